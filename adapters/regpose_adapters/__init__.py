@@ -1,0 +1,1 @@
+"""Files and other tools: projects, recordings, label formats and stored results."""

@@ -1,0 +1,1 @@
+# The default preset: one or more animals, filmed by a camera.

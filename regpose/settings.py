@@ -1,0 +1,123 @@
+"""Every setting, with its default and its meaning. `None` means: estimate it from the labels."""
+
+from typing import Annotated, Literal, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, StringConstraints
+
+Device = Literal["auto", "cpu", "cuda", "mps"]
+SpringForm = Literal["length", "displacement", "lennard-jones"]
+FrameOrder = Literal["time", "similarity", "depth"]
+
+FrameList = list[NonNegativeInt | Annotated[str, StringConstraints(pattern=r"^\d+-\d+$")]]
+Crop = tuple[NonNegativeInt, NonNegativeInt, NonNegativeInt, NonNegativeInt]
+Value = TypeVar("Value")
+
+
+class _Strict(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+
+class Phase(_Strict):
+    """A run of solver steps within one frame's fit, with its own weight for each term."""
+
+    steps: int = Field(2, ge=1, le=100)
+    """Gauss-Newton steps."""
+    level: int = Field(0, ge=0, le=4)
+    """How coarse the descriptors are: each level doubles their reach and their blur."""
+    descriptors: float = Field(1.0, ge=0)
+    """Weight of descriptor correlation (the paper's λ_R)."""
+    springs: float = Field(1.0, ge=0)
+    """Weight of the springs (λ_N)."""
+    detections: float = Field(1.0, ge=0)
+    """Weight of the selector's detections (λ_D)."""
+    intensity: float = Field(0.0, ge=0)
+    """Weight of steady intensity over time (λ_T)."""
+
+
+class Settings(_Strict):
+    """How to track. The defaults are the `behaviour` preset."""
+
+    tolerance_px: float | None = Field(None, gt=0)
+    """Confidence is the chance of lying this near the truth. It never moves a point."""
+    animals: int | None = Field(None, ge=1, le=1000)
+    """How many animals a recording with no labels holds. By default, as many as are labelled."""
+    keypoints: list[str] | None = Field(None, min_length=1)
+    """Track only these keypoints."""
+    reference_frames: FrameList | dict[str, FrameList] | None = None
+    """Learn and track from only these labelled frames. The other labels stay as they are."""
+    ignore_frames: FrameList | dict[str, FrameList] | None = None
+    """Frames to leave untracked, such as `[0, 200-260]`. A range includes both ends."""
+    blanks: Literal["hidden", "unknown"] = "hidden"
+    """What a blank in a labelled frame means."""
+
+    channel: int | None = Field(None, ge=0)
+    """The one channel to use, counted from 0 (red). By default, brightness."""
+    gamma: float = Field(1.0, gt=0, le=10)
+    """Intensity is raised to this power; below 1 brightens dim parts."""
+    crop: Crop | dict[str, Crop] | None = None
+    """The arena, as `[x1, x2, y1, y2]`. Results stay in the whole frame's pixels."""
+    mask: str | dict[str, str] | None = None
+    """The arena, as the path of an image that is black outside it."""
+    fps: float | None = Field(None, gt=0)
+    """Frames a second, in place of what the file says."""
+    voxel_size: tuple[Annotated[float, Field(gt=0)], ...] | None = Field(
+        None, min_length=3, max_length=3
+    )
+    """A voxel's size along x, y and z, in any one unit. Springs measure volumes by it."""
+
+    order: FrameOrder | None = None
+    """How each frame gets its parent. By default `time` for films and `similarity` for stills."""
+    fusion: bool = True
+    """Track each part of a film from both sides, and join the two answers."""
+    key_frame_interval: int = Field(8, ge=1, le=1000)
+    """The most frames that registration carries an animal before the selector looks again."""
+
+    descriptors: bool = True
+    """Match descriptors from frame to frame. Without them the selector sees every frame."""
+    patch_px: float | None = Field(None, ge=3)
+    """The width of a descriptor."""
+    rotation: bool = True
+    """Let descriptors, and the selector's view, turn with the animal."""
+    phases: list[Phase] = Field(
+        default=[Phase(level=2), Phase(level=1), Phase(level=0)], min_length=1
+    )
+    """The phases of one frame's fit, in order."""
+
+    spring_stiffness: float = Field(1.0, ge=0)
+    """Scales the stiffness that the references give each spring. 0 removes the springs."""
+    spring_form: SpringForm = "length"
+    """What a spring resists during registration."""
+    spring_layout: Literal["neighbours", "skeleton"] = "neighbours"
+    """Join each keypoint to its nearest neighbours, or along the skeleton's edges."""
+    spring_neighbours: int = Field(5, ge=1)
+    """How many neighbours each keypoint is joined to."""
+
+    selector: bool = True
+    """Train the selector network. Without it, registration alone carries the points."""
+    backbone: str | None = "timm/resnet18.a1_in1k"
+    """ResNet-18 weights: a Hugging Face name, a .safetensors path, or `null` for none."""
+    scale: float | None = Field(None, gt=0, le=8)
+    """The selector's pixels for each pixel of the frame."""
+    training_steps: int = Field(500, ge=10)
+    """How long the selector trains."""
+
+    device: Device = "auto"
+    """Where torch runs."""
+    seed: int = Field(0, ge=0, lt=2**32)
+    """The same input, seed and device give the same output."""
+
+
+def for_recording(setting: Value | dict[str, Value] | None, name: str) -> Value | None:
+    """A setting's value for one recording, where it may be given by recording name."""
+    return setting.get(name) if isinstance(setting, dict) else setting
+
+
+def frame_numbers(frames: FrameList, count: int) -> set[int]:
+    """The numbers below `count` that a list of frames and ranges names."""
+    numbers: set[int] = set()
+    for entry in frames:
+        first, _, last = str(entry).partition("-")
+        numbers.update(range(int(first), min(int(last or first) + 1, count)))
+    return numbers

@@ -1,0 +1,46 @@
+"""The named keypoints of an animal, and how they are joined."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+from regpose.errors import RegposeError, did_you_mean
+
+SCENE = "single"
+"""The individual that owns a skeleton's unique keypoints, named as DeepLabCut names it."""
+
+
+@dataclass(frozen=True)
+class Skeleton:
+    """Keypoint names in order, with optional edges and left-right pairs.
+
+    `unique` lists those of `keypoints` that occur once in the scene rather than once on each
+    animal, such as an arena's corners. They belong to the individual called "single".
+    """
+
+    keypoints: tuple[str, ...]
+    edges: tuple[tuple[str, str], ...] = ()
+    symmetries: tuple[tuple[str, str], ...] = ()
+    unique: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        # Lists are welcome, but tuples keep the skeleton hashable and comparable.
+        for field in ("keypoints", "unique"):
+            object.__setattr__(self, field, tuple(getattr(self, field)))
+        for field in ("edges", "symmetries"):
+            object.__setattr__(self, field, tuple((a, b) for a, b in getattr(self, field)))
+        for name, count in Counter(self.keypoints).items():
+            if count > 1:
+                raise RegposeError(f"The keypoint '{name}' is listed twice. Rename or remove one.")
+        paired = {name for pair in self.edges + self.symmetries for name in pair}
+        for name in sorted(paired.union(self.unique).difference(self.keypoints)):
+            self.index(name)
+
+    def index(self, keypoint: str) -> int:
+        if keypoint not in self.keypoints:
+            hint = did_you_mean(keypoint, self.keypoints)
+            raise RegposeError(f"The skeleton has no keypoint '{keypoint}'. {hint}")
+        return self.keypoints.index(keypoint)
+
+    def owns(self, individual: str, keypoint: str) -> bool:
+        """Whether this individual has this keypoint at all."""
+        return not self.unique or (individual == SCENE) == (keypoint in self.unique)
