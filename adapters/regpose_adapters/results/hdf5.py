@@ -1,0 +1,125 @@
+"""Versioned HDF5 files that are either whole or absent, whenever a run is killed."""
+
+import io
+import json
+import os
+import time
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from regpose import RegposeError, Skeleton, Tracks
+
+VERSION = 1
+UNFINISHED = ".unfinished"
+
+_POINT_ARRAYS = ("positions", "confidence", "visible", "source")
+_FRAMES_PER_CHUNK = 256
+_RENAME_ATTEMPTS = 50
+
+
+class DamagedFile(RegposeError):
+    """A stored file that cannot be read, and can be computed again."""
+
+
+class CannotWrite(RegposeError):
+    """The results folder is full or read-only, so no recording can go on."""
+
+
+@contextmanager
+def writing(path: Path, kind: str) -> Iterator[h5py.File]:
+    """A new file that takes the place of `path` once it is whole."""
+    # Built in memory, because the HDF5 library does not recover from a full disk.
+    content = io.BytesIO()
+    with h5py.File(content, "w", libver=("v110", "v110")) as file:
+        file.attrs.update(format=f"regpose {kind}", version=VERSION)
+        yield file
+    temporary = path.with_name(f".{uuid.uuid4().hex[:12]}{UNFINISHED}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with temporary.open("wb") as out:
+            out.write(content.getbuffer())
+            out.flush()
+            os.fsync(out.fileno())
+        _rename(temporary, path)
+    except OSError as error:
+        raise CannotWrite(
+            f"{path} cannot be written: {error.strerror}. Make room on that disk, or make the "
+            "folder writable. Then run the command again: it goes on from where it stopped."
+        ) from error
+    finally:
+        if temporary.exists():
+            temporary.unlink()
+
+
+def _rename(source: Path, target: Path) -> None:
+    """Windows refuses to replace a file while a reader has it open, which is never for long."""
+    for _ in range(_RENAME_ATTEMPTS):
+        try:
+            source.replace(target)
+            return
+        except PermissionError:
+            time.sleep(0.1)
+    source.replace(target)
+
+
+@contextmanager
+def reading(path: Path, kind: str) -> Iterator[h5py.File]:
+    """An open file of this kind. Raises FileNotFoundError if there is none."""
+    with path.open("rb") as stream:
+        try:
+            with h5py.File(stream, "r") as file:
+                if file.attrs["format"] != f"regpose {kind}":
+                    raise ValueError(f"it holds no {kind}")
+                if (version := file.attrs["version"]) > VERSION:
+                    raise RegposeError(
+                        f"{path} was written by a newer regpose (format {version}; this one reads "
+                        f"up to {VERSION}). Upgrade regpose, or choose another `output` folder."
+                    )
+                yield file
+        except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+            raise DamagedFile(
+                f"{path} is damaged. Run `regpose propagate`, which computes it again."
+            ) from error
+
+
+def write_array(group: h5py.Group, name: str, array: np.ndarray, *, packed: bool = False) -> None:
+    """Store an array exactly, with a checksum. `packed` compresses it in runs of rows."""
+    if not (array.ndim and array.size):
+        group[name] = array
+    elif packed:
+        chunks = (min(len(array), _FRAMES_PER_CHUNK), *array.shape[1:])
+        group.create_dataset(
+            name, data=array, chunks=chunks, shuffle=True, compression=1, fletcher32=True
+        )
+    else:
+        group.create_dataset(name, data=array, chunks=array.shape, fletcher32=True)
+
+
+def write_tracks(file: h5py.File, tracks: Tracks) -> None:
+    file.attrs["skeleton"] = json.dumps(asdict(tracks.skeleton))
+    file.attrs["individuals"] = json.dumps(tracks.individuals)
+    for name in ("frames", *_POINT_ARRAYS):
+        write_array(file, name, getattr(tracks, name), packed=True)
+
+
+def read_tracks(file: h5py.File, frames: range | None = None) -> Tracks:
+    """The stored tracks, or those of them on `frames`; only those rows are read."""
+    numbers = file["frames"][()]
+    rows = slice(None)
+    if frames is not None:
+        rows = slice(*np.searchsorted(numbers, [frames.start, max(frames.start, frames.stop)]))
+    tracks = Tracks(
+        Skeleton(**json.loads(file.attrs["skeleton"])),
+        json.loads(file.attrs["individuals"]),
+        numbers[rows],
+        *(file[name][rows] for name in _POINT_ARRAYS),
+    )
+    if frames is None or frames.step == 1:
+        return tracks
+    return tracks.take(np.isin(tracks.frames, frames))

@@ -1,0 +1,100 @@
+"""What results were computed from, so that a later run can tell whether they still hold."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from regpose import Recording, Settings, Tracks
+from regpose.settings import for_recording
+
+BY_RECORDING = ("crop", "ignore_frames", "mask", "reference_frames")
+"""Settings that may differ between recordings. A change for one leaves the others' results."""
+
+
+def digest(*parts: Any) -> str:
+    """A short, stable hash of arrays and of whatever JSON can hold."""
+    hashed = hashlib.sha256()
+    for part in parts:
+        if isinstance(part, np.ndarray):
+            hashed.update(f"{part.dtype}{part.shape}".encode() + part.tobytes())
+        else:
+            hashed.update(json.dumps(part, sort_keys=True).encode())
+    return hashed.hexdigest()[:20]
+
+
+@dataclass(frozen=True)
+class Stamp:
+    """All that one recording's tracks depend on."""
+
+    labels: str
+    labelled_frames: str
+    frames: str
+    settings: dict[str, Any]
+
+    def change_since(self, old: "Stamp", *, but_for: Sequence[str] = ()) -> str | None:
+        """What differs from an older stamp, in words; `but_for` names settings to pass over."""
+        if self.labels != old.labels:
+            return "the labels have changed"
+        if self.frames != old.frames:
+            return "its video or images have changed"
+        if self.labelled_frames != old.labelled_frames:
+            return "a labelled recording or its arena has changed"
+        names = sorted({*self.settings, *old.settings}.difference(but_for))
+        changed = [f"`{n}`" for n in names if self.settings.get(n) != old.settings.get(n)]
+        return f"the settings have changed: {', '.join(changed)}" if changed else None
+
+
+class Inputs:
+    """The labels, frames and settings of a project as they are now."""
+
+    def __init__(self, recordings: Sequence[Recording], settings: Settings) -> None:
+        self._settings = settings
+        self._labelled = [r for r in recordings if r.labels is not None and r.labels.given.any()]
+
+    def model_key(self) -> str:
+        """Stays the same when a recording without labels is added, removed or changed."""
+        return digest(self._labels, self._labelled_frames, self._common_settings)
+
+    def stamp(self, recording: Recording) -> Stamp:
+        settings = self._common_settings | self._own_settings(recording)
+        return Stamp(self._labels, self._labelled_frames, _fingerprint(recording), settings)
+
+    @cached_property
+    def _labels(self) -> str:
+        return digest([(r.name, _label_digest(r.labels)) for r in self._labelled if r.labels])
+
+    @cached_property
+    def _labelled_frames(self) -> str:
+        return digest([(_fingerprint(r), self._own_settings(r)) for r in self._labelled])
+
+    @cached_property
+    def _common_settings(self) -> dict[str, Any]:
+        # The device is left out: tracks made on a cluster's GPU are still good on a laptop.
+        values = self._settings.model_dump(mode="json", exclude={"device", *BY_RECORDING})
+        if values["backbone"] and (weights := Path(values["backbone"])).is_file():
+            with weights.open("rb") as file:
+                values["backbone"] = hashlib.file_digest(file, "sha256").hexdigest()
+        return values
+
+    def _own_settings(self, recording: Recording) -> dict[str, Any]:
+        values = self._settings.model_dump(mode="json", include=set(BY_RECORDING))
+        own = {name: for_recording(value, recording.name) for name, value in values.items()}
+        return own | {"mask": None if recording.mask is None else digest(recording.mask)}
+
+
+def _label_digest(labels: Tracks) -> str:
+    labels = labels.take(labels.given.any((1, 2)))
+    # NaN has many bit patterns.
+    positions = np.where(np.isnan(labels.positions), np.inf, labels.positions)
+    names = asdict(labels.skeleton), labels.individuals
+    return digest(names, labels.frames, positions, labels.visible, labels.source)
+
+
+def _fingerprint(recording: Recording) -> str:
+    return recording.frames.fingerprint()  # type: ignore[attr-defined]

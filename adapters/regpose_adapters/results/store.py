@@ -1,0 +1,90 @@
+"""Each recording's finished tracks, as a file of their own in the results folder."""
+
+import json
+import re
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Self, TypeVar
+
+import h5py
+
+from regpose import Tracks
+from regpose_adapters.dataset import Dataset
+from regpose_adapters.project import Project
+from regpose_adapters.results import hdf5
+from regpose_adapters.results.stamps import Inputs, Stamp, digest
+
+Value = TypeVar("Value")
+
+
+@dataclass(frozen=True)
+class Header:
+    """What is known of stored tracks without reading them."""
+
+    stamp: Stamp
+    overridden: list[str]  # Settings given for that run alone, such as by `--seed`.
+    lacks_backbone: bool  # Tracked by the fallback for when the weights cannot be had.
+    part: list[int] | None  # The start and stop of `--frames`.
+    frames: int
+    doubtful_frames: int
+
+    @classmethod
+    def of(cls, file: h5py.File) -> Self:
+        fields = json.loads(file.attrs["header"])
+        return cls(**fields | {"stamp": Stamp(**fields["stamp"])})
+
+
+def file_stem(name: str) -> str:
+    """Safe on every system, and distinct even for names that differ only in case."""
+    return f"{re.sub(r'[^A-Za-z0-9_-]+', '_', name)[:60]}-{digest(name)[:8]}"
+
+
+def tracks_path(project: Project, name: str, *, part: bool = False) -> Path:
+    """A trial on some frames has a file of its own, so that it destroys no whole results."""
+    return project.output / "tracks" / f"{file_stem(name)}{'.part' if part else ''}.h5"
+
+
+def write_results(project: Project, name: str, tracks: Tracks, header: Header) -> None:
+    with hdf5.writing(tracks_path(project, name, part=bool(header.part)), "tracks") as file:
+        file.attrs.update(recording=json.dumps(name), header=json.dumps(asdict(header)))
+        hdf5.write_tracks(file, tracks)
+
+
+def read_results(project: Project, name: str, frames: range | None = None) -> Tracks | None:
+    """The latest tracks of the recording called `name`, or None if it has not been tracked.
+
+    They may be stale or cover only some frames: `result_problem` tells.
+    """
+    return _read_latest(project, name, lambda file: hdf5.read_tracks(file, frames))
+
+
+def result_problem(project: Project, dataset: Dataset, name: str) -> str | None:
+    """Why a recording's tracks are missing, stale or partial; None if they are whole and fresh."""
+    try:
+        header = _read_latest(project, name, Header.of)
+    except hdf5.DamagedFile as error:
+        return str(error)
+    if header is None:
+        return f"{name} has not been tracked yet. Run `regpose propagate`."
+    recording = {recording.name: recording for recording in dataset.recordings}[name]
+    now = Inputs(dataset.recordings, project.settings).stamp(recording)
+    faults = []
+    if change := now.change_since(header.stamp, but_for=header.overridden):
+        faults.append(f"are out of date ({change})")
+    if header.part:
+        faults.append(f"cover only frames {header.part[0]} to {header.part[1] - 1}")
+    if not faults:
+        return None
+    return f"The tracks of {name} {' and '.join(faults)}. Run `regpose propagate`."
+
+
+def _read_latest(project: Project, name: str, read: Callable[[h5py.File], Value]) -> Value | None:
+    # A run removes the part once the whole is fresh, so a part that is there is the newer.
+    for part in (True, False):
+        try:
+            with hdf5.reading(tracks_path(project, name, part=part), "tracks") as file:
+                return read(file)
+        except (FileNotFoundError, NotADirectoryError):
+            continue
+    return None

@@ -1,0 +1,132 @@
+"""All that commands print. Results go to stdout; warnings, errors and progress go to stderr."""
+
+import os
+import re
+import shlex
+import subprocess
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+import rich.progress
+from rich.console import Console
+from rich.text import Text
+
+from regpose.errors import RegposeWarning
+from regpose.progress import Progress
+
+LOG_EVERY_SECONDS = 30
+"""How often progress is printed where there is no terminal to draw bars on."""
+
+# Names from users' files are shown as text: neither as rich markup nor as terminal codes.
+_CONTROL_CODES = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_out = Console(soft_wrap=True)
+_err = Console(soft_wrap=True, stderr=True)
+
+
+def say(text: str = "", style: str = "") -> None:
+    _out.print(_text(text, style))
+
+
+def note(text: str) -> None:
+    _err.print(_text(text))
+
+
+def warning(message: str) -> None:
+    _err.print(Text.assemble(("Warning: ", "bold yellow"), _text(message)))
+
+
+def error(message: str) -> None:
+    _err.print(Text.assemble(("Error: ", "bold red"), _text(message)))
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 frame" or "1,200 frames"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def shown(path: Path) -> str:
+    """A path from the working directory where it lies inside, and in full otherwise."""
+    path, here = path.absolute(), Path.cwd()
+    return str(path.relative_to(here) if path.is_relative_to(here) else path)
+
+
+def command_line(*words: str | Path) -> str:
+    """A regpose command, quoted so that it can be pasted into this system's shell."""
+    line = ["regpose", *(shown(word) if isinstance(word, Path) else word for word in words)]
+    return subprocess.list2cmdline(line) if os.name == "nt" else shlex.join(line)
+
+
+@contextmanager
+def plain_warnings() -> Iterator[None]:
+    """Print each of regpose's warnings once, without Python's file name and line."""
+    seen: set[str] = set()
+    with warnings.catch_warnings():
+        usual = warnings.showwarning
+
+        def show(message: Warning | str, category: type[Warning], *rest: Any, **more: Any) -> None:
+            if not issubclass(category, RegposeWarning):
+                usual(message, category, *rest, **more)
+            elif str(message) not in seen:
+                seen.add(str(message))
+                warning(str(message))
+
+        warnings.simplefilter("always", RegposeWarning)
+        warnings.showwarning = show
+        yield
+
+
+@contextmanager
+def progress_bars() -> Iterator[Progress]:
+    """A bar with the time left for each task under way; in a log file, a line now and then."""
+    if not _err.is_interactive:
+        yield _ProgressLog()
+        return
+    bars = rich.progress.Progress(
+        rich.progress.SpinnerColumn("line"),
+        rich.progress.TextColumn("{task.description}", markup=False),
+        rich.progress.BarColumn(),
+        rich.progress.MofNCompleteColumn(),
+        rich.progress.TimeRemainingColumn(),
+        rich.progress.TextColumn("left"),
+        console=_err,
+        transient=True,
+        redirect_stdout=_out.is_terminal,
+        refresh_per_second=4,
+    )
+    tasks: dict[str, rich.progress.TaskID] = {}
+
+    def advance(task: str, done: int, total: int) -> None:
+        if task not in tasks:
+            tasks[task] = bars.add_task(_text(task).plain, total=total, completed=done)
+        bars.update(tasks[task], completed=done, total=total)
+        if done >= total:
+            bars.remove_task(tasks.pop(task))
+
+    with bars:
+        yield advance
+
+
+class _ProgressLog:
+    def __init__(self) -> None:
+        self._started: dict[str, tuple[float, int]] = {}
+        self._printed = 0.0
+
+    def __call__(self, task: str, done: int, total: int) -> None:
+        now = time.monotonic()
+        if task not in self._started:
+            self._started[task], self._printed = (now, done), now
+            note(f"{task}: {done:,} of {total:,}")
+        began, head_start = self._started[task]
+        if head_start < done < total and now - self._printed >= LOG_EVERY_SECONDS:
+            left = (now - began) / (done - head_start) * (total - done)
+            note(f"{task}: {done:,} of {total:,}, {timedelta(seconds=round(left))} left")
+            self._printed = now
+
+
+def _text(text: str, style: str = "") -> Text:
+    return Text(_CONTROL_CODES.sub("?", text), style)
