@@ -1,0 +1,1 @@
+"""Recordings that are read from files: films, image folders and stacks."""

@@ -1,0 +1,1 @@
+"""Readers for every label format, behind `read_labels`."""
