@@ -1,0 +1,88 @@
+"""One recording's share of a run: what is stored of it, what is left, and putting it away."""
+
+from __future__ import annotations
+
+import shutil
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from regpose import Recording, RegposeError, propagation
+from regpose_adapters.project import Project
+from regpose_adapters.results import hdf5, store
+from regpose_adapters.results.stamps import Stamp, digest
+from regpose_adapters.running.models import ModelHeader
+from regpose_adapters.running.report import RecordingReport
+from regpose_adapters.running.units import Unit
+
+if TYPE_CHECKING:
+    from regpose.propagation import Model, Stretch
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    project: Project
+    recording: Recording
+    stamp: Stamp
+
+    def stored(self, *, part: bool = False) -> store.Header | None:
+        """The header of stored tracks, if they are sound and come from today's inputs."""
+        try:
+            with hdf5.reading(self._path(part=part), "tracks") as file:
+                header = store.Header.of(file)
+                if header.stamp != self.stamp:
+                    return None
+                hdf5.read_tracks(file)  # Verifies the checksums.
+                return header
+        except (FileNotFoundError, hdf5.DamagedFile):
+            return None
+
+    def units(self, stretches: list[Stretch], frames: range, model: ModelHeader) -> list[Unit]:
+        """A part uses the stretches of the whole, so the whole run later builds on its work."""
+        key = digest(model.content, model.regpose, asdict(self.stamp))
+        units = []
+        for stretch in stretches:
+            if wanted := range(max(stretch.start, frames.start), min(stretch.stop, frames.stop)):
+                checkpoint = self._checkpoints / f"{key}-{stretch.start}-{stretch.stop}.h5"
+                units.append(Unit(self.recording, stretch, wanted, checkpoint))
+        return units
+
+    def finish(
+        self, model: Model, units: list[Unit], overridden: list[str], lacks_backbone: bool
+    ) -> store.Header:
+        """Join the units' checkpoints into the recording's tracks, and store those."""
+        pieces = []
+        for unit in units:
+            piece = unit.read()
+            if piece is None or unit.count(piece) < len(unit.wanted):
+                raise RegposeError(
+                    f"{unit.checkpoint} was changed during the run. Run `regpose propagate` again."
+                )
+            pieces.append(piece)
+        start, stop = units[0].wanted.start, units[-1].wanted.stop
+        part = [start, stop] if stop - start < len(self.recording.frames) else None
+        tracks = propagation.finish_recording(model, self.recording, pieces)
+        if part:
+            tracks = tracks.take((start <= tracks.frames) & (tracks.frames < stop))
+        doubtful = int(tracks.doubtful.any((1, 2)).sum())
+        header = store.Header(
+            self.stamp, overridden, lacks_backbone, part, len(tracks.frames), doubtful
+        )
+        store.write_results(self.project, self.recording.name, tracks, header)
+        return header
+
+    def conclude(self, header: store.Header, *, reused: bool) -> RecordingReport:
+        """Report on stored tracks, and drop what whole ones make needless."""
+        if not header.part:
+            self._path(part=True).unlink(missing_ok=True)
+            shutil.rmtree(self._checkpoints, ignore_errors=True)
+        return RecordingReport(
+            self.recording.name, header.frames, header.doubtful_frames, reused, not header.part
+        )
+
+    def _path(self, *, part: bool) -> Path:
+        return store.tracks_path(self.project, self.recording.name, part=part)
+
+    @property
+    def _checkpoints(self) -> Path:
+        return self.project.output / "checkpoints" / store.file_stem(self.recording.name)

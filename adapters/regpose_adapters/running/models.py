@@ -1,0 +1,81 @@
+"""The fitted model, kept in the results folder so that it is fitted once."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import asdict, dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from regpose import RegposeError, Settings, propagation
+from regpose_adapters.project import Project
+from regpose_adapters.results import hdf5
+from regpose_adapters.results.stamps import BY_RECORDING, digest
+
+if TYPE_CHECKING:
+    from regpose.propagation import Model
+
+
+@dataclass(frozen=True)
+class ModelHeader:
+    """What is known of a stored model without importing torch."""
+
+    key: str  # Of what it was fitted on.
+    content: str  # Of its arrays, which can differ between devices for one key.
+    regpose: str
+    lacks_backbone: bool
+    chosen: dict[str, str]
+
+
+def model_path(project: Project) -> Path:
+    return project.output / "model.h5"
+
+
+def write_model(path: Path, model: Model, key: str, settings: Settings) -> ModelHeader:
+    arrays = model.to_arrays()
+    wants_backbone = settings.selector and settings.backbone is not None
+    header = ModelHeader(
+        key=key,
+        content=digest(sorted(arrays), *(arrays[name] for name in sorted(arrays))),
+        regpose=version("regpose"),
+        lacks_backbone=wants_backbone and not model.has_backbone,
+        chosen=model.describe(),
+    )
+    with hdf5.writing(path, "model") as file:
+        file.attrs["header"] = json.dumps(asdict(header))
+        file.attrs["settings"] = settings.model_dump_json(exclude={"device", *BY_RECORDING})
+        file.attrs["arrays"] = json.dumps(list(arrays))
+        for number, array in enumerate(arrays.values()):
+            hdf5.write_array(file, str(number), array)
+    return header
+
+
+def read_model_header(path: Path) -> ModelHeader | None:
+    """None unless there is a model that this release of regpose fitted."""
+    try:
+        with hdf5.reading(path, "model") as file:
+            header = ModelHeader(**json.loads(file.attrs["header"]))
+    except (FileNotFoundError, NotADirectoryError, hdf5.DamagedFile):
+        return None
+    return header if header.regpose == version("regpose") else None
+
+
+def read_model(path: Path, settings: Settings, content: str | None = None) -> Model:
+    """The model under the settings of its fit, but for the device and each recording's own."""
+    with hdf5.reading(path, "model") as file:
+        header = ModelHeader(**json.loads(file.attrs["header"]))
+        fitted_with = json.loads(file.attrs["settings"])
+        names = json.loads(file.attrs["arrays"])
+        arrays = {name: file[str(number)][...] for number, name in enumerate(names)}
+    if content not in (None, header.content):
+        raise RegposeError(f"{path} was replaced during the run. Run `regpose propagate` again.")
+    if content is not None:
+        fitted_with.pop("backbone")  # The same weights, though their folder may have moved.
+    return propagation.Model.from_arrays(arrays, Settings(**settings.model_dump() | fitted_with))
+
+
+def load_model(project: Project) -> Model | None:
+    """The model that was fitted last, even if the labels have changed since."""
+    path = model_path(project)
+    return read_model(path, project.settings) if read_model_header(path) else None

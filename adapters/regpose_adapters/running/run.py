@@ -1,0 +1,222 @@
+"""`regpose propagate` as a function."""
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass, field
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+
+from regpose import Recording, RegposeError, propagation
+from regpose.progress import Progress, no_progress
+from regpose_adapters.project import Project, open_project
+from regpose_adapters.results.hdf5 import CannotWrite, DamagedFile
+from regpose_adapters.results.stamps import Inputs
+from regpose_adapters.results.store import Header
+from regpose_adapters.running import models, selection
+from regpose_adapters.running.jobs import Job
+from regpose_adapters.running.lock import sole_writer
+from regpose_adapters.running.report import RecordingReport, RunReport
+from regpose_adapters.running.trackers import StoredModel, Tracker, track_here
+from regpose_adapters.running.units import Unit
+
+TRACKING = "Tracking frames"
+
+Plan = tuple[list[propagation.Stretch], range]
+"""A recording's stretches, and the frames that are asked for."""
+
+
+def propagate_project(
+    project: Project | str | PathLike[str],
+    *,
+    videos: Sequence[str] | None = None,
+    frames: range | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = no_progress,
+) -> RunReport:
+    """Track every recording whose stored tracks are missing or out of date.
+
+    `videos` (names or patterns) and `frames` limit the run to a part. `workers` starts that many
+    processes here, and `scheduler` is the address of a Dask cluster. A recording that cannot be
+    read does not raise: it is among the report's `problems`, and the others are tracked.
+    """
+    began = time.monotonic()
+    selection.check_frames(frames)
+    if not isinstance(project, Project):
+        project = open_project(Path(project))
+    dataset = project.load()
+    recordings = list(dataset.recordings)
+    if videos:
+        names = [videos] if isinstance(videos, str) else videos
+        recordings = selection.choose_recordings(recordings, names, dataset.problems)
+    run = _Run(project, dataset.recordings, progress, [] if videos else list(dataset.problems))
+    run.check()
+    with sole_writer(project.output), _tracker(workers, scheduler) as tracker:
+        if plans := run.plan(recordings, frames):
+            run.track(plans, run.stored_model() or run.fit(), tracker)
+    reports = tuple(run.reports[r.name] for r in recordings if r.name in run.reports)
+    seconds = time.monotonic() - began
+    return RunReport(project.output, reports, tuple(run.problems), run.chosen, run.fitted, seconds)
+
+
+def _tracker(workers: int | None, scheduler: str | None) -> AbstractContextManager[Tracker]:
+    if workers is None and scheduler is None:
+        return nullcontext(track_here)
+    if workers is not None and scheduler is not None:
+        raise RegposeError("Give --workers or --scheduler, not both.")
+    if workers is not None and workers < 1:
+        raise RegposeError(f"{workers} workers cannot track anything. Ask for 1 or more.")
+    from regpose_adapters.running import cluster
+
+    if scheduler is not None:
+        return cluster.scheduler_at(scheduler)
+    return nullcontext(cluster.local_workers(workers or 1))
+
+
+@dataclass
+class _Run:
+    project: Project
+    recordings: Sequence[Recording]
+    progress: Progress
+    problems: list[str]
+    reports: dict[str, RecordingReport] = field(default_factory=dict)
+    failed: set[str] = field(default_factory=set)
+    chosen: dict[str, str] = field(default_factory=dict)
+    fitted: bool = False
+
+    def check(self) -> None:
+        try:
+            propagation.check_job(self.recordings, self.project.settings)
+        except RegposeError as error:
+            # A broken video may be the very reason that there are no labels.
+            raise RegposeError("\n".join([*self.problems, str(error)])) from error
+        if self.project.settings.device not in ("auto", "cpu"):
+            propagation.check_device(self.project.settings)
+
+    def plan(self, recordings: Sequence[Recording], frames: range | None) -> dict[Job, Plan]:
+        """What is left to do. Recordings that need nothing, or are broken, are reported here."""
+        plans = {}
+        for recording in recordings:
+            with self._alone(recording):
+                job = Job(self.project, recording, self._inputs.stamp(recording))
+                if whole := self._reusable(job.stored()):
+                    self.reports[recording.name] = job.conclude(whole, reused=True)
+                elif wanted := selection.frames_of(recording, frames):
+                    part = self._reusable(job.stored(part=True))
+                    if part and part.part == [wanted.start, wanted.stop]:
+                        self.reports[recording.name] = job.conclude(part, reused=True)
+                    else:
+                        stretches = propagation.plan_stretches(recording, self.project.settings)
+                        plans[job] = stretches, wanted
+        if frames and not (plans or self.reports or self.problems):
+            longest = max(len(recording.frames) for recording in recordings)
+            raise RegposeError(
+                f"No recording reaches frame {frames.start}: the longest has {longest} frames. "
+                "Choose earlier frames."
+            )
+        if self._model_header:
+            self.chosen = self._model_header.chosen
+        return plans
+
+    def stored_model(self) -> StoredModel | None:
+        header = self._model_header
+        if header is None or (header.lacks_backbone and self._backbone_available):
+            return None
+        try:
+            return self._read_model(header)
+        except DamagedFile:
+            return None
+
+    def fit(self) -> StoredModel:
+        settings, path = self.project.settings, models.model_path(self.project)
+        model = propagation.fit(self.recordings, settings, self.progress)
+        header = models.write_model(path, model, self._inputs.model_key(), settings)
+        self.chosen, self.fitted = header.chosen, True
+        # Read back, so that a first run, a resumed one and every worker use the very same model.
+        return self._read_model(header)
+
+    def track(self, plans: dict[Job, Plan], stored: StoredModel, tracker: Tracker) -> None:
+        jobs = {job.recording.name: job for job in plans}
+        units = {job.recording.name: job.units(*plans[job], stored.header) for job in plans}
+        left = {name: len(own) for name, own in units.items()}
+        every = [unit for own in units.values() for unit in own]
+        count = _FrameCount(every, self.progress)
+        needed = (unit for unit in every if unit.recording.name not in self.failed)
+        for unit, problem in tracker(stored, needed, count.update):
+            name = unit.recording.name
+            left[name] -= 1
+            if problem:
+                self._fail(name, problem)
+                count.drop(units[name])
+            elif not left[name] and name not in self.failed:
+                with self._alone(unit.recording):
+                    header = jobs[name].finish(
+                        stored.model, units[name], self._overridden, stored.header.lacks_backbone
+                    )
+                    self.reports[name] = jobs[name].conclude(header, reused=False)
+
+    @contextmanager
+    def _alone(self, recording: Recording) -> Iterator[None]:
+        """Let a fault of one recording stop only that one."""
+        try:
+            yield
+        except CannotWrite:
+            raise
+        except RegposeError as error:
+            self._fail(recording.name, str(error))
+
+    def _fail(self, name: str, problem: str) -> None:
+        if name not in self.failed:
+            self.failed.add(name)
+            self.problems.append(problem if name in problem else f"{name}: {problem}")
+
+    def _reusable(self, header: Header | None) -> Header | None:
+        return None if header and header.lacks_backbone and self._backbone_available else header
+
+    def _read_model(self, header: models.ModelHeader) -> StoredModel:
+        settings, path = self.project.settings, models.model_path(self.project)
+        return StoredModel(
+            models.read_model(path, settings, header.content), header, path, settings
+        )
+
+    @cached_property
+    def _inputs(self) -> Inputs:
+        return Inputs(self.recordings, self.project.settings)
+
+    @cached_property
+    def _model_header(self) -> models.ModelHeader | None:
+        header = models.read_model_header(models.model_path(self.project))
+        return header if header and header.key == self._inputs.model_key() else None
+
+    @cached_property
+    def _backbone_available(self) -> bool:
+        return propagation.backbone_available(self.project.settings)
+
+    @cached_property
+    def _overridden(self) -> list[str]:
+        """The settings of this run that are not those of project.yaml."""
+        in_file = open_project(self.project.path).settings
+        return [name for name, value in self.project.settings if value != getattr(in_file, name)]
+
+
+class _FrameCount:
+    """The progress of all units as one number, which starts from what checkpoints hold."""
+
+    def __init__(self, units: Sequence[Unit], progress: Progress) -> None:
+        self._counts = {unit: unit.count(unit.read()) for unit in units}
+        self._done = sum(self._counts.values())
+        self._total = sum(len(unit.wanted) for unit in units)
+        self._progress = progress
+        progress(TRACKING, self._done, self._total)
+
+    def update(self, unit: Unit, count: int) -> None:
+        if count > self._counts[unit]:
+            self._done += count - self._counts[unit]
+            self._counts[unit] = count
+            self._progress(TRACKING, self._done, self._total)
+
+    def drop(self, units: Sequence[Unit]) -> None:
+        for unit in units:
+            self.update(unit, len(unit.wanted))

@@ -1,0 +1,44 @@
+"""Which recordings and frames a run is asked for."""
+
+from collections.abc import Sequence
+from fnmatch import fnmatchcase
+from pathlib import PureWindowsPath
+
+from regpose.errors import RegposeError, did_you_mean
+from regpose.frames import Recording
+
+
+def choose_recordings(
+    recordings: Sequence[Recording], wanted: Sequence[str], problems: Sequence[str]
+) -> list[Recording]:
+    """Those that `wanted` names: by their names, by their files, or by patterns such as day*."""
+    names = [recording.name for recording in recordings]
+    chosen: set[str] = set()
+    for word in wanted:
+        stem = PureWindowsPath(word).stem  # Knows both kinds of slash.
+        found = _matching(names, word) or _matching(names, stem)
+        if not found:
+            broken = [problem for problem in problems if stem in problem]
+            hint = did_you_mean(stem, names)
+            raise RegposeError(
+                "\n".join(broken) or f"The project has no recording called '{word}'. {hint}"
+            )
+        chosen.update(found)
+    return [recording for recording in recordings if recording.name in chosen]
+
+
+def _matching(names: Sequence[str], pattern: str) -> list[str]:
+    return [pattern] if pattern in names else [n for n in names if fnmatchcase(n, pattern)]
+
+
+def check_frames(frames: range | None) -> None:
+    if frames is not None and (frames.step != 1 or not 0 <= frames.start < frames.stop):
+        raise RegposeError(
+            f"The frames to track are {frames}. Give one unbroken run, such as range(0, 300)."
+        )
+
+
+def frames_of(recording: Recording, frames: range | None) -> range:
+    """The frames asked for that this recording has, which may be none."""
+    every = range(len(recording.frames))
+    return every if frames is None else every[frames.start : frames.stop]

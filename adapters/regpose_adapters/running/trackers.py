@@ -1,0 +1,45 @@
+"""Where units of work run. In this process by default; `cluster.py` runs them on Dask."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from regpose import RegposeError, Settings
+from regpose_adapters.results.hdf5 import CannotWrite
+from regpose_adapters.running.models import ModelHeader
+from regpose_adapters.running.units import Unit, track_unit
+
+if TYPE_CHECKING:
+    from regpose.propagation import Model
+
+
+@dataclass(frozen=True, eq=False)
+class StoredModel:
+    model: Model
+    header: ModelHeader
+    path: Path
+    settings: Settings
+
+
+OnFrames = Callable[[Unit, int], None]
+Outcome = tuple[Unit, str | None]
+"""A unit that has ended, and why it failed if it did."""
+Tracker = Callable[[StoredModel, Iterable[Unit], OnFrames], Iterator[Outcome]]
+
+
+def track_here(
+    stored: StoredModel, units: Iterable[Unit], on_frames: OnFrames
+) -> Iterator[Outcome]:
+    for unit in units:
+        try:
+            track_unit(stored.model, unit, partial(on_frames, unit))
+        except CannotWrite:
+            raise
+        except RegposeError as error:
+            yield unit, str(error)
+        else:
+            yield unit, None
