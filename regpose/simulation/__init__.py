@@ -1,0 +1,1 @@
+"""Synthetic recordings with exact truth. The tracker never imports them."""
