@@ -1,5 +1,10 @@
 """The results folder: tracks, and the record of what they were computed from. Needs no torch."""
 
-from regpose_adapters.results.store import read_results, result_problem
+from regpose_adapters.results.store import (
+    read_results,
+    result_frames,
+    result_problem,
+    results_stamp,
+)
 
-__all__ = ["read_results", "result_problem"]
+__all__ = ["read_results", "result_frames", "result_problem", "results_stamp"]

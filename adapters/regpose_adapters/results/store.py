@@ -3,14 +3,18 @@
 import json
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Self, TypeVar
 
 import h5py
+import numpy as np
+from numpy.typing import NDArray
 
-from regpose import Tracks
+from regpose import Recording, Tracks
 from regpose_adapters.dataset import Dataset
+from regpose_adapters.edits import apply_swaps
 from regpose_adapters.project import Project
 from regpose_adapters.results import hdf5
 from regpose_adapters.results.stamps import Inputs, Stamp, digest
@@ -45,18 +49,42 @@ def tracks_path(project: Project, name: str, *, part: bool = False) -> Path:
     return project.output / "tracks" / f"{file_stem(name)}{'.part' if part else ''}.h5"
 
 
-def write_results(project: Project, name: str, tracks: Tracks, header: Header) -> None:
+def write_results(project: Project, recording: Recording, tracks: Tracks, header: Header) -> None:
+    name, frames = recording.name, recording.frames
     with hdf5.writing(tracks_path(project, name, part=bool(header.part)), "tracks") as file:
         file.attrs.update(recording=json.dumps(name), header=json.dumps(asdict(header)))
         hdf5.write_tracks(file, tracks)
+        if frames.image_name(0) is not None:
+            file["images"] = json.dumps([frames.image_name(index) for index in range(len(frames))])
 
 
 def read_results(project: Project, name: str, frames: range | None = None) -> Tracks | None:
     """The latest tracks of the recording called `name`, or None if it has not been tracked.
 
-    They may be stale or cover only some frames: `result_problem` tells.
+    Swaps made in `regpose review` are applied. The tracks may be out of date, or cover only some
+    frames: `propagate_project` first makes them whole and fresh.
     """
-    return _read_latest(project, name, lambda file: hdf5.read_tracks(file, frames))
+
+    def read(file: h5py.File) -> tuple[Tracks, list[str] | None]:
+        images = json.loads(file["images"][()]) if "images" in file else None
+        return hdf5.read_tracks(file, frames), images
+
+    stored = _read_latest(project, name, read)
+    return None if stored is None else apply_swaps(project.path, name, *stored)
+
+
+def result_frames(project: Project, name: str) -> NDArray[np.int64] | None:
+    """The numbers of the frames that `read_results` would give."""
+    return _read_latest(project, name, lambda file: file["frames"][()])
+
+
+def results_stamp(project: Project, name: str) -> str | None:
+    """A cheap token that changes whenever the recording's stored tracks do."""
+    for part in (True, False):
+        with suppress(FileNotFoundError, NotADirectoryError):
+            status = tracks_path(project, name, part=part).stat()
+            return f"{status.st_ino}-{status.st_mtime_ns}-{status.st_size}"
+    return None
 
 
 def result_problem(project: Project, dataset: Dataset, name: str) -> str | None:
@@ -67,8 +95,7 @@ def result_problem(project: Project, dataset: Dataset, name: str) -> str | None:
         return str(error)
     if header is None:
         return f"{name} has not been tracked yet. Run `regpose propagate`."
-    recording = {recording.name: recording for recording in dataset.recordings}[name]
-    now = Inputs(dataset.recordings, project.settings).stamp(recording)
+    now = Inputs(dataset.recordings, project.settings).stamp(dataset.recording(name))
     faults = []
     if change := now.change_since(header.stamp, but_for=header.overridden):
         faults.append(f"are out of date ({change})")

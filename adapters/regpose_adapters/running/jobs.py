@@ -68,7 +68,7 @@ class Job:
         header = store.Header(
             self.stamp, overridden, lacks_backbone, part, len(tracks.frames), doubtful
         )
-        store.write_results(self.project, self.recording.name, tracks, header)
+        store.write_results(self.project, self.recording, tracks, header)
         return header
 
     def conclude(self, header: store.Header, *, reused: bool) -> RecordingReport:

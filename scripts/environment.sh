@@ -1,0 +1,30 @@
+# Sourced by the scripts beside it. `set_up EXTRAS` makes .venv, installs regpose there with those
+# extras, and activates it. With nothing changed since the last time, it only activates.
+set -euo pipefail
+cd "$(dirname "${BASH_SOURCE[0]}")/.."
+
+find_python() {
+    for python in "${PYTHON:-python3}" python3.11 python3.12 python3.13; do
+        if "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null; then
+            echo "$python"
+            return
+        fi
+    done
+    echo "regpose needs Python 3.11 or newer. Install it, or set PYTHON to its path." >&2
+    return 1
+}
+
+set_up() {
+    local extras=${1:-} python
+    local installed=".venv/installed-$extras.toml"
+    if [ ! -x .venv/bin/pip ]; then
+        python=$(find_python)
+        "$python" -m venv .venv
+    fi
+    export PATH="$PWD/.venv/bin:$PATH"
+    if ! cmp -s pyproject.toml "$installed"; then
+        echo "Installing regpose into .venv. The first time, this takes a few minutes." >&2
+        pip install --quiet --disable-pip-version-check --editable ".${extras:+[$extras]}"
+        cp pyproject.toml "$installed"
+    fi
+}
