@@ -111,6 +111,8 @@ def _summarise(report: RunReport) -> None:
         say("\nNothing new to track", "bold")
     _table({recording.name: _state(recording) for recording in report.recordings})
     say(f"\nThe results are in {console.shown(report.output)}")
+    if report.lacks_backbone:
+        say("They were made without the backbone's weights. A run with a network makes them anew.")
 
 
 def _state(recording: RecordingReport) -> str:

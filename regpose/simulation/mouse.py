@@ -37,6 +37,8 @@ class Simulation:
     def labels(self, count: int = 10) -> Tracks:
         """The truth as labels on evenly spread frames: what cannot be seen has no position."""
         seen = np.flatnonzero(self.truth.visible.any((1, 2)))
+        if not seen.size:
+            raise RegposeError("No mouse comes into sight, so none can be labelled. Add frames.")
         rows = np.unique(seen[((np.arange(count) + 0.5) * len(seen) / count).astype(int)])
         truth = self.truth.take(rows)
         positions = np.where(truth.visible[..., None], truth.positions, np.nan)

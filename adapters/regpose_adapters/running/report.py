@@ -27,4 +27,6 @@ class RunReport:
     """What was estimated from the labels, in words."""
     fitted: bool
     """Whether this run fitted the model, rather than using a stored one."""
+    lacks_backbone: bool
+    """Whether some tracks were made without the backbone, because its weights could not be had."""
     seconds: float

@@ -56,9 +56,15 @@ def propagate_project(
     with sole_writer(project.output), _tracker(workers, scheduler) as tracker:
         if plans := run.plan(recordings, frames):
             run.track(plans, run.stored_model() or run.fit(), tracker)
-    reports = tuple(run.reports[r.name] for r in recordings if r.name in run.reports)
-    seconds = time.monotonic() - began
-    return RunReport(project.output, reports, tuple(run.problems), run.chosen, run.fitted, seconds)
+    return RunReport(
+        output=project.output,
+        recordings=tuple(run.reports[r.name] for r in recordings if r.name in run.reports),
+        problems=tuple(run.problems),
+        chosen=run.chosen,
+        fitted=run.fitted,
+        lacks_backbone=run.lacks_backbone,
+        seconds=time.monotonic() - began,
+    )
 
 
 def _tracker(workers: int | None, scheduler: str | None) -> AbstractContextManager[Tracker]:
@@ -85,6 +91,7 @@ class _Run:
     failed: set[str] = field(default_factory=set)
     chosen: dict[str, str] = field(default_factory=dict)
     fitted: bool = False
+    lacks_backbone: bool = False
 
     def check(self) -> None:
         try:
@@ -102,11 +109,11 @@ class _Run:
             with self._alone(recording):
                 job = Job(self.project, recording, self._inputs.stamp(recording))
                 if whole := self._reusable(job.stored()):
-                    self.reports[recording.name] = job.conclude(whole, reused=True)
+                    self._conclude(job, whole, reused=True)
                 elif wanted := selection.frames_of(recording, frames):
                     part = self._reusable(job.stored(part=True))
                     if part and part.part == [wanted.start, wanted.stop]:
-                        self.reports[recording.name] = job.conclude(part, reused=True)
+                        self._conclude(job, part, reused=True)
                     else:
                         stretches = propagation.plan_stretches(recording, self.project.settings)
                         plans[job] = stretches, wanted
@@ -155,7 +162,7 @@ class _Run:
                     header = jobs[name].finish(
                         stored.model, units[name], self._overridden, stored.header.lacks_backbone
                     )
-                    self.reports[name] = jobs[name].conclude(header, reused=False)
+                    self._conclude(jobs[name], header, reused=False)
 
     @contextmanager
     def _alone(self, recording: Recording) -> Iterator[None]:
@@ -166,6 +173,10 @@ class _Run:
             raise
         except RegposeError as error:
             self._fail(recording.name, str(error))
+
+    def _conclude(self, job: Job, header: Header, *, reused: bool) -> None:
+        self.reports[job.recording.name] = job.conclude(header, reused=reused)
+        self.lacks_backbone |= header.lacks_backbone
 
     def _fail(self, name: str, problem: str) -> None:
         if name not in self.failed:
