@@ -29,6 +29,8 @@ class RecordingOrigin:
     """By frame: the part that its image shows, where that is less than the whole."""
     frame_numbers: Mapping[int, int] = field(default_factory=dict)
     """For stills that come from a video that is not at hand: each one's number in that video."""
+    sleap_video: int | None = None
+    """The place of the recording's video among those of its SLEAP file."""
 
     def crop_of(self, frame: int) -> Box | None:
         """The crop of a frame's own image, or else the one that most of the images have."""

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import BaseModel, Field, ValidationError
 
 from regpose import RegposeError, Source, Tracks
@@ -45,14 +46,17 @@ class FrameRecord(BaseModel):
 class Sources(BaseModel):
     version: int = VERSION
     frames: list[FrameRecord] = []
+    symmetries: list[tuple[str, str]] = []
+    """The skeleton's left-right pairs, for formats that have no place for them."""
 
-    def restore(self, tracks: Tracks, keys: Sequence[str | int]) -> None:
+    def restore(self, tracks: Tracks, keys: Sequence[str | int]) -> NDArray[np.bool_]:
         """Give points that were read as a person's the source that they were exported with.
 
         Where a person changed a frame, they have seen it: its unmoved tracked points are verified.
         Records are matched by key and position, so that renaming a folder or video does no harm.
+        Returns which rows had a record.
         """
-        records = defaultdict(list)
+        records, recorded = defaultdict(list), np.zeros(len(keys), bool)
         for record in self.frames:
             records[record.frame].append(record)
         for row, key in enumerate(keys):
@@ -60,6 +64,8 @@ class Sources(BaseModel):
             best = max(matches, key=_placed_count, default={})
             if _placed_count(best):
                 _restore_row(tracks, row, best)
+                recorded[row] = True
+        return recorded
 
 
 def frame_records(
@@ -80,8 +86,11 @@ def frame_records(
     return records
 
 
-def write_sources(path: Path, records: Iterable[FrameRecord]) -> None:
-    path.write_text(json.dumps(sources_document(records)), encoding="utf-8")
+def write_sources(
+    path: Path, records: Iterable[FrameRecord], symmetries: Iterable[tuple[str, str]] = ()
+) -> None:
+    document = sources_document(records) | {"symmetries": list(symmetries)}
+    path.write_text(json.dumps(document), encoding="utf-8")
 
 
 def sources_document(records: Iterable[FrameRecord]) -> dict[str, Any]:

@@ -1,0 +1,88 @@
+"""A project: labels, videos and settings, named by a project.yaml."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from regpose import RegposeError, Settings
+from regpose_adapters.dataset import Dataset
+from regpose_adapters.edits import apply_edits
+from regpose_adapters.project_checks import with_labelled_animals, with_settings, without_missing
+from regpose_adapters.project_file import ProjectFile, path_from
+from regpose_adapters.project_init import PROJECT_FILE, is_project_file, project_for
+from regpose_adapters.project_videos import open_videos, with_videos
+from regpose_adapters.reading import read_labels
+from regpose_adapters.reading.finder import Finder
+from regpose_adapters.reading.formats import absolute, check_exists
+from regpose_adapters.yaml_file import read_yaml
+
+
+@dataclass(frozen=True)
+class Project:
+    path: Path
+    """The project.yaml. Like the other paths here, it is absolute."""
+    settings: Settings
+    output: Path
+    labels_path: Path | None = None
+    videos: tuple[str, ...] = ()
+    """Paths and patterns, as they are written."""
+    search_paths: tuple[Path, ...] = ()
+    preset: str = "behaviour"
+
+    @property
+    def folder(self) -> Path:
+        return self.path.parent
+
+    def load(self) -> Dataset:
+        """The recordings with their labels, and on top of those what was entered in review."""
+        return apply_edits(self.path, self.load_sources())
+
+    def load_sources(self) -> Dataset:
+        """The recordings with the labels of the label file alone."""
+        finder = Finder(self.folder, self.search_paths, output=self.output)
+        videos, problems = open_videos(self.videos, finder)
+        dataset = Dataset()
+        if self.labels_path:
+            dataset = read_labels(
+                self.labels_path,
+                videos=videos,
+                search_paths=[self.folder, *self.search_paths],
+                blanks=self.settings.blanks,
+                output=self.output,
+            )
+        dataset = without_missing(replace(with_videos(dataset, videos), problems=tuple(problems)))
+        if not dataset.recordings:
+            empty = f"{self.labels_path} has no labelled image and no video. Add one to `videos`."
+            raise RegposeError("\n".join(problems) or empty)
+        return with_settings(with_labelled_animals(dataset), self.settings, self.path)
+
+
+def open_project(path: str | Path, overrides: Mapping[str, Any] | None = None) -> Project:
+    """Read a project.yaml, or the folder that holds one. `overrides` are settings that win.
+
+    Another tool's project, or a video, gets a project.yaml in the working directory, in a folder
+    `regpose-NAME`, where it is found again.
+    """
+    check_exists(path := absolute(Path(path)))
+    if (path / PROJECT_FILE).is_file():
+        path /= PROJECT_FILE
+    elif not is_project_file(path):
+        path = project_for(path)
+    file, folder = ProjectFile(read_yaml(path)), path.parent
+    labels, videos = file.text("labels"), file.texts("videos")
+    settings = file.settings(overrides or {})
+    if not labels and not videos:
+        raise RegposeError(
+            f"{path} names no `labels` and no `videos`. Add one of them, or let "
+            "`regpose init SOURCE` write the file."
+        )
+    return Project(
+        path=path,
+        settings=settings,
+        output=path_from(folder, file.text("output") or "results"),
+        labels_path=path_from(folder, labels) if labels else None,
+        videos=videos,
+        search_paths=tuple(path_from(folder, each) for each in file.texts("search_paths")),
+        preset=file.preset,
+    )

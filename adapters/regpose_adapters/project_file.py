@@ -1,0 +1,118 @@
+"""The keys of project.yaml, and its settings, checked with the file and line of any fault."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from regpose import RegposeError, Settings
+from regpose.errors import did_you_mean
+from regpose.settings import Phase
+from regpose_adapters.presets import DEFAULT_PRESET, preset_file
+from regpose_adapters.yaml_file import YamlFile, read_yaml
+
+VERSION = 1
+KEYS = ("labels", "videos", "preset", "settings", "output", "search_paths", "version")
+
+
+@dataclass(frozen=True)
+class ProjectFile:
+    yaml: YamlFile
+
+    def __post_init__(self) -> None:
+        version = self.text("version") or str(VERSION)
+        if version != str(VERSION):
+            raise RegposeError(
+                f"{self.yaml.where('version')}: this regpose reads version {VERSION} of the file, "
+                f"not {version}. Upgrade regpose."
+            )
+        for key in (key for key in self.yaml.values if key not in KEYS):
+            hint = did_you_mean(key.lower()[:50], KEYS)
+            if key in Settings.model_fields:
+                hint = "It is a setting: indent it under `settings:`."
+            raise RegposeError(f"{self.yaml.where(key)}: there is no key `{key}`. {hint}")
+
+    def text(self, key: str) -> str | None:
+        value = self.yaml.values.get(key)
+        if value is not None and not _is_text(value):
+            raise RegposeError(f"{self.yaml.where(key)}: `{key}` takes one value. Give just one.")
+        return value or None
+
+    def texts(self, key: str) -> tuple[str, ...]:
+        value = self.yaml.values.get(key) or []
+        values = value if isinstance(value, list) else [value]
+        if not all(map(_is_text, values)):
+            raise RegposeError(
+                f"{self.yaml.where(key)}: `{key}` takes a list of paths, such as [a.mp4, b.mp4]."
+            )
+        return tuple(value for value in values if value)
+
+    @property
+    def preset(self) -> str:
+        return self.text("preset") or DEFAULT_PRESET
+
+    def settings(self, overrides: Mapping[str, Any]) -> Settings:
+        """The preset's settings, under the project's, under the overrides."""
+        folder = self.yaml.path.parent
+        preset = read_yaml(preset_file(self.preset, folder, self.yaml.where("preset")))
+        own = self.yaml.values.get("settings") or {}
+        if not isinstance(own, dict):
+            raise RegposeError(
+                f"{self.yaml.where('settings')}: `settings` takes indented `name: value` lines."
+            )
+        shared = _anchored(preset.values, preset.path.parent, folder)
+        try:
+            return Settings.model_validate(
+                shared | _anchored(own, folder, folder) | dict(overrides)
+            )
+        except ValidationError as error:
+            faults = error.errors()
+            fault = max(
+                (each for each in faults if each["loc"][:1] == faults[0]["loc"][:1]),
+                key=lambda each: len(each["loc"]),  # of a union's forms, the one that got furthest
+            )
+            name = str(fault["loc"][0]) if fault["loc"] else ""
+            where = self.yaml.where("settings", name) if name in own else preset.where(name)
+            raise RegposeError(
+                ("" if name in overrides else f"{where}: ") + _said(fault)
+            ) from error
+
+
+def path_from(folder: Path, written: str) -> Path:
+    """A path as project.yaml gives it, on any system."""
+    return Path(os.path.normpath(folder / os.path.expanduser(written.replace("\\", "/"))))  # noqa: PTH111
+
+
+def _is_text(value: object) -> bool:
+    return isinstance(value, str) and "\0" not in value and len(value) < 4096
+
+
+def _anchored(values: dict[str, Any], home: Path, project: Path) -> dict[str, Any]:
+    """Settings whose paths were written from `home`, so that they hold from the project."""
+    values, backbone, mask = dict(values), values.get("backbone"), values.get("mask")
+    if _is_text(backbone) and str(backbone).lower().endswith(".safetensors"):
+        values["backbone"] = str(path_from(home, str(backbone)))
+    if home != project and isinstance(mask, str):
+        values["mask"] = str(path_from(home, mask))
+    elif home != project and isinstance(mask, dict):
+        values["mask"] = {name: str(path_from(home, str(path))) for name, path in mask.items()}
+    return values
+
+
+def _said(fault: Any) -> str:
+    place: Sequence[Any] = fault["loc"] or ("settings",)
+    if fault["type"] == "extra_forbidden":
+        choices = Settings.model_fields if len(place) == 1 else Phase.model_fields
+        hint = did_you_mean(str(place[-1]).lower()[:50], choices)
+        if place[-1] in KEYS:
+            hint = "It is a key of the project: remove its indentation."
+        return f"there is no setting `{place[-1]}`. {hint}"
+    field = Settings.model_fields.get(place[0])
+    name = f"{place[0]}: {place[-1]}" if place[-1] in Phase.model_fields and place[1:] else place[0]
+    reason = fault["msg"].replace("Input should", "It should").replace("Field", "Another value is")
+    given = "be empty" if fault["input"] is None else f"be {str(fault['input'])[:60]}"
+    meaning = field.description if field and field.description else ""
+    return f"the setting `{name}` cannot {given}. {reason}. {meaning}".strip()

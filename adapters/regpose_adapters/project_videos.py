@@ -1,0 +1,122 @@
+"""The recordings that a project lists under `videos`."""
+
+import glob
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from regpose import Recording, RegposeError
+from regpose_adapters.dataset import Dataset, RecordingOrigin
+from regpose_adapters.media.base import FileFrames
+from regpose_adapters.media.images import ImageFrames, is_image, natural_order, page_count
+from regpose_adapters.media.opening import open_frames, recording_name
+from regpose_adapters.project_file import path_from
+from regpose_adapters.reading.assembly import unique_names
+from regpose_adapters.reading.finder import RECORDING_SUFFIXES, Finder, exists
+
+
+def open_videos(entries: Sequence[str], finder: Finder) -> tuple[list[Recording], list[str]]:
+    """The recordings that open, and what is wrong with each of the others."""
+    places: dict[Path, tuple[Path, list[Path]]] = {}
+    problems = []
+    for entry in entries:
+        try:
+            for place, sequence in _places(entry, finder):
+                places.setdefault(place.resolve(), (place, sequence))
+        except RegposeError as error:
+            problems.append(str(error))
+    # Broken videos are named too, so that mending one renames no other.
+    names = unique_names([(recording_name(p), p.parent.parts[1:]) for p, _ in places.values()])
+    recordings = []
+    for name, (place, sequence) in zip(names, places.values(), strict=True):
+        try:
+            frames = ImageFrames(sequence, ordered=True) if sequence else open_frames(place)
+            recordings.append(Recording(name, frames))
+        except RegposeError as error:
+            problems.append(str(error))
+    return recordings, problems
+
+
+def with_videos(dataset: Dataset, videos: Sequence[Recording]) -> Dataset:
+    """The dataset, with those of the project's videos that its labels do not name already."""
+    known = {_identity(r): r.frames for r in dataset.recordings if isinstance(r.frames, FileFrames)}
+    new = []
+    for video in videos:
+        if (frames := known.get(_identity(video))) is None:
+            new.append(video)
+        elif isinstance(frames, ImageFrames):
+            frames.ordered = True  # labelled images that are listed as a film are one
+    wanted = [(video.name, _files(video)[0].parent.parts[1:]) for video in new]
+    names = unique_names(wanted, taken=[recording.name for recording in dataset.recordings])
+    added = [replace(video, name=name) for name, video in zip(names, new, strict=True)]
+    origins = {
+        video.name: RecordingOrigin(
+            None if isinstance(video.frames, ImageFrames) else _files(video)[0]
+        )
+        for video in added
+    }
+    origin = replace(dataset.origin, recordings={**dataset.origin.recordings, **origins})
+    return replace(dataset, recordings=(*dataset.recordings, *added), origin=origin)
+
+
+def _files(recording: Recording) -> tuple[Path, ...]:
+    return recording.frames.files if isinstance(recording.frames, FileFrames) else ()
+
+
+def _identity(recording: Recording) -> tuple[Path, int]:
+    return _files(recording)[0].resolve(), len(_files(recording))
+
+
+def _places(entry: str, finder: Finder) -> Iterator[tuple[Path, list[Path]]]:
+    """The files and folders that an entry names; with its images, for a sequence of them."""
+    path = path_from(finder.root, entry)
+    if exists(path):
+        yield path, []
+    elif not any(sign in entry for sign in "*?["):
+        moved = finder.videos(entry) if finder.search_paths else []
+        moved = [each for each in moved if any(map(each.is_relative_to, finder.search_paths))]
+        if len(moved) != 1:
+            raise RegposeError(f"{path} is not there. Restore it, or correct `videos`.")
+        yield moved[0], []
+    else:
+        yield from _grouped(_matches(entry, finder))
+
+
+def _matches(pattern: str, finder: Finder) -> list[Path]:
+    anchored = path_from(Path(glob.escape(str(finder.root))), pattern)
+    found = map(Path, glob.glob(str(anchored), recursive=True))  # noqa: PTH207
+    paths = [
+        path
+        for path in found
+        if not (finder.output and path.is_relative_to(finder.output))
+        and (path.is_dir() or is_image(path) or _is_film(path, pattern))
+    ]
+    if not paths:
+        raise RegposeError(f"{finder.root / pattern} matches no video. Correct it in `videos`.")
+    return sorted(paths, key=natural_order)
+
+
+def _is_film(path: Path, pattern: str) -> bool:
+    """A broad pattern also matches the notes and tables that lie among the films."""
+    suffix = path.suffix.lower()
+    return pattern.lower().endswith(suffix or "/") or (
+        suffix in RECORDING_SUFFIXES and suffix != ".h5"
+    )
+
+
+def _grouped(paths: list[Path]) -> Iterator[tuple[Path, list[Path]]]:
+    """Each film by itself, and the single images of each folder as one sequence."""
+    sequences: dict[Path, list[Path]] = {}
+    for path in paths:
+        if is_image(path) and (path.parent in sequences or not _is_stack(path)):
+            sequences.setdefault(path.parent, []).append(path)
+        elif not path.is_dir() or any(map(is_image, path.iterdir())) or exists(path / "data.h5"):
+            yield path, []
+    yield from sequences.items()
+
+
+def _is_stack(path: Path) -> bool:
+    try:
+        return page_count(path) > 1
+    except RegposeError:
+        return True  # so that it is opened, and reported, by itself

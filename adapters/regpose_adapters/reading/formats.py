@@ -1,0 +1,111 @@
+"""Tells the formats apart, by name and then by content."""
+
+import os
+from pathlib import Path
+
+import h5py
+
+from regpose import RegposeError
+from regpose.errors import did_you_mean
+from regpose_adapters.dataset import Dataset
+from regpose_adapters.media.base import reading
+from regpose_adapters.media.images import IMAGE_SUFFIXES
+from regpose_adapters.media.opening import HDF5_SUFFIXES, ZEPHIR_DATA
+from regpose_adapters.media.video import VIDEO_SUFFIXES
+from regpose_adapters.reading.coco import read_coco
+from regpose_adapters.reading.dlc_project import read_dlc_project
+from regpose_adapters.reading.dlc_table import dataset_of_table
+from regpose_adapters.reading.finder import Finder, exists
+from regpose_adapters.reading.points import Blanks
+from regpose_adapters.reading.pose_table import is_coords_row, table_from_h5, table_from_sheet
+from regpose_adapters.reading.rows import read_sheet
+from regpose_adapters.reading.tidy import is_tidy_header, read_tidy
+from regpose_adapters.reading.zephir import ANNOTATIONS, read_zephir
+
+YAML_SUFFIXES = (".yaml", ".yml")
+
+_IN_A_FOLDER = (
+    *("config.yaml", ANNOTATIONS, "annotations.json"),
+    *("CollectedData*.h5", "CollectedData*.csv", "*.slp"),
+)
+_READ = (
+    "regpose reads a DeepLabCut config.yaml or table, a SLEAP file, a ZephIR folder, "
+    "COCO keypoints and tidy CSV."
+)
+
+
+def absolute(path: Path) -> Path:
+    """Without following links, so that a linked file keeps the name and place it was given."""
+    return Path(os.path.abspath(os.path.expanduser(path)))  # noqa: PTH100, PTH111
+
+
+def check_exists(path: Path) -> None:
+    if exists(path):
+        return
+    beside = [p.name for p in path.parent.iterdir()] if os.path.isdir(path.parent) else []  # noqa: PTH112
+    hint = did_you_mean(path.name, beside)
+    raise RegposeError(
+        f"{path} is not there. {hint if hint.startswith('Did') else 'Check the path.'}"
+    )
+
+
+def is_footage(path: Path) -> bool:
+    """Whether this is a film, a stack or a folder with no labels, rather than a label file."""
+    if path.is_dir():
+        return not _labels_in(path)
+    return path.name == ZEPHIR_DATA or path.suffix.lower() in (*VIDEO_SUFFIXES, *IMAGE_SUFFIXES)
+
+
+def label_file(path: Path) -> Path:
+    """The file to read for a path that may be a project's folder."""
+    check_exists(path := absolute(path))
+    if is_footage(path):
+        raise RegposeError(f"{path} holds no labels. {_READ} Films and images go under `videos`.")
+    if not path.is_dir():
+        return path
+    first, *others = _labels_in(path)
+    if others:
+        raise RegposeError(f"{path} holds both {first.name} and {others[0].name}. Name one.")
+    return first
+
+
+def read_file(path: Path, finder: Finder, blanks: Blanks) -> Dataset:
+    suffix = path.suffix.lower()
+    if suffix in YAML_SUFFIXES:
+        return read_dlc_project(path, finder, blanks)
+    if path.name in (ANNOTATIONS, "worldlines.h5", "metadata.json"):
+        return read_zephir(path.parent, finder)
+    if suffix == ".json":
+        return read_coco(path, finder, blanks)
+    if suffix in (".slp", ".nwb", *HDF5_SUFFIXES):
+        return _read_hdf5(path, finder, blanks)
+    return _read_text_table(path, finder, blanks)
+
+
+def _labels_in(folder: Path) -> list[Path]:
+    found = (sorted(folder.glob(pattern)) for pattern in _IN_A_FOLDER)
+    return next(filter(None, found), [])
+
+
+def _read_hdf5(path: Path, finder: Finder, blanks: Blanks) -> Dataset:
+    with reading(path, "a label file"), h5py.File(path, "r") as file:
+        names = set(file)
+    if "videos_json" in names or "track_occupancy" in names:
+        from regpose_adapters.reading import sleap  # sleap-io takes a second to import
+
+        read = sleap.read_slp if "videos_json" in names else sleap.read_sleap_analysis
+        return read(path, finder, blanks)
+    return dataset_of_table(table_from_h5(path), finder, blanks)
+
+
+def _read_text_table(path: Path, finder: Finder, blanks: Blanks) -> Dataset:
+    sheet = read_sheet(path, lambda row: is_coords_row(row) or is_tidy_header(row))
+    if (coords := sheet.find(is_coords_row)) is not None:
+        return dataset_of_table(table_from_sheet(sheet, coords), finder, blanks)
+    if (header := sheet.find(is_tidy_header)) is not None:
+        return read_tidy(sheet, header, finder, blanks)
+    raise RegposeError(
+        f"{path} {'has no header that regpose knows' if sheet.rows else 'is empty'}. A tidy CSV "
+        "begins with `frame,keypoint,x,y`, and a DeepLabCut table with rows for scorer, bodyparts "
+        "and coords."
+    )
