@@ -1,0 +1,1 @@
+"""A project as a person sees and changes it while reviewing. Only re-tracking needs torch."""

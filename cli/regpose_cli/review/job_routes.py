@@ -1,0 +1,83 @@
+"""Routes that start longer work: tracking, exporting and choosing more frames to label."""
+
+from functools import partial
+from typing import Any
+
+from fastapi import APIRouter
+from pydantic import BaseModel
+
+from regpose import RegposeError
+from regpose.progress import Progress
+from regpose_adapters.running import propagate_project
+from regpose_adapters.staging import unused_path
+from regpose_adapters.writing import FORMATS, export_project
+from regpose_adapters.writing.formats import Options, find_format
+from regpose_cli.console import counted
+from regpose_cli.review.session import Current, Session
+from regpose_cli.review.view_routes import current_status
+
+router = APIRouter()
+
+_MORE_SUGGESTIONS = 5
+
+
+class ExportBody(BaseModel):
+    format: str
+    track_first: bool = False
+
+
+@router.post("/track")
+def track(session: Current) -> dict[str, Any]:
+    if not any(recording.labels for recording in session.workspace.dataset().recordings):
+        raise RegposeError("Label a few frames first: tracking starts from them.")
+    session.jobs.start("Tracking", partial(_track, session))
+    return {"status": current_status(session)}
+
+
+@router.get("/formats")
+def formats() -> list[dict[str, Any]]:
+    return [
+        {"name": name, "summary": it.summary, "needsTracks": it.needs_tracks, "volumes": it.volumes}
+        for name, it in FORMATS.items()
+    ]
+
+
+@router.post("/export")
+def export(session: Current, body: ExportBody) -> dict[str, Any]:
+    find_format(body.format, Options())
+    session.jobs.start("Exporting", partial(_export, session, body))
+    return {"status": current_status(session)}
+
+
+@router.post("/stop")
+def stop(session: Current) -> dict[str, Any]:
+    session.jobs.stop()
+    return {"status": current_status(session)}
+
+
+@router.post("/suggestions")
+def more_suggestions(session: Current) -> dict[str, Any]:
+    session.suggestions(_MORE_SUGGESTIONS)
+    return {"status": current_status(session)}
+
+
+def _track(session: Session, progress: Progress) -> str:
+    session.workspace.reload()
+    report = propagate_project(session.workspace.project, progress=progress)
+    for problem in report.problems:
+        session.news.tell("error", problem)
+    frames = sum(recording.frames for recording in report.recordings)
+    doubtful = sum(recording.doubtful_frames for recording in report.recordings)
+    return f"Tracked {counted(frames, 'frame')}; {doubtful:,} of them hold a doubtful point."
+
+
+def _export(session: Session, body: ExportBody, progress: Progress) -> str:
+    """Into a new folder each time: the page chooses no path, and replaces no file."""
+    if body.track_first:
+        _track(session, progress)
+    project = session.workspace.project
+    out = unused_path(project.folder.absolute() / "exports") / FORMATS[body.format].example
+    report = export_project(project, body.format, out, progress=progress)
+    for problem in report.problems:
+        session.news.tell("error", problem)
+    return f"Exported {counted(report.frames, 'frame')} to {report.path}"

@@ -1,0 +1,74 @@
+"""Long work in the background, one job at a time, with its progress and a way to stop it."""
+
+import logging
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+from regpose import RegposeError
+from regpose.progress import Progress
+from regpose_cli.review.news import News
+
+
+class Stopped(Exception):
+    """Raised from a progress report, which is the one place where the engine hands back control."""
+
+
+@dataclass(frozen=True)
+class Activity:
+    title: str
+    task: str = ""
+    done: int = 0
+    total: int = 0
+
+
+@contextmanager
+def failures_as_news(news: News, title: str) -> Iterator[None]:
+    """A thread has no caller to raise to, so the page is told."""
+    try:
+        yield
+    except (RegposeError, OSError) as error:
+        news.tell("error", str(error))
+    except Exception as error:
+        logging.getLogger(__name__).exception("%s failed", title)
+        news.tell("error", f"{title} failed: {error!r}. The terminal has the details.")
+
+
+class Jobs:
+    def __init__(self, news: News) -> None:
+        self.activity: Activity | None = None
+        self._news = news
+        self._stop = threading.Event()
+        self._starting = threading.Lock()
+        self._thread: threading.Thread | None = None
+
+    def start(self, title: str, work: Callable[[Progress], str]) -> None:
+        """`work` returns the message that the page shows when it has finished."""
+        with self._starting:
+            if running := self.activity:
+                raise RegposeError(f"{running.title} is under way. Wait for it, or stop it.")
+            self._stop.clear()
+            self.activity = Activity(title)
+        self._thread = threading.Thread(target=self._run, args=(Activity(title), work), daemon=True)
+        self._thread.start()
+        self._news.announce()
+
+    def stop(self, wait_seconds: float = 0) -> None:
+        self._stop.set()
+        if self._thread:
+            self._thread.join(wait_seconds)
+
+    def _run(self, activity: Activity, work: Callable[[Progress], str]) -> None:
+        def progress(task: str, done: int, total: int) -> None:
+            if self._stop.is_set():
+                raise Stopped
+            self.activity = replace(activity, task=task, done=done, total=total)
+
+        with failures_as_news(self._news, activity.title):
+            try:
+                self._news.tell("info", work(progress))
+            except Stopped:
+                self._news.tell("info", f"{activity.title} was stopped.")
+        self.activity = None
+        self._news.announce()

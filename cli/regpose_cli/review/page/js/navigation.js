@@ -1,0 +1,118 @@
+// Moving through frames and recordings.
+
+import { get } from "./api.js";
+import { clamp } from "./dom.js";
+import { framesPerBlock, loadPicture, pointsAround } from "./loading.js";
+import { makeSlots } from "./pose.js";
+import { state, update } from "./state.js";
+import { report } from "./toasts.js";
+
+const STILLS_PER_SECOND = 4;
+
+const recordings = new Map();
+let wanted = null; // { recording, frame }, which the screen is on its way to
+let loading = null;
+let behind = false;
+
+export async function recordingCalled(name) {
+  if (!recordings.has(name)) recordings.set(name, await get("recording", { recording: name }));
+  return recordings.get(name);
+}
+
+export function goTo(frame, recording = wanted.recording) {
+  wanted = { recording, frame };
+  return reshow();
+}
+
+export function step(frames) {
+  update({ playing: false });
+  const last = state.shown.recording.count - 1;
+  return goTo(clamp(clamp(wanted.frame, 0, last) + frames, 0, last));
+}
+
+export function stepRecording(by) {
+  const names = state.project.recordings.map(({ name }) => name);
+  return goTo(0, names.at((names.indexOf(wanted.recording) + by) % names.length));
+}
+
+export function setLook(changes) {
+  update({ look: { ...state.look, ...changes } });
+  return reshow();
+}
+
+/** Load the wanted frame. One load runs at a time, and those asked for meanwhile become one. */
+export function reshow() {
+  behind = wanted !== null;
+  loading ??= catchUp().finally(() => (loading = null));
+  return loading;
+}
+
+async function catchUp() {
+  while (behind) {
+    behind = false;
+    try {
+      await show(wanted);
+    } catch (error) {
+      if (state.shown && state.shown.recording.name !== wanted.recording) {
+        wanted = { recording: state.shown.recording.name, frame: state.shown.frame };
+      }
+      update({ playing: false });
+      report(error);
+    }
+  }
+}
+
+async function show({ recording: name, frame: asked }) {
+  const recording = await recordingCalled(name);
+  const frame = clamp(asked, 0, recording.count - 1);
+  const before = state.shown;
+  const opened = before?.recording.name !== name;
+  if (opened) state.look = { ...state.look, ...firstLook(recording) };
+  const { look } = state;
+  const [picture, points] = await Promise.all([
+    loadPicture(name, frame, look),
+    pointsAround(name, frame).promise,
+  ]);
+  if (opened) update({ range: null, timeline: null });
+  if (opened || before.frame !== frame) update({ dragged: null, hovered: null });
+  adoptNames(points.individuals);
+  const pending = state.pending.filter(({ arrives }) => points.generation < arrives);
+  update({ shown: { recording, frame, look, picture, points }, pending });
+  if (!behind) readAhead(recording, frame, look, opened ? 1 : frame - before.frame);
+}
+
+export const firstLook = ({ channel, depth }) => ({ channel, z: Math.floor((depth ?? 0) / 2) });
+
+let slotsFor = null;
+
+/** The tracker may have found more animals than the project names. */
+export function adoptNames(individuals) {
+  const key = JSON.stringify([state.project.skeleton, individuals]);
+  if (key === slotsFor) return;
+  slotsFor = key;
+  const slots = makeSlots(state.project, individuals);
+  update({ slots, selected: null, hovered: null, dragged: null });
+}
+
+function readAhead({ name, count }, frame, look, moved) {
+  const direction = moved === -1 ? -1 : 1;
+  const [next, nextBlock] = [1, framesPerBlock()].map((by) => frame + by * direction);
+  if (next >= 0 && next < count) loadPicture(name, next, look);
+  if (Math.abs(moved) === 1 && nextBlock >= 0 && nextBlock < count) pointsAround(name, nextBlock);
+}
+
+let playback = 0;
+
+/** Plays at the film's own rate, and skips frames where the computer cannot keep up. */
+export async function togglePlaying() {
+  update({ playing: !state.playing });
+  const [mine, { recording, frame }] = [++playback, state.shown];
+  const rate = recording.ordered ? (recording.fps ?? 25) : STILLS_PER_SECOND;
+  const [first, began] = [frame === recording.count - 1 ? 0 : frame, performance.now()];
+  while (state.playing && mine === playback) {
+    const due = first + Math.floor(((performance.now() - began) / 1000) * rate);
+    if (due !== state.shown.frame) await goTo(due);
+    if (due >= recording.count - 1) update({ playing: false });
+    await new Promise(requestAnimationFrame);
+  }
+}

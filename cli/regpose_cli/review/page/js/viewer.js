@@ -1,0 +1,101 @@
+// Draws the frame with its points.
+
+import { camera, projector, scales, settleCamera } from "./camera.js";
+import { $, freshContext } from "./dom.js";
+import { drawEdges, drawPoint, drawRing, drawText, stroke } from "./drawing.js";
+import { pointsAround } from "./loading.js";
+import { currentPose, pointToPlace, poseOf, slotName } from "./pose.js";
+import { onUpdate, state, update } from "./state.js";
+
+const TRAIL_FRAMES = 20;
+const SLICE_REACH = 2.5; // points this many slices away still show, more and more faintly
+const CROWD = 150; // with more points than this, they are drawn small
+
+export function startViewer() {
+  new ResizeObserver(() => update()).observe($("viewer"));
+  onUpdate(draw);
+}
+
+/** 1 for a point in the plane that is shown, down to 0 for one that is too deep to be drawn. */
+function nearness({ position }) {
+  const { recording, look } = state.shown;
+  if (!position || !state.show.points) return 0;
+  if (!recording.depth || look.projection !== "slice") return 1;
+  return Math.min(1, Math.max(0, (SLICE_REACH - Math.abs(position[2] - look.z)) / 2));
+}
+
+export function placesOf(pose) {
+  const { toScreen } = projector();
+  return pose.map((point) => (nearness(point) ? toScreen(point.position) : null));
+}
+
+function draw() {
+  if (!state.shown || state.view !== "frames") return;
+  const [canvas, pose] = [$("viewer"), currentPose()];
+  const { context } = freshContext(canvas);
+  settleCamera(pose);
+  drawPicture(context);
+  const places = placesOf(pose);
+  if (state.show.trails && state.shown.recording.ordered) drawTrails(context, places);
+  if (state.show.skeleton) drawEdges(context, pose, places);
+  drawPoints(context, pose, places);
+  const placing = pointToPlace(pose) !== null || state.dragged;
+  canvas.style.cursor = placing ? "crosshair" : state.hovered === null ? "default" : "move";
+  canvas.dataset.frame = state.shown.frame;
+  $("zoom-level").value = `${Math.round(100 * camera.scale)}%`;
+}
+
+function drawPicture(context) {
+  const { picture } = state.shown;
+  const [[left, top], [sx, sy]] = [projector().fromPlane(-0.5, -0.5), scales()];
+  context.imageSmoothingEnabled = camera.scale < 8; // close up, show the pixels as they are
+  context.drawImage(picture, left, top, picture.width * sx, picture.height * sy);
+}
+
+function drawPoints(context, pose, places) {
+  const { slots, show, selected, hovered, dragged } = state;
+  const radius = slots.length > CROWD ? 2.5 : 4;
+  places.forEach((place, index) => {
+    if (!place) return;
+    context.globalAlpha = nearness(pose[index]);
+    const small = dragged?.index === index; // so that it does not cover what it is aimed at
+    drawPoint(context, place, pose[index], slots[index].colour, small ? 1.5 : radius);
+  });
+  context.globalAlpha = 1;
+  places.forEach((place, index) => {
+    if (!place) return;
+    if (index === selected) drawRing(context, place, radius + 8, "#fff");
+    const singled = index === selected || index === hovered;
+    const text = singled ? slotName(slots[index]) : slots[index].keypoint;
+    const beside = [place[0] + radius + (singled ? 13 : 7), place[1]];
+    if (singled || show.names) drawText(context, beside, text);
+  });
+}
+
+function drawTrails(context, places) {
+  const { recording, frame } = state.shown;
+  const { toScreen } = projector();
+  let later = places;
+  context.save();
+  Object.assign(context, { lineWidth: 1.5, lineCap: "round" });
+  for (let age = 1; age <= Math.min(TRAIL_FRAMES, frame); age++) {
+    const { value, promise } = pointsAround(recording.name, frame - age);
+    if (!value) {
+      promise.then(
+        () => update(),
+        () => {},
+      );
+      break;
+    }
+    const pose = poseOf(value, frame - age - value.frames[0]);
+    const earlier = pose.map(({ visible, position }, index) =>
+      visible && position && places[index] ? toScreen(position) : null,
+    );
+    context.globalAlpha = 0.8 * (1 - age / (TRAIL_FRAMES + 1));
+    earlier.forEach((place, index) => {
+      if (place && later[index]) stroke(context, [place, later[index]], state.slots[index].colour);
+    });
+    later = earlier;
+  }
+  context.restore();
+}

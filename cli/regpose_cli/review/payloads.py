@@ -1,0 +1,61 @@
+"""Tracks as the JSON that the page draws from."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from regpose import Source, Tracks
+
+_TIMELINE_BINS = 1500
+
+
+def points_payload(tracks: Tracks) -> dict[str, Any]:
+    """For each frame, lists over all individuals' keypoints. An unknown position is null."""
+    shape = len(tracks.frames), tracks.owned.size
+    # Not rounded: the page sends these back when they are verified.
+    positions = tracks.positions.reshape(*shape, tracks.ndim).astype(object)
+    positions[~np.isfinite(tracks.positions).reshape(positions.shape)] = None
+    confidence = np.floor(100 * np.nan_to_num(tracks.confidence.astype(float))) / 100
+    return {
+        "individuals": tracks.individuals,
+        "keypoints": tracks.skeleton.keypoints,
+        "frames": tracks.frames.tolist(),
+        "positions": positions.tolist(),
+        "confidence": confidence.reshape(shape).tolist(),
+        "visible": tracks.visible.reshape(shape).tolist(),
+        "source": tracks.source.reshape(shape).tolist(),
+    }
+
+
+def timeline_payload(tracks: Tracks) -> dict[str, Any]:
+    """Confidence in bins over a whole recording, and the frames that a person has worked on."""
+    shown = tracks.visible & (tracks.source != Source.UNKNOWN)
+    starts = np.unique(np.linspace(0, len(tracks.frames), _TIMELINE_BINS, False).astype(int))
+
+    def binned(values: NDArray[Any]) -> NDArray[np.float64]:
+        return np.add.reduceat(values.astype(float), starts)
+
+    counts = binned(shown.sum((1, 2)))
+    mean = binned((tracks.confidence * shown).sum((1, 2))) / np.maximum(counts, 1)
+    doubtful = tracks.doubtful.any((1, 2))
+    share = binned(tracks.doubtful.sum((1, 2))) / np.maximum(counts, 1)
+    return {
+        "starts": starts.tolist(),
+        "confidence": [round(c, 3) if n else None for c, n in zip(mean, counts, strict=True)],
+        "doubtful": share.round(4).tolist(),
+        "doubtfulFrames": int(doubtful.sum()),
+    }
+
+
+def labelled_payload(name: str, labels: Tracks | None) -> list[dict[str, Any]]:
+    """Each frame that has labels: whether it is whole, and whether any point was only verified."""
+    if labels is None:
+        return []
+    labels = labels.take(labels.given.any((1, 2)))
+    missing = (labels.owned & ~labels.given).sum((1, 2))
+    verified = (labels.source == Source.VERIFIED).any((1, 2))
+    return [
+        {"recording": name, "frame": int(frame), "missing": int(left), "verified": bool(accepted)}
+        for frame, left, accepted in zip(labels.frames, missing, verified, strict=True)
+    ]

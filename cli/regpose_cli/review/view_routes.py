@@ -1,0 +1,161 @@
+"""Routes that only read. Recordings are asked for by name, so no request can name a file."""
+
+from dataclasses import asdict
+from typing import Annotated, Any
+
+import cv2
+from fastapi import APIRouter, Query, Response
+from fastapi.responses import JSONResponse
+
+from regpose import Skeleton
+from regpose.reviewing.colours import ANIMAL_COLOURS, keypoint_colours
+from regpose_adapters.results.stamps import digest
+from regpose_adapters.reviewing.pictures import Look, Projection
+from regpose_adapters.reviewing.worklists import project_queue, project_sheet
+from regpose_cli.review.payloads import labelled_payload, points_payload, timeline_payload
+from regpose_cli.review.session import Current, Session
+
+router = APIRouter()
+
+Index = Annotated[int, Query(ge=0, lt=2**31)]
+Count = Annotated[int, Query(ge=1, le=200)]
+Share = Annotated[float, Query(ge=0, le=1)]
+
+_QUEUE_LENGTH = 30
+_LOSSLESS_PIXELS = 300 * 300  # small frames are magnified, and JPEG's blocks with them
+
+
+@router.get("/status")
+def status(session: Current, seen: int = -1) -> dict[str, Any]:
+    """Waits a moment for news, so that the page hears at once without asking all the time."""
+    session.news.wait(seen, 0.3 if session.jobs.activity or session.mender.activity else 1.0)
+    return current_status(session)
+
+
+def current_status(session: Session) -> dict[str, Any]:
+    workspace, seen = session.workspace, session.news.count
+    job, mending = session.jobs.activity, session.mender.activity
+    undo, redo = workspace.store.history()
+    return {
+        "seen": seen,
+        "version": digest([workspace.version(name) for name in workspace.recording_names]),
+        "undo": undo and undo._asdict(),
+        "redo": redo and redo._asdict(),
+        "job": job and asdict(job),
+        "mending": mending and asdict(mending),
+        "notices": [notice._asdict() for notice in session.news.notices[-20:]],
+    }
+
+
+@router.get("/project")
+def project(session: Current) -> dict[str, Any]:
+    workspace = session.workspace
+    dataset, sources = workspace.dataset(), workspace.sources
+    return {
+        "name": workspace.project.path.absolute().parent.name,
+        "skeleton": dataset.skeleton and asdict(dataset.skeleton),
+        "individuals": dataset.individuals,
+        "keypointColours": keypoint_colours(dataset.skeleton or Skeleton(())),
+        "animalColours": ANIMAL_COLOURS,
+        "fixedKeypoints": (sources.skeleton or Skeleton(())).keypoints,
+        "fixedIndividuals": sources.individuals,
+        "voxelSize": workspace.project.settings.voxel_size,
+        "recordings": [
+            {"name": name, "tracked": workspace.is_tracked(name)}
+            for name in workspace.recording_names
+        ],
+        "labelled": [
+            frame for r in dataset.recordings for frame in labelled_payload(r.name, r.labels)
+        ],
+    }
+
+
+@router.get("/recording")
+def recording(session: Current, recording: str) -> dict[str, Any]:
+    workspace = session.workspace
+    frames = workspace.sources.recording(recording).frames
+    shape, named = workspace.pictures(recording).shape, frames.image_name(0) is not None
+    return {
+        "name": recording,
+        "count": len(frames),
+        "ordered": frames.ordered,
+        "fps": frames.fps,
+        "depth": shape[0] if frames.ndim == 3 else None,
+        "channels": shape[-1],
+        "channel": workspace.project.settings.channel,
+        "images": [frames.image_name(i) for i in range(len(frames))] if named else None,
+    }
+
+
+@router.get("/picture")
+def picture(
+    session: Current,
+    recording: str,
+    frame: Index,
+    channel: Annotated[int | None, Query(ge=0)] = None,
+    projection: Projection = "z",
+    z: Index = 0,
+    black: Share = 0,
+    white: Share = 1,
+    gamma: Annotated[float, Query(ge=0.1, le=10)] = 1,
+) -> Response:
+    look = Look(channel, projection, z, black, white, gamma)
+    image = session.workspace.pictures(recording).picture(frame, look)
+    if image.ndim == 3:
+        image = cv2.cvtColor(image, cv2.COLOR_RGB2BGR)
+    if image.shape[0] * image.shape[1] <= _LOSSLESS_PIXELS:
+        return Response(cv2.imencode(".png", image)[1].tobytes(), media_type="image/png")
+    _, encoded = cv2.imencode(".jpg", image, [cv2.IMWRITE_JPEG_QUALITY, 95])
+    return Response(encoded.tobytes(), media_type="image/jpeg")
+
+
+@router.get("/points")
+def points(session: Current, recording: str, start: Index, count: Count = 1) -> Response:
+    length = len(session.workspace.sources.recording(recording).frames)
+    frames = range(min(start, length), min(start + count, length))
+    return JSONResponse(points_payload(session.workspace.tracks(recording, frames)))
+
+
+@router.get("/timeline")
+def timeline(session: Current, recording: str) -> Response:
+    workspace = session.workspace
+    bins = workspace.cached(
+        ("timeline", recording),
+        workspace.version(recording),
+        lambda: timeline_payload(workspace.tracks(recording)),
+    )
+    return JSONResponse(bins | {"problem": workspace.problem(recording)})
+
+
+@router.get("/queue")
+def queue(session: Current) -> list[dict[str, Any]]:
+    return [
+        {
+            "recording": name,
+            "frame": doubt.frame,
+            "first": doubt.stretch[0],
+            "last": doubt.stretch[-1],
+            "points": doubt.points,
+        }
+        for name, doubt in project_queue(session.workspace, _QUEUE_LENGTH)
+    ]
+
+
+@router.get("/suggestions")
+def suggestions(session: Current) -> list[dict[str, Any]]:
+    return [{"recording": s.recording, "frame": s.frame} for s in session.suggestions()]
+
+
+@router.get("/sheet")
+def sheet(session: Current, count: Count) -> Response:
+    workspace = session.workspace
+    tiles = [
+        {
+            "recording": name,
+            "frame": tile.frame,
+            "crops": [asdict(crop) for crop in tile.crops],
+            "points": points_payload(workspace.tracks(name, range(tile.frame, tile.frame + 1))),
+        }
+        for name, tile in project_sheet(workspace, count)
+    ]
+    return JSONResponse(tiles)
