@@ -138,7 +138,10 @@ def _check_free_folder(path: Path, overwrite: bool, sources: Sequence[Path]) -> 
     whole = path.resolve()
     for held in (*sources, Path.cwd()):
         if held.resolve().is_relative_to(whole):
-            raise RegposeError(f"{path} holds {held}, so it cannot be replaced. Name a new folder.")
+            raise RegposeError(
+                f"{path} holds {held}, so it cannot be replaced. Name a new folder, "
+                "or add to a DeepLabCut project with --merge."
+            )
     if not overwrite:
         raise RegposeError(f"{path} already exists. Choose another name, or add --overwrite.")
 

@@ -1,0 +1,111 @@
+"""Each recording's points as they are exported: today's labels on top of the stored tracks."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from regpose import Recording, Skeleton, Source, Tracks
+from regpose_adapters.dataset import Dataset, RecordingOrigin
+from regpose_adapters.project import Project
+from regpose_adapters.results import read_results, result_frames
+
+_POINTS_PER_BLOCK = 100_000
+
+
+@dataclass(frozen=True)
+class Tracked:
+    """A machine's points, which are read only when they are asked for."""
+
+    frames: NDArray[np.int64]
+    read: Callable[[range], Tracks]
+
+
+def stored_results(project: Project, name: str) -> Tracked | None:
+    frames = result_frames(project, name)
+    if frames is None:
+        return None
+
+    def read(part: range) -> Tracks:
+        tracks = read_results(project, name, part)
+        if tracks is None:
+            raise FileNotFoundError(f"The results of {name} were removed during the export")
+        # A label that was stored with the results may have been taken back since.
+        return replace(tracks, source=np.minimum(tracks.source, Source.TRACKED))
+
+    return Tracked(frames, read)
+
+
+def predictions(dataset: Dataset, name: str) -> Tracked | None:
+    tracks = dataset.predictions.get(name)
+    return None if tracks is None else Tracked(tracks.frames, partial(within, tracks))
+
+
+def within(tracks: Tracks, frames: range) -> Tracks:
+    return tracks.take(slice(*np.searchsorted(tracks.frames, [frames.start, frames.stop])))
+
+
+@dataclass(frozen=True, eq=False)
+class Clip:
+    """One recording of an export."""
+
+    recording: Recording
+    origin: RecordingOrigin
+    skeleton: Skeleton
+    individuals: tuple[str, ...]
+    tracked: Tracked | None
+
+    @property
+    def name(self) -> str:
+        return self.recording.name
+
+    @property
+    def frames(self) -> NDArray[np.int64]:
+        """The frames that are labelled or tracked."""
+        held = [part.frames for part in (self.recording.labels, self.tracked) if part is not None]
+        frames = np.unique(np.concatenate([np.empty(0, np.int64), *held]))
+        if self.recording.frames.ordered:  # Counting a film's frames may mean decoding it.
+            return frames
+        return frames[frames < len(self.recording.frames)]
+
+    def tracks(self, frames: range | None = None) -> Tracks:
+        """All that is known of these frames; by default, of every frame."""
+        if frames is None:
+            frames = range(self.frames.max(initial=-1) + 1)
+        layers = [self.tracked.read(frames)] if self.tracked else []
+        if self.recording.labels is not None:
+            layers.append(within(self.recording.labels, frames))
+        if not layers:
+            return Tracks.empty(self.skeleton, self.individuals, [], self.recording.frames.ndim)
+        bottom, *top = (layer.with_names(self.skeleton, self.individuals) for layer in layers)
+        return bottom.overlaid(top[0]) if top else bottom
+
+    def blocks(self) -> Iterator[range]:
+        """Runs of frames that cover the clip, each small enough to hold in memory."""
+        frames = self.frames
+        size = max(1, _POINTS_PER_BLOCK // (len(self.individuals) * len(self.skeleton.keypoints)))
+        for start in range(0, len(frames), size):
+            yield range(frames[start], frames[start : start + size][-1] + 1)
+
+
+def make_clip(dataset: Dataset, recording: Recording, tracked: Tracked | None) -> Clip | None:
+    """None where nothing has been labelled or tracked, so that there are no names yet."""
+    skeleton, individuals = dataset.skeleton, dataset.individuals
+    if tracked:
+        # The setting `animals` gives results other individuals than the labels have.
+        names = tracked.read(range(0))
+        kept = {*names.individuals, *_labelled_individuals(recording.labels)}
+        every = dict.fromkeys((*individuals, *names.individuals))
+        skeleton, individuals = skeleton or names.skeleton, tuple(n for n in every if n in kept)
+    if skeleton is None or not skeleton.keypoints or not individuals:
+        return None
+    return Clip(recording, dataset.origin.of(recording.name), skeleton, individuals, tracked)
+
+
+def _labelled_individuals(labels: Tracks | None) -> list[str]:
+    if labels is None:
+        return []
+    present = labels.given.any((0, 2))
+    return [name for name, there in zip(labels.individuals, present, strict=True) if there]

@@ -1,0 +1,1 @@
+"""DeepLabCut projects, machine labels and analysis files."""

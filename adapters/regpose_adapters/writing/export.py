@@ -1,0 +1,118 @@
+"""The two ways in: a project with its results, or a label file as it is."""
+
+import importlib
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from regpose import Recording
+from regpose.errors import RegposeError, warn
+from regpose.progress import Progress, no_progress
+from regpose.training_set import MIN_CONFIDENCE
+from regpose_adapters.dataset import Dataset
+from regpose_adapters.project import Project, open_project
+from regpose_adapters.reading import read_labels
+from regpose_adapters.results import result_problem
+from regpose_adapters.running.selection import choose_recordings
+from regpose_adapters.writing.clips import Clip, make_clip, predictions, stored_results
+from regpose_adapters.writing.formats import FORMATS, Options, find_format
+from regpose_adapters.writing.job import ExportReport, Job
+
+
+def export_project(
+    project: Project | str | Path,
+    format: str,
+    out: str | Path,
+    *,
+    videos: Sequence[str] = (),
+    overwrite: bool = False,
+    merge: bool = False,
+    add_tracked: int = 0,
+    min_confidence: float = MIN_CONFIDENCE,
+    to_check: int | None = None,
+    smooth: int = 0,
+    fill_gaps: int = 0,
+    scorer: str | None = None,
+    progress: Progress = no_progress,
+) -> ExportReport:
+    """Write a project's tracks, with its present labels on top, as `regpose export` does.
+
+    The options are that command's. Results that are missing or out of date get a warning.
+    """
+    options = Options(
+        overwrite, merge, add_tracked, min_confidence, to_check, smooth, fill_gaps, scorer
+    )
+    needs_tracks = find_format(format, options).needs_tracks or add_tracked > 0
+    project = project if isinstance(project, Project) else open_project(Path(project))
+    dataset = project.load()
+    recordings = _chosen(dataset, videos)
+    clips = [make_clip(dataset, r, stored_results(project, r.name)) for r in recordings]
+    if any(clip and clip.tracked for clip in clips):
+        for recording in recordings:
+            if problem := result_problem(project, dataset, recording.name):
+                warn(problem)
+    elif needs_tracks:
+        raise RegposeError(
+            f"{project.path} has no tracks to export yet. Run `regpose propagate` first, "
+            "or use `regpose convert` for the labels alone."
+        )
+    sources = [project.path, *project.folder.glob("*.sqlite*"), project.output]
+    report = _write(format, dataset, clips, sources, Path(out), options, progress)
+    return replace(report, problems=() if videos else dataset.problems)
+
+
+def convert_labels(
+    source: str | Path,
+    format: str,
+    out: str | Path,
+    *,
+    videos: Sequence[str] = (),
+    search_paths: Sequence[str | Path] = (),
+    progress: Progress = no_progress,
+    **options: object,
+) -> ExportReport:
+    """Write the labels and predictions of one tool in the format of another, without tracking.
+
+    Takes the options of `export_project`. Moved videos are looked for under `search_paths`.
+    """
+    chosen = Options(**options)  # type: ignore[arg-type]
+    find_format(format, chosen)
+    dataset = read_labels(Path(source), search_paths=[Path(path) for path in search_paths])
+    clips = [make_clip(dataset, r, predictions(dataset, r.name)) for r in _chosen(dataset, videos)]
+    report = _write(format, dataset, clips, [Path(source)], Path(out), chosen, progress)
+    return replace(report, problems=dataset.problems)
+
+
+def _chosen(dataset: Dataset, videos: Sequence[str]) -> Sequence[Recording]:
+    if videos:
+        return choose_recordings(dataset.recordings, videos, dataset.problems)
+    if dataset.problems and not dataset.recordings:
+        raise RegposeError("\n".join(dataset.problems))
+    return dataset.recordings
+
+
+def _write(
+    format: str,
+    dataset: Dataset,
+    clips: Sequence[Clip | None],
+    sources: Sequence[Path],
+    out: Path,
+    options: Options,
+    progress: Progress,
+) -> ExportReport:
+    files = [dataset.origin.path, *(file for r in dataset.recordings for file in _files(r))]
+    named = [clip for clip in clips if clip]
+    job = Job(named, dataset.origin, [*sources, *filter(None, files)], out, options, progress)
+    if not job.clips_with_points:
+        raise RegposeError(f"{sources[0]} holds no points to write. Label some frames first.")
+    for clip in job.clips:
+        if clip.recording.frames.ndim == 3 and not FORMATS[format].volumes:
+            takers = " or ".join(name for name, its in FORMATS.items() if its.volumes)
+            raise RegposeError(f"{clip.name} is 3D, and {format} holds 2D points. Use {takers}.")
+    # Each writer brings its own slow imports.
+    writer = importlib.import_module(f"{__package__}.{FORMATS[format].writer}")
+    return writer.merge(job) if options.merge else writer.write(job)
+
+
+def _files(recording: Recording) -> Sequence[Path]:
+    return getattr(recording.frames, "files", ())

@@ -1,0 +1,107 @@
+"""The formats that regpose writes, and the options of each. Cheap to import."""
+
+from dataclasses import dataclass, fields
+
+from regpose.errors import RegposeError, did_you_mean
+from regpose.training_set import MIN_CONFIDENCE
+
+TO_CHECK = 20
+"""How many doubtful frames of each recording get a picture, by default."""
+
+_TRAINING = ("add_tracked", "min_confidence")
+_TIDYING = ("smooth", "fill_gaps")
+
+
+@dataclass(frozen=True)
+class Format:
+    summary: str
+    example: str  # A fitting name for the output.
+    writer: str  # The module of this package with its `write(job)`, and perhaps `merge(job)`.
+    options: tuple[str, ...] = ()
+    needs_tracks: bool = True  # A training set can be made from labels alone.
+    volumes: bool = False
+
+
+FORMATS = {
+    "csv": Format("one row for each point", "tracks.csv", "tidy_csv", _TIDYING, volumes=True),
+    "dlc": Format(
+        "a DeepLabCut project to train",
+        "training",
+        "dlc.project",
+        (*_TRAINING, "scorer", "merge"),
+        needs_tracks=False,
+    ),
+    "dlc-refine": Format(
+        "doubtful frames to correct in napari-deeplabcut",
+        "refine",
+        "dlc.refine",
+        ("to_check", "scorer", "merge"),
+    ),
+    "dlc-analysis": Format(
+        "tracks as DeepLabCut's analysis writes them",
+        "analysis",
+        "dlc.analysis",
+        (*_TIDYING, "scorer"),
+    ),
+    "sleap": Format(
+        "labels, predictions and suggestions; a .pkg.slp holds its frames",
+        "tracks.slp",
+        "sleap.labels",
+        (*_TRAINING, "to_check"),
+        needs_tracks=False,
+    ),
+    "sleap-analysis": Format(
+        "tracks as SLEAP's analysis HDF5", "sleap-analysis", "sleap.analysis", _TIDYING
+    ),
+    "nwb": Format("tracks as NWB with ndx-pose", "tracks.nwb", "nwb", _TIDYING),
+    "coco": Format(
+        "a COCO keypoint set with its images", "coco", "coco", _TRAINING, needs_tracks=False
+    ),
+    "zephir": Format(
+        "a ZephIR dataset with its frames", "zephir", "zephir", needs_tracks=False, volumes=True
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to export. docs/formats.md explains each."""
+
+    overwrite: bool = False
+    merge: bool = False
+    add_tracked: int = 0
+    min_confidence: float = MIN_CONFIDENCE
+    to_check: int | None = None
+    smooth: int = 0
+    fill_gaps: int = 0
+    scorer: str | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("add_tracked", "to_check", "fill_gaps"):
+            if (getattr(self, name) or 0) < 0:
+                raise RegposeError(f"{_flag(name)} is {getattr(self, name)}. Give 0 or more.")
+        if not 0 <= self.min_confidence <= 1:
+            raise RegposeError(f"--min-confidence is {self.min_confidence}. Give 0 to 1.")
+        if self.smooth and self.smooth not in range(3, 102, 2):
+            raise RegposeError(f"--smooth is {self.smooth}. Give an odd number from 3 to 101.")
+        if self.merge and (self.overwrite or self.scorer):
+            raise RegposeError(
+                "--merge keeps the project's labels and its scorer. "
+                "Leave out --overwrite and --scorer."
+            )
+
+
+def find_format(name: str, options: Options) -> Format:
+    """The format of this name, once it is known to take these options."""
+    if name not in FORMATS:
+        raise RegposeError(f"There is no format '{name}'. {did_you_mean(name, FORMATS)}")
+    for option in fields(options):
+        given = getattr(options, option.name) != option.default
+        if given and option.name not in ("overwrite", *FORMATS[name].options):
+            takers = ", ".join(key for key, its in FORMATS.items() if option.name in its.options)
+            raise RegposeError(f"{_flag(option.name)} is for {takers}. Leave it out for {name}.")
+    return FORMATS[name]
+
+
+def _flag(option: str) -> str:
+    return f"--{option.replace('_', '-')}"

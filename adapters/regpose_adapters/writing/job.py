@@ -1,0 +1,72 @@
+"""What every writer is given, and what it gives back."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from regpose import Skeleton, Tracks
+from regpose.errors import warn
+from regpose.progress import Progress
+from regpose.smoothing import blank_hidden, fill_gaps, smooth
+from regpose_adapters.dataset import Origin
+from regpose_adapters.writing.clips import Clip, within
+from regpose_adapters.writing.formats import Options
+
+
+@dataclass(frozen=True)
+class ExportReport:
+    """What an export wrote."""
+
+    path: Path
+    recordings: int
+    frames: int
+    added_tracked: int = 0
+    """How many of a training set's frames hold tracked points."""
+    to_check: int = 0
+    """How many frames are offered for correction."""
+    backup: Path | None = None
+    """Where the files that `merge` replaced are kept."""
+    problems: tuple[str, ...] = ()
+    """Why some of the project's videos were left out."""
+
+
+@dataclass(frozen=True)
+class Job:
+    clips: Sequence[Clip]
+    origin: Origin
+    sources: Sequence[Path]  # The files being read, which no export may replace.
+    out: Path
+    options: Options
+    progress: Progress
+
+    @property
+    def skeleton(self) -> Skeleton:
+        return self.clips[0].skeleton
+
+    @property
+    def individuals(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(name for clip in self.clips for name in clip.individuals))
+
+    @property
+    def clips_with_points(self) -> list[Clip]:
+        return [clip for clip in self.clips if len(clip.frames)]
+
+    def tidied(self, clip: Clip, frames: range, *, keep_guesses: bool = True) -> Tracks:
+        """A clip's tracks after `fill_gaps` and `smooth`, the same however it is cut up.
+
+        Without `keep_guesses`, a hidden point has no position unless its gap is filled.
+        """
+        gap, window = self.options.fill_gaps, self.options.smooth
+        if (gap or window) and not clip.recording.frames.ordered:
+            warn(f"{clip.name} is a set of stills, so it is neither smoothed nor filled.")
+            gap = window = 0
+        margin = gap + window
+        tracks = clip.tracks(range(max(0, frames.start - margin), frames.stop + margin))
+        tracks = tracks if keep_guesses else blank_hidden(tracks)
+        tracks = fill_gaps(tracks, gap) if gap else tracks
+        return within(smooth(tracks, window) if window else tracks, frames)
+
+    def every_frame(self, clip: Clip, *, keep_guesses: bool = True) -> Tracks:
+        """Tidied tracks with a row for each frame, for formats in which the row is the frame."""
+        frames = range(max(len(clip.recording.frames), clip.frames[-1] + 1))
+        return self.tidied(clip, frames, keep_guesses=keep_guesses).on_frames(frames)

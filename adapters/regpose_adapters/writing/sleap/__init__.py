@@ -1,0 +1,1 @@
+"""SLEAP label files, packages and analysis files."""

@@ -1,0 +1,117 @@
+"""`regpose export`: a project's tracks and labels, in another tool's format."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from regpose.training_set import MIN_CONFIDENCE
+from regpose_adapters.writing.formats import FORMATS, TO_CHECK
+from regpose_cli import console
+from regpose_cli.console import counted, say, shown
+
+if TYPE_CHECKING:
+    from regpose_adapters.writing import ExportReport
+
+FORMAT_HELP = "\b\nFormats, with a fitting name for OUT:\n" + "\n".join(
+    f"  {name:<16}{format.example:<16}{format.summary}" for name, format in FORMATS.items()
+)
+
+_OPTIONS = (
+    click.argument("out", type=click.Path(path_type=Path)),
+    click.option(
+        "--to",
+        "format",
+        required=True,
+        type=click.Choice(list(FORMATS), case_sensitive=False),
+        metavar="FORMAT",
+        help="One of the formats below.",
+    ),
+    click.option(
+        "--videos",
+        multiple=True,
+        metavar="NAME",
+        help="Write only this recording, or those that match a pattern such as 'day*'. Repeatable.",
+    ),
+    click.option("--overwrite", is_flag=True, help="Replace OUT if it is there."),
+    click.option(
+        "--merge",
+        is_flag=True,
+        help="Add to the DeepLabCut project at OUT, after a backup. No hand label is changed.",
+    ),
+    click.option(
+        "--add-tracked",
+        default=0,
+        metavar="N",
+        help="Add N confident tracked frames, varied in pose, to a training set.",
+    ),
+    click.option(
+        "--min-confidence",
+        default=MIN_CONFIDENCE,
+        show_default=True,
+        metavar="P",
+        help="What every visible point of an added frame must reach.",
+    ),
+    click.option(
+        "--to-check",
+        type=int,
+        metavar="N",
+        help=f"Offer the N least confident frames of each recording for correction. By default "
+        f"{TO_CHECK}; in a plain .slp, every doubtful frame.",
+    ),
+    click.option(
+        "--smooth", default=0, metavar="N", help="Smooth tracked points by a median over N frames."
+    ),
+    click.option(
+        "--fill-gaps",
+        default=0,
+        metavar="N",
+        help="Bridge up to N hidden or doubtful frames with a straight line.",
+    ),
+    click.option("--scorer", metavar="NAME", help="The scorer in DeepLabCut's files."),
+)
+
+
+def writing_options(function: Callable[..., None]) -> Callable[..., None]:
+    """OUT and the options that `export` and `convert` share."""
+    for option in reversed(_OPTIONS):
+        function = option(function)
+    return function
+
+
+@click.command(epilog=FORMAT_HELP)
+@click.argument("project", type=click.Path(path_type=Path))
+@writing_options
+def command(project: Path, format: str, out: Path, **options: Any) -> None:
+    """Write tracks, or a training set, in another tool's format.
+
+    PROJECT is what `regpose propagate` was given. Its present labels are laid over the tracks.
+    """
+    from regpose_adapters.writing import export_project
+
+    with console.progress_bars() as progress:
+        report = export_project(project, format, out, progress=progress, **options)
+    conclude(report, merged=options["merge"])
+
+
+def conclude(report: ExportReport, merged: bool) -> None:
+    frames = f"{counted(report.frames, 'frame')} of {counted(report.recordings, 'recording')}"
+    if merged and not report.frames:
+        say(f"{shown(report.path)} has these frames already. Nothing was changed.")
+    else:
+        say(f"{'Added' if merged else 'Wrote'} {frames} to {shown(report.path)}")
+    if report.added_tracked:
+        people = report.frames - report.added_tracked
+        say(f"  {people:,} labelled or verified, and {report.added_tracked:,} tracked")
+    if report.to_check:
+        say(f"  {counted(report.to_check, 'frame')} to check")
+    if report.backup:
+        say(f"  The files as they were are in {shown(report.backup)}")
+    for problem in report.problems:
+        console.error(problem)
+    if report.problems:
+        sys.exit(1)

@@ -1,0 +1,84 @@
+import subprocess
+import sys
+
+import pytest
+from click.testing import CliRunner
+
+from regpose_adapters.writing import FORMATS
+from regpose_cli.main import main
+from tests.adapters.writing.scenes import dlc_scene, snapshot
+
+
+@pytest.fixture
+def scene(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return dlc_scene(tmp_path)
+
+
+def regpose(line):
+    return CliRunner().invoke(main, line.split(), catch_exceptions=False)
+
+
+@pytest.mark.parametrize("format", FORMATS)
+def test_each_format_is_written_once_and_again_only_when_asked(scene, format):
+    line = f"export project.yaml --to {format} {FORMATS[format].example}"
+    scene.store()
+    first = regpose(line)
+    assert first.exit_code == 0 and "Warning" not in first.output
+    assert f"of 1 recording to {FORMATS[format].example}" in first.stdout
+    written = snapshot(scene.folder)
+    second = regpose(line)
+    assert second.exit_code == 1 and "--overwrite" in second.stderr
+    assert snapshot(scene.folder) == written
+    assert regpose(f"{line} --overwrite").exit_code == 0
+    assert snapshot(scene.folder).keys() == written.keys()
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("export project.yaml --to csv out.csv", "Run `regpose propagate` first"),
+        ("export project.yaml --to dlc out --add-tracked 5", "Run `regpose propagate` first"),
+        ("export project.yaml --to csv out.csv --add-tracked 5", "is for dlc, sleap, coco"),
+        ("export project.yaml --to csv out.csv --smooth 4", "odd number"),
+        ("export project.yaml --to dlc out --add-tracked -1", "0 or more"),
+        ("export project.yaml --to dlc out --min-confidence 80", "0 to 1"),
+        ("export project.yaml --to dlc out --videos dya1", "Did you mean 'day1'"),
+        ("export project.yaml --to dlc out --merge", "no DeepLabCut project"),
+        ("export project.yaml --to sleap out", "end in .slp"),
+        ("export project.yaml --to coco out.json", "is a folder"),
+        ("convert config.yaml --to csv config.yaml --overwrite", "being read"),
+        ("convert config.yaml --to csv videos", "is a folder"),
+        ("convert config.yaml --to dlc-refine out", "no tracked frame"),
+        ("convert nothing.slp --to csv out.csv", "nothing.slp"),
+    ],
+)
+def test_bad_input_gets_one_message_and_changes_nothing(scene, line, message):
+    before = snapshot(scene.folder)
+    result = regpose(line)
+    assert result.exit_code == 1 and message in result.stderr
+    assert snapshot(scene.folder) == before and not (scene.folder / "out").exists()
+
+
+def test_untracked_and_broken_videos_are_named_while_the_rest_is_written(scene):
+    scene.add_video("day2").store()
+    scene.project.write_text("labels: config.yaml\nvideos: [day2.mp4, day3.mp4]\n")
+    result = regpose("export project.yaml --to csv out.csv")
+    assert "day2 has not been tracked" in result.stderr and "day3.mp4" in result.stderr
+    assert result.exit_code == 1 and "Wrote 40 frames" in result.stdout
+
+
+def test_no_format_needs_torch_or_deeplabcut(scene):
+    scene.store()
+    script = """
+import sys
+from regpose_adapters.writing import FORMATS
+from regpose_cli.main import main
+for name, format in FORMATS.items():
+    main(["export", "project.yaml", "--to", name, format.example], standalone_mode=False)
+for source in ("tracks.slp", "training/config.yaml"):
+    main(["convert", source, "--to", "dlc", "back", "--overwrite"], standalone_mode=False)
+print({"torch", "deeplabcut"} & set(sys.modules))
+"""
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    assert run.stdout.count("Wrote") == len(FORMATS) + 2 and run.stdout.endswith("set()\n")
