@@ -2,7 +2,6 @@
 
 import errno
 import importlib
-import importlib.util
 from typing import Any
 
 import click
@@ -25,7 +24,7 @@ _REMEDIES = {
 
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return [name for name in COMMANDS if importlib.util.find_spec(f"regpose_cli.{name}")]
+        return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
@@ -50,8 +49,8 @@ class _Commands(click.Group):
             console.error(_explain(error))
         except KeyboardInterrupt as interrupt:
             console.note(" ".join(["Stopped.", *getattr(interrupt, "__notes__", [])]))
-            ctx.exit(INTERRUPTED)
-        ctx.exit(1)
+            raise click.exceptions.Exit(INTERRUPTED) from None
+        raise click.exceptions.Exit(1)
 
 
 def _explain(error: OSError) -> str:

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from regpose_adapters.running.report import RecordingReport, RunReport
 
 
-def _frame_range(ctx: click.Context, param: click.Parameter, text: str | None) -> range | None:
+def frame_range(ctx: click.Context, param: click.Parameter, text: str | None) -> range | None:
     if text is None:
         return None
     match = re.fullmatch(r"(\d{0,18}):(\d{0,18})", text.strip())
@@ -40,7 +40,7 @@ def _frame_range(ctx: click.Context, param: click.Parameter, text: str | None) -
 @click.option(
     "--frames",
     metavar="A:B",
-    callback=_frame_range,
+    callback=frame_range,
     help="Track only frames A to B-1, as a trial. Either end may be left out.",
 )
 @click.option(

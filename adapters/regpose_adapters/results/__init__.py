@@ -3,8 +3,9 @@
 from regpose_adapters.results.store import (
     read_results,
     result_frames,
+    result_images,
     result_problem,
     results_stamp,
 )
 
-__all__ = ["read_results", "result_frames", "result_problem", "results_stamp"]
+__all__ = ["read_results", "result_frames", "result_images", "result_problem", "results_stamp"]

@@ -64,18 +64,18 @@ def read_results(project: Project, name: str, frames: range | None = None) -> Tr
     Swaps made in `regpose review` are applied. The tracks may be out of date, or cover only some
     frames: `propagate_project` first makes them whole and fresh.
     """
-
-    def read(file: h5py.File) -> tuple[Tracks, list[str] | None]:
-        images = json.loads(file["images"][()]) if "images" in file else None
-        return hdf5.read_tracks(file, frames), images
-
-    stored = _read_latest(project, name, read)
+    stored = _read_latest(project, name, lambda f: (hdf5.read_tracks(f, frames), _images(f)))
     return None if stored is None else apply_swaps(project.path, name, *stored)
 
 
 def result_frames(project: Project, name: str) -> NDArray[np.int64] | None:
     """The numbers of the frames that `read_results` would give."""
     return _read_latest(project, name, lambda file: file["frames"][()])
+
+
+def result_images(project: Project, name: str) -> list[str] | None:
+    """For stills: the image that each frame was when it was tracked."""
+    return _read_latest(project, name, _images)
 
 
 def results_stamp(project: Project, name: str) -> str | None:
@@ -104,6 +104,10 @@ def result_problem(project: Project, dataset: Dataset, name: str) -> str | None:
     if not faults:
         return None
     return f"The tracks of {name} {' and '.join(faults)}. Run `regpose propagate`."
+
+
+def _images(file: h5py.File) -> list[str] | None:
+    return json.loads(file["images"][()]) if "images" in file else None
 
 
 def _read_latest(project: Project, name: str, read: Callable[[h5py.File], Value]) -> Value | None:

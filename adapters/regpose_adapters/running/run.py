@@ -15,15 +15,13 @@ from regpose_adapters.results.hdf5 import CannotWrite, DamagedFile
 from regpose_adapters.results.stamps import Inputs
 from regpose_adapters.results.store import Header
 from regpose_adapters.running import models, selection
+from regpose_adapters.running.counting import FrameCount
 from regpose_adapters.running.jobs import Job
 from regpose_adapters.running.lock import sole_writer
 from regpose_adapters.running.report import RecordingReport, RunReport
 from regpose_adapters.running.trackers import StoredModel, Tracker, track_here
-from regpose_adapters.running.units import Unit
 
-TRACKING = "Tracking frames"
-
-Plan = tuple[list[propagation.Stretch], range]
+Plan = tuple[list["propagation.Stretch"], range]
 """A recording's stretches, and the frames that are asked for."""
 
 
@@ -83,6 +81,8 @@ def _tracker(workers: int | None, scheduler: str | None) -> AbstractContextManag
 
 @dataclass
 class _Run:
+    """The steps of one run, and what they have to report."""
+
     project: Project
     recordings: Sequence[Recording]
     progress: Progress
@@ -149,7 +149,7 @@ class _Run:
         units = {job.recording.name: job.units(*plans[job], stored.header) for job in plans}
         left = {name: len(own) for name, own in units.items()}
         every = [unit for own in units.values() for unit in own]
-        count = _FrameCount(every, self.progress)
+        count = FrameCount(every, self.progress)
         needed = (unit for unit in every if unit.recording.name not in self.failed)
         for unit, problem in tracker(stored, needed, count.update):
             name = unit.recording.name
@@ -210,24 +210,3 @@ class _Run:
         """The settings of this run that are not those of project.yaml."""
         in_file = open_project(self.project.path).settings
         return [name for name, value in self.project.settings if value != getattr(in_file, name)]
-
-
-class _FrameCount:
-    """The progress of all units as one number, which starts from what checkpoints hold."""
-
-    def __init__(self, units: Sequence[Unit], progress: Progress) -> None:
-        self._counts = {unit: unit.count(unit.read()) for unit in units}
-        self._done = sum(self._counts.values())
-        self._total = sum(len(unit.wanted) for unit in units)
-        self._progress = progress
-        progress(TRACKING, self._done, self._total)
-
-    def update(self, unit: Unit, count: int) -> None:
-        if count > self._counts[unit]:
-            self._done += count - self._counts[unit]
-            self._counts[unit] = count
-            self._progress(TRACKING, self._done, self._total)
-
-    def drop(self, units: Sequence[Unit]) -> None:
-        for unit in units:
-            self.update(unit, len(unit.wanted))
