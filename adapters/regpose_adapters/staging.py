@@ -49,6 +49,8 @@ def check_free(path: Path, overwrite: bool, sources: Sequence[Path] = ()) -> Non
         raise RegposeError(f"{path} is a folder. Give the name of a file to write.")
     if not path.exists():
         return
+    if not path.is_file():
+        raise RegposeError(f"{path} is a device or a pipe. Give the name of a file to write.")
     if any(source.exists() and path.samefile(source) for source in sources):
         raise RegposeError(f"{path} is one of the files being read. Choose another name.")
     if not overwrite:

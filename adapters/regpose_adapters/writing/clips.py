@@ -80,7 +80,8 @@ class Clip:
         if not layers:
             return Tracks.empty(self.skeleton, self.individuals, [], self.recording.frames.ndim)
         bottom, *top = (layer.with_names(self.skeleton, self.individuals) for layer in layers)
-        return bottom.overlaid(top[0]) if top else bottom
+        tracks = bottom.overlaid(top[0]) if top else bottom
+        return replace(tracks, visible=tracks.visible & np.isfinite(tracks.positions).all(-1))
 
     def blocks(self) -> Iterator[range]:
         """Runs of frames that cover the clip, each small enough to hold in memory."""
@@ -107,5 +108,4 @@ def make_clip(dataset: Dataset, recording: Recording, tracked: Tracked | None) -
 def _labelled_individuals(labels: Tracks | None) -> list[str]:
     if labels is None:
         return []
-    present = labels.given.any((0, 2))
-    return [name for name, there in zip(labels.individuals, present, strict=True) if there]
+    return [labels.individuals[animal] for animal in np.flatnonzero(labels.given.any((0, 2)))]

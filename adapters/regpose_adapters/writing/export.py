@@ -100,9 +100,8 @@ def _write(
     options: Options,
     progress: Progress,
 ) -> ExportReport:
-    files = [dataset.origin.path, *(file for r in dataset.recordings for file in _files(r))]
     named = [clip for clip in clips if clip]
-    job = Job(named, dataset.origin, [*sources, *filter(None, files)], out, options, progress)
+    job = Job(named, dataset.origin, [*sources, *files_of(dataset)], out, options, progress)
     if not job.clips_with_points:
         raise RegposeError(f"{sources[0]} holds no points to write. Label some frames first.")
     for clip in job.clips:
@@ -114,5 +113,9 @@ def _write(
     return writer.merge(job) if options.merge else writer.write(job)
 
 
-def _files(recording: Recording) -> Sequence[Path]:
-    return getattr(recording.frames, "files", ())
+def files_of(dataset: Dataset) -> list[Path]:
+    """The labels, videos and images that a dataset was read from."""
+    files = [file for r in dataset.recordings for file in getattr(r.frames, "files", ())]
+    if labels := dataset.origin.path:
+        files += [labels, *labels.parent.glob("labeled-data/*/CollectedData*")]
+    return files

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from regpose import Skeleton, Tracks
-from regpose.errors import warn
+from regpose.errors import RegposeError, warn
 from regpose.progress import Progress
 from regpose.smoothing import blank_hidden, fill_gaps, smooth
+from regpose_adapters import limits
 from regpose_adapters.dataset import Origin
 from regpose_adapters.writing.clips import Clip, within
 from regpose_adapters.writing.formats import Options
@@ -69,4 +70,10 @@ class Job:
     def every_frame(self, clip: Clip, *, keep_guesses: bool = True) -> Tracks:
         """Tidied tracks with a row for each frame, for formats in which the row is the frame."""
         frames = range(max(len(clip.recording.frames), clip.frames[-1] + 1))
+        points = len(frames) * len(clip.individuals) * len(clip.skeleton.keypoints)
+        if points > limits.POINTS:
+            raise RegposeError(
+                f"{clip.name} runs to frame {frames[-1]:,}, and a row for every frame would make "
+                f"{points:,} points. Check the frame numbers, or use --to csv."
+            )
         return self.tidied(clip, frames, keep_guesses=keep_guesses).on_frames(frames)

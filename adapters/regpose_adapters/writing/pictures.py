@@ -1,9 +1,9 @@
 """Frames as PNG files, and the names that they go by."""
 
-import itertools
 import os
 from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress, count
 from pathlib import Path, PurePosixPath
 
 import cv2
@@ -38,9 +38,10 @@ class Extract:
         return image[crop[2] : crop[3], crop[0] : crop[1]] if crop else image
 
     def take(self, keep: Sequence[bool]) -> "Extract":
-        rows = np.flatnonzero(keep)
-        names, crops = [self.names[row] for row in rows], [self.crops[row] for row in rows]
-        return replace(self, tracks=self.tracks.take(rows), names=names, crops=crops)
+        names, crops = list(compress(self.names, keep)), list(compress(self.crops, keep))
+        return replace(
+            self, tracks=self.tracks.take(np.flatnonzero(keep)), names=names, crops=crops
+        )
 
     def records(self) -> list[FrameRecord]:
         return frame_records(self.folder, self.tracks, self.names)
@@ -94,7 +95,7 @@ def png_names(clip: Clip, frames: Sequence[int]) -> list[str]:
 
 def numbered(frame: int, digits: int, taken: Container[str]) -> str:
     """An inexact seek may have given this frame's name to another; more zeros tell them apart."""
-    names = (f"img{frame:0{width}}.png" for width in itertools.count(digits))
+    names = (f"img{frame:0{width}}.png" for width in count(digits))
     return next(name for name in names if name not in taken)
 
 

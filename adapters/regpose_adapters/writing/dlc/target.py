@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path, PurePath, PurePosixPath, PureWindowsPath
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 from ruamel.yaml import YAML
 
@@ -48,9 +49,9 @@ class Target:
 
     def renamed(self, tracks: Tracks) -> Tracks:
         """Tracks under the project's names, which must hold all of their points."""
-        ours, used = self.columns, tracks.visible.any(0)
-        animals = [n for n, seen in zip(tracks.individuals, used.any(1), strict=True) if seen]
-        points = [n for n, seen in zip(tracks.skeleton.keypoints, used.any(0), strict=True) if seen]
+        ours, used = self.columns, np.argwhere(tracks.visible.any(0))
+        animals = [tracks.individuals[animal] for animal, _ in used]
+        points = [tracks.skeleton.keypoints[point] for _, point in used]
         individuals = ours.individuals
         if len(tracks.individuals) == len(individuals) == 1:
             individuals = tracks.individuals

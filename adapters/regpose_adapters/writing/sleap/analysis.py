@@ -53,9 +53,9 @@ def _write_file(path: Path, clip: Clip, tracks: Tracks) -> None:
 
 def _arrays(tracks: Tracks) -> dict[str, tuple[NDArray[Any], str]]:
     """Each array with the names of its axes, in SLEAP's order."""
-    located = np.isfinite(tracks.positions).all(-1)
+    located = np.isfinite(tracks.positions[..., 0])
     scores = np.where(tracks.visible, tracks.confidence, 0).astype(np.float64)
-    present = located.any(2)
+    present = np.asarray(located.any(2))
     overall = np.where(present, (scores * located).sum(2) / located.sum(2).clip(min=1), np.nan)
     return {
         "tracks": (tracks.positions.transpose(1, 3, 2, 0), "track xy node frame"),

@@ -1,23 +1,23 @@
 """A .slp file: labels as user instances, tracks as predictions, and doubts as suggestions."""
 
-from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import chain
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
+import h5py
 import numpy as np
 import sleap_io as sio
+from numpy.typing import ArrayLike, NDArray
 
 from regpose import RegposeError, Source, Tracks
 from regpose.errors import warn
 from regpose_adapters.sources import PROVENANCE_KEY, FrameRecord, frame_records, sources_document
-from regpose_adapters.staging import staged_file
+from regpose_adapters.staging import check_free, staged_file
 from regpose_adapters.writing.clips import Clip
 from regpose_adapters.writing.formats import TO_CHECK
 from regpose_adapters.writing.job import ExportReport, Job
 from regpose_adapters.writing.naming import check_suffix
 from regpose_adapters.writing.sleap import videos
-from regpose_adapters.writing.sleap.instances import Cast
+from regpose_adapters.writing.sleap.instances import Cast, InstanceTables
 from regpose_adapters.writing.training import (
     count_tracked,
     frames_to_check,
@@ -34,54 +34,81 @@ class _Part:
 
     clip: Clip
     video: sio.Video
-    embedded: bool
     user: Tracks
-    predicted: Tracks
     suggested: Sequence[int]
+    embedded: Sequence[int]
 
-    def number(self, frame: int) -> int:
+    def numbers(self, frames: ArrayLike) -> NDArray[np.int64]:
+        """SLEAP's numbers for these frames."""
+        frames = np.asarray(frames, np.int64)
         numbers = videos.sleap_numbers(self.clip.recording.frames)
-        return numbers[frame] if numbers else frame
+        return np.asarray(numbers)[frames] if numbers else frames
+
+    def renumbered(self, tracks: Tracks) -> Tracks:
+        return replace(tracks, frames=self.numbers(tracks.frames))
 
 
 def write(job: Job) -> ExportReport:
     check_suffix(job.out, ".slp")
+    check_free(job.out, job.options.overwrite, job.sources)
+    user = _user_points(job)
+    parts = _parts(job, user, {clip: _suggestions(job, clip) for clip in job.clips})
+    frames = _save(job, parts, Clip.tracks)
+    added, to_check = count_tracked([p.user for p in parts]), sum(len(p.suggested) for p in parts)
+    return ExportReport(job.out, len(parts), frames, added, to_check)
+
+
+def write_suggestions(job: Job, chosen: Mapping[Clip, Tracks]) -> None:
+    """A file with no labels that suggests these frames, with what is tracked on them."""
+    check_suffix(job.out, ".slp")
+    user = dict.fromkeys(job.clips, Tracks.empty(job.skeleton, job.individuals, []))
+    suggested = {clip: tracks.frames.tolist() for clip, tracks in chosen.items()}
+    _save(job, _parts(job, user, suggested), chosen.__getitem__)
+
+
+def _save(job: Job, parts: Sequence[_Part], tracks_of: Callable[[Clip], Tracks]) -> int:
+    """Returns how many frames have instances."""
     with staged_file(job.out, job.options.overwrite, job.sources) as path:
-        parts = _parts(job)
-        labels = _labels(job, parts)
-        sio.save_slp(labels, str(path), embed=False, verbose=False)
+        sio.save_slp(_without_instances(job, parts), str(path), embed=False, verbose=False)
+        with h5py.File(path, "a") as file:
+            tables = InstanceTables(file)
+            for index, part in enumerate(parts):
+                tracks = tracks_of(part.clip).with_names(job.skeleton, job.individuals)
+                tables.add(index, part.renumbered(part.user), part.renumbered(_shown(part, tracks)))
+                job.progress("Writing recordings", index + 1, len(parts))
+            frames = tables.frame_count
         for part in parts:
             if part.embedded:
-                clip, frames = part.clip, _pictured(part.clip, part.user, part.suggested)
+                recording, origin = part.clip.recording, part.clip.origin
                 videos.embed_frames(
-                    path, part.video, clip.recording, clip.origin, frames, job.progress
+                    path, part.video, recording, origin, part.embedded, job.progress
                 )
-    added = count_tracked([part.user for part in parts])
-    return ExportReport(job.out, len(parts), len(labels), added, len(labels.suggestions))
+    return frames
 
 
-def _parts(job: Job) -> list[_Part]:
-    user = _user_points(job)
+def _parts(
+    job: Job, user: Mapping[Clip, Tracks], suggested: Mapping[Clip, Sequence[int]]
+) -> list[_Part]:
     parts: list[_Part] = []
     for clip in job.clips:
-        recording = clip.recording
-        embedded = job.out.name.endswith(".pkg.slp") or not videos.can_link(recording.frames)
-        tracks = clip.tracks().with_names(job.skeleton, job.individuals)
-        suggested = _suggestions(job, clip, tracks, embedded)
-        if not embedded:
-            video = videos.linked_video(recording, clip.origin)
-        elif pictured := _pictured(clip, user[clip], suggested):
-            video = videos.embedded_video(recording, len(parts))
-            tracks = _only_pictured(clip, tracks, pictured)
-        else:
-            continue
-        parts.append(_Part(clip, video, embedded, user[clip], tracks, suggested))
+        if not _is_embedded(job, clip):
+            video = videos.linked_video(clip.recording, clip.origin)
+            parts.append(_Part(clip, video, user[clip], suggested[clip], ()))
+        elif pictured := _pictured(clip, user[clip], suggested[clip]):
+            video = videos.embedded_video(clip.recording, len(parts))
+            parts.append(_Part(clip, video, user[clip], suggested[clip], pictured))
+        elif len(clip.frames):
+            warn(f"{clip.name} has no labelled or doubtful frame to embed, and is left out.")
     if not parts:
         raise RegposeError(
             f"{job.out} would hold no frame: none is labelled or doubtful. "
             "Add --add-tracked N, or write a plain .slp."
         )
     return parts
+
+
+def _is_embedded(job: Job, clip: Clip) -> bool:
+    return job.out.name.endswith(".pkg.slp") or not videos.can_link(clip.recording.frames)
 
 
 def _user_points(job: Job) -> dict[Clip, Tracks]:
@@ -94,10 +121,11 @@ def _user_points(job: Job) -> dict[Clip, Tracks]:
     return user
 
 
-def _suggestions(job: Job, clip: Clip, tracks: Tracks, embedded: bool) -> list[int]:
-    doubtful = tracks.take(tracks.doubtful.any((1, 2)))
+def _suggestions(job: Job, clip: Clip) -> list[int]:
+    tracks = clip.tracks()
+    doubtful = tracks.take(np.flatnonzero(tracks.doubtful.any((1, 2))))
     count = job.options.to_check
-    if count is None and embedded and clip.recording.frames.ordered:
+    if count is None and _is_embedded(job, clip) and clip.recording.frames.ordered:
         count = TO_CHECK
     frames = doubtful.frames if count is None else frames_to_check(clip, doubtful, count)
     return sorted(frames.tolist())
@@ -110,41 +138,31 @@ def _pictured(clip: Clip, user: Tracks, suggested: Sequence[int]) -> list[int]:
     return sorted({*user.frames.tolist(), *suggested})
 
 
-def _only_pictured(clip: Clip, tracks: Tracks, pictured: Sequence[int]) -> Tracks:
-    kept = np.isin(tracks.frames, pictured)
-    if not kept.all():
-        warn(
-            f"Of {clip.name}, only the {len(pictured)} labelled and suggested frames are embedded, "
-            "and the tracks of the others are left out."
-        )
+def _shown(part: _Part, tracks: Tracks) -> Tracks:
+    """The tracks on the frames that SLEAP will have a picture of."""
+    if not part.embedded or (kept := np.isin(tracks.frames, part.embedded)).all():
+        return tracks
+    warn(
+        f"Of {part.clip.name}, only the {len(part.embedded)} labelled and suggested frames are "
+        "embedded, and the tracks of the others are left out."
+    )
     return tracks.take(kept)
 
 
-def _labels(job: Job, parts: Sequence[_Part]) -> sio.Labels:
+def _without_instances(job: Job, parts: Sequence[_Part]) -> sio.Labels:
     cast = Cast(job.skeleton, job.individuals)
-    frames = []
-    for done, part in enumerate(parts):
-        job.progress("Writing recordings", done, len(parts))
-        frames += _labeled_frames(part, cast)
-    job.progress("Writing recordings", len(parts), len(parts))
-    suggestions = [sio.SuggestionFrame(p.video, p.number(t)) for p in parts for t in p.suggested]
     records = [record for part in parts for record in _records(part)]
     return sio.Labels(
-        labeled_frames=frames,
         videos=[part.video for part in parts],
         skeletons=[cast.skeleton],
         tracks=cast.tracks,
-        suggestions=suggestions,
+        suggestions=[
+            sio.SuggestionFrame(part.video, number)
+            for part in parts
+            for number in part.numbers(part.suggested).tolist()
+        ],
         provenance={PROVENANCE_KEY: sources_document(records)} if records else {},
     )
-
-
-def _labeled_frames(part: _Part, cast: Cast) -> list[sio.LabeledFrame]:
-    instances = defaultdict(list)
-    both = chain(cast.user_instances(part.user), cast.predicted_instances(part.predicted))
-    for frame, instance in both:
-        instances[frame].append(instance)
-    return [sio.LabeledFrame(part.video, part.number(t), instances[t]) for t in sorted(instances)]
 
 
 def _records(part: _Part) -> list[FrameRecord]:
@@ -152,4 +170,4 @@ def _records(part: _Part) -> list[FrameRecord]:
     user = part.user
     implied = np.where(user.visible.any(2, keepdims=True), Source.HUMAN, Source.UNKNOWN)
     unusual = user.take(((user.source != implied) & user.owned).any((1, 2)))
-    return frame_records(part.clip.name, unusual, [part.number(t) for t in unusual.frames.tolist()])
+    return frame_records(part.clip.name, part.renumbered(unusual))

@@ -102,5 +102,6 @@ def test_frames_from_a_package_are_embedded_again(tmp_path):
     source = shared_data("formats", "sleap", "minimal_instance.pkg.slp")
     convert_labels(source, "sleap", tmp_path / "out.slp")
     before, after = (sio.load_slp(str(path))[0] for path in (source, tmp_path / "out.slp"))
-    np.testing.assert_array_equal(after.image[..., :1], before.image)
+    tracked = read_labels(source).recordings[0].frames.original(0)
+    np.testing.assert_array_equal(after.image, tracked[..., :1])
     assert len(after.user_instances) == len(before.user_instances) == 2
