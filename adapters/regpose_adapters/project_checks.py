@@ -29,16 +29,15 @@ def without_missing(dataset: Dataset) -> Dataset:
             if had_labels or not kept:
                 raise RegposeError("\n".join(dict.fromkeys([*dataset.problems, problem])))
     for problem, had_labels in missing:
-        warn(
-            f"{problem} Until then, {'its labels are not used' if had_labels else 'it is left out'}."
-        )
+        loss = "its labels are not used" if had_labels else "it is left out"
+        warn(f"{problem} Until then, {loss}.")
     names = {recording.name for recording in kept}
     predictions = {name: tracks for name, tracks in dataset.predictions.items() if name in names}
     return replace(dataset, recordings=tuple(kept), predictions=predictions)
 
 
 def with_labelled_animals(dataset: Dataset) -> Dataset:
-    """Without the names that only predictions use: a tracker may leave hundreds of broken tracks."""
+    """Without the names that only predictions use: a tracker may leave hundreds."""
     labels = [r.labels for r in dataset.recordings if r.labels is not None]
     if not labels or not dataset.predictions or dataset.skeleton is None:
         return dataset
@@ -140,8 +139,8 @@ def _warn_past_edge(recording: Recording, labels: Tracks, source: Path | None) -
 
 def _mention_crop(dataset: Dataset, name: str) -> None:
     origin = dataset.origin.of(name)
-    if origin.crops:
+    if crop := next(iter(origin.crops.values()), None):
         warn(
             f"The labelled images of '{name}' were cut from its video. The whole picture is "
-            f"tracked; to track only that part, set `crop: {list(next(iter(origin.crops.values())))}`."
+            f"tracked; to track only that part, set `crop: {list(crop)}`."
         )

@@ -66,9 +66,13 @@ def is_project_file(path: Path) -> bool:
 
 
 def init_project(sources: Sequence[Path], path: Path, *, overwrite: bool = False) -> Dataset:
-    """Write a project.yaml for at most one set of labels and any videos, once they are seen to open."""
+    """Write a project.yaml for videos and at most one set of labels, if they all open."""
     path, sources = absolute(path), [absolute(source) for source in sources]
-    if path in sources or (path.exists() and not (overwrite and path.is_file())):
+    if path.exists() and not (path.is_file() and is_project_file(path)):
+        raise RegposeError(
+            f"{path} is there already, and is not a regpose project. Choose another."
+        )
+    if path.exists() and not overwrite:
         raise RegposeError(f"{path} is there already. Edit it, or give --overwrite to replace it.")
     labels, videos = _sorted_sources(sources)
     entries = [entry for video in videos for entry in _entries(video, path.parent)]
@@ -79,7 +83,8 @@ def init_project(sources: Sequence[Path], path: Path, *, overwrite: bool = False
     if labels:
         dataset = read_labels(labels, videos=recordings, search_paths=[path.parent, Path.cwd()])
     path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(_text(labels and _written(labels, path.parent), entries), encoding="utf-8")
+    written = _written(labels, path.parent) if labels else None
+    path.write_text(_text(written, entries), encoding="utf-8")
     return with_videos(dataset, recordings)
 
 

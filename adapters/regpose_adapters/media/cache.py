@@ -16,7 +16,7 @@ from typing import Any
 
 import platformdirs
 
-_VERSION = 2
+_VERSION = 3
 _WORTH_KEEPING_S = 0.05
 
 

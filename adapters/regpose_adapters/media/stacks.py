@@ -99,10 +99,11 @@ class TiffFrames(FileFrames):
 def _named_axes(axes: str, shape: tuple[int, ...], path: Path) -> dict[str, int]:
     long = [(axis, size) for axis, size in zip(axes, shape, strict=True) if size > 1]
     names = "".join("T" if axis in _UNNAMED_AXES else axis for axis, _ in long)
-    if "Z" in names and "T" not in names:
+    if "T" not in names and ("Z" in names or "C" in names):
+        kind, whole = ("slices", "volume") if "Z" in names else ("channels", "picture")
         raise RegposeError(
-            f"{path} has slices but no frames, so it may be one volume or a film. If it is a film, "
-            "swap slices and frames (in ImageJ: Image > Properties) and save it again."
+            f"{path} has {kind} but no frames, so it may be one {whole} or a film. If it is a "
+            f"film, swap {kind} and frames (in ImageJ: Image > Properties) and save it again."
         )
     if len(set(names)) < len(names) or set(names) - set("TZCYXS") or {"C", "S"} <= set(names):
         raise RegposeError(
@@ -142,6 +143,6 @@ class ZephirFrames(FileFrames):
                     f"{path} has no array `data` shaped (time, channel, z, y, x). "
                     "Store the frames so, or as a TIFF stack."
                 )
-            limits.check_frame_size(*data.shape[-2:], path)
+            limits.check_frame_size(data.shape[-1], data.shape[-2], path)
             limits.check_limit(data.nbytes // len(data), limits.ARRAY_BYTES, "bytes a frame", path)
             return tuple(data.shape)

@@ -17,7 +17,8 @@ from regpose.frames import Image, one_plane
 from regpose_adapters.media.base import FileFrames, reading
 from regpose_adapters.media.cache import remembered
 from regpose_adapters.media.video_cursor import CursorPool
-from regpose_adapters.media.video_index import Key, VideoIndex, build_index
+from regpose_adapters.media.video_index import VideoIndex, build_index
+from regpose_adapters.media.video_packets import Key
 
 VIDEO_SUFFIXES = (
     *(".mp4", ".avi", ".mov", ".mkv", ".m4v", ".webm", ".mpg", ".mpeg", ".wmv", ".flv"),
@@ -25,7 +26,7 @@ VIDEO_SUFFIXES = (
 )
 
 _PLANAR_LUMA = {f"yuv{j}{chroma}p" for j in ("", "j") for chroma in (420, 422, 444)} | {"nv12"}
-_STUDIO_TO_FULL = ((np.arange(256) - 16) * 255 / 219).round().clip(0, 255).astype(np.uint8)
+_STUDIO_BLACK, _STUDIO_GAIN = 16, 255 / 219
 _SAMPLE_BLOCKS, _SAMPLE_BYTES = 64, 2**15
 
 _cursors = CursorPool()
@@ -140,9 +141,9 @@ def _pixels(frame: av.VideoFrame) -> Image:
 
 def _luma(frame: av.VideoFrame) -> Image:
     """The brightness plane as it is decoded, on the 0 to 255 of a picture saved from the frame."""
-    plane = frame.planes[0]
+    plane: Any = frame.planes[0]
     rows = np.frombuffer(plane, np.uint8, plane.line_size * plane.height)
     luma = rows.reshape(plane.height, plane.line_size)[:, : plane.width]
     if frame.color_range == ColorRange.JPEG or frame.format.name.startswith("yuvj"):
         return luma.copy()
-    return cv2.LUT(luma, _STUDIO_TO_FULL)
+    return cv2.addWeighted(luma, _STUDIO_GAIN, luma, 0, -_STUDIO_BLACK * _STUDIO_GAIN)  # it clips

@@ -5,27 +5,30 @@ each packet gives one frame, so the list of packets tells the numbers without de
 end is decoded to check that; where it does not hold, the whole film is decoded once.
 """
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from bisect import bisect_right
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import av
+import numpy as np
 from av.container import InputContainer
 
 from regpose import RegposeError
 from regpose_adapters import limits
+from regpose_adapters.media.video_packets import (
+    Key,
+    decoded,
+    open_container,
+    packets,
+    packets_from,
+    with_leading,
+)
 
-
-class Key(NamedTuple):
-    """A key frame's packet."""
-
-    before: int
-    """Frames from earlier packets. The key's own number adds those shown before it, yet stored
-    after it, which `with_leading` counts."""
-    timestamp: int | None
-    offset: int | None
+_LONGEST_LAST_FRAME_S = 0.5
+_SLOW_GROUP = 5000  # frames from one key frame to the next
 
 
 class Entry(NamedTuple):
@@ -49,95 +52,48 @@ class VideoIndex:
     turns: int = 0
     """Quarter turns anticlockwise, from the rotation tag."""
     notes: list[str] = field(default_factory=list)
+    """What the user should know of this film."""
 
+    def key_at(self, number: int) -> int:
+        return bisect_right(self.keys, number, key=lambda key: key.before) - 1
 
-def open_container(path: Path) -> InputContainer:
-    # A playlist that poses as a film must not reach beyond the disk.
-    options = {"protocol_whitelist": "file"}
-    container = av.open(f"file:{path}", container_options=options, metadata_errors="ignore")
-    if not container.streams.video:
-        container.close()
-        raise RegposeError(f"{path} holds no video. Check that it is the right file.")
-    return container
-
-
-def packets(container: InputContainer) -> Iterator[av.Packet]:
-    """The video's packets from here on, as far as the file can be read."""
-    try:
-        yield from (packet for packet in container.demux(video=0) if packet.size)
-    except (av.InvalidDataError, av.EOFError):
-        return
-
-
-def packets_from(container: InputContainer, keys: list[Key], at: int) -> Iterator[av.Packet] | None:
-    """The packets from one key on, or None if the file cannot seek there.
-
-    Containers disagree on which clock a seek goes by, so this checks where it has landed.
-    """
-    key, stream = keys[at], container.streams.video[0]
-    for start in (key, *keys[max(at - 1, 0) : at], keys[0]):
-        if start.timestamp is None or key.offset is None:
-            return None
-        try:
-            container.seek(start.timestamp, stream=stream)
-        except av.FFmpegError:
-            return None
-        following = packets(container)
-        for packet in following:
-            if packet.pos == key.offset and packet.is_keyframe:
-                return chain([packet], following)
-            if packet.pos is not None and packet.pos > key.offset:
-                break
-    return None
-
-
-def with_leading(stream: Iterable[av.Packet]) -> Iterator[tuple[av.Packet, int]]:
-    """Each packet, and for a key frame how many of the next ones are shown before it."""
-    held: list[av.Packet] = []
-    for packet in chain(stream, [None]):
-        if held and packet is not None and _leads(packet, held[0]):
-            held.append(packet)
-            continue
-        if held:
-            yield held[0], sum(not leading.is_discard for leading in held[1:])
-            yield from ((leading, 0) for leading in held[1:])
-        held = [packet] if packet is not None and packet.is_keyframe else []
-        if packet is not None and not held:
-            yield packet, 0
-
-
-def _leads(packet: av.Packet, key: av.Packet) -> bool:
-    if packet.is_keyframe or packet.pts is None or key.pts is None:
-        return False
-    return packet.pts < key.pts
+    def add_key(self, before: int, entry: Entry) -> None:
+        """Keys are told apart by their offset, which some containers share or leave out."""
+        known = entry.timestamp is not None and entry.offset not in (None, self.keys[-1].offset)
+        if known and before > self.keys[-1].before:
+            self.keys.append(Key(before, entry.timestamp, entry.offset))
 
 
 def build_index(path: Path) -> VideoIndex:
     with open_container(path) as container:
         stream = container.streams.video[0]
         limits.check_frame_size(stream.width, stream.height, path)
-        rate, promised = stream.average_rate or stream.guessed_rate, _promised_frames(container)
-        tick = float(stream.time_base or 0)
-        entries = _listed_entries(container, path) or _demuxed_entries(container)
-    index = _index_of(entries)
+        rate, tick = stream.average_rate or stream.guessed_rate, float(stream.time_base or 0)
+        entries = _listed_entries(container, path) or [*map(_entry, packets(container))]
+        promised = _promised_frames(container, entries)
     first = _first_frame(path)
-    count = _count_to_end(path, index) if _starts_cleanly(path) else None
-    if count is None:
-        index = _decoded_index(path)
-    else:
-        index.keys, index.count = [key for key in index.keys if key.before < count], count
-    index.fps, index.turns = float(rate) if rate else None, round(first.rotation / 90) % 4
-    index.width, index.height, index.tick = first.width, first.height, tick
-    listed = sum(entry.is_shown for entry in entries)
-    index.notes = _notes(index, promised - (len(entries) - listed) if promised else listed)
+    index = _checked_index(path, entries) or _decoded_index(path, entries)
+    index.fps, index.tick = float(rate) if rate else None, tick
+    index.width, index.height = first.width, first.height
+    index.turns = round(first.rotation / 90) % 4
+    index.notes = _notes(index, promised, entries)
     return index
 
 
-def _promised_frames(container: InputContainer) -> int:
-    stream = container.streams.video[0]
-    if "avi" in container.format.name and stream.average_rate and stream.time_base:
-        return round(stream.frames * stream.time_base * stream.average_rate)  # it counts ticks
-    return stream.frames
+def _promised_frames(container: InputContainer, entries: list[Entry]) -> int:
+    """How many frames the header leads one to expect."""
+    stream, shown = container.streams.video[0], sum(entry.is_shown for entry in entries)
+    rate, tick = stream.average_rate or 0, stream.time_base or 0
+    if "avi" in container.format.name and stream.frames:
+        return round(stream.frames * tick * rate) or shown  # it counts ticks
+    if stream.frames:
+        return stream.frames - (len(entries) - shown)
+    if "matroska" in container.format.name and len(container.streams) == 1 and entries:
+        unreached = (container.duration or 0) / av.time_base - (entries[-1].timestamp or 0) * tick
+        return shown + round(unreached * rate) * (
+            unreached > _LONGEST_LAST_FRAME_S + 4 / (rate or 1)
+        )
+    return shown
 
 
 def _listed_entries(container: InputContainer, path: Path) -> list[Entry]:
@@ -152,22 +108,25 @@ def _listed_entries(container: InputContainer, path: Path) -> list[Entry]:
     ]
 
 
-def _demuxed_entries(container: InputContainer) -> list[Entry]:
-    return [_entry(packet) for packet in packets(container)]
-
-
 def _entry(packet: av.Packet) -> Entry:
     timestamp = packet.pts if packet.dts is None else packet.dts
     return Entry(packet.is_keyframe, not packet.is_discard, timestamp, packet.pos)
 
 
-def _index_of(entries: Iterable[Entry]) -> VideoIndex:
-    index = VideoIndex([], 0)
+def _checked_index(path: Path, entries: list[Entry]) -> VideoIndex | None:
+    """The index if each packet is a frame, as far as the film's two ends can show it."""
+    index = _new_index(entries)
     for entry in entries:
-        if not index.keys or (entry.is_key and entry.is_shown and index.count):
-            index.keys.append(Key(index.count, entry.timestamp, entry.offset))
+        if entry.is_key and entry.is_shown:
+            index.add_key(index.count, entry)
         index.count += entry.is_shown
-    return index
+    if not _starts_cleanly(path) or (count := _count_to_end(path, index)) is None:
+        return None
+    return VideoIndex([key for key in index.keys if key.before < count], count)
+
+
+def _new_index(entries: list[Entry]) -> VideoIndex:
+    return VideoIndex([Key(0, entries[0].timestamp, entries[0].offset)], 0)
 
 
 def _first_frame(path: Path) -> av.VideoFrame:
@@ -192,15 +151,30 @@ def _count_to_end(path: Path, index: VideoIndex) -> int | None:
             tail = packets_from(container, index.keys, at) if at else packets(container)
             if tail is None:
                 return None
-            numbered = list(with_leading(_until(tail, index.keys[at + 1 : at + 2])))
-            first, leading = numbered[0]
-            frames = decoded(container, (packet for packet, _ in numbered))
-            good = [frame is not None for frame in frames if not _is_before(frame, first, leading)]
-        count = index.keys[at].before + leading + sum(good)
-        damaged = not all(good) or any(packet.is_corrupt for packet, _ in numbered)
-        if any(good):
+            count, damaged = _count_group(container, _until(tail, index.keys[at + 1 : at + 2]))
+        if count:
+            count += index.keys[at].before
             return count if count == index.count or damaged or at + 1 < len(index.keys) else None
     return None
+
+
+def _count_group(container: InputContainer, group: Iterator[av.Packet]) -> tuple[int, bool]:
+    """How many frames a key frame and its followers give, and whether any of them is damaged."""
+    following = with_leading(group)
+    key, leading = next(following)
+    faults = []
+
+    def watched() -> Iterator[av.Packet]:
+        for packet in chain([key], (packet for packet, _ in following)):
+            faults.extend([packet.pos] * packet.is_corrupt)
+            yield packet
+
+    good = [
+        frame is not None
+        for frame in decoded(container, watched())
+        if not (leading and frame and (frame.pts or 0) < (key.pts or 0))
+    ]
+    return sum(good) + leading * any(good), bool(faults) or not all(good)
 
 
 def _until(stream: Iterator[av.Packet], stop: list[Key]) -> Iterator[av.Packet]:
@@ -210,12 +184,8 @@ def _until(stream: Iterator[av.Packet], stop: list[Key]) -> Iterator[av.Packet]:
         yield packet
 
 
-def _is_before(frame: av.VideoFrame | None, key: av.Packet, leading: int) -> bool:
-    return bool(leading and frame is not None and (frame.pts or 0) < (key.pts or 0))
-
-
-def _decoded_index(path: Path) -> VideoIndex:
-    index = VideoIndex([], 0, regular=False)
+def _decoded_index(path: Path, entries: list[Entry]) -> VideoIndex:
+    index = replace(_new_index(entries), regular=False)
     waiting: dict[int, tuple[Entry, int]] = {}
 
     def tagged(container: InputContainer) -> Iterator[av.Packet]:
@@ -225,32 +195,31 @@ def _decoded_index(path: Path) -> VideoIndex:
             packet.pts = tag
             yield packet
 
-    index.keys.append(Key(0, None, None))
     with open_container(path) as container:
         for frame in filter(None, decoded(container, tagged(container))):
             if frame.pts in waiting and index.count:
                 entry, leading = waiting.pop(frame.pts)
-                index.keys.append(Key(index.count - leading, entry.timestamp, entry.offset))
+                index.add_key(index.count - leading, entry)
             index.count += 1
     return index
 
 
-def decoded(container: InputContainer, stream: Iterable[Any]) -> Iterator[av.VideoFrame | None]:
-    """The frames of these packets, and None for each packet that does not decode."""
-    codec = container.streams.video[0].codec_context
-    for packet in chain(stream, [None]):
-        try:
-            yield from codec.decode(packet)
-        except av.MemoryError:
-            raise
-        except av.FFmpegError:
-            yield None
-
-
-def _notes(index: VideoIndex, promised: int) -> list[str]:
-    if promised == index.count:
-        return []
-    return [
-        f"it should have {promised:,} frames, but {index.count:,} can be decoded. Those are kept, "
-        "and numbered in order from 0. If it was cut short while being copied, copy it again."
-    ]
+def _notes(index: VideoIndex, promised: int, entries: list[Entry]) -> list[str]:
+    notes, count = [], index.count
+    if promised != count:
+        notes.append(
+            f"it should have {promised:,} frames, but {count:,} can be decoded. Those are kept, "
+            "and numbered in order from 0. The camera dropped frames, or the file is not whole."
+        )
+    gaps = np.diff(sorted(entry.timestamp for entry in entries[4:] if entry.timestamp is not None))
+    if gaps.size and np.mean(np.abs(gaps - np.median(gaps)) > max(np.median(gaps) / 4, 1)) > 0.01:
+        notes.append(
+            "its frame rate varies. Frames are numbered in order from 0, so a frame's number "
+            "divided by the mean rate is not its time."
+        )
+    if count > _SLOW_GROUP * len(index.keys):
+        notes.append(
+            "it has few frames that decoding can start from, so tracking and review will be slow. "
+            "Convert it first: ffmpeg -i FILM -c:v libx264 -crf 15 -g 60 NEW.mp4"
+        )
+    return notes

@@ -107,8 +107,8 @@ def _only(layers: Sequence[Tracks], *sources: Source) -> Tracks | None:
     result = None
     for tracks in layers:
         wanted = np.isin(tracks.source, sources)
-        rows = wanted.any((1, 2))
-        if rows.any():
+        rows = np.flatnonzero(wanted.any((1, 2)))
+        if rows.size:
             kept = tracks.take(rows)
             forget(kept, ~wanted[rows])
             result = kept if result is None else result.overlaid(kept)

@@ -126,7 +126,8 @@ def _split_by_owner(rows: ImageRows, folder: Path, finder: Finder) -> tuple[Imag
     A row often names the folder wrongly, as after a renaming, or when `001` was saved as `1`.
     """
     here = {folded(path.name) for path in folder.iterdir()}
-    own, others = [], []
+    own: list[int] = []
+    others: list[int] = []
     for row, image in enumerate(rows.images):
         is_here = folded(rows.names[row]) in here
         elsewhere = not is_here and (finder.root.joinpath(*parts_of(image)[-3:])).is_file()

@@ -51,7 +51,7 @@ def match_stills(
             break
         image = _grey(stills.original(still))
         search = _Search(image, video, corner, last)
-        key = (fingerprint, hashlib.sha256(image).hexdigest(), number, search.turns)
+        key = (fingerprint, hashlib.sha256(image.data).hexdigest(), number, search.turns)
         if found := remembered(("extracted", *key), partial(search.around, number)):
             matches[still] = last = Match(*found)
     return matches

@@ -16,6 +16,7 @@ from regpose_adapters.reading.coco import read_coco
 from regpose_adapters.reading.dlc_project import read_dlc_project
 from regpose_adapters.reading.dlc_table import dataset_of_table
 from regpose_adapters.reading.finder import Finder, exists
+from regpose_adapters.reading.nwb import read_nwb
 from regpose_adapters.reading.points import Blanks
 from regpose_adapters.reading.pose_table import is_coords_row, table_from_h5, table_from_sheet
 from regpose_adapters.reading.rows import read_sheet
@@ -90,6 +91,8 @@ def _labels_in(folder: Path) -> list[Path]:
 def _read_hdf5(path: Path, finder: Finder, blanks: Blanks) -> Dataset:
     with reading(path, "a label file"), h5py.File(path, "r") as file:
         names = set(file)
+    if "processing" in names:
+        return read_nwb(path, finder)
     if "videos_json" in names or "track_occupancy" in names:
         from regpose_adapters.reading import sleap  # sleap-io takes a second to import
 

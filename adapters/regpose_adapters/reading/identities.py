@@ -103,7 +103,7 @@ def _name_by_nearness(groups: Sequence[list[Pose]], animals: Sequence[str]) -> N
             for row, column in _nearest(nameless, [last.get(name) for name in free]):
                 nameless[row].individual = free[column]
         if len(animals) > 1:
-            last.update((pose.individual, _centre(pose)) for pose in group)
+            last.update((pose.individual or "", _centre(pose)) for pose in group)
 
 
 def _nearest(poses: Sequence[Pose], centres: Sequence[NDArray | None]) -> Iterable[tuple[int, int]]:

@@ -52,7 +52,7 @@ def scene_keypoints(pairs: Iterable[tuple[str, str]]) -> list[str]:
 
 def put_labels(tracks: Tracks, at: tuple, positions: NDArray[np.float64]) -> None:
     """Store a person's points. NaN is a hidden one."""
-    placed = np.isfinite(positions).all(-1)
+    placed = np.isfinite(positions.sum(-1))
     tracks.positions[at] = np.where(placed[..., None], positions, np.nan)
     tracks.visible[at], tracks.confidence[at], tracks.source[at] = placed, 1, Source.HUMAN
 
@@ -61,7 +61,7 @@ def put_predictions(
     tracks: Tracks, at: tuple, positions: NDArray[np.float64], scores: ArrayLike
 ) -> None:
     """Store a machine's points. One with no position, or a score of 0, is not visible."""
-    placed, scores = np.isfinite(positions).all(-1), np.asarray(scores)
+    placed, scores = np.isfinite(positions.sum(-1)), np.asarray(scores)
     tracks.positions[at] = np.where(placed[..., None], positions, np.nan)
     tracks.confidence[at] = np.nan_to_num(scores).clip(0, 1) * placed
     tracks.visible[at], tracks.source[at] = placed & ~(scores <= 0), Source.TRACKED

@@ -54,8 +54,8 @@ class ImageRows:
                 raise RegposeError(
                     f"{self.places[row]} names no image. Name it, or remove the row."
                 )
-            positions = self.tracks.positions[[first.setdefault(name, row), row]]
-            if not np.array_equal(*positions, equal_nan=True):
+            before, again = self.tracks.positions[[first.setdefault(name, row), row]]
+            if not np.array_equal(before, again, equal_nan=True):
                 raise RegposeError(
                     f"{self.places[row]}: {name} is listed twice, with different points. "
                     "Remove one of the rows."
@@ -193,9 +193,9 @@ def _report_shifts(
 ) -> None:
     if shifted := [still for still, match in matches.items() if match.frame != numbers[still]]:
         warn(
-            f"{video.files[0]}: {len(shifted)} of the labelled images show another frame than their "
-            f"names say; {stills.image_name(shifted[0])} is frame {matches[shifted[0]].frame}. "
-            "Their labels go on the frames that they show."
+            f"{video.files[0]}: {len(shifted)} of the labelled images show another frame than "
+            f"their names say; {stills.image_name(shifted[0])} is frame "
+            f"{matches[shifted[0]].frame}. Their labels go on the frames that they show."
         )
 
 

@@ -23,9 +23,9 @@ _OTHER_FORMATS = {
 }
 
 
-def read_text(path: Path, limit: int = limits.TABLE_BYTES) -> str:
+def read_text(path: Path, limit: int | None = None) -> str:
     try:
-        limits.check_file_size(path, limit)
+        limits.check_file_size(path, limit or limits.TABLE_BYTES)
         data = path.read_bytes()
     except OSError as error:
         raise RegposeError(f"{path} cannot be read: {error.strerror}. Check the path.") from error

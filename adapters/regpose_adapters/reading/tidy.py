@@ -58,7 +58,7 @@ class _Points:
     def _check_rows(
         self, rows: NDArray, positions: NDArray, source: NDArray, seen: NDArray
     ) -> None:
-        """Every row must be what was stored for its point, unless it is a prediction under a label."""
+        """Each row must be what was stored, unless it is a prediction under a label."""
         given = self.positions[rows, : positions.shape[-1]]
         for row in rows[np.isfinite(given[:, 0]) & np.isnan(given[:, -1])][:1]:
             raise RegposeError(f"{self.sheet.where(row)} has no z, as other rows do. Give it one.")
@@ -66,8 +66,8 @@ class _Points:
         outranked = (self.source[rows] <= Source.TRACKED) & (self.source[rows] < source)
         for row in rows[~(same & (self.visible[rows] == seen)) & ~outranked][:1]:
             raise RegposeError(
-                f"{self.sheet.where(row)}: '{self.skeleton.keypoints[self.pairs[row, 1]]}' is given "
-                "again for this frame, with another position. Remove one row; or, if there are "
+                f"{self.sheet.where(row)}: '{self.skeleton.keypoints[self.pairs[row, 1]]}' is "
+                "given twice for one frame, in two places. Remove one row; or, if there are "
                 "several animals or videos, name them in an `individual` or `video` column."
             )
 

@@ -52,7 +52,8 @@ class Columns:
             )
         for row in np.flatnonzero((confidence < 0) | (confidence > 1))[:1]:
             raise RegposeError(
-                f"{self.body.where(row)}: the confidence is {confidence[row]:g}. Give one from 0 to 1."
+                f"{self.body.where(row)}: the confidence is {confidence[row]:g}. "
+                "Give one from 0 to 1."
             )
         return np.stack([x, y, np.where(np.isnan(x), np.nan, z)], -1), confidence
 
