@@ -1,5 +1,6 @@
 """Track keypoints through whole recordings from a few labelled frames: arrays in, tracks out."""
 
+from regpose.api import propagate
 from regpose.errors import RegposeError, RegposeWarning
 from regpose.frames import ArrayFrames, Frames, Recording
 from regpose.settings import Settings
@@ -16,4 +17,5 @@ __all__ = [
     "Skeleton",
     "Source",
     "Tracks",
+    "propagate",
 ]

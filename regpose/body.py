@@ -1,0 +1,131 @@
+"""What the labels say about an animal's shape: its size, its usual pose, its left and right."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial.distance import pdist
+
+from regpose.geometry import (
+    Floats,
+    Indices,
+    as_complex,
+    as_points,
+    length,
+    rigid_motion,
+    rotated,
+    weighted_mean,
+)
+
+_LONE_POINT_SHARE = 0.15  # of the frame: a stand-in size for a body of one keypoint
+_FIXED_SPAN, _FIXED_TURN = 0.6, np.radians(15)
+_SIDES = (("left", "right"), ("Left", "Right"), ("LEFT", "RIGHT"), ("L", "R"), ("l", "r"))
+
+
+@dataclass(frozen=True, eq=False)
+class Body:
+    """An animal in its own frame of reference, in which x runs along it."""
+
+    shape: Floats  # (keypoints, ndim), the mean pose
+    steadiness: Floats  # (keypoints,) how well each marks the body's place: a paw hardly does
+    size: float  # the widest span between keypoints, in pixels
+    fixed: bool  # fills the picture and stays put, so its own frame is the picture's
+    turns: bool
+    mirror: Indices  # each keypoint's twin across the x axis; empty if the body is not symmetric
+
+    def place(self, poses: Floats, trust: ArrayLike = 1.0) -> tuple[Floats, Floats]:
+        """The complex turn and shift that carry the body's frame onto (..., keypoints, ndim)."""
+        weights = self.steadiness * trust
+        if self.turns:
+            return rigid_motion(self.shape, poses, weights)
+        shift = weighted_mean(as_complex(poses - self.shape), weights + 1e-12, -1)
+        return np.ones_like(shift), np.zeros_like(shift) if self.fixed else shift
+
+    def aligned(self, poses: Floats) -> Floats:
+        """Poses in the body's own frame."""
+        turn, shift = self.place(poses)
+        moved = poses.copy()
+        moved[..., :2] -= as_points(shift)[..., None, :]
+        return rotated(moved, -np.angle(turn)[..., None])
+
+    def posed(self, turn: complex, shift: complex) -> Floats:
+        """The mean pose, put at a place."""
+        pose = rotated(self.shape, np.angle(turn))
+        pose[:, :2] += shift.real, shift.imag
+        return pose
+
+    def with_mirrored(self, aligned: Floats) -> Floats:
+        """Aligned poses, followed by their mirror images if the body has them."""
+        if not self.mirror.size:
+            return aligned
+        return np.concatenate([aligned, aligned[:, self.mirror] * (1, -1)])
+
+    def novelty(self, aligned: Floats) -> Floats:
+        """A weight for each pose, which near copies share between them."""
+        gaps = [weighted_mean(length(aligned - pose) ** 2, 1.0, 1) for pose in aligned]
+        return 1 / np.nansum(np.exp(-np.array(gaps) / (0.02 * self.size) ** 2), 1)
+
+
+def measure_body(
+    poses: Floats, frame_px: float, twins: Indices, *, alone: bool, rotation: bool
+) -> Body:
+    """The body behind (references, keypoints, ndim) poses, which are NaN where not placed."""
+    size = _size(poses) or _LONE_POINT_SHARE * frame_px
+    mean = weighted_mean(poses, 1.0, 0)
+    body = Body(mean, np.ones(len(mean)), size, True, False, twins[:0])
+    turn, _ = rigid_motion(mean, poses, 1.0)
+    stays = size > _FIXED_SPAN * frame_px and np.angle(turn).std() < _FIXED_TURN
+    if poses.shape[-1] == 3 or (alone and stays):
+        return body
+    fullest = poses[np.isfinite(poses).sum((1, 2)).argmax()]
+    body = replace(body, shape=fullest, fixed=False, turns=rotation and len(mean) > 1)
+    for _ in range(4):
+        body = _averaged(body, body.aligned(poses))
+    return _lying_along_x(body, poses, twins) if body.turns else body
+
+
+def _size(poses: Floats) -> float:
+    placed = [pose[np.isfinite(pose).all(1), :2] for pose in poses]
+    spans = [pdist(points).max() for points in placed if len(points) > 1]
+    return float(np.percentile(spans, 60)) if spans else 0.0
+
+
+def _averaged(body: Body, aligned: Floats) -> Body:
+    shape = weighted_mean(aligned, 1.0, 0)
+    steadiness = 1 / (weighted_mean(length(aligned - shape) ** 2, 1.0, 0) + (0.04 * body.size) ** 2)
+    steadiness = np.nan_to_num(steadiness)
+    centre = weighted_mean(shape, np.sqrt(steadiness)[:, None], 0)
+    return replace(body, shape=shape - centre, steadiness=steadiness / steadiness.max())
+
+
+def _lying_along_x(body: Body, poses: Floats, twins: Indices) -> Body:
+    """Turn the body onto its axis of symmetry, or else onto its longest axis."""
+    points, weights = as_complex(body.shape), body.steadiness
+    shape = rotated(body.shape, -np.angle((weights * points * points[twins]).sum()) / 2)
+    mismatch = length(shape - shape[twins] * (1, -1))
+    # Names alone are not enough: a side view has a left and a right paw, but no symmetry.
+    paired = twins != np.arange(len(twins))
+    apart = np.abs(shape[:, 1]) > mismatch
+    symmetric = np.average(mismatch, weights=weights) < 0.08 * body.size and apart[paired].all()
+    if not (paired.any() and symmetric):
+        return replace(body, shape=rotated(body.shape, -np.angle((points**2).sum()) / 2))
+    body = replace(body, shape=shape, mirror=twins)
+    return _averaged(body, body.with_mirrored(body.aligned(poses)))
+
+
+def find_twins(keypoints: Sequence[str], symmetries: Sequence[tuple[str, str]]) -> Indices:
+    """Each keypoint's partner on the other side, from the skeleton or from names; else itself."""
+    named = [
+        (name, name[: match.start()] + right + name[match.end() :])
+        for left, right in _SIDES
+        for name in keypoints
+        for match in re.finditer(left, name)
+    ]
+    place = {name: index for index, name in enumerate(keypoints)}
+    twins = np.arange(len(keypoints))
+    for a, b in (map(place.get, pair) for pair in (*symmetries, *named)):
+        if a is not None and b is not None and twins[a] == a and twins[b] == b:
+            twins[a], twins[b] = b, a
+    return twins

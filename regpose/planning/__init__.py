@@ -1,0 +1,1 @@
+"""Deciding what to label and in which order to track, from thumbnails."""

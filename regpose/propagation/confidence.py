@@ -1,0 +1,45 @@
+"""Confidence: the chance that a point lies within the tolerance of the truth."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import expit, logit
+
+from regpose.geometry import Floats
+
+_USUAL = np.array([0.8, 0.6])  # the slope and offset that serve when nothing can be left out
+_DOUBT = np.array([0.2, 0.7])  # how far one project's may be expected to stray from them
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """A logistic map from the tracker's own evidence to confidence."""
+
+    tolerance_px: float
+    slope: float = _USUAL[0]
+    offset: float = _USUAL[1]
+
+    def __call__(self, trust: Floats, spread: Floats) -> Floats:
+        evidence = _evidence(trust, spread, self.tolerance_px)
+        return expit(self.slope * evidence + self.offset) * (trust > 0)
+
+
+def calibrate(trials: Floats, tolerance_px: float) -> Calibration:
+    """Fit to (points, 4) trials on left-out references: trust, spread, error and weight."""
+    trust, spread, error, weight = trials.T
+    evidence = _evidence(trust, spread, tolerance_px)
+    sign = np.where(error <= tolerance_px, 1, -1)
+
+    def cost(line: Floats) -> float:
+        misses = weight @ np.logaddexp(0, -sign * (line[0] * evidence + line[1]))
+        return float(misses + (((line - _USUAL) / _DOUBT) ** 2).sum() / 2)
+
+    slope, offset = minimize(cost, _USUAL, bounds=[(0.2, 2), (None, None)]).x
+    return Calibration(tolerance_px, slope, offset)
+
+
+def _evidence(trust: Floats, spread: Floats, tolerance_px: float) -> Floats:
+    """Log odds that the right feature was followed, and that its Student-t error is small enough."""
+    within = 1 - (1 + (tolerance_px / spread) ** 2 / 4) ** -2
+    return logit((trust * within).clip(1e-4, 1 - 1e-3))

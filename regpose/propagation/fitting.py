@@ -1,0 +1,185 @@
+"""From labelled recordings to a model."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from regpose.body import Body, find_twins, measure_body
+from regpose.frames import Recording
+from regpose.geometry import Flags, Floats, length
+from regpose.pictures import Pictures
+from regpose.progress import Progress, no_progress
+from regpose.propagation.appearance import Gallery
+from regpose.propagation.checks import check_device, check_job
+from regpose.propagation.labels import Cohort, cohorts, narrowed, working_labels
+from regpose.propagation.model import Model, PoseModel
+from regpose.propagation.sighting import read_sighting
+from regpose.references import Reference, placed_positions, reference_animals
+from regpose.registration.springs import Springs, fit_springs
+from regpose.selector.backbone import Backbone, load_backbone
+from regpose.selector.spotter import Spotter
+from regpose.selector.teaching import Advance, Teacher
+from regpose.selector.views import frame_body
+from regpose.settings import Settings
+from regpose.tracks import Tracks
+
+Labelled = Sequence[tuple[Recording, Tracks]]
+
+_MOST_FRAMES = 250  # held in memory; the selector could not be shown more within its budget
+_FEWEST_TO_LEAVE_OUT = 4
+_TRIES = 3  # on each left-out animal, from slightly different places
+
+
+def fit(
+    recordings: Sequence[Recording], settings: Settings, progress: Progress = no_progress
+) -> Model:
+    """Learn from the recordings that have labels. The others play no part."""
+    check_job(recordings, settings)
+    device = check_device(settings)
+    labelled = [(r, labels) for r in recordings if (labels := working_labels(r, settings))]
+    skeleton, individuals = labelled[0][1].skeleton, labelled[0][1].individuals
+    selects = settings.selector and labelled[0][1].ndim == 2
+    backbone = load_backbone(settings.backbone) if selects else None
+    placed = [_placed_part(cohort, labelled) for cohort in cohorts(skeleton, individuals)]
+    groups = [cohort for cohort in placed if cohort.skeleton.keypoints]
+    parts: list[PoseModel] = []
+
+    def advance(share: float) -> None:
+        progress("Fitting", round(100 * (len(parts) + share)), 100 * len(groups))
+
+    for cohort in groups:
+        advance(0)
+        own = [(recording, cohort.part_of(labels)) for recording, labels in labelled]
+        references = list(_references(own, settings))
+        part = _geometry(cohort, own, references, settings)
+        if selects:
+            part = _with_selectors(part, references, backbone and backbone.on(device), advance)
+        advance(1)
+        parts.append(part)
+    return Model(skeleton, individuals, settings, tuple(parts))
+
+
+def _placed_part(cohort: Cohort, labelled: Labelled) -> Cohort:
+    """The cohort without the keypoints that no reference places."""
+    parts = [cohort.part_of(labels) for _, labels in labelled]
+    placed = np.concatenate([part.placed[reference_animals(part)] for part in parts]).any(0)
+    names = [name for name, kept in zip(cohort.skeleton.keypoints, placed, strict=True) if kept]
+    return replace(cohort, skeleton=narrowed(cohort.skeleton, names))
+
+
+def _references(labelled: Labelled, settings: Settings) -> Iterator[Reference]:
+    total = sum(reference_animals(labels).any(1).sum() for _, labels in labelled)
+    for recording, labels in labelled:
+        animals, poses = reference_animals(labels), placed_positions(labels)
+        rows = np.flatnonzero(animals.any(1))
+        kept = np.arange(len(rows)) % -(-total // _MOST_FRAMES) == 0
+        # Thinning must not lose a keypoint's only placement.
+        kept[(labels.placed & animals[..., None])[rows].any(1).argmax(0) if len(rows) else []] = (
+            True
+        )
+        pictures = Pictures(recording, settings).read(labels.frames[rows[kept]].tolist())
+        for row, picture in zip(rows[kept], pictures, strict=True):
+            hidden = labels.given[row] & ~labels.placed[row]
+            complete = bool((animals[row] | hidden.all(1)).all())
+            for who in np.flatnonzero(animals[row]):
+                company = poses[row, animals[row] & (np.arange(len(hidden)) != who)]
+                yield Reference(picture, poses[row, who], hidden[who], who, company, complete)
+
+
+def _geometry(
+    cohort: Cohort, labelled: Labelled, references: list[Reference], settings: Settings
+) -> PoseModel:
+    """The model as far as the labels' coordinates give it, which is enough for registration."""
+    poses = np.stack([reference.pose for reference in references])
+    animals = max(int(labels.placed.any((0, 2)).sum()) for _, labels in labelled)
+    body = measure_body(
+        poses,
+        max(references[0].picture.box[2:]),
+        find_twins(cohort.skeleton.keypoints, cohort.skeleton.symmetries),
+        alone=animals == 1,
+        rotation=settings.rotation,
+    )
+    springs = _springs(cohort, body, poses, settings)
+    patch_px = settings.patch_px or _patch_px(body)
+    return PoseModel(cohort, settings, body, springs, patch_px, animals, np.empty((0, 4)))
+
+
+def _springs(cohort: Cohort, body: Body, poses: Floats, settings: Settings) -> Springs:
+    aligned, skeleton, edges = body.aligned(poses), cohort.skeleton, None
+    if settings.spring_layout == "skeleton":
+        edges = np.array([[skeleton.index(a), skeleton.index(b)] for a, b in skeleton.edges], int)
+    both = body.with_mirrored(aligned)
+    weights = np.resize(body.novelty(aligned), len(both))
+    return fit_springs(both, weights, body.size, settings.spring_neighbours, edges)
+
+
+def _patch_px(body: Body) -> float:
+    """Wide enough to hold a feature, and too narrow to hold its neighbours."""
+    spacing = np.median(KDTree(body.shape).query(body.shape, [2])[0])
+    return float(np.clip(min(0.25 * body.size, 1.6 * spacing), 9, 48))
+
+
+def _with_selectors(
+    model: PoseModel, references: list[Reference], backbone: Backbone | None, advance: Advance
+) -> PoseModel:
+    body, settings = model.body, model.settings
+    rng, device = np.random.default_rng(settings.seed), check_device(settings)
+    poses = np.stack([reference.pose for reference in references])
+    aligned, left_out = body.aligned(poses), _left_out(references)
+    weights = body.novelty(aligned)
+    teacher = Teacher(
+        references, weights**0.7, body, backbone, device, settings.training_steps, rng
+    )
+    tested = [model]
+
+    def test(spotter: Spotter) -> None:
+        springs = _springs(model.cohort, body, poses[~left_out], settings)
+        unseen = [(references[index], weights[index]) for index in np.flatnonzero(left_out)]
+        trials, match = _trials(replace(model, spotter=spotter, springs=springs), unseen, rng)
+        tested.append(replace(model, trials=trials, usual_match=match))
+
+    share = 1.0 if body.fixed else 0.8
+    framing = frame_body(body, aligned, references[0].picture, settings.scale)
+    spotter, channels = teacher.spotter(framing, left_out, test, lambda done: advance(share * done))
+    model = replace(tested[-1], spotter=spotter, channel_weights=channels)
+    if body.fixed:
+        return model
+    finder = teacher.finder(lambda done: advance(share + (1 - share) * done))
+    return replace(model, finder=finder, gallery=Gallery.of(references, body))
+
+
+def _left_out(references: list[Reference]) -> Flags:
+    """Three in ten of the reference frames, evenly spread, with all their animals."""
+    frames = np.cumsum(
+        [a.picture is not b.picture for a, b in zip(references, references[1:], strict=False)]
+    )
+    frames = np.append(0, frames).astype(int)
+    count = frames[-1] + 1
+    if count < _FEWEST_TO_LEAVE_OUT:
+        return np.zeros(len(references), bool)
+    chosen = min(round(0.3 * count), 12)
+    return np.isin(frames, ((np.arange(chosen) + 0.5) * count / chosen).astype(int))
+
+
+def _trials(
+    model: PoseModel, unseen: list[tuple[Reference, float]], rng: np.random.Generator
+) -> tuple[Floats, float]:
+    """How the spotter fares on references that it has not seen, and how well they match."""
+    assert model.spotter is not None
+    rows, matches, body = [], [], model.body
+    tries = 1 if body.fixed else _TRIES
+    for reference, weight in unseen * tries:
+        turn, shift = map(complex, body.place(reference.pose))
+        turn *= np.exp(1j * rng.normal(0, 0.08)) if body.turns else 1
+        shift += complex(*rng.normal(0, 0.03 * body.size, 2))
+        (sighting,) = model.spotter.look(reference.picture, [(turn, shift)])
+        pose = read_sighting(model, sighting, turn)
+        error = length(pose.positions - reference.pose)
+        trial = np.column_stack(
+            [pose.trust, pose.spread, error, np.full(len(error), weight / tries)]
+        )
+        rows.append(trial[np.isfinite(error)])
+        matches.append(pose.match)
+    return np.concatenate(rows), float(np.clip(np.median(matches), 0.2, 0.7))

@@ -1,0 +1,65 @@
+"""The labels as the settings narrow them, split into cohorts that each get a model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from regpose.frames import Recording
+from regpose.geometry import Flags
+from regpose.settings import Settings, for_recording, frame_numbers
+from regpose.skeleton import SCENE, Skeleton
+from regpose.tracks import Tracks
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """Individuals that share keypoints: the animals, or the scene with its unique points."""
+
+    skeleton: Skeleton
+    individuals: tuple[str, ...]
+
+    def part_of(self, tracks: Tracks) -> Tracks:
+        return tracks.with_names(self.skeleton, self.individuals)
+
+
+def cohorts(skeleton: Skeleton, individuals: tuple[str, ...]) -> list[Cohort]:
+    if not skeleton.unique:
+        return [Cohort(skeleton, individuals)]
+    shared = [name for name in skeleton.keypoints if name not in skeleton.unique]
+    animals = Cohort(narrowed(skeleton, shared), tuple(n for n in individuals if n != SCENE))
+    scene = Cohort(Skeleton(skeleton.unique), tuple(n for n in individuals if n == SCENE))
+    return [
+        cohort for cohort in (animals, scene) if cohort.individuals and cohort.skeleton.keypoints
+    ]
+
+
+def narrowed(skeleton: Skeleton, keypoints: list[str] | None) -> Skeleton:
+    """The skeleton with only these keypoints, in its own order."""
+    kept = set(skeleton.keypoints if keypoints is None else keypoints)
+    return Skeleton(
+        tuple(name for name in skeleton.keypoints if name in kept),
+        tuple(pair for pair in skeleton.edges if kept.issuperset(pair)),
+        tuple(pair for pair in skeleton.symmetries if kept.issuperset(pair)),
+        tuple(name for name in skeleton.unique if name in kept),
+    )
+
+
+def ignored_frames(recording: Recording, settings: Settings) -> Flags:
+    ignored = np.zeros(len(recording.frames), bool)
+    listed = for_recording(settings.ignore_frames, recording.name) or []
+    ignored[list(frame_numbers(listed, len(ignored)))] = True
+    return ignored
+
+
+def working_labels(recording: Recording, settings: Settings) -> Tracks | None:
+    """The labelled frames that tracking may use; None if there is none."""
+    if (labels := recording.labels) is None:
+        return None
+    skeleton = narrowed(labels.skeleton, settings.keypoints)
+    labels = labels.with_names(skeleton, labels.individuals)
+    used = labels.given.any((1, 2))
+    if used.any():
+        used &= ~ignored_frames(recording, settings)[labels.frames]
+    if (chosen := for_recording(settings.reference_frames, recording.name)) is not None:
+        used &= np.isin(labels.frames, list(frame_numbers(chosen, len(recording.frames))))
+    return labels.take(used) if used.any() else None

@@ -1,0 +1,109 @@
+"""All that is learned from the labels."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from regpose.body import Body
+from regpose.geometry import Floats
+from regpose.propagation.appearance import Gallery
+from regpose.propagation.checks import check_device
+from regpose.propagation.confidence import Calibration, calibrate
+from regpose.propagation.labels import Cohort
+from regpose.registration.registrar import Registrar
+from regpose.registration.springs import Springs
+from regpose.selector.finder import Finder
+from regpose.selector.spotter import Spotter
+from regpose.settings import Settings
+from regpose.skeleton import Skeleton
+
+
+@dataclass(frozen=True, eq=False)
+class PoseModel:
+    """How to follow the individuals of one cohort."""
+
+    cohort: Cohort  # with only the keypoints that some reference places
+    settings: Settings
+    body: Body
+    springs: Springs
+    patch_px: float
+    animals: int  # the most that a labelled recording holds
+    trials: Floats  # (points, 4) on left-out references: trust, spread, error, weight
+    usual_match: float = 0.6  # how well an animal that is there tends to match
+    spotter: Spotter | None = None
+    finder: Finder | None = None
+    gallery: Gallery | None = None
+    channel_weights: Mapping[str, float] | None = None
+
+    @cached_property
+    def axis_px(self) -> Floats:
+        voxel = np.array(self.settings.voxel_size or (1.0, 1.0, 1.0))
+        return voxel / voxel[0] if self.body.shape.shape[1] == 3 else np.ones(2)
+
+    @cached_property
+    def registrar(self) -> Registrar:
+        device = check_device(self.settings)
+        return Registrar(self.patch_px, self.settings.phases, self.axis_px, device)
+
+    @cached_property
+    def calibration(self) -> Calibration:
+        share = 0.04 if self.body.fixed else 0.08
+        usual = max(2.0, round(min(share * self.body.size, self.patch_px / 2), 1))
+        return calibrate(self.trials, self.settings.tolerance_px or usual)
+
+    def describe(self) -> dict[str, str]:
+        body, joined = self.body, int((self.springs.stiffness > 0).sum()) // 2
+        kind = "fixed in the picture" if body.fixed else "free to turn" if body.turns else "upright"
+        mirrored = ", left and right mirrored" if body.mirror.size else ""
+        stiffness = (
+            self.springs.stiffness.sum() / max(1, 2 * joined) * self.settings.spring_stiffness
+        )
+        checked = "calibrated on left-out references" if len(self.trials) else "uncalibrated"
+        chosen = {
+            "Body": f"{body.size:.0f} px, {kind}{mirrored}",
+            "Descriptors": f"{self.patch_px:.0f} px wide" if self.settings.descriptors else "off",
+            "Springs": f"{joined}, of mean stiffness {stiffness:.2f}",
+            "Selector": f"at scale {self.spotter.framing.scale:.2f}" if self.spotter else "off",
+            "Confidence": f"of lying within {self.calibration.tolerance_px:g} px, {checked}",
+        }
+        if self.channel_weights:
+            shares = (f"{name} {share:.0%}" for name, share in self.channel_weights.items())
+            chosen["Channel weights"] = ", ".join(shares)
+        return chosen
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    skeleton: Skeleton
+    individuals: tuple[str, ...]
+    settings: Settings
+    parts: tuple[PoseModel, ...]
+
+    @property
+    def has_backbone(self) -> bool:
+        """False if a selector had to do without ImageNet features."""
+        return all(part.spotter.backbone is not None for part in self.parts if part.spotter)
+
+    def describe(self) -> dict[str, str]:
+        """What was chosen, in the user's terms."""
+        return {
+            f"{key} (unique points)" if index else key: value
+            for index, part in enumerate(self.parts)
+            for key, value in part.describe().items()
+        }
+
+    def to_arrays(self) -> dict[str, NDArray[Any]]:
+        """The model as plain numbers, which can be stored or sent without pickle."""
+        from regpose.propagation.packing import pack
+
+        return pack(self)
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, NDArray[Any]], settings: Settings) -> Self:
+        from regpose.propagation.packing import unpack
+
+        return cls(*unpack(arrays, settings))

@@ -1,0 +1,1 @@
+"""Fitting points to one frame: descriptors, springs, the loss and its solver."""

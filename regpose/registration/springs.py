@@ -1,0 +1,118 @@
+"""Springs between keypoints, as stiff as the references show them to be."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from regpose.geometry import Floats, Indices, length, weighted_mean
+
+_CONSIDERED = 32  # nearest keypoints, among which the steadiest become neighbours
+_SLACK = 0.02  # of the body's size: what any spring gives, however steady the references are
+_TAILS = 3.0  # degrees of freedom of a spring's Student-t law: a limb does sometimes fly out
+_ROUNDS = 5
+_FIRMNESS = 0.35  # Loops of springs count the same evidence twice, so each counts for less than 1.
+
+
+@dataclass(frozen=True, eq=False)
+class Springs:
+    """Each keypoint's springs, in the body's own frame. A spring is listed from both its ends."""
+
+    neighbours: Indices  # (keypoints, springs); a keypoint's own index pads its list
+    rest: Floats  # (keypoints, springs, ndim) the mean offset to the neighbour
+    precision: Floats  # (keypoints, springs, ndim, ndim) that offset's inverse covariance
+    stiffness: Floats  # (keypoints, springs) from 0 to 1, by how steady the length is
+
+    @cached_property
+    def _reverse(self) -> Indices:
+        """Where each spring stands in its neighbour's list."""
+        own = np.arange(len(self.neighbours))[:, None, None]
+        return (self.neighbours[self.neighbours] == own).argmax(-1)
+
+    def choose(
+        self, candidates: Floats, chances: Floats, seen: Floats, strength: float = 1.0
+    ) -> tuple[Floats, Floats]:
+        """Weigh each keypoint's candidates by how well they suit its neighbours' candidates.
+
+        Takes (keypoints, candidates, ndim) places, their chances, and the chance that each keypoint
+        is `seen` at all. Returns each candidate's new chance, and its `ease`: near 1 if it leaves
+        its springs at rest and near 0 if it strains them. This is loopy belief propagation.
+        """
+        joined = (self.stiffness > 0) * (strength > 0)
+        offsets = candidates[self.neighbours][:, :, None] - candidates[:, None, :, None]
+        offsets = offsets - self.rest[:, :, None, None]
+        strain = ((offsets @ self.precision[:, :, None]) * offsets).sum(-1)
+        suits = (1 + strain / _TAILS) ** (
+            -(_TAILS + candidates.shape[-1]) / 2 * _FIRMNESS * strength
+        )
+        heard = (seen[self.neighbours] * joined)[..., None]
+        evidence, messages = np.log(chances + 1e-12), np.zeros(suits.shape[:3])
+        for _ in range(_ROUNDS):
+            belief = evidence + messages.sum(1)
+            others = _softmax(belief[self.neighbours] - messages[self.neighbours, self._reverse])
+            support = (suits @ others[..., None])[..., 0] + 1e-12
+            fresh = np.log(heard * support / support.max(-1, keepdims=True) + 1 - heard + 1e-12)
+            messages = 0.3 * messages + 0.7 * fresh
+        ease = np.exp((heard * np.log(support)).sum(1) / (heard.sum(1) + 0.1))
+        return _softmax(evidence + messages.sum(1)), ease
+
+
+def _softmax(logits: Floats) -> Floats:
+    odds = np.exp(logits - logits.max(-1, keepdims=True))
+    return odds / odds.sum(-1, keepdims=True)
+
+
+def fit_springs(
+    aligned: Floats, weights: Floats, size: float, count: int, edges: Indices | None = None
+) -> Springs:
+    """Springs along (edges, 2) `edges`, or else to each keypoint's `count` steadiest near ones.
+
+    `aligned` holds (references, keypoints, ndim) poses with their rigid motion taken out.
+    """
+    if edges is None:
+        edges = _steadiest_pairs(aligned, weights, size, count)
+    neighbours = _lists(edges, aligned.shape[1])
+    rest, covariance = _offset_law(aligned, weights, size, neighbours)
+    lengths = length(aligned[:, neighbours] - aligned[:, :, None])
+    each = weights[:, None, None]
+    wobble = np.sqrt(weighted_mean((lengths - weighted_mean(lengths, each, 0)) ** 2, each, 0))
+    stiffness = np.nan_to_num(_SLACK * size / (_SLACK * size + wobble))
+    real = neighbours != np.arange(len(neighbours))[:, None]
+    return Springs(neighbours, rest, np.linalg.inv(covariance), stiffness * real)
+
+
+def _offset_law(
+    aligned: Floats, weights: Floats, size: float, neighbours: Indices
+) -> tuple[Floats, Floats]:
+    """Each offset's mean and covariance, widened the more the fewer references show it."""
+    offsets = aligned[:, neighbours] - aligned[:, :, None]
+    each = weights[:, None, None, None]
+    rest = np.nan_to_num(weighted_mean(offsets, each, 0))
+    errors = np.nan_to_num(offsets - rest) * np.sqrt(each)
+    shown = (np.isfinite(offsets[..., :1]) * each).sum(0)[..., None] + 1e-3
+    covariance = np.einsum("nksa,nksb->ksab", errors, errors) / np.maximum(shown - 1, 1)
+    spread = np.trace(covariance, axis1=2, axis2=3)[..., None, None]
+    unknown = (0.2 * size + 0.2 * length(rest)[..., None, None]) / shown**1.25
+    slack = (_SLACK * size) ** 2 + 0.005 * spread + unknown**2
+    return rest, covariance + slack * np.eye(aligned.shape[-1])
+
+
+def _steadiest_pairs(aligned: Floats, weights: Floats, size: float, count: int) -> Indices:
+    shape = weighted_mean(aligned, 1.0, 0)
+    considered = min(len(shape), max(_CONSIDERED, count) + 1)
+    _, near = KDTree(shape).query(shape, list(range(1, considered + 1)))
+    own = np.broadcast_to(np.arange(len(shape))[:, None], near.shape)
+    looseness = np.linalg.det(_offset_law(aligned, weights, size, near)[1])
+    best = np.where(near == own, np.inf, looseness).argsort(1, kind="stable")[:, :count]
+    return np.stack([own[:, : best.shape[1]], np.take_along_axis(near, best, 1)], -1).reshape(-1, 2)
+
+
+def _lists(edges: Indices, count: int) -> Indices:
+    joined: list[set[int]] = [set() for _ in range(count)]
+    for a, b in edges:
+        if a != b:
+            joined[a].add(b)
+            joined[b].add(a)
+    width = max(1, *map(len, joined))
+    return np.array([sorted(each) + [own] * (width - len(each)) for own, each in enumerate(joined)])

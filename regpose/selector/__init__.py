@@ -1,0 +1,1 @@
+"""The model selector: input channels, the network that weighs them, and its training."""

@@ -1,0 +1,91 @@
+"""Training a selector with Lightning, quietly and without writing a file."""
+
+import logging
+import signal
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import torch
+from lightning.pytorch import LightningModule, Trainer
+from lightning.pytorch.plugins.environments import LightningEnvironment
+from lightning.pytorch.utilities.types import OptimizerLRSchedulerConfig
+from torch import Tensor
+
+from regpose.selector.lessons import Batch
+from regpose.selector.network import Selector
+
+_LEARNING_RATE, _WEIGHT_DECAY = 4e-3, 0.05
+
+
+class SelectorModule(LightningModule):
+    """Cross-entropy over all of a map's cells and its one "not there" bin."""
+
+    def __init__(self, selector: Selector, steps: int, advance: Callable[[float], None]) -> None:
+        super().__init__()
+        self.selector, self._steps, self._advance = selector, steps, advance
+
+    def training_step(self, batch: Batch, index: int) -> Tensor:
+        levels, targets = batch
+        maps, absent = self.selector(levels)
+        # Targets with one row make all outputs compete, as the finder's headings do.
+        rows = targets.shape[:2]
+        absent = absent.reshape(*rows, -1).mean(-1, keepdim=True)
+        logits = torch.cat([maps.reshape(*rows, -1), absent], -1)
+        # Without a floor, far cells' gradients become denormal numbers, on which a CPU crawls.
+        logits = torch.maximum(logits, logits.detach().amax(-1, keepdim=True) - 30)
+        return -(logits.log_softmax(-1) * targets).sum(-1).mean()
+
+    def on_train_batch_end(self, *_: Any) -> None:
+        self._advance(self.global_step / self._steps)
+
+    def configure_optimizers(self) -> OptimizerLRSchedulerConfig:
+        optimizer = torch.optim.AdamW(
+            self.parameters(), _LEARNING_RATE, (0.9, 0.98), weight_decay=_WEIGHT_DECAY, fused=True
+        )
+        cycle = torch.optim.lr_scheduler.OneCycleLR(
+            optimizer, _LEARNING_RATE, self._steps + 1, pct_start=0.15, cycle_momentum=False
+        )
+        return {"optimizer": optimizer, "lr_scheduler": {"scheduler": cycle, "interval": "step"}}
+
+
+def train(
+    selector: Selector, batches: Iterator[Batch], steps: int, advance: Callable[[float], None]
+) -> None:
+    """Train in place, on the device that the selector is on."""
+    device = selector.gain.device
+    with _quietly():
+        trainer = Trainer(
+            accelerator=device.type,
+            devices=1,
+            max_steps=steps,
+            barebones=True,
+            # Otherwise Lightning takes a SLURM job for a distributed training run.
+            plugins=[LightningEnvironment()],
+        )
+        on_interrupt = signal.getsignal(signal.SIGINT)
+        try:
+            trainer.fit(SelectorModule(selector.train(), steps, advance), batches)
+        except SystemExit:
+            if not trainer.interrupted or trainer.received_sigterm:
+                raise
+            # Lightning answers Ctrl-C by going deaf to it and exiting, which is the caller's choice.
+            signal.signal(signal.SIGINT, on_interrupt)
+            raise KeyboardInterrupt from None
+    selector.to(device).eval().zero_grad()
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    loggers = [logging.getLogger(f"lightning.{name}") for name in ("pytorch", "fabric")]
+    levels = [logger.level for logger in loggers]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="lightning")
+        try:
+            for logger in loggers:
+                logger.setLevel(logging.ERROR)
+            yield
+        finally:
+            for logger, level in zip(loggers, levels, strict=True):
+                logger.setLevel(level)
