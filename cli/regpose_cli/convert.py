@@ -13,8 +13,8 @@ from regpose_cli.export import FORMAT_HELP, conclude, writing_options
 @click.argument("source", type=click.Path(path_type=Path))
 @writing_options
 @click.option(
-    "--search",
-    "search_paths",
+    "--search-paths",
+    metavar="FOLDER",
     multiple=True,
     type=click.Path(exists=True, file_okay=False, path_type=Path),
     help="Look for moved videos under this folder too. Repeatable.",

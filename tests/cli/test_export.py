@@ -7,6 +7,7 @@ from click.testing import CliRunner
 from regpose_adapters.writing import FORMATS
 from regpose_cli.main import main
 from tests.adapters.writing.scenes import dlc_scene, snapshot
+from tests.support import need_module
 
 
 @pytest.fixture
@@ -66,6 +67,25 @@ def test_untracked_and_broken_videos_are_named_while_the_rest_is_written(scene):
     result = regpose("export project.yaml --to csv out.csv")
     assert "day2 has not been tracked" in result.stderr and "day3.mp4" in result.stderr
     assert result.exit_code == 1 and "Wrote 40 frames" in result.stdout
+
+
+def test_a_full_disk_gets_one_message_and_leaves_nothing(scene):
+    need_module("resource")
+    before = snapshot(scene.store().folder)
+    script = """
+import resource
+from regpose_adapters.writing import FORMATS
+from regpose_cli.main import main
+runs = [(f"{name} {format.example}", 2000) for name, format in FORMATS.items()]
+runs += [("dlc-analysis one.h5", 8000), ("sleap big.pkg.slp --add-tracked 36", 350_000)]
+for line, room in [*runs, ("dlc . --merge --add-tracked 2", 2000)]:
+    resource.setrlimit(resource.RLIMIT_FSIZE, (room, resource.RLIM_INFINITY))
+    print(main(f"export project.yaml --to {line}".split(), standalone_mode=False))
+"""
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    assert run.stdout.split() == ["1"] * (len(FORMATS) + 3) and "Traceback" not in run.stderr
+    assert run.stderr.count("File too large") == len(FORMATS) + 3
+    assert snapshot(scene.folder) == before
 
 
 def test_no_format_needs_torch_or_deeplabcut(scene):

@@ -1,16 +1,18 @@
 """Each recording's points as they are exported: today's labels on top of the stored tracks."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import PurePosixPath
 
 import numpy as np
 from numpy.typing import NDArray
 
-from regpose import Recording, Skeleton, Source, Tracks
+from regpose import Frames, Recording, RegposeError, Skeleton, Source, Tracks
 from regpose_adapters.dataset import Dataset, RecordingOrigin
 from regpose_adapters.project import Project
-from regpose_adapters.results import read_results, result_frames
+from regpose_adapters.reading.stills import on_new_frames
+from regpose_adapters.results import read_results, result_frames, result_images, results_stamp
 
 _POINTS_PER_BLOCK = 100_000
 
@@ -23,24 +25,45 @@ class Tracked:
     read: Callable[[range], Tracks]
 
 
-def stored_results(project: Project, name: str) -> Tracked | None:
-    frames = result_frames(project, name)
+def stored_results(project: Project, recording: Recording) -> Tracked | None:
+    name = recording.name
+    stamp, frames = results_stamp(project, name), result_frames(project, name)
     if frames is None:
         return None
 
     def read(part: range) -> Tracks:
         tracks = read_results(project, name, part)
-        if tracks is None:
-            raise FileNotFoundError(f"The results of {name} were removed during the export")
+        if tracks is None or results_stamp(project, name) != stamp:
+            raise RegposeError(
+                f"The tracks of {name} changed during the export. "
+                "Export again when `regpose propagate` has finished."
+            )
         # A label that was stored with the results may have been taken back since.
         return replace(tracks, source=np.minimum(tracks.source, Source.TRACKED))
 
-    return Tracked(frames, read)
+    images = result_images(project, name)
+    if images is None:
+        # Tracks of a film say nothing of the stills that stand in for it once it is gone.
+        return Tracked(frames, read) if recording.frames.image_name(0) is None else None
+    tracks = _on_present_images(read(range(len(images))), images, recording.frames)
+    return _in_memory(tracks) if len(tracks.frames) else None
+
+
+def _on_present_images(tracks: Tracks, images: Sequence[str], frames: Frames) -> Tracks:
+    """Stills are numbered by their place in a folder, which may have gained or lost some."""
+    if frames.image_name(0) is None:
+        return tracks.take(slice(0))
+    present = {PurePosixPath(frames.image_name(t) or "").name: t for t in range(len(frames))}
+    now = np.array([present.get(PurePosixPath(images[t]).name, -1) for t in tracks.frames], int)
+    return on_new_frames(tracks, np.flatnonzero(now >= 0), now[now >= 0])
 
 
 def predictions(dataset: Dataset, name: str) -> Tracked | None:
-    tracks = dataset.predictions.get(name)
-    return None if tracks is None else Tracked(tracks.frames, partial(within, tracks))
+    return _in_memory(dataset.predictions[name]) if name in dataset.predictions else None
+
+
+def _in_memory(tracks: Tracks) -> Tracked:
+    return Tracked(tracks.frames, partial(within, tracks))
 
 
 def within(tracks: Tracks, frames: range) -> Tracks:
@@ -65,10 +88,7 @@ class Clip:
     def frames(self) -> NDArray[np.int64]:
         """The frames that are labelled or tracked."""
         held = [part.frames for part in (self.recording.labels, self.tracked) if part is not None]
-        frames = np.unique(np.concatenate([np.empty(0, np.int64), *held]))
-        if self.recording.frames.ordered:  # Counting a film's frames may mean decoding it.
-            return frames
-        return frames[frames < len(self.recording.frames)]
+        return np.unique(np.concatenate([np.empty(0, np.int64), *held]))
 
     def tracks(self, frames: range | None = None) -> Tracks:
         """All that is known of these frames; by default, of every frame."""

@@ -46,7 +46,7 @@ def export_project(
     project = project if isinstance(project, Project) else open_project(Path(project))
     dataset = project.load()
     recordings = _chosen(dataset, videos)
-    clips = [make_clip(dataset, r, stored_results(project, r.name)) for r in recordings]
+    clips = [make_clip(dataset, r, stored_results(project, r)) for r in recordings]
     if any(clip and clip.tracked for clip in clips):
         for recording in recordings:
             if problem := result_problem(project, dataset, recording.name):
@@ -110,7 +110,11 @@ def _write(
             raise RegposeError(f"{clip.name} is 3D, and {format} holds 2D points. Use {takers}.")
     # Each writer brings its own slow imports.
     writer = importlib.import_module(f"{__package__}.{FORMATS[format].writer}")
-    return writer.merge(job) if options.merge else writer.write(job)
+    try:
+        return writer.merge(job) if options.merge else writer.write(job)
+    except OSError as error:
+        error.filename = error.filename or str(out)  # A full disk's error names no file.
+        raise
 
 
 def files_of(dataset: Dataset) -> list[Path]:

@@ -13,6 +13,7 @@ from regpose import RegposeError, Skeleton, Tracks
 from regpose.errors import warn
 from regpose_adapters.staging import staged_file
 from regpose_adapters.writing.clips import Clip
+from regpose_adapters.writing.hdf5 import hdf5_file
 from regpose_adapters.writing.job import ExportReport, Job
 from regpose_adapters.writing.naming import animal_names, check_suffix, file_stems, video_path
 
@@ -39,7 +40,7 @@ def write(job: Job) -> ExportReport:
                 module.add(_estimation(clip, tracks, animal, skeleton))
             frames += len(tracks.frames)
             job.progress("Writing recordings", index + 1, len(stems))
-        with pynwb.NWBHDF5IO(path, "w") as io:
+        with hdf5_file(path) as stored, pynwb.NWBHDF5IO(mode="w", file=stored) as io:
             io.write(file)
     return ExportReport(job.out, len(stems), frames)
 

@@ -4,7 +4,6 @@ import colorsys
 import json
 from pathlib import Path
 
-import h5py
 import numpy as np
 
 from regpose import RegposeError, Source, Tracks
@@ -12,6 +11,7 @@ from regpose.frames import Image
 from regpose.progress import Progress
 from regpose_adapters.staging import staged_folder
 from regpose_adapters.writing.clips import Clip
+from regpose_adapters.writing.hdf5 import hdf5_file
 from regpose_adapters.writing.job import ExportReport, Job
 from regpose_adapters.writing.naming import check_folder_name, file_stems
 
@@ -56,7 +56,7 @@ def _write_dataset(folder: Path, clip: Clip, progress: Progress) -> None:
 def _write_frames(path: Path, clip: Clip, progress: Progress) -> tuple[tuple[int, ...], str]:
     frames = clip.recording.frames
     first = _volume(frames.original(0), frames.ndim)
-    with h5py.File(path, "w") as file:
+    with hdf5_file(path) as file:
         shape = (len(frames), *first.shape)
         chunks = (1, 1, 1, *first.shape[2:])
         data = file.create_dataset("data", shape, first.dtype, chunks=chunks, compression=1)
@@ -85,7 +85,7 @@ def _write_annotations(path: Path, tracks: Tracks, size: tuple[int, ...]) -> Non
     points[:, : tracks.ndim] = tracks.positions[:, tracks.owned][at]
     tags = np.array([_PROVENANCE.get(source, b"") for source in Source], "S4")
     numbers = np.arange(1, len(rows) + 1, dtype=np.uint32)
-    with h5py.File(path, "w") as file:
+    with hdf5_file(path) as file:
         file.update(id=numbers, parent_id=np.zeros_like(numbers))
         file["t_idx"] = tracks.frames[rows].astype(np.uint32)
         file["worldline_id"] = lines.astype(np.uint32)
@@ -97,7 +97,7 @@ def _write_worldlines(path: Path, names: list[tuple[str, str]]) -> None:
     short = [name.encode()[:_NAME_BYTES].decode(errors="ignore").encode() for _, name in names]
     hues = (colorsys.hsv_to_rgb(n * _GOLDEN % 1, 0.7, 1) for n in range(len(names)))
     colours = ["#" + bytes(round(255 * part) for part in rgb).hex() for rgb in hues]
-    with h5py.File(path, "w") as file:
+    with hdf5_file(path) as file:
         file["id"] = np.arange(len(names), dtype=np.uint32)
         file["name"] = np.array(short, f"S{_NAME_BYTES}")
         file["color"] = np.array(colours, "S7")

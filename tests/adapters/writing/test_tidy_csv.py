@@ -1,11 +1,12 @@
 import csv
+import shutil
 
 import numpy as np
 import pandas as pd
 import pytest
 import tifffile
 
-from regpose import RegposeWarning, Skeleton, Source
+from regpose import RegposeError, RegposeWarning, Skeleton, Source
 from regpose_adapters import export_project
 from regpose_adapters.writing import clips, convert_labels
 from tests.adapters.writing.scenes import (
@@ -92,6 +93,22 @@ def test_a_stills_path_leads_from_the_table_to_its_file(tmp_path):
         convert_labels(tmp_path / "dlc" / "config.yaml", "csv", tmp_path / "out" / "labels.csv")
     images = pd.read_csv(tmp_path / "out" / "labels.csv").image.unique()
     assert images.tolist() == [f"../dlc/labeled-data/day1/img{t:03}.png" for t in LABELLED]
+
+
+@pytest.mark.filterwarnings("ignore:.*cannot be found")
+def test_old_tracks_follow_their_stills_and_never_land_on_other_pictures(tmp_path):
+    scene, folder = dlc_scene(tmp_path).store(), tmp_path / "labeled-data" / "day1"
+    (tmp_path / "videos" / "day1.mp4").unlink()
+    with pytest.raises(RegposeError, match="no tracks to export"):
+        exported(scene)
+    shutil.copy(folder / "img002.png", folder / "img035.png")
+    scene.store(made_up_tracks(count=5))
+    before = exported(scene).query("source == 'tracked'")
+    shutil.copy(folder / "img002.png", folder / "img000.png")
+    with pytest.warns(RegposeWarning, match="out of date"):
+        after = exported(scene).query("source == 'tracked'")
+    assert set(after.image) == {"labeled-data/day1/img035.png"}
+    assert after.x.tolist() == before.x.tolist()
 
 
 def test_a_volumes_points_have_z(tmp_path):

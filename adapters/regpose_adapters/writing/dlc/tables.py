@@ -98,10 +98,11 @@ def machine_labels_path(folder: Path, iteration: int) -> Path:
 def write_h5(table: pd.DataFrame, path: Path, *, appendable: bool = False) -> None:
     """Labels are in pandas' fixed format; analysis files are `appendable`, as far as they fit."""
     fits = appendable and len(pickle.dumps(list(table.columns), 0)) < _WIDEST_HEADER_BYTES
-    try:
-        table.to_hdf(path, key=_KEY, mode="w", format="table" if fits else "fixed", index=False)
-    except RuntimeError as error:  # PyTables' word for a full disk, among other things.
-        raise RegposeError(f"{path.name} could not be written. Is the disk full?") from error
+    # Built in memory: on a full disk, PyTables leaves half a file and reports nothing.
+    with pd.HDFStore(path, "w", driver="H5FD_CORE", driver_core_backing_store=0) as store:
+        store.put(_KEY, table, format="table" if fits else "fixed", index=False)
+        store.flush()
+        path.write_bytes(store.root._v_file.get_file_image())
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:

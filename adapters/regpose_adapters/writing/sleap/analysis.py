@@ -9,13 +9,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 from numpy.typing import NDArray
 
 from regpose import Tracks
 from regpose_adapters.staging import check_free, staged_files
 from regpose_adapters.writing.clips import Clip
+from regpose_adapters.writing.hdf5 import hdf5_file
 from regpose_adapters.writing.job import ExportReport, Job
 from regpose_adapters.writing.naming import animal_names, file_for_each, video_path
 
@@ -37,7 +37,7 @@ def write(job: Job) -> ExportReport:
 def _write_file(path: Path, clip: Clip, tracks: Tracks) -> None:
     skeleton = tracks.skeleton
     edges = [[skeleton.index(name) for name in edge] for edge in skeleton.edges]
-    with h5py.File(path, "w") as file:
+    with hdf5_file(path) as file:
         for name, (values, axes) in _arrays(tracks).items():
             array = file.create_dataset(name, data=values, compression=1, shuffle=True)
             array.attrs["dims"] = json.dumps(axes.split())

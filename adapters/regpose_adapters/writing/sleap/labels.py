@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-import h5py
 import numpy as np
 import sleap_io as sio
 from numpy.typing import ArrayLike, NDArray
@@ -14,6 +13,7 @@ from regpose_adapters.sources import PROVENANCE_KEY, FrameRecord, frame_records,
 from regpose_adapters.staging import check_free, staged_file
 from regpose_adapters.writing.clips import Clip
 from regpose_adapters.writing.formats import TO_CHECK
+from regpose_adapters.writing.hdf5 import check_room, hdf5_file
 from regpose_adapters.writing.job import ExportReport, Job
 from regpose_adapters.writing.naming import check_suffix
 from regpose_adapters.writing.sleap import videos
@@ -26,6 +26,8 @@ from regpose_adapters.writing.training import (
     training_set,
     warn_of_blanks,
 )
+
+_BARE_BYTES = 2**18  # Ample for a file with nothing in it.
 
 
 @dataclass(frozen=True)
@@ -69,8 +71,11 @@ def write_suggestions(job: Job, chosen: Mapping[Clip, Tracks]) -> None:
 def _save(job: Job, parts: Sequence[_Part], tracks_of: Callable[[Clip], Tracks]) -> int:
     """Returns how many frames have instances."""
     with staged_file(job.out, job.options.overwrite, job.sources) as path:
-        sio.save_slp(_without_instances(job, parts), str(path), embed=False, verbose=False)
-        with h5py.File(path, "a") as file:
+        labels = _without_instances(job, parts)
+        described = repr([labels.provenance, *(video.filename for video in labels.videos)])
+        check_room(path, _BARE_BYTES + 3 * len(described) + 100 * len(labels.suggestions))
+        sio.save_slp(labels, str(path), embed=False, verbose=False)
+        with hdf5_file(path, "r+") as file:
             tables = InstanceTables(file)
             for index, part in enumerate(parts):
                 tracks = tracks_of(part.clip).with_names(job.skeleton, job.individuals)

@@ -17,6 +17,7 @@ from regpose_adapters.media.images import ImageFrames
 from regpose_adapters.media.missing import MissingFrames
 from regpose_adapters.media.stacks import TiffFrames
 from regpose_adapters.media.video import VideoFrames
+from regpose_adapters.writing.hdf5 import hdf5_file
 from regpose_adapters.writing.pictures import picture, png_bytes
 
 _COLOUR_SAMPLES = 5
@@ -63,7 +64,7 @@ def embed_frames(
 ) -> None:
     """Store the very frames that were tracked. sleap-io would seek and decode them its own way."""
     numbers = sleap_numbers(recording.frames)
-    with h5py.File(path, "a") as file:
+    with hdf5_file(path, "r+") as file:
         name = video.backend_metadata["dataset"]
         images = file.create_dataset(name, (len(frames),), h5py.vlen_dtype(np.int8))
         for row, frame in enumerate(frames):

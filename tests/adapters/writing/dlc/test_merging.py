@@ -1,3 +1,4 @@
+import cv2
 import numpy as np
 import pandas as pd
 import pytest
@@ -43,6 +44,18 @@ def test_hand_labels_stay_as_they_are_after_a_backup_and_twice_is_once(tmp_path,
     assert labels_of(scene).frames.tolist() == LABELLED
     again = export_project(scene.project, "dlc", tmp_path, add_tracked=5, merge=True)
     assert again.frames == 0 and snapshot(tmp_path) == after
+
+
+@pytest.mark.filterwarnings("ignore:.*cannot be found")
+def test_stills_get_rows_and_their_files_are_left_alone(tmp_path):
+    scene = dlc_scene(tmp_path)
+    (tmp_path / "videos" / "day1.mp4").unlink()
+    cv2.imwrite(str(tmp_path / "labeled-data/day1/photo.jpg"), scene.film[0])
+    before = snapshot(scene.store(made_up_tracks(count=5)).folder)
+    export_project(scene.project, "dlc", tmp_path, add_tracked=1, merge=True)
+    assert pd.read_hdf(tmp_path / TABLE).index[-1] == ("labeled-data", "day1", "photo.jpg")
+    new = {path.parts[0] for path in snapshot(tmp_path).keys() - before.keys()}
+    assert new == {"regpose-backups", "regpose-sources.json"}
 
 
 def test_an_added_frame_becomes_a_reference_once_a_person_corrects_it(tmp_path):

@@ -10,7 +10,15 @@ import pytest
 from scipy.signal import medfilt
 
 from regpose_adapters import export_project
-from tests.adapters.writing.scenes import ARENA, COUNT, LABELLED, MOUSE, dlc_scene
+from tests.adapters.writing.scenes import (
+    ARENA,
+    COUNT,
+    LABELLED,
+    MOUSE,
+    dlc_scene,
+    made_up_tracks,
+    write_dlc_config,
+)
 from tests.support import REPOSITORY, need_module
 
 # DeepLabCut's default backbone, resnet50_gn, cannot be downloaded everywhere that CI runs.
@@ -76,6 +84,17 @@ def test_tracks_are_drawn_without_a_model(scene, tmp_path):
     x, y = scene.tracks.positions[:, 0, 3].round().astype(int).T
     at_tail = change[np.arange(COUNT), y, x]
     assert np.median(at_tail) > 60 > at_tail[6]
+
+
+def test_a_windows_project_still_trains_on_all_its_folders_after_a_merge(tmp_path):
+    training = need_module("deeplabcut.generate_training_dataset")
+    scene = dlc_scene(tmp_path)
+    write_dlc_config(tmp_path, scene.labels, ["C:\\mice\\day1.mp4"])
+    scene.add_video("day2", made_up_tracks(seed=1)).store()
+    export_project(scene.project, "dlc", tmp_path, add_tracked=2, videos=["day2"], merge=True)
+    settings = need_module("deeplabcut").auxiliaryfunctions.read_config(tmp_path / "config.yaml")
+    rows = training.merge_annotateddatasets(settings, tmp_path).index
+    assert [folder for _, folder, _ in rows] == 4 * ["day1"] + 2 * ["day2"]
 
 
 def test_the_documented_split_tests_on_hand_labels_only(scene, tmp_path):
