@@ -3,17 +3,13 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-import numpy as np
-
 from regpose import RegposeError, Tracks
 from regpose.progress import Progress, no_progress
 from regpose_adapters.reviewing.workspace import Workspace
-from regpose_adapters.staging import staged_file
 from regpose_adapters.suggestions import Suggestion
 from regpose_adapters.writing.clips import Clip
 from regpose_adapters.writing.formats import Options
 from regpose_adapters.writing.job import Job
-from regpose_adapters.writing.naming import check_suffix
 
 
 def write_suggestions(
@@ -41,7 +37,12 @@ def write_suggestions(
     sources = [project.path, workspace.store.path, dataset.origin.path, *files]
     options = Options(overwrite=overwrite)
     job = Job(list(chosen), dataset.origin, list(filter(None, sources)), out, options, progress)
-    (_write_dlc if format == "dlc" else _write_sleap)(job, chosen)
+    if format == "dlc":
+        _write_dlc(job, chosen)
+    else:
+        from regpose_adapters.writing.sleap import labels
+
+        labels.write_suggestions(job, chosen)
 
 
 def _write_dlc(job: Job, chosen: Mapping[Clip, Tracks]) -> None:
@@ -54,34 +55,3 @@ def _write_dlc(job: Job, chosen: Mapping[Clip, Tracks]) -> None:
         for images in extracts:
             images.write(folder / LABELED_DATA, job.progress)
         project.write_project_config(job, folder, columns, extracts)
-
-
-def _write_sleap(job: Job, chosen: Mapping[Clip, Tracks]) -> None:
-    """The tracker's guesses go in as predictions, which are quicker to correct than to place."""
-    import sleap_io as sio
-
-    from regpose_adapters.writing.sleap import videos
-    from regpose_adapters.writing.sleap.instances import Cast
-
-    check_suffix(job.out, ".slp")
-    cast = Cast(job.skeleton, job.individuals)
-    labels = sio.Labels(skeletons=[cast.skeleton], tracks=cast.tracks)
-    embedded = {}
-    for index, (clip, tracks) in enumerate(chosen.items()):
-        if job.out.name.endswith(".pkg.slp") or not videos.can_link(clip.recording.frames):
-            video = embedded[clip] = videos.embedded_video(clip.recording, index)
-        else:
-            video = videos.linked_video(clip.recording, clip.origin)
-        labels.videos.append(video)
-        numbers = videos.sleap_numbers(clip.recording.frames)
-        tracks = tracks.with_names(job.skeleton, job.individuals)
-        for row, frame in enumerate(tracks.frames.tolist()):
-            number = numbers[frame] if numbers else frame
-            labels.suggestions.append(sio.SuggestionFrame(video, number))
-            if guesses := [one for _, one in cast.predicted_instances(tracks.take(np.r_[row]))]:
-                labels.append(sio.LabeledFrame(video, number, guesses))
-    with staged_file(job.out, job.options.overwrite, job.sources) as path:
-        sio.save_slp(labels, str(path), embed=False, verbose=False)
-        for clip, video in embedded.items():
-            frames = chosen[clip].frames.tolist()
-            videos.embed_frames(path, video, clip.recording, clip.origin, frames, job.progress)

@@ -5,7 +5,6 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 from regpose.planning.references import choose_references
-
 from regpose.reviewing.queue import Doubt
 from regpose_adapters.reviewing.worklists import project_queue
 from regpose_adapters.reviewing.workspace import Workspace

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from regpose_cli import console
-from regpose_cli.propagate import _frame_range
+from regpose_cli.propagate import frame_range
 
 
 @click.command()
@@ -22,7 +22,7 @@ from regpose_cli.propagate import _frame_range
 @click.option(
     "--frames",
     metavar="A:B",
-    callback=_frame_range,
+    callback=frame_range,
     help="Render only frames A to B-1. Either end may be left out.",
 )
 @click.option("--only", type=click.Choice(["film", "plots"]), help="Leave out the other.")

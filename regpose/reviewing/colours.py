@@ -2,6 +2,7 @@
 
 from itertools import cycle
 
+from regpose.reviewing.sides import left_and_right
 from regpose.skeleton import Skeleton
 
 ORANGE, SKY, GREEN, YELLOW = "#e69f00", "#56b4e9", "#009e73", "#f0e442"
@@ -12,7 +13,7 @@ def keypoint_colours(skeleton: Skeleton) -> list[str]:
     """Cool on one side of the body and warm on the other, so that a swapped pair stands out."""
     colours: dict[str, str] = {}
     sides = cycle([(SKY, ORANGE), (BLUE, VERMILION)])
-    for pair in skeleton.symmetries:
+    for pair in left_and_right(skeleton):
         colours.update(zip(pair, next(sides), strict=True))
     others = [YELLOW, GREEN, PURPLE]
     unpaired = cycle(others if colours else [*others, SKY, ORANGE, BLUE, VERMILION])

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import gaussian_filter1d
 
 from regpose.reviewing.poses import Poses, best_of_each_block, distances
 from regpose.tracks import Source, Tracks
@@ -35,7 +34,7 @@ def review_queue(
     faulty = np.isin(tracks.frames, list(rejected)) & (tracks.source == Source.TRACKED).any((1, 2))
     worth = np.maximum(expected_wrong(tracks), faulty)
     if ordered:
-        worth = (worth + gaussian_filter1d(worth, _SPREAD, mode="constant")) / 2
+        worth = (worth + _spread(worth)) / 2
     rows = best_of_each_block(worth * (doubtful.any(1) | faulty), _MOST_CANDIDATES)
     if not len(rows):
         return []
@@ -58,6 +57,12 @@ def expected_wrong(tracks: Tracks) -> NDArray[np.float64]:
     """(frames,): how many of the visible tracked points should be expected to be wrong."""
     counted = (tracks.source == Source.TRACKED) & tracks.visible
     return np.where(counted, 1.0 - tracks.confidence, 0).sum((1, 2), dtype=np.float64)
+
+
+def _spread(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    reach = int(3 * _SPREAD)
+    bell = np.exp(-0.5 * (np.arange(-reach, reach + 1) / _SPREAD) ** 2)
+    return np.convolve(values, bell / bell.sum())[reach:-reach]
 
 
 def reach_of(frame: int, count: int) -> range:

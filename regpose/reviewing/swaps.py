@@ -43,7 +43,7 @@ class Swap:
             return tracks
         result = tracks.on_frames(tracks.frames)
         where = rows[:, None, None], animals, points
-        free = (tracks.source[where] <= Source.TRACKED).all(-1)
+        free = tracks.source[where].max(-1) <= Source.TRACKED
         wrong = _wrong_way_round(tracks.positions[where], self.positions[mine][:, held], free)
         exchange = free & wrong[:, None]
         for values in (result.positions, result.confidence, result.visible, result.source):
@@ -51,16 +51,6 @@ class Swap:
             sides[exchange] = sides[exchange][:, ::-1]
             values[where] = sides
         return result
-
-
-def left_right_pairs(tracks: Tracks, individual: str) -> list[Pair]:
-    return [((individual, a), (individual, b)) for a, b in tracks.skeleton.symmetries]
-
-
-def animal_pairs(tracks: Tracks, first: str, second: str) -> list[Pair]:
-    skeleton = tracks.skeleton
-    shared = [k for k in skeleton.keypoints if skeleton.owns(first, k) and skeleton.owns(second, k)]
-    return [((first, keypoint), (second, keypoint)) for keypoint in shared]
 
 
 def _locate(
@@ -71,7 +61,7 @@ def _locate(
     points = {name: i for i, name in enumerate(tracks.skeleton.keypoints)}
     found = [[(animals.get(a, -1), points.get(k, -1)) for a, k in pair] for pair in pairs]
     indices = np.array(found, np.intp).reshape(-1, 2, 2)
-    held = (indices >= 0).all((1, 2))
+    held = indices.min((1, 2)) >= 0
     return held, indices[held, :, 0], indices[held, :, 1]
 
 

@@ -104,8 +104,8 @@ def edited_labels(store: EditStore, dataset: Dataset, recording: Recording) -> T
             "a frame, animal or keypoint that the project no longer has. They are kept, and "
             "apply again when it is restored."
         )
-    labelled = labels.given.any((1, 2))
-    return labels.take(labelled) if labelled.any() else None
+    rows = np.flatnonzero(labels.given.any((1, 2)))
+    return labels.take(rows) if len(rows) else None
 
 
 def _write(

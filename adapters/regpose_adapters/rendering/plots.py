@@ -1,5 +1,8 @@
 """Plots of where the points went, and of how sure the tracker was."""
 
+from collections import Counter
+from typing import Any
+
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -8,13 +11,14 @@ from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
 from regpose import Recording, Source, Tracks
-from regpose.reviewing.colours import keypoint_colours
+from regpose.reviewing.colours import GREEN, ORANGE, keypoint_colours
 
 _MOST_ANIMALS = 8  # rows of the trajectory plot; more than that share one
 _MOST_NAMES = 60
 _MOST_MARKS = 400_000
 _MOST_COLUMNS = 1200
-_PLAIN = {"parse_math": False}  # a name with two $ in it is no formula
+_MARKS = (Source.HUMAN, "labelled", "s", "black"), (Source.VERIFIED, "verified", "D", GREEN)
+_PLAIN: dict[str, Any] = {"parse_math": False}  # a name with two $ in it is no formula
 
 
 def plot_trajectories(recording: Recording, tracks: Tracks, backdrop: NDArray[np.uint8]) -> Figure:
@@ -35,7 +39,7 @@ def plot_trajectories(recording: Recording, tracks: Tracks, backdrop: NDArray[np
         series = [figure.add_subplot(grid[top + axis, 1]) for axis in range(tracks.ndim)]
         _draw_paths(arena, series, tracks, group, recording.frames.ordered)
     if len(names := tracks.skeleton.keypoints) <= _MOST_NAMES:
-        keys = [Line2D([], [], color=c, linewidth=3) for c in keypoint_colours(tracks.skeleton)]
+        keys = [Line2D([], [], **style) for style in _styles(tracks, recording.frames.ordered)]
         # Set afterwards, because a legend leaves out names that start with an underscore.
         legend = figure.legend(
             keys, ["name"] * len(keys), loc="outside lower center", ncols=7, frameon=False
@@ -45,16 +49,28 @@ def plot_trajectories(recording: Recording, tracks: Tracks, backdrop: NDArray[np
     return figure
 
 
+def _styles(tracks: Tracks, ordered: bool) -> list[dict[str, Any]]:
+    """Keypoints that share a colour differ in their dashes, or on stills in their marks."""
+    used: Counter[str] = Counter()
+    styles = []
+    for colour in keypoint_colours(tracks.skeleton):
+        turn = used[colour] % 4
+        used[colour] += 1
+        line = {"linestyle": ("-", "--", ":", "-.")[turn], "linewidth": 1.1}
+        marks = {"linestyle": "", "marker": "o^sx"[turn], "markersize": 2.5}
+        styles.append({"color": colour, **(line if ordered else marks)})
+    return styles
+
+
 def _draw_paths(
     arena: Axes, series: list[Axes], tracks: Tracks, animals: list[int], ordered: bool
 ) -> None:
     positions = np.where(tracks.visible[..., None], tracks.positions, np.nan)[:, animals]
-    style, size = ("-" if ordered else "."), {"linewidth": 0.9, "markersize": 3}
-    for point, colour in enumerate(keypoint_colours(tracks.skeleton)):
+    for point, style in enumerate(_styles(tracks, ordered)):
         path = positions[:, :, point]
-        arena.plot(path[..., 0], path[..., 1], style, color=colour, **size)  # type: ignore[arg-type]
+        arena.plot(path[..., 0], path[..., 1], **style)
         for axis, axes in enumerate(series):
-            axes.plot(tracks.frames, path[..., axis], style, color=colour, **size)  # type: ignore[arg-type]
+            axes.plot(tracks.frames, path[..., axis], **style)
     for axes, label in zip(series, ("x (px)", "y (px)", "z (slices)"), strict=False):
         axes.set(ylabel=label, xlim=(tracks.frames[0] - 0.5, tracks.frames[-1] + 0.5))
         axes.spines[["top", "right"]].set_visible(False)
@@ -73,7 +89,7 @@ def plot_confidence(recording: Recording, tracks: Tracks) -> Figure:
     count, chart = figure.subplots(2, sharex=True, height_ratios=[1.1, height])
     _draw_doubt(count, tracks)
     extent = tracks.frames[0] - 0.5, tracks.frames[-1] + 0.5, len(names) - 0.5, -0.5
-    colours = colormaps["viridis"].with_extremes(bad="0.88")
+    colours = colormaps["YlOrBr_r"].with_extremes(bad="#aab4c0")
     image = chart.imshow(
         _least_confidence(tracks).T,
         colours,
@@ -92,13 +108,10 @@ def plot_confidence(recording: Recording, tracks: Tracks) -> Figure:
 
 def _draw_doubt(axes: Axes, tracks: Tracks) -> None:
     doubtful = tracks.doubtful.sum((1, 2))
-    axes.fill_between(tracks.frames, doubtful, step="mid", color="#e69f00", linewidth=0.5)
-    for source, marker, label in (
-        (Source.HUMAN, "s", "labelled"),
-        (Source.VERIFIED, "D", "verified"),
-    ):
+    axes.fill_between(tracks.frames, doubtful, step="mid", color=ORANGE, linewidth=0.5)
+    for source, label, marker, colour in _MARKS:
         if len(frames := tracks.frames[(tracks.source == source).any((1, 2))]):
-            axes.plot(frames, 0 * frames, marker, markersize=4, label=label, clip_on=False)
+            axes.plot(frames, 0 * frames, marker, color=colour, ms=4, label=label, clip_on=False)
     if tracks.given.any():
         axes.legend(loc="lower right", bbox_to_anchor=(1, 0.95), ncols=2, frameon=False)
     axes.set(ylabel="doubtful\npoints", ylim=(0, max(doubtful.max(), 1)))

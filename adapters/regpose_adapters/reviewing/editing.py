@@ -8,7 +8,8 @@ import numpy as np
 
 from regpose import RegposeError, Source, Tracks
 from regpose.errors import did_you_mean
-from regpose.reviewing.swaps import Pair, Swap, animal_pairs, left_right_pairs
+from regpose.reviewing.sides import animal_pairs, left_right_pairs
+from regpose.reviewing.swaps import Pair, Swap
 from regpose_adapters.edits.records import Change, Names, Place, PointEdit, SwapEdit
 from regpose_adapters.reviewing.workspace import Workspace
 
@@ -81,10 +82,10 @@ def _pairs(tracks: Tracks, individuals: Sequence[str]) -> tuple[list[Pair], str]
     for individual in individuals:
         _check_individual(tracks, individual)
     if len(set(individuals)) == 2:
-        return animal_pairs(tracks, *individuals), " and ".join(individuals)
-    if not tracks.skeleton.symmetries:
+        return animal_pairs(tracks.skeleton, *individuals), " and ".join(individuals)
+    if not (pairs := left_right_pairs(tracks.skeleton, individuals[0])):
         raise RegposeError("No keypoints are paired as left and right. Pair them under Skeleton.")
-    return left_right_pairs(tracks, individuals[0]), "left and right"
+    return pairs, "left and right"
 
 
 def _index(tracks: Tracks, name: tuple[str, str]) -> tuple[int, int]:

@@ -16,7 +16,6 @@ _KIND = "retracked stretch"
 @dataclass(frozen=True, eq=False)
 class Patch:
     action: int  # the last edit that it knew of; undoing that edit takes the patch away
-    corrected: int  # the frame whose correction asked for it
     tracks: Tracks
 
 
@@ -42,7 +41,7 @@ class Patches:
         with self._lock:
             patches = self.of(recording, stamp)
             with hdf5.writing(folder / f"{key}-{len(patches):06}.h5", _KIND) as file:
-                file.attrs.update(action=patch.action, corrected=patch.corrected)
+                file.attrs["action"] = patch.action
                 hdf5.write_tracks(file, patch.tracks)
             self._loaded[recording] = key, [*patches, patch]
             for path in folder.glob("*.h5"):
@@ -53,5 +52,5 @@ class Patches:
 def _read(path: Path) -> Patch | None:
     with suppress(hdf5.DamagedFile, FileNotFoundError), hdf5.reading(path, _KIND) as file:
         tracks = hdf5.read_tracks(file)
-        return Patch(int(file.attrs["action"]), int(file.attrs["corrected"]), tracks)
+        return Patch(int(file.attrs["action"]), tracks)
     return None

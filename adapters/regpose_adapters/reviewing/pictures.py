@@ -3,7 +3,6 @@
 import threading
 from collections import OrderedDict
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -37,11 +36,19 @@ class Pictures:
         self._ranges: dict[int | None, tuple[float, float]] = {}
         self._lock = threading.Lock()
 
-    @cached_property
-    def shape(self) -> tuple[int, ...]:
-        """Of the first frame: ([z,] y, x, channels)."""
-        shape = self._original(0).shape
-        return shape if len(shape) > self._frames.ndim else (*shape, 1)
+    @property
+    def depth(self) -> int | None:
+        """How many slices a volume has."""
+        return len(self._original(0)) if self._frames.ndim == 3 else None
+
+    @property
+    def channels(self) -> int:
+        """A grey film that is stored in colour has one."""
+        image = self._original(0)
+        if image.ndim == self._frames.ndim:
+            return 1
+        grey = image.shape[-1] == 3 and image.any() and (image == image[..., :1]).all()
+        return 1 if grey else image.shape[-1]
 
     def picture(self, index: int, look: Look) -> NDArray[np.uint8]:
         """Grey (y, x), or RGB (y, x, 3)."""

@@ -46,16 +46,14 @@ def warm_up(workspace: Workspace, recording: str) -> None:
     _retracked(workspace, recording, range(middle, middle + 1), no_progress)
 
 
-def mend(
-    workspace: Workspace, recording: str, frame: int, frames: range, progress: Progress
-) -> None:
+def mend(workspace: Workspace, recording: str, frames: range, progress: Progress) -> None:
     """Track `frames` again with the present labels fixed, and show that from now on."""
     stamp, (last, _) = results_stamp(workspace.project, recording), workspace.store.history()
     if stamp is None or last is None:
         return
     tracks = _retracked(workspace, recording, frames, progress)
     if tracks is not None and stamp == results_stamp(workspace.project, recording):
-        workspace.patches.add(recording, stamp, Patch(last.id, frame, tracks))
+        workspace.patches.add(recording, stamp, Patch(last.id, tracks))
 
 
 def _retracked(workspace: Workspace, name: str, frames: range, progress: Progress) -> Tracks | None:

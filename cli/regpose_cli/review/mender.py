@@ -89,7 +89,7 @@ class Mender:
 
         try:
             progress(task, 0, len(request.frames))
-            retracking.mend(self._workspace, *request, progress)
+            retracking.mend(self._workspace, request.recording, request.frames, progress)
         except Stopped:
             return  # it stays on the list, unless it was replaced or forgotten
         except Exception:

@@ -52,7 +52,7 @@ def labelled_payload(name: str, labels: Tracks | None) -> list[dict[str, Any]]:
     """Each frame that has labels: whether it is whole, and whether any point was only verified."""
     if labels is None:
         return []
-    labels = labels.take(labels.given.any((1, 2)))
+    labels = labels.take(np.flatnonzero(labels.given.any((1, 2))))
     missing = (labels.owned & ~labels.given).sum((1, 2))
     verified = (labels.source == Source.VERIFIED).any((1, 2))
     return [

@@ -4,11 +4,13 @@ from dataclasses import asdict
 from typing import Annotated, Any
 
 import cv2
+import numpy as np
 from fastapi import APIRouter, Query, Response
 from fastapi.responses import JSONResponse
 
 from regpose import Skeleton
 from regpose.reviewing.colours import ANIMAL_COLOURS, keypoint_colours
+from regpose.reviewing.sides import left_and_right
 from regpose_adapters.results.stamps import digest
 from regpose_adapters.reviewing.pictures import Look, Projection
 from regpose_adapters.reviewing.worklists import project_queue, project_sheet
@@ -54,6 +56,7 @@ def project(session: Current) -> dict[str, Any]:
     return {
         "name": workspace.project.path.absolute().parent.name,
         "skeleton": dataset.skeleton and asdict(dataset.skeleton),
+        "sides": left_and_right(dataset.skeleton or Skeleton(())),
         "individuals": dataset.individuals,
         "keypointColours": keypoint_colours(dataset.skeleton or Skeleton(())),
         "animalColours": ANIMAL_COLOURS,
@@ -74,14 +77,14 @@ def project(session: Current) -> dict[str, Any]:
 def recording(session: Current, recording: str) -> dict[str, Any]:
     workspace = session.workspace
     frames = workspace.sources.recording(recording).frames
-    shape, named = workspace.pictures(recording).shape, frames.image_name(0) is not None
+    pictures, named = workspace.pictures(recording), frames.image_name(0) is not None
     return {
         "name": recording,
         "count": len(frames),
         "ordered": frames.ordered,
         "fps": frames.fps,
-        "depth": shape[0] if frames.ndim == 3 else None,
-        "channels": shape[-1],
+        "depth": pictures.depth,
+        "channels": pictures.channels,
         "channel": workspace.project.settings.channel,
         "images": [frames.image_name(i) for i in range(len(frames))] if named else None,
     }
@@ -102,7 +105,7 @@ def picture(
     look = Look(channel, projection, z, black, white, gamma)
     image = session.workspace.pictures(recording).picture(frame, look)
     if image.ndim == 3:
-        image = cv2.cvtColor(image, cv2.COLOR_RGB2BGR)
+        image = cv2.cvtColor(image, cv2.COLOR_RGB2BGR).view(np.uint8)
     if image.shape[0] * image.shape[1] <= _LOSSLESS_PIXELS:
         return Response(cv2.imencode(".png", image)[1].tobytes(), media_type="image/png")
     _, encoded = cv2.imencode(".jpg", image, [cv2.IMWRITE_JPEG_QUALITY, 95])

@@ -37,7 +37,7 @@ function showView() {
   $("offline").hidden = !state.offline;
   $("offline").textContent = state.offline;
   const waiting = state.project.labelled.length > 0 && Boolean(state.timeline?.problem);
-  $("track-all").classList.toggle("primary", waiting);
+  $("track-all").classList.toggle("waiting", waiting);
 }
 
 function showSaveState() {

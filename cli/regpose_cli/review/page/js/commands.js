@@ -23,6 +23,7 @@ const inHand = () => edits.pointInHand() !== null;
 const movable = () => Boolean(selectedPoint()?.position);
 const isVolume = () => Boolean(state.shown.recording.depth);
 const idle = () => !state.status?.job;
+const ready = () => idle() && state.project.labelled.length > 0;
 
 const command = (title, keys, run, more = {}) => ({
   title,
@@ -139,10 +140,33 @@ export const GROUPS = [
       ),
       clearRange: command("Clear the range", "", () => update({ range: null })),
       swapSides: command("Swap left and right", "X", edits.swapSides, {
-        when: () => state.project.skeleton?.symmetries.length > 0,
+        when: () => state.project.sides.length > 0,
       }),
       swapAnimals: command("Swap two animals", "Shift+X", edits.swapAnimals, {
         when: () => edits.animals().length > 1,
+      }),
+    },
+  },
+  {
+    title: "Volumes",
+    view: "frames",
+    commands: {
+      sliceUp: held("Previous or next slice", ",", () => adjust("z", -1), isVolume),
+      sliceDown: held("Previous or next slice", ".", () => adjust("z", 1), isVolume),
+      raisePoint: held(
+        "Take the point there too",
+        "<",
+        () => nudgeDeeper(-1),
+        () => isVolume() && movable(),
+      ),
+      sinkPoint: held(
+        "Take the point there too",
+        ">",
+        () => nudgeDeeper(1),
+        () => isVolume() && movable(),
+      ),
+      projection: command("Slice or projections", "Z", () => chooseNext("projection"), {
+        when: isVolume,
       }),
     },
   },
@@ -175,9 +199,9 @@ export const GROUPS = [
       undo: history("undo", "Undo", "Ctrl+Z"),
       redo: history("redo", "Redo", "Ctrl+Shift+Z Ctrl+Y"),
       trackAll: command("Track all", "Shift+T", () => send("track"), {
-        when: () => idle() && state.project.labelled.length > 0,
+        when: ready,
       }),
-      export: command("Export", "E", askExport, { when: idle }),
+      export: command("Export", "E", askExport, { when: ready }),
       stop: command("Stop tracking or exporting", "Shift+Q", () => send("stop"), {
         when: () => !idle(),
       }),
@@ -213,29 +237,6 @@ export const GROUPS = [
         setLook({ black: 0, white: 1, gamma: 1 }),
       ),
       channel: command("Next channel", "U", () => chooseNext("channel")),
-    },
-  },
-  {
-    title: "Volumes",
-    view: "frames",
-    commands: {
-      sliceUp: held("Previous or next slice", ",", () => adjust("z", -1), isVolume),
-      sliceDown: held("Previous or next slice", ".", () => adjust("z", 1), isVolume),
-      raisePoint: held(
-        "Take the point there too",
-        "<",
-        () => nudgeDeeper(-1),
-        () => isVolume() && movable(),
-      ),
-      sinkPoint: held(
-        "Take the point there too",
-        ">",
-        () => nudgeDeeper(1),
-        () => isVolume() && movable(),
-      ),
-      projection: command("Slice or projections", "Z", () => chooseNext("projection"), {
-        when: isVolume,
-      }),
     },
   },
   {

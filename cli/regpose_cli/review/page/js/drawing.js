@@ -67,9 +67,11 @@ export function drawRing(context, [x, y], radius, colour, dashes = []) {
   context.restore();
 }
 
-export function drawText(context, [x, y], text, colour = "#fff") {
-  const style = { font: FONT, textBaseline: "middle", lineWidth: 3, lineJoin: "round" };
-  Object.assign(context, style, { strokeStyle: OUTLINE, fillStyle: colour });
-  context.strokeText(text, x, y);
-  context.fillText(text, x, y);
+export function drawText(context, [x, y], text) {
+  Object.assign(context, { font: FONT, textBaseline: "middle", fillStyle: "#000b" });
+  context.beginPath();
+  context.roundRect(x - 2, y - 9, context.measureText(text).width + 8, 18, 4);
+  context.fill();
+  context.fillStyle = "#fff";
+  context.fillText(text, x + 2, y + 1);
 }

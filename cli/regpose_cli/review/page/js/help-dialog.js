@@ -8,17 +8,20 @@ export const showHelp = () => ask({ id: "help", title: "Keys", body: GROUPS.map(
 const line = (text, keys) =>
   element("li", {}, element("span", {}, text), element("span", {}, keys));
 
+function keyCaps(keys) {
+  const allShifted = keys.length > 1 && keys.every((name) => name.startsWith("Shift+"));
+  return allShifted ? ["Shift +", ...keys.map((name) => key(name.slice(6)))] : keys.map(key);
+}
+
 /** Commands with one title share a line, such as a step back and a step on. */
 function section({ title, commands, mouse = [] }) {
   const lines = new Map();
   for (const { title, keys } of Object.values(commands).filter(({ keys }) => keys.length)) {
-    const earlier = lines.get(title) ?? [];
-    const sameShift = earlier[0]?.startsWith("Shift+");
-    lines.set(title, [...earlier, keyLabel(sameShift ? keys[0].replace("Shift+", "") : keys[0])]);
+    lines.set(title, [...(lines.get(title) ?? []), keyLabel(keys[0])]);
   }
   const items = [
     ...mouse.map(([text, gesture]) => line(text, gesture)),
-    ...[...lines].map(([text, keys]) => line(text, keys.map(key))),
+    ...[...lines].map(([text, keys]) => line(text, keyCaps(keys))),
   ];
   return element("section", {}, element("h3", {}, title), element("ul", {}, items));
 }

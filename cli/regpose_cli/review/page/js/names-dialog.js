@@ -19,9 +19,7 @@ export function askNames() {
   keypoints = (skeleton?.keypoints ?? []).map((name) => entry(name, name, fixedKeypoints));
   animals = individuals.map((name) => entry(name, name, fixedIndividuals));
   const entries = (names) => names.map((name) => keypoints.find(({ was }) => was === name));
-  [edges, pairs] = [skeleton?.edges ?? [], skeleton?.symmetries ?? []].map((all) =>
-    all.map(entries),
-  );
+  [edges, pairs] = [skeleton?.edges ?? [], state.project.sides].map((all) => all.map(entries));
   if (!animals.length) animals.push(entry());
   keypoints.push(entry());
   const answer = ask({ id: "names", title: "Skeleton", body: layout(), action: "Save", accept });
@@ -31,8 +29,7 @@ export function askNames() {
 }
 
 function layout() {
-  const hint =
-    "Name each point to track, and press Enter for the next. Or paste a list with commas.";
+  const hint = "Name each point to track, and press Enter for the next. Or paste a list.";
   const headings = ["Joined to", "Its other side"].map((text) => element("span", {}, text));
   return [
     element("p", {}, hint),
@@ -83,7 +80,6 @@ function keypointRow(item) {
       table.append(keypointRow(keypoints[keypoints.push(entry()) - 1]));
   };
   input.addEventListener("input", grow);
-  input.onchange = () => pairByName(item) && showPairs();
   input.onkeydown = (event) => {
     if (event.key !== "Enter" || event.ctrlKey || event.metaKey || !isNamed(item)) return;
     event.preventDefault();
@@ -106,7 +102,6 @@ function split(item, names) {
   const more = rest.map((name) => entry(name.trim()));
   item.name = item.fixed ? first : first.trim();
   keypoints.splice(keypoints.indexOf(item) + 1, 0, ...more);
-  [item, ...more].forEach(pairByName);
   if (isNamed(keypoints.at(-1))) keypoints.push(entry());
   fillTable(keypoints[keypoints.indexOf(item) + more.length + 1]);
 }
@@ -118,26 +113,6 @@ function removeKeypoint(item) {
 }
 
 const otherSide = (item) => pairs.find((ends) => ends.includes(item))?.find((end) => end !== item);
-
-/** Pair a new "left_ear" with "right_ear", or "earL" with "earR". */
-function pairByName(item) {
-  const side = /left|right|(?<![a-z])[lr](?![a-z])/i;
-  const marked = ({ name }) => name.trim().replace(/([a-z])([LR])(?![a-z])/, "$1 $2");
-  const [stem, letter] = [
-    (it) => marked(it).replace(side, "*"),
-    (it) => marked(it).match(side)?.[0][0].toLowerCase(),
-  ];
-  if (item.was !== null || otherSide(item) || !letter(item)) return false;
-  const twin = keypoints.find(
-    (it) => stem(it) === stem(item) && letter(it) !== letter(item) && !otherSide(it),
-  );
-  if (twin) pairs.push(letter(item) === "l" ? [item, twin] : [twin, item]);
-  return Boolean(twin);
-}
-
-function showPairs() {
-  keypoints.forEach((item, row) => table.children[row]?.children[2].replaceWith(sidePicker(item)));
-}
 
 /** A menu of the other keypoints. It is filled when it is used, since a thousand cells may be named. */
 function picker(item, current, blank, ariaLabel, pick) {
@@ -163,7 +138,7 @@ function edgePicker(item) {
 }
 
 function sidePicker(item) {
-  return picker(item, otherSide(item), "–", "Its other side", (other) => {
+  return picker(item, otherSide(item), "By name, if any", "Its other side", (other) => {
     pairs = pairs.filter((ends) => !ends.includes(item) && !ends.includes(other));
     if (other) pairs.push([item, other]);
   });

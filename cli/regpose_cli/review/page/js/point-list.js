@@ -3,7 +3,7 @@
 import { $, dot, element, whenChanged } from "./dom.js";
 import { pointInHand } from "./edits.js";
 import { setLook } from "./navigation.js";
-import { HUMAN, UNKNOWN, VERIFIED, currentPose, isDoubtful } from "./pose.js";
+import { HUMAN, TRACKED, UNKNOWN, VERIFIED, currentPose, isDoubtful } from "./pose.js";
 import { onUpdate, state, update } from "./state.js";
 
 let buttons = [];
@@ -15,6 +15,8 @@ export function startPointList() {
     const pose = currentPose();
     const inHand = pointInHand(pose);
     pose.forEach((point, index) => fillRow(buttons[index], point, index === inHand));
+    const verifiable = pose.some(({ source }) => source === TRACKED);
+    $("go-on").textContent = verifiable ? "Verify frame, go on" : "Next frame";
     reveal(inHand);
   });
   onUpdate(() => {

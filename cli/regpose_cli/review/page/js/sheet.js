@@ -14,7 +14,8 @@ const GAP = 6;
 const MOST_TILES = 120;
 
 let tiles = null; // null while a sheet is on its way
-let rows = 3;
+let rows = null;
+const leftOut = new Set(); // marks outlast a look at one frame, or a change of size
 let cursor = null;
 let columns = 1;
 let latest = 0;
@@ -39,6 +40,7 @@ function layOut() {
   const [grid, count] = [$("tiles"), animals().length];
   const across = count < 3 ? Math.max(count, 1) : Math.ceil(Math.sqrt(count));
   const aspect = across / Math.ceil(Math.max(count, 1) / across);
+  rows ??= count > 1 ? 4 : 3;
   const height = (grid.clientHeight - GAP * (rows - 1)) / rows;
   columns = clamp(
     Math.round(grid.clientWidth / (height * aspect + GAP)),
@@ -77,15 +79,18 @@ export async function loadSheet() {
 function makeTile(found) {
   const several = state.project.recordings.length > 1;
   const caption = `${several ? `${found.recording} · ` : ""}${number(found.frame)}`;
-  const canvas = element("canvas");
+  const [canvas, id] = [element("canvas"), `${found.frame}/${found.recording}`];
   const button = element("button", { className: "tile" }, canvas, element("span", {}, caption));
-  const tile = { ...found, canvas, button, pose: poseOf(found.points, 0), rejected: false };
+  const tile = { ...found, canvas, button, pose: poseOf(found.points, 0), id };
+  tile.rejected = leftOut.has(id);
   button.onclick = (event) => (event.shiftKey ? openTile(tile) : toggleTile(tile));
   return tile;
 }
 
 export function toggleTile(tile = tiles?.[cursor]) {
-  if (tile) tile.rejected = !tile.rejected;
+  if (!tile) return;
+  tile.rejected = !leftOut.delete(tile.id);
+  if (tile.rejected) leftOut.add(tile.id);
   update();
 }
 

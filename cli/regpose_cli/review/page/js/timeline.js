@@ -72,12 +72,13 @@ function draw() {
   context.fillRect(leftOf(state.shown.frame + 0.5) - 1, CHART_TOP - 2, 2, CHART_HEIGHT + 4);
 }
 
+/** Doubt is drawn by its root, or one point in thirty would not be seen. */
 function drawChart(bar) {
   const { starts, confidence, doubtful } = state.timeline;
   const stop = (bin) => starts[bin + 1] ?? state.shown.recording.count;
   starts.forEach((start, bin) => bar(start, stop(bin), confidence[bin] ?? 0, COLOURS.confidence));
   starts.forEach((start, bin) => {
-    if (doubtful[bin]) bar(start, stop(bin), Math.max(doubtful[bin], 0.08), COLOURS.doubtful);
+    if (doubtful[bin]) bar(start, stop(bin), Math.sqrt(doubtful[bin]), COLOURS.doubtful);
   });
 }
 

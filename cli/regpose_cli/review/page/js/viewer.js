@@ -41,7 +41,7 @@ function draw() {
   drawPoints(context, pose, places);
   const placing = pointToPlace(pose) !== null || state.dragged;
   canvas.style.cursor = placing ? "crosshair" : state.hovered === null ? "default" : "move";
-  canvas.dataset.frame = state.shown.frame;
+  Object.assign(canvas.dataset, { frame: state.shown.frame, view: state.shown.look.projection });
   $("zoom-level").value = `${Math.round(100 * camera.scale)}%`;
 }
 
@@ -77,7 +77,7 @@ function drawTrails(context, places) {
   const { toScreen } = projector();
   let later = places;
   context.save();
-  Object.assign(context, { lineWidth: 1.5, lineCap: "round" });
+  Object.assign(context, { lineWidth: 2 });
   for (let age = 1; age <= Math.min(TRAIL_FRAMES, frame); age++) {
     const { value, promise } = pointsAround(recording.name, frame - age);
     if (!value) {
@@ -91,7 +91,7 @@ function drawTrails(context, places) {
     const earlier = pose.map(({ visible, position }, index) =>
       visible && position && places[index] ? toScreen(position) : null,
     );
-    context.globalAlpha = 0.8 * (1 - age / (TRAIL_FRAMES + 1));
+    context.globalAlpha = 1 - age / (TRAIL_FRAMES + 1);
     earlier.forEach((place, index) => {
       if (place && later[index]) stroke(context, [place, later[index]], state.slots[index].colour);
     });

@@ -8,6 +8,7 @@ import { toast } from "./toasts.js";
 const MOST_ROWS = 400;
 
 let visited = []; // queue entries that were opened; the queue itself changes with each edit
+let entries = []; // those that have rows
 const trail = [];
 
 const isShown = ({ recording, frame }) =>
@@ -34,7 +35,8 @@ export function framesToLabel() {
 
 export function open(entry) {
   if (state.shown) trail.push({ recording: state.shown.recording.name, frame: state.shown.frame });
-  if ("first" in entry) visited = [...visited, entry];
+  if ("first" in entry)
+    visited = [...visited, { ...entry, row: Math.max(entries.indexOf(entry), 0) }];
   update({ playing: false, selected: null });
   return goTo(entry.frame, entry.recording);
 }
@@ -78,8 +80,6 @@ export function startWorklist() {
   });
 }
 
-let entries = [];
-
 function fillRows(list) {
   const [toLabel, queue] = [framesToLabel(), state.queue ?? []];
   const done = toLabel.filter(({ missing }) => missing === 0).length;
@@ -87,8 +87,18 @@ function fillRows(list) {
   $("queue-count").textContent = queue.length || "";
   $("worklist-note").textContent = list === "label" ? labelNote() : queueNote();
   $("suggest-more").hidden = list !== "label";
-  entries = (list === "label" ? toLabel : queue).slice(0, MOST_ROWS);
+  entries = (list === "label" ? toLabel : withOpened(queue)).slice(0, MOST_ROWS);
   $("worklist-rows").replaceChildren(...entries.map(list === "label" ? labelRow : queueRow));
+}
+
+/** The entry that is being worked on keeps its place, though edits change or end its stretch. */
+function withOpened(queue) {
+  const opened = visited.at(-1);
+  if (!opened) return queue;
+  const overlaps = ({ recording, first, last }) =>
+    recording === opened.recording && first <= opened.last && last >= opened.first;
+  const others = queue.filter((entry) => !overlaps(entry));
+  return others.toSpliced(Math.min(opened.row, others.length), 0, opened);
 }
 
 const labelNote = () =>

@@ -1,0 +1,92 @@
+"""The clicks and keys that 200 correct frames of the two flies take, from a bare video.
+
+    python benchmarks/review_clicks.py DATA
+
+A simulated reviewer labels the suggested frames, tracks, corrects the queue's first frames, tracks
+again, and then works through contact sheets. It never errs: a frame is correct when every visible
+point lies within 5 px of the withheld truth, and the hidden points are the truth's. When fewer than
+half of a sheet are correct, it goes back to the queue. Naming the keypoints is not counted.
+"""
+
+import argparse
+import json
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from review_cases import Reviewer, start_case
+
+from regpose_adapters.reviewing import editing
+from regpose_adapters.reviewing.worklists import project_sheet
+from regpose_adapters.suggestions import suggest_frames, varied_frames
+
+GOAL = 200
+TILES = 16  # what a screen of 1366 × 768 holds of two animals
+CORRECTIONS = 5
+FIRST_MOVING = 900  # the flies stand still until this frame
+
+
+def done_frames(reviewer: Reviewer) -> np.ndarray:
+    tracks = reviewer.tracks()
+    done = tracks.given.all((1, 2))
+    assert not reviewer.faulty(tracks)[done].any()
+    return tracks.frames[done]
+
+
+def judge_sheet(reviewer: Reviewer) -> float:
+    """Returns the share of a full sheet that was accepted."""
+    count = min(TILES, GOAL - len(done_frames(reviewer)))
+    frames = sorted(tile.frame for _, tile in project_sheet(reviewer.workspace, count))
+    tracks = reviewer.tracks().on_frames(frames)
+    bad = reviewer.faulty(tracks).any((1, 2))
+    good = tracks.take(~bad)
+    rejected = [(reviewer.recording, int(frame)) for frame in tracks.frames[bad]]
+    editing.verify(reviewer.workspace, reviewer.points(good, ~good.given), rejected)
+    reviewer.clicks += len(rejected)
+    reviewer.keys += 1
+    return len(good.frames) / count
+
+
+def correct_from_queue(reviewer: Reviewer) -> None:
+    reviewer.keys += 3  # to the frames, to the queue's first, and back to the sheet
+    for suggestion in suggest_frames(reviewer.workspace, CORRECTIONS):
+        reviewer.correct(suggestion.frame)
+    reviewer.track_all()
+
+
+def report(reviewer: Reviewer, step: str) -> None:
+    done = done_frames(reviewer)
+    figures = {"frames": len(done), "moving": int((done >= FIRST_MOVING).sum())}
+    costs = {
+        "clicks": reviewer.clicks,
+        "keys": reviewer.keys,
+        "total": reviewer.clicks + reviewer.keys,
+    }
+    print(json.dumps({"after": step} | figures | costs), flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("data", type=Path, help="the folder that holds the public data")
+    parser.add_argument("--labels", type=int, default=10, help="how many frames to label at first")
+    parser.add_argument("--keep", type=Path, help="leave the project in this new folder")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as temporary:
+        reviewer = start_case(arguments.data, "flies", arguments.keep or Path(temporary))
+        for suggestion in varied_frames(reviewer.workspace, arguments.labels):
+            reviewer.correct(suggestion.frame)
+        reviewer.track_all()
+        reviewer.keys += 1  # to the sheet
+        report(reviewer, "the first labels")
+        while len(done_frames(reviewer)) < GOAL:
+            accepted = judge_sheet(reviewer)
+            report(reviewer, "a sheet")
+            if accepted < 0.5 and len(done_frames(reviewer)) < GOAL - TILES:
+                correct_from_queue(reviewer)
+                report(reviewer, "the queue")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,61 @@
+"""The review page, worked with mouse and keys as a person does."""
+
+from playwright.sync_api import expect
+
+_ON_SCREEN = """async (position) => {
+    const [x, y] = (await import("./js/camera.js")).projector().toScreen(position);
+    const { left, top } = document.getElementById("viewer").getBoundingClientRect();
+    return [left + x, top + y];
+}"""
+_POSE = "async () => (await import('./js/pose.js')).currentPose().map((point) => point.position)"
+
+
+class Tab:
+    def __init__(self, page, url):
+        self.page = page
+        page.goto(url)
+        expect(page.locator("#viewer[data-frame]")).to_be_attached()
+
+    def expect(self, selector):
+        return expect(self.page.locator(selector))
+
+    def button(self, name):
+        return self.page.get_by_role("button", name=name).last
+
+    def press(self, *keys):
+        for key in keys:
+            self.page.keyboard.press(key)
+
+    @property
+    def frame(self):
+        return int(self.page.locator("#viewer").get_attribute("data-frame"))
+
+    @property
+    def positions(self):
+        return self.page.evaluate(_POSE)
+
+    def go_to(self, frame):
+        self.press("g")
+        self.page.keyboard.type(f"{frame}\n")
+        self.expect_frame(frame)
+
+    def expect_frame(self, frame):
+        self.expect("#viewer").to_have_attribute("data-frame", str(frame))
+
+    def go_on(self):
+        before = self.frame
+        self.press("Enter")
+        self.expect("#viewer").not_to_have_attribute("data-frame", str(before))
+
+    def click(self, position, **options):
+        self.page.mouse.click(*self.page.evaluate(_ON_SCREEN, list(position)), **options)
+
+    def drag(self, start, end):
+        self.page.mouse.move(*self.page.evaluate(_ON_SCREEN, list(start)))
+        self.page.mouse.down()
+        self.page.mouse.move(*self.page.evaluate(_ON_SCREEN, list(end)), steps=3)
+        self.page.mouse.up()
+
+    def wait_until_saved(self):
+        self.page.evaluate("() => new Promise(requestAnimationFrame)")
+        self.expect("#saved").to_have_text("Saved")

@@ -1,0 +1,137 @@
+"""The page in Chromium, on planted results."""
+
+import re
+
+import numpy as np
+import pytest
+import tifffile
+from numpy.testing import assert_array_equal
+
+from regpose import Source
+from regpose_adapters.project import open_project
+from regpose_adapters.rendering import render_project
+from regpose_adapters.reviewing.workspace import Workspace
+from tests.reviews import mouse_project, perfect_tracks, plant_results, review_process
+
+BRIGHTEST = """(canvas) => {
+    const { data, width } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+    const lit = [...Array(data.length / 4).keys()].filter((pixel) => data[4 * pixel] > 128);
+    const mean = (values) => values.reduce((a, b) => a + b, 0) / values.length + 0.5;
+    return { x: mean(lit.map((p) => p % width)), y: mean(lit.map((p) => Math.floor(p / width))) };
+}"""
+
+
+@pytest.fixture
+def project(tmp_path):
+    project, tracks = mouse_project(tmp_path), perfect_tracks()
+    tracks.confidence[30:36, 0, 0] = 0.1
+    plant_results(project, tracks)
+    return project
+
+
+@pytest.fixture
+def url(project):
+    with review_process(project) as (_, url):
+        yield url
+
+
+def test_queue_edits_and_undo_reach_a_second_tab(project, url, open_tab):
+    other, tab = open_tab(url), open_tab(url)
+    tab.expect("#worklist-rows").to_contain_text("30 to 35")
+    tab.press("n")
+    tab.expect("#coach").to_contain_text("1 doubtful point")
+    frame = tab.frame
+    other.go_to(frame)
+    tab.press("d", "h")
+    other.expect("#point-rows button >> nth=0").to_have_text("snouthidden")
+    other.press("Control+z")
+    tab.expect("#point-rows button >> nth=0").to_have_text("snout0.10")
+    tab.press("d", "l", "l", "k")
+    tab.wait_until_saved()
+    moved = Workspace(project).tracks("mouse").positions - perfect_tracks().positions
+    assert moved[frame, 0, 0] == pytest.approx([2, 1])
+
+
+def test_animals_are_swapped_over_the_marked_range(project, url, open_tab):
+    tab = open_tab(url)
+    tab.go_to(20)
+    tab.press("[", "Shift+ArrowRight")
+    tab.expect_frame(30)
+    tab.press("]", "Shift+X")
+    tab.expect("#toasts").to_contain_text("Swapped on frames 20 to 30")
+    expected = perfect_tracks().positions
+    expected[20:31] = expected[20:31, ::-1]
+    assert_array_equal(Workspace(project).tracks("mouse").positions[19:32], expected[19:32])
+
+
+def test_a_contact_sheet_is_accepted_but_for_the_tile_that_was_clicked_out(project, url, open_tab):
+    tab = open_tab(url)
+    tab.press("c")
+    tab.expect("[data-command=acceptSheet]").to_be_enabled()
+    tiles = tab.page.locator(".tile")
+    frames = [int(text) for text in tiles.all_inner_texts()]
+    tab.expect(".tile >> nth=-1").to_be_in_viewport(ratio=1)
+    tiles.first.click()
+    tab.press("Enter")
+    tab.wait_until_saved()
+    labels = project.load().recording("mouse").labels
+    assert labels.frames[(labels.source == Source.VERIFIED).all((1, 2))].tolist() == frames[1:]
+    tab.press("c")
+    tab.expect("#worklist-rows").to_contain_text(f"Frame {frames[0]}left out")
+
+
+def test_an_edit_that_cannot_be_saved_is_taken_off_the_screen(project, open_tab):
+    with review_process(project) as (_, url):
+        tab = open_tab(url)
+    tab.expect("#offline").to_be_visible()
+    tab.press("ArrowDown", "h")
+    tab.expect("#saved").to_have_text("Last edit not saved")
+    tab.expect("#point-rows button >> nth=0").to_have_text("snout0.94")
+
+
+def test_names_are_text_and_every_button_has_a_key(project, open_tab):
+    markup = "<img src=x onerror=alert(1)>"
+    project.labels_path.write_text(project.labels_path.read_text().replace("snout", markup))
+    with review_process(project) as (_, url):
+        tab = open_tab(url)
+        tab.expect("#point-rows").to_contain_text(markup)
+        tab.press("ArrowDown")
+        tab.expect("#coach").to_contain_text(markup)
+        tab.expect("img[src=x]").to_have_count(0)
+        for button in tab.page.locator("[data-command]:not(#range)").all():
+            assert re.search(r"\(.+\)$", button.get_attribute("title"))
+        tab.press("?")
+        tab.expect("#help").to_contain_text("Swap two animals")
+
+
+def test_a_click_on_a_voxel_stores_its_centre_in_every_view(tmp_path, open_tab):
+    voxels = np.zeros((2, 8, 2, 20, 30), np.uint16)
+    voxels[:, 4, 1, 7, 21] = 3000
+    tifffile.imwrite(tmp_path / "cells.tif", voxels, imagej=True, metadata={"axes": "TZCYX"})
+    (tmp_path / "labels.csv").write_text("frame,keypoint,x,y,z\n0,cell,1,1,1\n")
+    keys = "labels: labels.csv\nvideos: [cells.tif]\nsettings: {voxel_size: [1, 1, 3], channel: 1}"
+    (tmp_path / "project.yaml").write_text(keys)
+    with review_process(project := open_project(tmp_path)) as (_, url):
+        tab = open_tab(url)
+        tab.expect_frame(1)
+        viewer = tab.page.locator("#viewer")
+        for view in ("z", "y", "x", "slice"):
+            tab.expect("#viewer").to_have_attribute("data-view", view)
+            viewer.click(position=viewer.evaluate(BRIGHTEST))
+            tab.wait_until_saved()
+            stored = project.load().recording("cells").labels.positions[1, 0, 0]
+            assert stored == pytest.approx([21, 7, 4], abs=0.1), view
+            tab.press("Control+z", "z")
+            tab.expect("#coach").to_contain_text("Click cell")
+
+
+def test_a_rendered_film_plays_in_the_browser(project, browser):
+    (film,) = render_project(project, frames=range(10), only="film").files
+    with browser.new_page() as page:
+        page.goto(film.as_uri())
+        play = """async (video) => {
+            await Object.assign(video, { muted: true, currentTime: 0 }).play();
+            await new Promise((ended) => (video.onended = ended));
+            return [video.videoWidth, video.videoHeight];
+        }"""
+        assert page.locator("video").evaluate(play) == [576, 432]
