@@ -101,12 +101,11 @@ def command(project: Path, format: str, out: Path, **options: Any) -> None:
 def conclude(report: ExportReport, merged: bool) -> None:
     frames = f"{counted(report.frames, 'frame')} of {counted(report.recordings, 'recording')}"
     if merged and not report.frames:
-        say(f"{shown(report.path)} has these frames already. Nothing was changed.")
+        say("The project has these frames already. Nothing was changed.")
     else:
         say(f"{'Added' if merged else 'Wrote'} {frames} to {shown(report.path)}")
-    if report.added_tracked:
-        people = report.frames - report.added_tracked
-        say(f"  {people:,} labelled or verified, and {report.added_tracked:,} tracked")
+    if report.added_tracked or report.predicted:
+        say(f"  {_make_up(report)}")
     if report.to_check:
         say(f"  {counted(report.to_check, 'frame')} to check")
     if report.backup:
@@ -115,3 +114,12 @@ def conclude(report: ExportReport, merged: bool) -> None:
         console.error(problem)
     if report.problems:
         sys.exit(1)
+
+
+def _make_up(report: ExportReport) -> str:
+    kinds = {
+        "labelled or verified": report.frames - report.added_tracked - report.predicted,
+        "tracked, to train on": report.added_tracked,
+        "with predictions only": report.predicted,
+    }
+    return "; ".join(f"{count:,} {kind}" for kind, count in kinds.items() if count)

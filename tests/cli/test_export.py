@@ -2,11 +2,13 @@ import subprocess
 import sys
 
 import pytest
+import sleap_io as sio
 from click.testing import CliRunner
 
+from regpose_adapters import open_project, read_results
 from regpose_adapters.writing import FORMATS
 from regpose_cli.main import main
-from tests.adapters.writing.scenes import dlc_scene, snapshot
+from tests.adapters.writing.scenes import LABELLED, dlc_scene, snapshot
 from tests.support import need_module
 
 
@@ -59,6 +61,25 @@ def test_bad_input_gets_one_message_and_changes_nothing(scene, line, message):
     result = regpose(line)
     assert result.exit_code == 1 and message in result.stderr
     assert snapshot(scene.folder) == before and not (scene.folder / "out").exists()
+
+
+def test_the_summary_tells_labels_from_tracked_frames(scene):
+    scene.store()
+    summary = regpose("export project.yaml --to sleap out.slp --add-tracked 3").stdout
+    assert "4 labelled or verified; 3 tracked, to train on; 33 with predictions only" in summary
+
+
+def test_a_correction_made_in_sleap_is_a_reference_at_the_next_run(scene):
+    assert regpose("export project.yaml --to sleap out.slp").exit_code == 0
+    labels = sio.load_slp("out.slp")
+    pose = sio.Instance.from_numpy(scene.tracks.positions[35, 0], labels.skeleton)
+    labels.append(sio.LabeledFrame(labels.video, 35, [pose]))
+    labels.save("out.slp")
+    scene.project.write_text("labels: out.slp\nsettings: {selector: false}\n")
+    assert regpose("propagate project.yaml").exit_code == 0
+    tracks = read_results(open_project("project.yaml"), "day1")
+    assert tracks.frames[tracks.given.any((1, 2))].tolist() == [*LABELLED, 35]
+    assert (tracks.positions[35] == scene.tracks.positions[35]).all()
 
 
 def test_untracked_and_broken_videos_are_named_while_the_rest_is_written(scene):

@@ -12,7 +12,7 @@ from regpose_adapters.staging import staged_folder
 from regpose_adapters.writing.job import ExportReport, Job
 from regpose_adapters.writing.naming import check_folder_name, file_stems
 from regpose_adapters.writing.pictures import extract
-from regpose_adapters.writing.training import check_not_empty, count_tracked, training_set
+from regpose_adapters.writing.training import count_tracked, training_set
 
 _VISIBLE = 2
 _BOX_MARGIN = 0.1  # Of the box's longer side: a body reaches past its keypoints.
@@ -25,7 +25,6 @@ def write(job: Job) -> ExportReport:
     records, stems = [], file_stems(job.clips)
     with staged_folder(job.out, job.options.overwrite, job.sources) as folder:
         frames = training_set(job)
-        check_not_empty(frames)
         for clip, tracks in frames.items():
             pictures = extract(clip, tracks, stems[clip])
             for row, (height, width) in enumerate(pictures.write(folder / "images", job.progress)):

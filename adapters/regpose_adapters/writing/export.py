@@ -80,6 +80,8 @@ def convert_labels(
     dataset = read_labels(Path(source), search_paths=[Path(path) for path in search_paths])
     clips = [make_clip(dataset, r, predictions(dataset, r.name)) for r in _chosen(dataset, videos)]
     report = _write(format, dataset, clips, [Path(source)], Path(out), chosen, progress)
+    if dataset.predictions and format in ("dlc", "coco") and not chosen.add_tracked:
+        warn(f"The predictions in {source} are left out. --add-tracked N adds confident ones.")
     return replace(report, problems=dataset.problems)
 
 

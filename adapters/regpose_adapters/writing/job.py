@@ -23,6 +23,8 @@ class ExportReport:
     frames: int
     added_tracked: int = 0
     """How many of a training set's frames hold tracked points."""
+    predicted: int = 0
+    """How many frames hold predictions alone, beside a training set's."""
     to_check: int = 0
     """How many frames are offered for correction."""
     backup: Path | None = None

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,7 @@ from regpose import RegposeError, Source, Tracks
 from regpose.errors import warn
 from regpose.training_set import candidates, confident, least_sure, most_varied
 from regpose_adapters.writing.clips import Clip
+from regpose_adapters.writing.formats import Options
 from regpose_adapters.writing.job import Job
 
 _LISTED = 5
@@ -17,21 +19,29 @@ _SPACING_FRAMES = 15
 
 
 def training_set(job: Job) -> dict[Clip, Tracks]:
-    """Whole frames only, under the job's names, because a network learns a blank as absent."""
-    labelled = {clip: labelled_frames(job, clip) for clip in job.clips}
-    needed = np.any([tracks.placed.any((0, 1)) for tracks in labelled.values()], axis=0)
-    whole = {clip: _whole_frames(job, clip, tracks, needed) for clip, tracks in labelled.items()}
-    added = _tracked_frames(job, list(whole.values()), needed)
-    joined = {clip: Tracks.joined([whole[clip], *added.get(clip, ())]) for clip in job.clips}
-    return {clip: tracks for clip, tracks in joined.items() if len(tracks.frames)}
-
-
-def check_not_empty(frames: dict[Clip, Tracks]) -> None:
+    """Whole frames only, because a network learns a blank as absent."""
+    frames = {c: t for c, t in training_frames(job, withhold=True).items() if len(t.frames)}
     if not frames:
         raise RegposeError(
             "There is no whole labelled frame to train on. Label or verify some frames, "
             "or add confident tracked ones with --add-tracked N."
         )
+    return frames
+
+
+def training_frames(job: Job, *, withhold: bool) -> dict[Clip, Tracks]:
+    """Under the job's names. Without `withhold`, partly labelled frames stay, with a warning."""
+    labelled = {clip: labelled_frames(job, clip) for clip in job.clips}
+    needed = np.any([tracks.placed.any((0, 1)) for tracks in labelled.values()], axis=0)
+    kept = {}
+    for clip, tracks in labelled.items():
+        tracks, partial = _completed(tracks, job.options)
+        if withhold:
+            tracks, partial = _only_whole(clip, tracks, partial), np.False_
+        _warn_of_blanks(clip, tracks.frames[partial | _has_unknown(tracks, needed)])
+        kept[clip] = tracks
+    added = _tracked_frames(job, list(kept.values()), needed)
+    return {clip: Tracks.joined([kept[clip], *added.get(clip, ())]) for clip in job.clips}
 
 
 def labelled_frames(job: Job, clip: Clip) -> Tracks:
@@ -62,32 +72,36 @@ def frames_to_check(clip: Clip, tracks: Tracks, count: int) -> NDArray[np.int64]
     return least_sure(tracks, count, _SPACING_FRAMES if clip.recording.frames.ordered else 0)
 
 
-def _whole_frames(job: Job, clip: Clip, tracks: Tracks, needed: NDArray[np.bool_]) -> Tracks:
-    """Complete the partly labelled frames where that is allowed and safe, and withhold the rest."""
+def _completed(tracks: Tracks, options: Options) -> tuple[Tracks, Any]:
+    """A person's points, with tracked ones where allowed and safe; and the rows that lack some."""
     partial = (tracks.visible & ~tracks.given).any((1, 2))
-    completed = partial & confident(tracks, job.options.min_confidence)
-    completed &= job.options.add_tracked > 0
-    whole = given_only(tracks).overlaid(tracks.take(completed))
-    withheld, empty = partial & ~completed, ~whole.visible.any((1, 2))
-    if withheld.any():
+    completed = partial & confident(tracks, options.min_confidence) & (options.add_tracked > 0)
+    return given_only(tracks).overlaid(tracks.take(completed)), partial & ~completed
+
+
+def _only_whole(clip: Clip, tracks: Tracks, partial: NDArray[np.bool_]) -> Tracks:
+    empty = ~tracks.visible.any((1, 2)) & ~partial
+    if partial.any():
         warn(
-            f"{listed(clip, tracks.frames[withheld])}: only partly labelled, so not trained on. "
+            f"{listed(clip, tracks.frames[partial])}: only partly labelled, so left out. "
             "Verify the other points in `regpose review`; --add-tracked fills in confident ones."
         )
-    if (empty & ~withheld).any():
-        warn(f"{listed(clip, tracks.frames[empty & ~withheld])}: no visible point to train on.")
-    whole = whole.take(~withheld & ~empty)
-    warn_of_blanks(clip, whole, needed)
-    return whole
+    if empty.any():
+        warn(f"{listed(clip, tracks.frames[empty])}: no visible point to train on, so left out.")
+    return tracks.take(~partial & ~empty)
 
 
-def warn_of_blanks(clip: Clip, tracks: Tracks, needed: NDArray[np.bool_]) -> None:
+def _has_unknown(tracks: Tracks, needed: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """(frames,): where a labelled animal has a point that nobody has looked at."""
     unknown = (tracks.source == Source.UNKNOWN) & tracks.owned & needed
-    lacking = (unknown & tracks.given.any(2, keepdims=True)).any((1, 2))
-    if lacking.any():
+    return (unknown & tracks.given.any(2, keepdims=True)).any((1, 2))
+
+
+def _warn_of_blanks(clip: Clip, frames: NDArray[np.int64]) -> None:
+    if len(frames):
         warn(
-            f"{listed(clip, tracks.frames[lacking])}: some points were never labelled, and a "
-            "network will learn them as absent. Label them before you train."
+            f"{listed(clip, frames)}: some points were never labelled, and a network will learn "
+            "them as absent. Label them before you train."
         )
 
 

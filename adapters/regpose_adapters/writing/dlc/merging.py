@@ -93,7 +93,7 @@ def _report(
 ) -> ExportReport:
     frames = sum(len(images.names) for images in added)
     kept = backup if backup.exists() else None
-    return ExportReport(job.out, len(added), frames, added_tracked, to_check, kept)
+    return ExportReport(job.out, len(added), frames, added_tracked, to_check=to_check, backup=kept)
 
 
 def _settled(images: Extract, target: Target) -> Extract:

@@ -21,13 +21,12 @@ from regpose_adapters.writing.dlc.target import Target
 from regpose_adapters.writing.job import ExportReport, Job
 from regpose_adapters.writing.naming import check_folder_name, file_stems
 from regpose_adapters.writing.pictures import Extract, extract
-from regpose_adapters.writing.training import check_not_empty, count_tracked, training_set
+from regpose_adapters.writing.training import count_tracked, training_set
 
 
 def write(job: Job) -> ExportReport:
     with new_project(job) as (folder, columns):
         frames = training_set(job)
-        check_not_empty(frames)
         extracts = extracts_of(job, frames)
         write_labels(job, folder, columns, extracts)
         write_project_config(job, folder, columns, extracts)
@@ -37,9 +36,7 @@ def write(job: Job) -> ExportReport:
 
 def merge(job: Job) -> ExportReport:
     target = Target.open(job.out)
-    frames = training_set(job)
-    check_not_empty(frames)
-    return add_labels(job, target, extracts_of(job, frames))
+    return add_labels(job, target, extracts_of(job, training_set(job)))
 
 
 @contextmanager

@@ -4,7 +4,7 @@ sleap-io saves the file around them, and defines its tables. Their rows are fill
 since an object for each instance takes five times the time and memory on a long film.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import h5py
@@ -30,22 +30,6 @@ class Cast:
             self.skeleton.add_symmetry(*pair)
         named = any(individuals)
         self.tracks = [sio.Track(name) for name in animal_names(individuals)] if named else []
-
-    def predicted_instances(self, tracks: Tracks) -> Iterator[tuple[int, sio.PredictedInstance]]:
-        """By frame. A hidden point keeps its guessed position, and is marked invisible."""
-        shown = tracks.visible & np.isfinite(tracks.positions).all(-1)
-        scores = (tracks.confidence * shown).sum(2) / shown.sum(2).clip(min=1)
-        tracked = (tracks.source == Source.TRACKED).any(2)
-        for row, animal in np.argwhere(tracked & shown.any(2)).tolist():
-            instance = sio.PredictedInstance.from_numpy(
-                tracks.positions[row, animal],
-                self.skeleton,
-                point_scores=tracks.confidence[row, animal],
-                score=float(scores[row, animal]),
-                track=self.tracks[animal] if self.tracks else None,
-            )
-            instance.points["visible"] = shown[row, animal]
-            yield int(tracks.frames[row]), instance
 
 
 class InstanceTables:

@@ -21,10 +21,7 @@ from regpose_adapters.writing.sleap.instances import Cast, InstanceTables
 from regpose_adapters.writing.training import (
     count_tracked,
     frames_to_check,
-    given_only,
-    labelled_frames,
-    training_set,
-    warn_of_blanks,
+    training_frames,
 )
 
 _BARE_BYTES = 2**18  # Ample for a file with nothing in it.
@@ -53,11 +50,17 @@ class _Part:
 def write(job: Job) -> ExportReport:
     check_suffix(job.out, ".slp")
     check_free(job.out, job.options.overwrite, job.sources)
-    user = _user_points(job)
+    user = training_frames(job, withhold=False)
     parts = _parts(job, user, {clip: _suggestions(job, clip) for clip in job.clips})
     frames = _save(job, parts, Clip.tracks)
-    added, to_check = count_tracked([p.user for p in parts]), sum(len(p.suggested) for p in parts)
-    return ExportReport(job.out, len(parts), frames, added, to_check)
+    return ExportReport(
+        job.out,
+        len(parts),
+        frames,
+        added_tracked=count_tracked([part.user for part in parts]),
+        predicted=frames - sum(len(part.user.frames) for part in parts),
+        to_check=sum(len(part.suggested) for part in parts),
+    )
 
 
 def write_suggestions(job: Job, chosen: Mapping[Clip, Tracks]) -> None:
@@ -114,16 +117,6 @@ def _parts(
 
 def _is_embedded(job: Job, clip: Clip) -> bool:
     return job.out.name.endswith(".pkg.slp") or not videos.can_link(clip.recording.frames)
-
-
-def _user_points(job: Job) -> dict[Clip, Tracks]:
-    user = {clip: given_only(labelled_frames(job, clip)) for clip in job.clips}
-    if job.options.add_tracked:
-        user |= {clip: user[clip].overlaid(tracks) for clip, tracks in training_set(job).items()}
-    needed = np.any([tracks.placed.any((0, 1)) for tracks in user.values()], axis=0)
-    for clip, tracks in user.items():
-        warn_of_blanks(clip, tracks, needed)
-    return user
 
 
 def _suggestions(job: Job, clip: Clip) -> list[int]:

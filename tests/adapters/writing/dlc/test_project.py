@@ -61,6 +61,8 @@ def test_added_frames_are_confident_and_come_back_as_tracked(tmp_path):
     back = read_labels(out / "config.yaml")
     assert back.recordings[0].labels.frames.tolist() == LABELLED
     assert back.predictions["day1"].frames.tolist() == added
+    with pytest.warns(RegposeWarning, match="predictions in .* are left out"):
+        assert convert_labels(out / "config.yaml", "dlc", tmp_path / "again").frames == 4
 
 
 def test_too_few_confident_frames_are_reported(tmp_path):
