@@ -1,6 +1,6 @@
 """Fuzz a reader with atheris (`pip install atheris`). Anything but a RegposeError is a finding.
 
-python -m tests.fuzz_readers table|project|config -max_total_time=180
+python tests/fuzz_readers.py table|project|config -max_total_time=180
 """
 
 import contextlib
@@ -17,7 +17,7 @@ with atheris.instrument_imports(include=["regpose", "regpose_adapters"]):
     from regpose import RegposeError
     from regpose_adapters.project import open_project
 
-from tests.samples import dlc_project, picture, write_film, write_image, write_yaml
+from samples import dlc_project, picture, write_film, write_image, write_yaml
 
 TABLES = [
     "scorer,A,A,A,A\nbodyparts,n,n,t,t\ncoords,x,y,x,y\nlabeled-data/day1/img1.png,1,2,,\n",
@@ -52,6 +52,9 @@ uniquebodyparts: [cup]
 bodyparts: MULTI!
 skeleton: [[nose, tail]]
 """
+# Words that random bytes would rarely hit upon.
+WORDS = "x y z likelihood coords scorer individuals bodyparts frame image keypoint single nan 1e999"
+WORDS += " -1 1,234 1.000 tracked False labels videos settings mask crop fps null [] {} *a &a <<: ~"
 TARGETS = {
     "table": ("labels.csv", TABLES),
     "project": ("project.yaml", [PROJECT]),
@@ -84,7 +87,8 @@ def main(target, options):
 
     warnings.simplefilter("ignore")
     os.chdir(scratch)
-    atheris.Setup([sys.argv[0], str(corpus), "-timeout=10", *options], read)
+    Path("words").write_text("".join(f'"{word}"\n' for word in WORDS.split()))
+    atheris.Setup([sys.argv[0], str(corpus), "-timeout=10", "-dict=words", *options], read)
     atheris.Fuzz()
 
 

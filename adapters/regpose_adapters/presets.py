@@ -14,7 +14,7 @@ def preset_file(preset: str, folder: Path, where: str) -> Path:
     if preset.lower().endswith((".yaml", ".yml")):
         return folder / Path(preset.replace("\\", "/")).expanduser()
     shipped = {path.stem: path for path in sorted(_shipped_folder().glob("*.yaml"))}
-    if preset not in shipped:
+    if (preset := preset.lower()) not in shipped:
         raise RegposeError(
             f"{where}: there is no preset '{preset}'. {did_you_mean(preset, shipped)} "
             "The path of a .yaml file will do too."

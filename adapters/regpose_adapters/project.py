@@ -8,6 +8,7 @@ from typing import Any
 from regpose import RegposeError, Settings
 from regpose_adapters.dataset import Dataset
 from regpose_adapters.edits import apply_edits
+from regpose_adapters.presets import DEFAULT_PRESET
 from regpose_adapters.project_checks import with_labelled_animals, with_settings, without_missing
 from regpose_adapters.project_file import ProjectFile, path_from
 from regpose_adapters.project_init import PROJECT_FILE, is_project_file, project_for
@@ -28,7 +29,9 @@ class Project:
     videos: tuple[str, ...] = ()
     """Paths and patterns, as they are written."""
     search_paths: tuple[Path, ...] = ()
-    preset: str = "behaviour"
+    preset: str = DEFAULT_PRESET
+    overridden: tuple[str, ...] = ()
+    """The settings that the caller gave in place of the file's."""
 
     @property
     def folder(self) -> Path:
@@ -85,4 +88,5 @@ def open_project(path: str | Path, overrides: Mapping[str, Any] | None = None) -
         videos=videos,
         search_paths=tuple(path_from(folder, each) for each in file.texts("search_paths")),
         preset=file.preset,
+        overridden=tuple(overrides or ()),
     )

@@ -85,10 +85,13 @@ def _places(entry: str, finder: Finder) -> Iterator[tuple[Path, list[Path]]]:
 def _matches(pattern: str, finder: Finder) -> list[Path]:
     anchored = path_from(Path(glob.escape(str(finder.root))), pattern)
     found = map(Path, glob.glob(str(anchored), recursive=True))  # noqa: PTH207
+    results = finder.output  # its overlay films are not recordings, unless they are asked for
+    if results and path_from(finder.root, pattern).is_relative_to(results):
+        results = None
     paths = [
         path
         for path in found
-        if not (finder.output and path.is_relative_to(finder.output))
+        if not (results and path.is_relative_to(results))
         and (path.is_dir() or is_image(path) or _is_film(path, pattern))
     ]
     if not paths:

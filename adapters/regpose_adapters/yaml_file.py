@@ -4,6 +4,7 @@ No value is given a type here, so a keypoint called `no` or a folder called `001
 and no tag can build an object. pydantic makes numbers of the values that should be numbers.
 """
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,6 +17,7 @@ from regpose_adapters import limits
 from regpose_adapters.reading.text import read_text
 
 _NULLS = ("", "~", "null", "Null", "NULL")
+_PASTED_SPACES = re.compile(r"(?m)(^|(?<=[:-]))[ \xa0]+")  # web pages use no-break spaces
 _HINTS = {
     "escape": "Put a Windows path in single quotes, or write it with forward slashes.",
     "'\\t'": "Indent with spaces, not tabs.",
@@ -41,6 +43,7 @@ class YamlFile:
 def read_yaml(path: Path) -> YamlFile:
     """A file of `key: value` lines."""
     file, text = YamlFile(path), read_text(path, limits.YAML_BYTES)
+    text = _PASTED_SPACES.sub(lambda found: " " * len(found[0]), text)
     try:
         documents = _Builder(file, YAML(typ="safe", pure=True).parse(text)).documents()
     except (YAMLError, ValueError, OverflowError, AssertionError) as error:

@@ -111,6 +111,11 @@ def test_patterns_find_films_stacks_and_sequences(tmp_path):
     assert dataset.problems == ()
 
 
+def test_results_may_lie_beside_the_films(tmp_path):
+    write_film(tmp_path / "a.mp4", 3)
+    assert lengths(project(tmp_path, videos=["*.mp4"], output=".").load()) == {"a": 3}
+
+
 def test_a_broken_video_is_a_problem_and_the_others_go_on(tmp_path):
     write_film(tmp_path / "good.mp4", 3)
     (tmp_path / "bad.mp4").write_text("oops")
@@ -196,6 +201,12 @@ def test_mask_and_frame_rate_reach_the_recording(tmp_path, labelled_film):
 def test_a_setting_for_a_recording_that_is_not_there_is_refused(labelled_film):
     with pytest.raises(RegposeError, match="`crop` names the recording 'b'"):
         labelled_film(crop={"b": [0, 9, 0, 9]})
+
+
+def test_a_setting_for_a_broken_video_stops_no_other(tmp_path):
+    write_film(tmp_path / "a.mp4", 3)
+    opened = project(tmp_path, videos=["a.mp4", "b.mp4"], settings={"crop": {"b": [0, 9, 0, 9]}})
+    assert lengths(opened.load()) == {"a": 3}
 
 
 def test_animals_that_only_predictions_name_are_not_expected(tmp_path):

@@ -20,6 +20,10 @@ def test_values_stay_text_and_know_their_lines(tmp_path):
     assert file.where("b", 1, "deeper").endswith("a.yaml, line 4")
 
 
+def test_no_break_spaces_from_a_web_page_are_spaces(tmp_path):
+    assert read(tmp_path, "a:\n\xa0\xa0b:\xa0c\xa0d").values == {"a": {"b": "c\xa0d"}}
+
+
 def test_a_tag_builds_nothing(tmp_path):
     file = read(tmp_path, f"a: !!python/object/apply:os.mkdir ['{tmp_path / 'ran'}']")
     assert file.values == {"a": [str(tmp_path / "ran")]}

@@ -42,6 +42,9 @@ class ImageFrames(FileFrames):
     def original(self, index: int) -> Image:
         return read_image(self.files[self._checked(index)])
 
+    def fingerprint(self) -> str:
+        return super().fingerprint() + ("-ordered" if self.ordered else "")
+
     def size_of(self, index: int) -> tuple[int, ...]:
         path = self.files[index]
         if path.suffix.lower() in TIFF_SUFFIXES:

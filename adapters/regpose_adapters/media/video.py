@@ -2,7 +2,6 @@
 
 import hashlib
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -100,7 +99,7 @@ class VideoFrames(FileFrames):
         path = self.files[0]
         with reading(path, "a video"):
             key = ("video", av.__version__, self._sampled_digest())
-            fields = remembered(key, lambda: asdict(build_index(path)))
+            fields = remembered(key, lambda: vars(build_index(path)))
         index = VideoIndex(**fields | {"keys": [Key(*key) for key in fields["keys"]]})
         for note in index.notes:
             warn(f"{path}: {note}")

@@ -27,6 +27,7 @@ from regpose_adapters.media.video_packets import (
     with_leading,
 )
 
+_AVI_HEADER = 8  # bytes before each packet
 _LONGEST_LAST_FRAME_S = 0.5
 _SLOW_GROUP = 5000  # frames from one key frame to the next
 
@@ -97,14 +98,17 @@ def _promised_frames(container: InputContainer, entries: list[Entry]) -> int:
 
 
 def _listed_entries(container: InputContainer, path: Path) -> list[Entry]:
-    """From an MP4 file's own table, which spares reading the whole file."""
+    """From the table that MP4 and AVI files keep, which spares reading the whole file."""
     stream, size = container.streams.video[0], path.stat().st_size
-    if "mp4" not in container.format.name or len(stream.index_entries) != stream.frames:
-        return []
+    table, kind = stream.index_entries, container.format.name
+    if kind == "avi" and len(table):
+        is_whole, header = 0 < stream.frames <= table[len(table) - 1].timestamp + 2, _AVI_HEADER
+    else:
+        is_whole, header = "mp4" in kind and len(table) == stream.frames, 0
     return [
-        Entry(entry.is_keyframe, not entry.is_discard, entry.timestamp, entry.pos)
-        for entry in stream.index_entries
-        if entry.size and entry.pos + entry.size <= size
+        Entry(entry.is_keyframe, not entry.is_discard, entry.timestamp, entry.pos + header)
+        for entry in (table if is_whole else ())
+        if entry.size and entry.pos + header + entry.size <= size
     ]
 
 

@@ -12,7 +12,6 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from regpose import Frames
 from regpose.frames import Image, one_plane
 from regpose_adapters.media.base import FileFrames
 from regpose_adapters.media.cache import remembered
@@ -41,9 +40,20 @@ class _Fit(NamedTuple):
 
 
 def match_stills(
-    stills: Frames, numbers: dict[int, int], video: FileFrames, corner: tuple[int, int] = (0, 0)
+    stills: FileFrames, numbers: dict[int, int], video: FileFrames, corner: tuple[int, int] = (0, 0)
 ) -> dict[int, Match]:
     """By still: where it lies in the video. `numbers` and `corner` are where to look first."""
+    if not numbers:
+        return {}
+    key = ("all extracted", stills.fingerprint(), video.fingerprint(), numbers, corner)
+    found = remembered(key, lambda: list(_match_each(stills, numbers, video, corner).items()))
+    return {still: Match(*match) for still, match in found}
+
+
+def _match_each(
+    stills: FileFrames, numbers: dict[int, int], video: FileFrames, corner: tuple[int, int]
+) -> dict[int, Match]:
+    """Each is remembered by itself too, so that one more label costs one more search."""
     matches: dict[int, Match] = {}
     fingerprint, last = video.fingerprint(), None
     for tried, (still, number) in enumerate(sorted(numbers.items(), key=lambda item: item[1])):

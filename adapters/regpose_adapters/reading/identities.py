@@ -1,7 +1,7 @@
 """From loose poses, some with a name and some without, to tracks."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,9 +26,18 @@ class Pose:
 
 
 def name_animals(
-    recordings: Sequence[Sequence[Pose]], declared: Iterable[str], where: object
+    recordings: Sequence[Sequence[Pose]], declared: Collection[str], where: object
 ) -> list[str]:
     """Give every pose a name, and return the names. Two poses of one frame never share one."""
+    labels = [[pose for pose in recording if pose.scores is None] for recording in recordings]
+    # Labels come first, so that a tracker's broken tracks cannot split a labelled animal.
+    named = _name_all(labels, declared, where) if any(labels) else []
+    return _name_all(recordings, [*declared, *named], where)
+
+
+def _name_all(
+    recordings: Sequence[Sequence[Pose]], declared: Iterable[str], where: object
+) -> list[str]:
     poses = [pose for recording in recordings for pose in recording]
     used = dict.fromkeys(pose.individual for pose in poses if pose.individual is not None)
     names = list(dict.fromkeys([*(name for name in declared if name in used), *used]))
@@ -95,7 +104,8 @@ def _by_frame(poses: Sequence[Pose], where: object) -> list[list[Pose]]:
 
 
 def _name_by_nearness(groups: Sequence[list[Pose]], animals: Sequence[str]) -> None:
-    last = {p.individual: _centre(p) for group in reversed(groups) for p in group if p.individual}
+    named = (p for group in reversed(groups) for p in group if p.individual is not None)
+    last = {pose.individual: _centre(pose) for pose in named}
     for group in groups:
         if nameless := [pose for pose in group if pose.individual is None]:
             taken = {pose.individual for pose in group}
@@ -103,7 +113,7 @@ def _name_by_nearness(groups: Sequence[list[Pose]], animals: Sequence[str]) -> N
             for row, column in _nearest(nameless, [last.get(name) for name in free]):
                 nameless[row].individual = free[column]
         if len(animals) > 1:
-            last.update((pose.individual or "", _centre(pose)) for pose in group)
+            last.update((pose.individual, _centre(pose)) for pose in group)
 
 
 def _nearest(poses: Sequence[Pose], centres: Sequence[NDArray | None]) -> Iterable[tuple[int, int]]:

@@ -21,7 +21,7 @@ _LONE_ANIMAL = "untracked"
 
 
 def read_nwb(path: Path, finder: Finder) -> Dataset:
-    parts, individuals = [], {}
+    parts = []
     with reading(path, "an NWB file"), h5py.File(path, "r") as file:
         if _SKELETON not in file:
             raise RegposeError(
@@ -32,10 +32,10 @@ def read_nwb(path: Path, finder: Finder) -> Dataset:
         for key, module in file["processing"].items():
             if key.startswith("SLEAP_VIDEO_"):
                 tracks = _tracks(module, skeleton, path)
-                individuals |= dict.fromkeys(tracks.individuals)
                 written = text_of(next(iter(module.values()))["original_videos"][0])
                 name = text_of(module.attrs.get("description", PureWindowsPath(written).stem))
                 parts.append(video_part(name, written, finder.videos(written), [tracks], finder))
+    individuals = dict.fromkeys(name for part in parts for name in part.tracks[0].individuals)
     return assemble(parts, skeleton, list(individuals), Origin("nwb", path))
 
 
@@ -56,6 +56,6 @@ def _tracks(module: h5py.Group, skeleton: Skeleton, path: Path) -> Tracks:
                 whole_array(estimation[keypoint][key]) for key in ("data", "confidence")
             )
             put_predictions(tracks, (slice(None), animal, point), data, scores)
-    unseen = np.isnan(tracks.positions).all((2, 3))[..., None]
+    unseen = np.isnan(tracks.positions[..., 0]).all(-1, keepdims=True)
     forget(tracks, np.broadcast_to(unseen, tracks.source.shape))
     return tracks

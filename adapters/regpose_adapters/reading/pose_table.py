@@ -56,7 +56,7 @@ def is_coords_row(row: Row) -> bool:
     rest = {cell for cell in cells[first:] if cell}
     if not first or not {"x", "y"} <= rest or cells[0].startswith(("bodypart", "individual")):
         return False
-    is_wide = cells.count("x") > 1 or not any(cells[:first])  # a tidy header has x and y too
+    is_wide = {"frame", "keypoint"}.isdisjoint(cells)  # a tidy header has x and y too
     return cells[0] == "coords" or (is_wide and rest <= set(_COORDS))
 
 

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -124,7 +125,8 @@ def onto_video(part: Part, video: FileFrames, corner: tuple[int, int] = (0, 0)) 
     """Stills' points moved to their frames in the video. Stills that are not in it stay stills."""
     used = sorted({int(frame) for tracks in part.tracks for frame in tracks.frames})
     numbers = {i: part.origin.frame_numbers[i] for i in used if i in part.origin.frame_numbers}
-    matches = _one_to_a_frame(match_stills(part.frames, numbers, video, corner), numbers)
+    stills = cast(FileFrames, part.frames)
+    matches = _one_to_a_frame(match_stills(stills, numbers, video, corner), numbers)
     film = _film_part(part, video, matches)
     _report_shifts(video, matches, numbers, part.frames)
     left = [index for index in used if index not in matches]
@@ -179,8 +181,8 @@ def _film_part(part: Part, video: FileFrames, matches: dict[int, Match]) -> Part
     return Part(part.name, video, moved, origin)
 
 
-def _crops(video: Frames, matches: dict[int, Match]) -> dict[int, Box]:
-    whole = video.original(0).shape[:2] if matches else None
+def _crops(video: FileFrames, matches: dict[int, Match]) -> dict[int, Box]:
+    whole = video.size_of(0)
     return {
         match.frame: (match.x, match.x + match.width, match.y, match.y + match.height)
         for match in matches.values()

@@ -1,6 +1,8 @@
 """The tidy CSV, with one row for each point."""
 
 from dataclasses import dataclass, replace
+from graphlib import CycleError, TopologicalSorter
+from heapq import heappop, heappush
 from pathlib import PureWindowsPath
 
 import numpy as np
@@ -94,12 +96,14 @@ def read_tidy(sheet: Sheet, header: int, finder: Finder, blanks: Blanks) -> Data
 def _points(columns: Columns, blanks: Blanks) -> _Points:
     sheet, keypoints, individuals = (
         columns.body,
-        columns.names("keypoint"),
-        columns.names("individual"),
+        columns.respelt("keypoint"),
+        columns.respelt("individual"),
     )
     if "" in keypoints:
         raise RegposeError(f"{sheet.where(keypoints.index(''))} names no keypoint. Name it.")
-    (animals, animal_codes), (names, name_codes) = coded(individuals), coded(keypoints)
+    same_frame = columns.same_frame()
+    animals, animal_codes = _coded_in_order(individuals, same_frame)
+    names, name_codes = _coded_in_order(keypoints, same_frame & (np.diff(animal_codes) == 0))
     pairs = np.stack([animal_codes, name_codes], -1)
     positions, confidence = columns.numbers()
     placed = np.isfinite(positions[:, 0])
@@ -112,6 +116,35 @@ def _points(columns: Columns, blanks: Blanks) -> _Points:
     skeleton = named_skeleton(sheet.path, names, unique=unique)
     visible = placed & (stated != 0) & (source != Source.UNKNOWN)
     return _Points(sheet, skeleton, animals or [""], pairs, positions, confidence, visible, source)
+
+
+def _coded_in_order(
+    cells: list[str], follows: NDArray[np.bool_]
+) -> tuple[list[str], NDArray[np.intp]]:
+    """Names in the order that every frame keeps, though the first may lack some of them.
+
+    `follows` marks the rows that go on from the row before. If the frames disagree on the order,
+    it is that of first use.
+    """
+    names, codes = coded(cells)
+    steps = follows & (codes[1:] != codes[:-1])
+    sorter = TopologicalSorter[int](dict.fromkeys(range(len(names)), ()))
+    for before, after in set(
+        zip(codes[:-1][steps].tolist(), codes[1:][steps].tolist(), strict=True)
+    ):
+        sorter.add(after, before)
+    try:
+        sorter.prepare()
+    except CycleError:
+        return names, codes
+    order: list[int] = []
+    ready: list[int] = []
+    while sorter.is_active():
+        for code in sorter.get_ready():
+            heappush(ready, code)
+        order.append(heappop(ready))
+        sorter.done(order[-1])
+    return [names[code] for code in order], np.argsort(order)[codes]
 
 
 def _still_parts(

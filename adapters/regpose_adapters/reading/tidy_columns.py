@@ -1,7 +1,9 @@
 """The columns of a tidy CSV, each read as its own kind of value."""
 
 import difflib
+from collections import defaultdict
 from collections.abc import Mapping
+from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +13,8 @@ from regpose.errors import warn
 from regpose_adapters.reading.numbers import decimals, frame_numbers, is_missing
 from regpose_adapters.reading.rows import Sheet, heading
 from regpose_adapters.spreadsheet import unescape_name
+
+_FRAME_COLUMNS = ("video", "frame", "image")
 
 _NUMBERS = ("x", "y", "z", "confidence")
 _NAMES = ("video", "frame", "image", "individual", "keypoint", *_NUMBERS, "visible", "source")
@@ -30,6 +34,27 @@ class Columns:
         cells = self._cells(column)
         names = {cell: unescape_name(cell) for cell in set(cells)}
         return [names[cell] for cell in cells]
+
+    def respelt(self, column: str) -> list[str]:
+        """Names, where a slip such as `Nose` for `nose` is given the spelling that came first.
+
+        Two spellings that stand in one frame are two names.
+        """
+        names, spellings = self.names(column), defaultdict(list)
+        for name in dict.fromkeys(names):
+            spellings[normalize("NFKC", name).casefold().rstrip(".")].append(name)
+        meant: dict[str, str] = {}
+        for first, *slips in spellings.values():
+            if slips and not self._meet(names, {first, *slips}):
+                meant |= dict.fromkeys(slips, first)
+                where = self.body.where(names.index(slips[0]))
+                warn(f"{where}: the {column} '{slips[0]}' is taken to be '{first}'.")
+        return [meant.get(name, name) for name in names]
+
+    def same_frame(self) -> NDArray[np.bool_]:
+        """For each row but the first: whether it is about the same frame as the row before."""
+        cells = [np.array(self._cells(column), object) for column in _FRAME_COLUMNS]
+        return np.logical_and.reduce([each[1:] == each[:-1] for each in cells])
 
     def frames(self, rows: NDArray[np.intp]) -> NDArray[np.int64]:
         if "frame" not in self._at:
@@ -76,6 +101,11 @@ class Columns:
         if (at := self._at.get(column)) is None:
             return [""] * len(self.body.rows)
         return [row[at] for row in self.body.rows]
+
+    def _meet(self, names: list[str], spellings: set[str]) -> bool:
+        frames = zip(*map(self._cells, _FRAME_COLUMNS), strict=True)
+        uses = {use for use in zip(frames, names, strict=True) if use[1] in spellings}
+        return len(uses) > len({frame for frame, _ in uses})
 
     def _choices(self, column: str, choices: Mapping[str, int], wanted: str) -> NDArray[np.int8]:
         cells, values = self._cells(column), {}

@@ -67,9 +67,13 @@ def test_a_folder_under_videos_is_ordered_and_travels_as_paths(tmp_path):
 def test_the_fingerprint_follows_the_pixels_and_not_the_folder(tmp_path):
     for folder in "ab":
         write_stills(tmp_path / folder, ["1.bmp", "2.bmp"])
-    assert folder_frames(tmp_path / "a").fingerprint() == open_frames(tmp_path / "b").fingerprint()
+    assert (
+        folder_frames(tmp_path / "a").fingerprint() == folder_frames(tmp_path / "b").fingerprint()
+    )
     write_image(tmp_path / "b/2.bmp", picture(9))
-    assert folder_frames(tmp_path / "a").fingerprint() != open_frames(tmp_path / "b").fingerprint()
+    assert (
+        folder_frames(tmp_path / "a").fingerprint() != folder_frames(tmp_path / "b").fingerprint()
+    )
 
 
 @pytest.mark.parametrize("kept", [0, 20, 200])

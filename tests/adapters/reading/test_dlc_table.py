@@ -81,6 +81,12 @@ def test_a_code_page_is_a_stated_guess(folder):
     assert dataset.skeleton.keypoints[0] == "Näse"
 
 
+def test_one_stray_byte_spoils_no_other_name(folder):
+    (folder / "a.csv").write_bytes(b"caf\xe9\n" + CLEAN.replace("nose", "Näse").encode())
+    with pytest.warns(RegposeWarning, match="line 1: the text is not UTF-8"):
+        assert read_labels(folder / "a.csv").skeleton.keypoints[0] == "Näse"
+
+
 @pytest.mark.parametrize("names", [("001", "1.0"), ("NA", "nan"), ("x", "y"), ("None", "True")])
 @pytest.mark.parametrize("suffix", [".csv", ".h5"])
 def test_names_stay_text(folder, names, suffix):

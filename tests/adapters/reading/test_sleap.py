@@ -87,6 +87,13 @@ def test_animals_without_tracks_are_named_openly_and_never_merged(tmp_path, film
     assert points_of(dataset) == {0: [*left, *right], 4: [*left, *right], 8: [*[None] * 4, *right]}
 
 
+def test_broken_predicted_tracks_do_not_split_a_lone_labelled_animal(tmp_path, film):
+    poses = {t: (t, t, 9 * t, 9 * t) for t in range(3)}
+    frames = {t: [labelled(*p), predicted(*p, track=sio.Track(f"t{t}"))] for t, p in poses.items()}
+    dataset = read_labels(save(tmp_path / "a.slp", film, frames))
+    assert dataset.recordings[0].labels.given[:, dataset.individuals.index("")].all()
+
+
 def test_two_tracks_of_one_name_stay_two_animals(tmp_path, film):
     frame = [labelled(n, 2, 3, 4, track=sio.Track("m")) for n in (1, 9)]
     assert read_labels(save(tmp_path / "a.slp", film, {0: frame})).individuals == ("m", "m-2")

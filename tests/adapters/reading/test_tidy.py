@@ -55,6 +55,18 @@ def test_blanks_unknown_spares_a_point_that_is_said_to_be_hidden(tmp_path):
     assert labels.given.tolist() == [[[True, False, True]]]
 
 
+def test_names_keep_their_order_when_the_first_frame_lacks_some(tmp_path):
+    points = ["0,g,a", "0,g,c", "1,f,b", "1,f,c", "1,g,a", "1,g,b"]
+    dataset = read(tmp_path, "frame,individual,keypoint,x,y\n" + ",1,2\n".join([*points, ""]))
+    assert (dataset.individuals, dataset.skeleton.keypoints) == (("f", "g"), ("a", "b", "c"))
+
+
+def test_a_slip_of_case_is_one_name_unless_both_stand_in_a_frame(tmp_path):
+    with pytest.warns(RegposeWarning, match="line 5: the keypoint 'Nose' is taken to be 'nose'"):
+        dataset = read(tmp_path, "frame,keypoint,x,y\n0,nose,1,2\n0,a,1,2\n0,A,1,2\n1,Nose,1,2")
+    assert dataset.skeleton.keypoints == ("nose", "a", "A")
+
+
 def test_a_z_column_makes_a_volume(tmp_path):
     assert points_of(read(tmp_path, "frame,keypoint,x,y,z\n0,n1,1,2,3\n")) == {0: [1, 2, 3]}
 
