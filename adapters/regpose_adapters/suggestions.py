@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
-from regpose.planning.references import choose_references
 from regpose.reviewing.queue import Doubt
 from regpose_adapters.reviewing.worklists import project_queue
 from regpose_adapters.reviewing.workspace import Workspace
@@ -27,6 +26,10 @@ def varied_frames(
     workspace: Workspace, count: int, besides: Collection[Suggestion] = ()
 ) -> list[Suggestion]:
     """The k-medoids of each recording's looks, given the frames that have labels already."""
+    if count < 1:
+        return []
+    from regpose.planning.references import choose_references  # slow, and the page opens without it
+
     taken = {name: labelled_frames(workspace, name) for name in workspace.recording_names}
     for suggestion in besides:
         taken[suggestion.recording].add(suggestion.frame)

@@ -28,7 +28,9 @@ def name_the_skeleton(tab):
     join.focus()
     join.select_option("snout")
     tab.button("Save").click()
-    tab.expect("#label-count").to_have_text("0/10")
+    tab.expect("#names").to_have_count(0)
+    tab.expect("#coach").to_contain_text("Click snout")
+    tab.expect("#worklist-rows [aria-current=true]").to_have_count(1)
 
 
 def label_suggested_frames(tab, count):
