@@ -113,15 +113,19 @@ def progress_bars() -> Iterator[Progress]:
 
 class _ProgressLog:
     def __init__(self) -> None:
-        self._started: dict[str, tuple[float, int]] = {}
+        self._first: dict[str, int] = {}
+        # The pace is taken from the first advance on, so that start-up does not count.
+        self._moving: dict[str, tuple[float, int]] = {}
         self._printed = 0.0
 
     def __call__(self, task: str, done: int, total: int) -> None:
         now = time.monotonic()
-        if task not in self._started:
-            self._started[task], self._printed = (now, done), now
+        if task not in self._first:
+            self._first[task], self._printed = done, now
             note(f"{task}: {done:,} of {total:,}")
-        began, head_start = self._started[task]
+        if done == self._first[task]:
+            return
+        began, head_start = self._moving.setdefault(task, (now, done))
         if head_start < done < total and now - self._printed >= LOG_EVERY_SECONDS:
             left = (now - began) / (done - head_start) * (total - done)
             note(f"{task}: {done:,} of {total:,}, {timedelta(seconds=round(left))} left")

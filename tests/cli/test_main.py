@@ -66,9 +66,9 @@ def test_a_warning_is_printed_plainly_and_once(run):
     assert (result.exit_code, result.stderr) == (0, "Warning: Mind this.\n")
 
 
-def test_a_log_gets_the_time_left_from_the_pace_of_this_run_alone(capsys, monkeypatch):
+def test_a_log_gets_the_time_left_from_the_pace_after_start_up(capsys, monkeypatch):
     with console.progress_bars() as progress:
-        for seconds, done in ((0, 500), (10, 510), (60, 600), (61, 601)):
+        for seconds, done in ((0, 500), (40, 510), (94, 600), (95, 601)):
             monkeypatch.setattr(console.time, "monotonic", lambda now=seconds: now)
             progress("Tracking", done, 1000)
     lines = capsys.readouterr().err.splitlines()

@@ -47,9 +47,7 @@ class Job:
                 units.append(Unit(self.recording, stretch, wanted, checkpoint))
         return units
 
-    def finish(
-        self, model: Model, units: list[Unit], overridden: list[str], lacks_backbone: bool
-    ) -> store.Header:
+    def finish(self, model: Model, units: list[Unit], lacks_backbone: bool) -> store.Header:
         """Join the units' checkpoints into the recording's tracks, and store those."""
         pieces = []
         for unit in units:
@@ -66,7 +64,12 @@ class Job:
             tracks = tracks.take((start <= tracks.frames) & (tracks.frames < stop))
         doubtful = int(tracks.doubtful.any((1, 2)).sum())
         header = store.Header(
-            self.stamp, overridden, lacks_backbone, part, len(tracks.frames), doubtful
+            self.stamp,
+            list(self.project.overridden),
+            lacks_backbone,
+            part,
+            len(tracks.frames),
+            doubtful,
         )
         store.write_results(self.project, self.recording, tracks, header)
         return header

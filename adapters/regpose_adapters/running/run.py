@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -11,7 +11,7 @@ from pathlib import Path
 from regpose import Recording, RegposeError, propagation
 from regpose.progress import Progress, no_progress
 from regpose_adapters.project import Project, open_project
-from regpose_adapters.results.hdf5 import CannotWrite, DamagedFile
+from regpose_adapters.results.hdf5 import CannotWrite
 from regpose_adapters.results.stamps import Inputs
 from regpose_adapters.results.store import Header
 from regpose_adapters.running import models, selection
@@ -45,6 +45,9 @@ def propagate_project(
     if not isinstance(project, Project):
         project = open_project(Path(project))
     dataset = project.load()
+    project = replace(
+        project, settings=selection.settings_for(dataset.recordings, project.settings)
+    )
     recordings = list(dataset.recordings)
     if videos:
         names = [videos] if isinstance(videos, str) else videos
@@ -133,7 +136,7 @@ class _Run:
             return None
         try:
             return self._read_model(header)
-        except DamagedFile:
+        except RegposeError:  # Its arrays are damaged, or are laid out for another engine.
             return None
 
     def fit(self) -> StoredModel:
@@ -160,7 +163,7 @@ class _Run:
             elif not left[name] and name not in self.failed:
                 with self._alone(unit.recording):
                     header = jobs[name].finish(
-                        stored.model, units[name], self._overridden, stored.header.lacks_backbone
+                        stored.model, units[name], stored.header.lacks_backbone
                     )
                     self._conclude(jobs[name], header, reused=False)
 
@@ -204,9 +207,3 @@ class _Run:
     @cached_property
     def _backbone_available(self) -> bool:
         return propagation.backbone_available(self.project.settings)
-
-    @cached_property
-    def _overridden(self) -> list[str]:
-        """The settings of this run that are not those of project.yaml."""
-        in_file = open_project(self.project.path).settings
-        return [name for name, value in self.project.settings if value != getattr(in_file, name)]

@@ -6,6 +6,7 @@ from pathlib import PureWindowsPath
 
 from regpose.errors import RegposeError, did_you_mean
 from regpose.frames import Recording
+from regpose.settings import Settings
 
 
 def choose_recordings(
@@ -29,6 +30,17 @@ def choose_recordings(
 
 def _matching(names: Sequence[str], pattern: str) -> list[str]:
     return [pattern] if pattern in names else [n for n in names if fnmatchcase(n, pattern)]
+
+
+def settings_for(recordings: Sequence[Recording], settings: Settings) -> Settings:
+    """The settings without those of other recordings, such as the crop of a broken video."""
+    names = {recording.name for recording in recordings}
+    own = {
+        setting: {name: value for name, value in values.items() if name in names}
+        for setting, values in settings
+        if isinstance(values, dict)
+    }
+    return settings.model_copy(update=own)
 
 
 def check_frames(frames: range | None) -> None:
