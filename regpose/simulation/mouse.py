@@ -121,7 +121,7 @@ def _truth(mice: list[Mouse], count: int, size: tuple[int, int], shelter: Shelte
     for below in range(len(mice)):
         for above in mice[below + 1 :]:
             visible[:, below] &= ~above.covers(frames, points[:, below])
-    seen = visible.any(-1)
+    seen = visible.sum(-1) > 0
     present = np.logical_or.accumulate(seen) & np.logical_or.accumulate(seen[::-1])[::-1]
     names = [f"mouse{number + 1}" for number in range(len(mice))] if len(mice) > 1 else [""]
     truth = Tracks.from_labels(frames, np.stack([points.real, points.imag], -1), SKELETON, names)

@@ -89,7 +89,7 @@ class Inputs:
 
 
 def _label_digest(labels: Tracks) -> str:
-    labels = labels.take(labels.given.any((1, 2)))
+    labels = labels.take(np.flatnonzero(labels.given.any((1, 2))))
     # NaN has many bit patterns.
     positions = np.where(np.isnan(labels.positions), np.inf, labels.positions)
     names = asdict(labels.skeleton), labels.individuals

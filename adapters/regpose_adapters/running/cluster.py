@@ -11,6 +11,7 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from functools import lru_cache, partial
 from importlib.metadata import version
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -33,6 +34,9 @@ if TYPE_CHECKING:
     from regpose.propagation import Model
 
 _UNITS_PER_THREAD = 2  # Sent ahead. More would only fill the scheduler's memory.
+_SILENT = logging.CRITICAL + 1  # Dask logs tracebacks for what a run reports in one line.
+# Ctrl-C reaches every process of a terminal. The run closes its workers, without their tracebacks.
+_IGNORE_CTRL_C = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
 
 
 class UnfitWorker(RegposeError):
@@ -50,7 +54,8 @@ def local_workers(count: int) -> Tracker:
             dashboard_address=None,
             scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
             memory_limit=0,
-            silence_logs=logging.CRITICAL,
+            preload=[_IGNORE_CTRL_C],
+            silence_logs=_SILENT,
         )
         with cluster, distributed.Client(cluster, set_as_default=False) as client:
             yield from _track_on(client, stored, units, on_frames)
@@ -67,7 +72,7 @@ def scheduler_at(address: str) -> Iterator[Tracker]:
             f"No Dask scheduler answers at {address} ({error}). Give the address that "
             "`dask scheduler` printed, such as tcp://127.0.0.1:8786."
         ) from error
-    with client:
+    with distributed.utils.silence_logging_cmgr(_SILENT), client:
         if not client.nthreads():
             warn(f"The scheduler at {address} has no workers yet. Tracking will wait for one.")
         yield partial(_track_on, client)
@@ -84,8 +89,7 @@ def _track_on(
     sent: dict[int, tuple[Unit, Any]] = {}
     try:
         while True:
-            room = _UNITS_PER_THREAD * max(1, sum(client.nthreads().values())) - len(sent)
-            for _, (number, unit) in zip(range(room), waiting, strict=False):
+            for number, unit in islice(waiting, max(0, _capacity(client) - len(sent))):
                 future = client.submit(task, number, unit, key=f"{topic}-{number}")
                 future.add_done_callback(lambda _, number=number: news.put((number, None)))
                 sent[number] = unit, future
@@ -98,9 +102,15 @@ def _track_on(
                     on_frames(sent[number][0], count)
     except (OSError, CancelledError, distributed.client.ClosedClientError) as error:
         raise RegposeError(
-            f"The link to the Dask scheduler was lost ({error}). "
-            "Run the command again: it goes on from where it stopped."
+            "The link to the Dask scheduler was lost. Check that it is running, then run the "
+            "command again: it goes on from where it stopped."
         ) from error
+
+
+def _capacity(client: Any) -> int:
+    if client.status != "running":
+        raise ConnectionError(f"the client is {client.status}")
+    return _UNITS_PER_THREAD * max(1, sum(client.nthreads().values()))
 
 
 def _drain(news: queue.SimpleQueue[tuple[int, int | None]]) -> Iterator[tuple[int, int | None]]:

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from regpose import Recording, RegposeError, propagation
 from regpose.progress import Progress, no_progress
+from regpose_adapters.media.base import FileFrames
 from regpose_adapters.project import Project, open_project
 from regpose_adapters.results.hdf5 import CannotWrite
 from regpose_adapters.results.stamps import Inputs
@@ -169,13 +170,16 @@ class _Run:
 
     @contextmanager
     def _alone(self, recording: Recording) -> Iterator[None]:
-        """Let a fault of one recording stop only that one."""
+        """Work on one recording, whose faults stop only that one."""
         try:
             yield
         except CannotWrite:
             raise
         except RegposeError as error:
             self._fail(recording.name, str(error))
+        finally:
+            if isinstance(recording.frames, FileFrames):
+                recording.frames.close()  # Or hundreds of videos would each keep a decoder.
 
     def _conclude(self, job: Job, header: Header, *, reused: bool) -> None:
         self.reports[job.recording.name] = job.conclude(header, reused=reused)
