@@ -1,7 +1,5 @@
 """What the labels say about an animal's shape: its size, its usual pose, its left and right."""
 
-import re
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,7 +19,6 @@ from regpose.geometry import (
 
 _LONE_POINT_SHARE = 0.15  # of the frame: a stand-in size for a body of one keypoint
 _FIXED_SPAN, _FIXED_TURN = 0.6, np.radians(15)
-_SIDES = (("left", "right"), ("Left", "Right"), ("LEFT", "RIGHT"), ("L", "R"), ("l", "r"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,19 +110,3 @@ def _lying_along_x(body: Body, poses: Floats, twins: Indices) -> Body:
         return replace(body, shape=rotated(body.shape, -np.angle((points**2).sum()) / 2))
     body = replace(body, shape=shape, mirror=twins)
     return _averaged(body, body.with_mirrored(body.aligned(poses)))
-
-
-def find_twins(keypoints: Sequence[str], symmetries: Sequence[tuple[str, str]]) -> Indices:
-    """Each keypoint's partner on the other side, from the skeleton or from names; else itself."""
-    named = [
-        (name, name[: match.start()] + right + name[match.end() :])
-        for left, right in _SIDES
-        for name in keypoints
-        for match in re.finditer(left, name)
-    ]
-    place = {name: index for index, name in enumerate(keypoints)}
-    twins = np.arange(len(keypoints))
-    for a, b in (map(place.get, pair) for pair in (*symmetries, *named)):
-        if a is not None and b is not None and twins[a] == a and twins[b] == b:
-            twins[a], twins[b] = b, a
-    return twins

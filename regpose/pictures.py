@@ -26,7 +26,7 @@ class Picture:
     _levels: list[Image] = field(default_factory=list, repr=False)
 
     def level(self, index: int) -> Image:
-        """The frame blurred and halved `index` times in x and y: its pixel i lies on our i·2^index."""
+        """Blurred and halved `index` times in x and y: its pixel i lies on our i·2^index."""
         while len(self._levels) < index:
             finer = self.level(len(self._levels))
             halved = cv2.pyrDown(finer) if finer.ndim == 2 else list(map(cv2.pyrDown, finer))

@@ -1,5 +1,6 @@
 """The named keypoints of an animal, and how they are joined."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass
 
@@ -7,6 +8,8 @@ from regpose.errors import RegposeError, did_you_mean
 
 SCENE = "single"
 """The individual that owns a skeleton's unique keypoints, named as DeepLabCut names it."""
+
+_SIDES = (("left", "right"), ("Left", "Right"), ("LEFT", "RIGHT"), ("L", "R"), ("l", "r"))
 
 
 @dataclass(frozen=True)
@@ -44,3 +47,19 @@ class Skeleton:
     def owns(self, individual: str, keypoint: str) -> bool:
         """Whether this individual has this keypoint at all."""
         return not self.unique or (individual == SCENE) == (keypoint in self.unique)
+
+    @property
+    def twins(self) -> tuple[int, ...]:
+        """Each keypoint's partner on the other side, by symmetry or by name; else its own index."""
+        named = [
+            (name, name[: match.start()] + right + name[match.end() :])
+            for left, right in _SIDES
+            for name in self.keypoints
+            for match in re.finditer(left, name)
+        ]
+        place = {name: index for index, name in enumerate(self.keypoints)}
+        twins = list(range(len(self.keypoints)))
+        for a, b in (map(place.get, pair) for pair in (*self.symmetries, *named)):
+            if a is not None and b is not None and twins[a] == a and twins[b] == b:
+                twins[a], twins[b] = b, a
+        return tuple(twins)

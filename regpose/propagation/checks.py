@@ -20,8 +20,8 @@ def check_job(recordings: Sequence[Recording], settings: Settings) -> None:
     labelled = [(each, each.labels) for each in recordings if each.labels is not None]
     if not any(labels.placed.any() for _, labels in labelled):
         raise RegposeError(
-            "No point is labelled yet, and tracking needs at least one labelled frame. Name a label "
-            "file under `labels` in project.yaml, or label some frames with `regpose review`."
+            "No point is labelled yet, and tracking needs at least one labelled frame. Name a "
+            "label file under `labels` in project.yaml, or label some frames with `regpose review`."
         )
     _check_settings(settings, labelled[0][1], [recording.name for recording in recordings])
     for recording, labels in labelled:

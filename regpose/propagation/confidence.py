@@ -40,6 +40,6 @@ def calibrate(trials: Floats, tolerance_px: float) -> Calibration:
 
 
 def _evidence(trust: Floats, spread: Floats, tolerance_px: float) -> Floats:
-    """Log odds that the right feature was followed, and that its Student-t error is small enough."""
+    """Log odds that the right feature was followed, and that its Student-t error is small."""
     within = 1 - (1 + (tolerance_px / spread) ** 2 / 4) ** -2
     return logit((trust * within).clip(1e-4, 1 - 1e-3))

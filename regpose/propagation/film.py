@@ -72,7 +72,7 @@ def _fused(one: Poses, other: Poses | None) -> Poses:
 
 
 def _resumed(course: Course, frame: Frame, known: Poses, origin: Frame | None) -> Poses:
-    """Take up stored poses. Registration alone keeps its `origin`'s key, so that it cannot drift."""
+    """Take up stored poses. Registration alone keeps its `origin`'s key, so it cannot drift."""
     model = course.model
     keys = Follower(model).begin(origin, course.nobody()) if origin else {}
     poses = dict(known)

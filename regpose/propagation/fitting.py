@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from regpose.body import Body, find_twins, measure_body
+from regpose.body import Body, measure_body
 from regpose.frames import Recording
 from regpose.geometry import Flags, Floats, length
 from regpose.pictures import Pictures
@@ -97,7 +98,7 @@ def _geometry(
     body = measure_body(
         poses,
         max(references[0].picture.box[2:]),
-        find_twins(cohort.skeleton.keypoints, cohort.skeleton.symmetries),
+        np.array(cohort.skeleton.twins),
         alone=animals == 1,
         rotation=settings.rotation,
     )
@@ -152,10 +153,7 @@ def _with_selectors(
 
 def _left_out(references: list[Reference]) -> Flags:
     """Three in ten of the reference frames, evenly spread, with all their animals."""
-    frames = np.cumsum(
-        [a.picture is not b.picture for a, b in zip(references, references[1:], strict=False)]
-    )
-    frames = np.append(0, frames).astype(int)
+    frames = np.cumsum([0, *(a.picture is not b.picture for a, b in pairwise(references))])
     count = frames[-1] + 1
     if count < _FEWEST_TO_LEAVE_OUT:
         return np.zeros(len(references), bool)

@@ -23,7 +23,7 @@ _PIECE_FRAMES = 8
 def track_stills(course: Course, numbers: Sequence[int], done: Tracks | None) -> Iterator[Tracks]:
     """Track these frames, each after its parent, except those that are `done`."""
     finished = set() if done is None else set(done.frames.tolist())
-    tracked = {} if done is None else {n: done for n in finished}
+    tracked = {} if done is None else dict.fromkeys(finished, done)
     waiting = [node for node in _tree(course, numbers) if node.frame not in finished]
 
     @lru_cache(maxsize=1)

@@ -1,13 +1,12 @@
 """The pairs of points that can be mistaken for each other: left and right, or two animals'."""
 
-from regpose.body import find_twins
 from regpose.reviewing.swaps import Pair
 from regpose.skeleton import Skeleton
 
 
 def left_and_right(skeleton: Skeleton) -> list[tuple[str, str]]:
     """The skeleton's pairs, and those that names give away: DeepLabCut's files hold no pairs."""
-    names, twins = skeleton.keypoints, find_twins(skeleton.keypoints, skeleton.symmetries)
+    names, twins = skeleton.keypoints, skeleton.twins
     pairs = [(name, names[twin]) for name, twin in zip(names, twins, strict=True)]
     # The side that sorts first is the left one, in every spelling that is recognised.
     return [(one, other) for one, other in pairs if one < other]

@@ -78,7 +78,7 @@ def load_backbone(source: str | None) -> Backbone | None:
 
 
 def _folded(weights: Mapping[str, Tensor], backbone: Backbone) -> dict[str, Tensor]:
-    """Our layers' weights from the usual ResNet names, each batch norm folded into its convolution."""
+    """Our weights from the usual ResNet names, each batch norm folded into its convolution."""
     folded = {}
     for name, layer in backbone.named_modules():
         if not isinstance(layer, nn.Conv2d):

@@ -28,7 +28,7 @@ def channel_layout(templates: int, *, backbone: bool) -> Layout:
 
 
 def input_channels(images: Tensor, templates: Tensor, backbone: Backbone | None) -> list[Tensor]:
-    """The channels of (batch, 1, y, x) images at strides 4, 8 and 16, as `channel_layout` has them."""
+    """The channels of (batch, 1, y, x) images, as `channel_layout` lists them."""
     half = halved(images)
     levels = [[_classical(half)], [], []]
     if len(templates):

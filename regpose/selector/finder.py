@@ -60,7 +60,7 @@ def finder_scale(body: Body, picture: Picture) -> float:
 def finder_example(
     reference: Reference, body: Body, scale: float, rng: np.random.Generator
 ) -> tuple[NDArray[np.float32], Floats]:
-    """An image at any angle, near the animal or anywhere, and its (1, headings · cells + 1) target."""
+    """An image at any angle, mostly near the animal, and its (1, headings · cells + 1) target."""
     turns, shifts = body.place(np.concatenate([reference.pose[None], reference.company]))
     step = np.exp(complex(rng.uniform(-0.2, 0.2), rng.uniform(0, 2 * np.pi))) / scale
     centre = shifts[0] + step * _EXAMPLE_PX * complex(*rng.uniform(-0.3, 0.3, 2))

@@ -57,7 +57,7 @@ class Selector(Network):
         return self.standardised(input_channels(images, self.templates, backbone))
 
     def standardise_like(self, levels: Sequence[Tensor]) -> None:
-        """Give the channels of these examples a mean of 0 and, unless nearly dead, a spread of 1."""
+        """Give these examples' channels a mean of 0 and, unless nearly dead, a spread of 1."""
         self.shift.copy_(torch.cat([level.mean((0, 2, 3)) for level in levels]))
         spreads = torch.cat([level.std((0, 2, 3)) for level in levels])
         groups = spreads.split([count for level in self.layout for count in level.values()])

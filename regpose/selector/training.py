@@ -70,7 +70,7 @@ def train(
         except SystemExit:
             if not trainer.interrupted or trainer.received_sigterm:
                 raise
-            # Lightning answers Ctrl-C by going deaf to it and exiting, which is the caller's choice.
+            # Lightning answers Ctrl-C by ignoring it from then on and exiting. Undo both.
             signal.signal(signal.SIGINT, on_interrupt)
             raise KeyboardInterrupt from None
     selector.to(device).eval().zero_grad()

@@ -34,7 +34,7 @@ class View:
 
     @property
     def middle(self) -> complex:
-        """The centre in view pixels: that of the map's cells, so a mirrored map lies on them too."""
+        """The centre in view pixels: that of the map's cells, so a mirrored map fits them."""
         return complex(self.width - STRIDE, self.height - STRIDE) / 2
 
     def to_picture(self, places: Places) -> Places:
@@ -53,7 +53,7 @@ class View:
         return replace(self, step=self.step * factor, mirrored=mirrored)
 
     def cut(self, picture: Picture, places: Places | None = None) -> NDArray[np.float32]:
-        """The view's image in 0..1; or the picture at any `places`, as sharp as the view shows it."""
+        """The view's image in 0..1; or the picture at any `places`, just as sharp."""
         level = max(0, int(np.log2(abs(self.step) * 1.3)))
         source, border = picture.level(level), cv2.BORDER_REPLICATE
         if places is None:
