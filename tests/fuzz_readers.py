@@ -5,6 +5,8 @@ python tests/fuzz_readers.py table|project|config -max_total_time=180
 
 import contextlib
 import os
+import random
+import re
 import sys
 import tempfile
 import warnings
@@ -62,6 +64,18 @@ TARGETS = {
 }
 
 
+def mutate(data, most, seed):
+    """Mostly by whole cells and lines, which gets past the header far more often than bytes do."""
+    chance = random.Random(seed)
+    if chance.random() < 0.3:
+        return atheris.Mutate(data, most)
+    pieces = re.split(chance.choice([rb"(?<=\n)", *[rb"([^\w./-])"] * 3]), data)
+    choices = [b"", b"", *pieces, *(word.encode() for word in WORDS.split())]
+    for _ in range(chance.randint(1, 3)):
+        pieces[chance.randrange(len(pieces))] = chance.choice(choices)
+    return b"".join(pieces)[:most]
+
+
 def main(target, options):
     name, seeds = TARGETS[target]
     scratch = Path(tempfile.mkdtemp(prefix="regpose-fuzz-"))
@@ -87,8 +101,11 @@ def main(target, options):
 
     warnings.simplefilter("ignore")
     os.chdir(scratch)
-    Path("words").write_text("".join(f'"{word}"\n' for word in WORDS.split()))
-    atheris.Setup([sys.argv[0], str(corpus), "-timeout=10", "-dict=words", *options], read)
+    atheris.Setup(
+        [sys.argv[0], str(corpus), "-timeout=10", "-max_len=1000", *options],
+        read,
+        custom_mutator=mutate,
+    )
     atheris.Fuzz()
 
 

@@ -1,5 +1,6 @@
 """What a project or a label file holds, in one shape for every format."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -36,8 +37,8 @@ class RecordingOrigin:
         """The crop of a frame's own image, or else the one that most of the images have."""
         if frame in self.images:
             return self.crops.get(frame)
-        crops = [self.crops.get(known) for known in self.images]
-        return max(crops, key=crops.count, default=None)
+        counts = Counter(self.crops.get(known) for known in self.images)
+        return max(counts, key=counts.__getitem__, default=None)
 
 
 @dataclass(frozen=True)

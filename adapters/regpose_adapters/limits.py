@@ -11,7 +11,7 @@ TABLE_BYTES = 2**30  # a CSV or JSON file
 ARRAY_BYTES = 4 * 2**30  # one array of an HDF5 label file, or one volume, once unpacked
 KEYPOINTS = 100_000
 INDIVIDUALS = 10_000
-POINTS = 200_000_000  # frames × individuals × keypoints of one recording
+POINTS = 100_000_000  # frames × individuals × keypoints of one recording
 FRAME_NUMBER = 10**9
 FRAME_PIXELS = 2**27  # about 11,500 × 11,500
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from regpose import RegposeError
 from regpose.errors import did_you_mean
+from regpose_adapters.paths import path_from
 
 DEFAULT_PRESET = "behaviour"
 
@@ -12,7 +13,7 @@ DEFAULT_PRESET = "behaviour"
 def preset_file(preset: str, folder: Path, where: str) -> Path:
     """The file of a preset that is given by its name, or by a path from `folder`."""
     if preset.lower().endswith((".yaml", ".yml")):
-        return folder / Path(preset.replace("\\", "/")).expanduser()
+        return path_from(folder, preset)
     shipped = {path.stem: path for path in sorted(_shipped_folder().glob("*.yaml"))}
     if (preset := preset.lower()) not in shipped:
         raise RegposeError(

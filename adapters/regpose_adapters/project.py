@@ -8,14 +8,14 @@ from typing import Any
 from regpose import RegposeError, Settings
 from regpose_adapters.dataset import Dataset
 from regpose_adapters.edits import apply_edits
+from regpose_adapters.paths import absolute, check_exists, path_from
 from regpose_adapters.presets import DEFAULT_PRESET
 from regpose_adapters.project_checks import with_labelled_animals, with_settings, without_missing
-from regpose_adapters.project_file import ProjectFile, path_from
+from regpose_adapters.project_file import ProjectFile
 from regpose_adapters.project_init import PROJECT_FILE, is_project_file, project_for
 from regpose_adapters.project_videos import open_videos, with_videos
 from regpose_adapters.reading import read_labels
 from regpose_adapters.reading.finder import Finder
-from regpose_adapters.reading.formats import absolute, check_exists
 from regpose_adapters.yaml_file import read_yaml
 
 

@@ -13,7 +13,7 @@ from regpose_adapters.dataset import Dataset
 from regpose_adapters.media.base import FileFrames
 from regpose_adapters.media.images import ImageFrames, read_image
 from regpose_adapters.media.missing import MissingFrames
-from regpose_adapters.project_file import path_from
+from regpose_adapters.paths import path_from
 
 
 def without_missing(dataset: Dataset) -> Dataset:

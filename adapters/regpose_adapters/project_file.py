@@ -1,6 +1,5 @@
 """The keys of project.yaml, and its settings, checked with the file and line of any fault."""
 
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +10,7 @@ from pydantic import ValidationError
 from regpose import RegposeError, Settings
 from regpose.errors import did_you_mean
 from regpose.settings import Phase
+from regpose_adapters.paths import path_from
 from regpose_adapters.presets import DEFAULT_PRESET, preset_file
 from regpose_adapters.yaml_file import YamlFile, read_yaml
 
@@ -79,11 +79,6 @@ class ProjectFile:
             raise RegposeError(
                 ("" if name in overrides else f"{where}: ") + _said(fault)
             ) from error
-
-
-def path_from(folder: Path, written: str) -> Path:
-    """A path as project.yaml gives it, on any system."""
-    return Path(os.path.normpath(folder / os.path.expanduser(written.replace("\\", "/"))))  # noqa: PTH111
 
 
 def _is_text(value: object) -> bool:

@@ -13,18 +13,13 @@ from regpose.errors import warn
 from regpose_adapters.dataset import Dataset
 from regpose_adapters.media.opening import recording_name
 from regpose_adapters.media.video import VIDEO_SUFFIXES
-from regpose_adapters.project_file import VERSION, path_from
+from regpose_adapters.paths import absolute, check_exists, path_from
+from regpose_adapters.project_file import VERSION
 from regpose_adapters.project_videos import open_videos, with_videos
 from regpose_adapters.reading import read_labels
 from regpose_adapters.reading.dlc_config import is_dlc_config
 from regpose_adapters.reading.finder import Finder
-from regpose_adapters.reading.formats import (
-    YAML_SUFFIXES,
-    absolute,
-    check_exists,
-    is_footage,
-    label_file,
-)
+from regpose_adapters.reading.formats import YAML_SUFFIXES, is_footage, label_file
 from regpose_adapters.yaml_file import read_yaml
 
 PROJECT_FILE = "project.yaml"
@@ -81,7 +76,7 @@ def init_project(sources: Sequence[Path], path: Path, *, overwrite: bool = False
         raise RegposeError("\n".join(problems))
     dataset = Dataset()
     if labels:
-        dataset = read_labels(labels, videos=recordings, search_paths=[path.parent, Path.cwd()])
+        dataset = read_labels(labels, videos=recordings, search_paths=[path.parent])
     path.parent.mkdir(parents=True, exist_ok=True)
     written = _written(labels, path.parent) if labels else None
     path.write_text(_text(written, entries), encoding="utf-8")

@@ -10,9 +10,9 @@ from regpose_adapters.dataset import Dataset, RecordingOrigin
 from regpose_adapters.media.base import FileFrames
 from regpose_adapters.media.images import ImageFrames, is_image, natural_order, page_count
 from regpose_adapters.media.opening import open_frames, recording_name
-from regpose_adapters.project_file import path_from
+from regpose_adapters.paths import exists, path_from
 from regpose_adapters.reading.assembly import unique_names
-from regpose_adapters.reading.finder import RECORDING_SUFFIXES, Finder, exists
+from regpose_adapters.reading.finder import RECORDING_SUFFIXES, Finder
 
 
 def open_videos(entries: Sequence[str], finder: Finder) -> tuple[list[Recording], list[str]]:

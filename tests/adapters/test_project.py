@@ -91,6 +91,11 @@ def test_a_fault_in_a_preset_names_the_preset(tmp_path):
         project(tmp_path, videos=["a.mp4"], preset="rig.yaml")
 
 
+def test_a_preset_that_is_not_there_is_named(tmp_path):
+    with pytest.raises(RegposeError, match=r"~rig\.yaml cannot be read"):
+        project(tmp_path, videos=["a.mp4"], preset="~rig.yaml")
+
+
 def test_an_empty_project_and_a_misspelt_path_say_what_to_do(tmp_path):
     with pytest.raises(RegposeError, match="names no `labels` and no `videos`"):
         typed(tmp_path, "# nothing yet\n")

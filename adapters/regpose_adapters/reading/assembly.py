@@ -11,7 +11,8 @@ from regpose import Frames, Recording, RegposeError, Skeleton, Source, Tracks
 from regpose_adapters.dataset import Dataset, Origin, RecordingOrigin
 from regpose_adapters.media.base import FileFrames
 from regpose_adapters.media.missing import MissingFrames
-from regpose_adapters.reading.finder import Finder, folded, parts_of
+from regpose_adapters.paths import folded, parts_of
+from regpose_adapters.reading.finder import Finder
 from regpose_adapters.reading.points import empty_tracks, forget
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict
 
 from regpose import RegposeError, Skeleton
 from regpose.errors import warn
@@ -15,7 +15,7 @@ from regpose_adapters.reading.finder import Finder
 from regpose_adapters.reading.identities import Pose, name_animals, tracks_of_poses
 from regpose_adapters.reading.points import Blanks, listing, named_skeleton, settle_blanks
 from regpose_adapters.reading.stills import ImageRows, image_parts, on_new_frames
-from regpose_adapters.reading.text import read_json
+from regpose_adapters.reading.text import read_json_as
 from regpose_adapters.sources import read_sources
 
 _OCCLUDED, _VISIBLE = 1, 2
@@ -62,7 +62,7 @@ class _Coco(_Entry):
 
 
 def read_coco(path: Path, finder: Finder, blanks: Blanks) -> Dataset:
-    coco = _parsed(path)
+    coco = read_json_as(_Coco, path, "COCO keypoints need `images`, `annotations`, `categories`.")
     skeleton = _skeleton(coco, path)
     poses = _poses(coco, len(skeleton.keypoints), path)
     individuals = name_animals([poses], (), path)
@@ -90,17 +90,6 @@ def _among_images(finder: Finder, path: Path) -> Finder:
     bases = (path.parent, path.parent.parent)
     usual = [base / sub for base in bases for sub in ("images", f"images/{split}", split)]
     return replace(finder, search_paths=[*usual, *finder.search_paths])
-
-
-def _parsed(path: Path) -> _Coco:
-    try:
-        return _Coco.model_validate(read_json(path))
-    except ValidationError as error:
-        fault = error.errors()[0]
-        raise RegposeError(
-            f"{path}, `{'.'.join(map(str, fault['loc']))}`: {fault['msg']}. A COCO keypoint file "
-            "has lists of `images`, `annotations` and `categories`; check that this is one."
-        ) from error
 
 
 def _skeleton(coco: _Coco, path: Path) -> Skeleton:

@@ -10,7 +10,8 @@ from regpose import RegposeError, Skeleton, Tracks
 from regpose.errors import warn
 from regpose.skeleton import SCENE
 from regpose_adapters.dataset import Dataset, Origin
-from regpose_adapters.media.images import natural_order
+from regpose_adapters.media.images import is_image, natural_order
+from regpose_adapters.paths import exists, folded, parts_of
 from regpose_adapters.reading.assembly import Part, assemble, video_part
 from regpose_adapters.reading.dlc_config import DlcConfig, parse_config
 from regpose_adapters.reading.dlc_table import (
@@ -19,7 +20,7 @@ from regpose_adapters.reading.dlc_table import (
     read_table,
     with_symmetries,
 )
-from regpose_adapters.reading.finder import Finder, folded, parts_of
+from regpose_adapters.reading.finder import Finder
 from regpose_adapters.reading.points import Blanks, listing
 from regpose_adapters.reading.pose_table import PoseTable
 from regpose_adapters.reading.stills import ImageRows, folder_parts, image_parts
@@ -130,7 +131,8 @@ def _split_by_owner(rows: ImageRows, folder: Path, finder: Finder) -> tuple[Imag
     others: list[int] = []
     for row, image in enumerate(rows.images):
         is_here = folded(rows.names[row]) in here
-        elsewhere = not is_here and (finder.root.joinpath(*parts_of(image)[-3:])).is_file()
+        place = finder.root.joinpath(*parts_of(image)[-3:])
+        elsewhere = not is_here and is_image(place) and exists(place)
         (others if elsewhere else own).append(row)
     return rows.take(own), rows.take(others)
 
@@ -139,7 +141,8 @@ def _skeleton(config: DlcConfig, tables: Sequence[Tracks], path: Path) -> Skelet
     """The config's body parts in its order, then any that only the tables have."""
     listed = config.skeleton
     used = _in_order(tracks.skeleton.keypoints for tracks in tables)
-    if extra := [name for name in used if name not in listed.keypoints]:
+    keypoints = tuple(_in_order([listed.keypoints, used]))
+    if extra := keypoints[len(listed.keypoints) :]:
         warn(f"{path} does not list the body parts {listing(extra)}. Their labels are kept.")
     if tables and (unused := [name for name in listed.keypoints if name not in used]):
         warn(f"{path} lists {listing(unused)}, which no table has: taken as not labelled yet.")
@@ -147,7 +150,6 @@ def _skeleton(config: DlcConfig, tables: Sequence[Tracks], path: Path) -> Skelet
     unique.update(*(tracks.skeleton.unique for tracks in tables))
     for tracks in tables:
         unique -= set(tracks.skeleton.keypoints) - set(tracks.skeleton.unique)
-    keypoints = (*listed.keypoints, *extra)
     return replace(listed, keypoints=keypoints, unique=tuple(k for k in keypoints if k in unique))
 
 
@@ -158,11 +160,11 @@ def _individuals(config: DlcConfig, tables: Sequence[Tracks], path: Path) -> lis
     if set(used) - {SCENE} != set(config.individuals) - {SCENE}:
         warn(
             f"{path} lists the individuals {listing(config.individuals)}, but its tables have "
-            f"{listing(used)}. The tables' names are used."
+            f"{listing(list(used))}. The tables' names are used."
         )
     ordered = _in_order([[name for name in config.individuals if name in used], used])
     return sorted(ordered, key=lambda name: name == SCENE)
 
 
-def _in_order(lists: Iterable[Sequence[str]]) -> list[str]:
-    return list(dict.fromkeys(name for names in lists for name in names))
+def _in_order(lists: Iterable[Iterable[str]]) -> dict[str, None]:
+    return dict.fromkeys(name for names in lists for name in names)

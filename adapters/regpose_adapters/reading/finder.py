@@ -5,35 +5,19 @@ from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path, PureWindowsPath
-from unicodedata import normalize
+from pathlib import Path
 
 from regpose import Recording, RegposeError
 from regpose_adapters.media.base import FileFrames
 from regpose_adapters.media.images import TIFF_SUFFIXES
 from regpose_adapters.media.opening import HDF5_SUFFIXES, open_frames
 from regpose_adapters.media.video import VIDEO_SUFFIXES
+from regpose_adapters.paths import exists, folded, is_folder, parts_of
 
 RECORDING_SUFFIXES = (*VIDEO_SUFFIXES, *TIFF_SUFFIXES, *HDF5_SUFFIXES)
 WHERE_TO_PUT_IT = "Put it under the project's folder, or add its folder to `search_paths`."
 
 _MOST_ENTRIES = 200_000  # so that labels kept in a home folder do not search the whole disk
-
-
-def parts_of(written: str) -> tuple[str, ...]:
-    """A path's folders and name, whichever system wrote it."""
-    path = PureWindowsPath(written)
-    return path.parts[1:] if path.anchor else path.parts
-
-
-def folded(name: str) -> str:
-    """A file name as Windows and macOS compare it."""
-    return normalize("NFC", name).casefold()
-
-
-def exists(path: Path) -> bool:
-    """False, rather than an error, for a name that this system cannot hold."""
-    return os.path.exists(path)  # noqa: PTH110
 
 
 @dataclass(frozen=True)
@@ -122,7 +106,7 @@ class Finder:
         while folders and count < _MOST_ENTRIES:
             for entry in _entries(folders.popleft()):
                 count += 1
-                if not entry.is_dir():
+                if not (is_folder(entry.path) if entry.is_symlink() else entry.is_dir()):
                     yield entry
                 elif not entry.name.startswith(".") and Path(entry.path) != self.output:
                     folders.append(Path(entry.path))

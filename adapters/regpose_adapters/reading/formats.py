@@ -1,21 +1,20 @@
 """Tells the formats apart, by name and then by content."""
 
-import os
 from pathlib import Path
 
 import h5py
 
 from regpose import RegposeError
-from regpose.errors import did_you_mean
 from regpose_adapters.dataset import Dataset
 from regpose_adapters.media.base import reading
 from regpose_adapters.media.images import IMAGE_SUFFIXES
 from regpose_adapters.media.opening import HDF5_SUFFIXES, ZEPHIR_DATA
 from regpose_adapters.media.video import VIDEO_SUFFIXES
+from regpose_adapters.paths import absolute, check_exists
 from regpose_adapters.reading.coco import read_coco
 from regpose_adapters.reading.dlc_project import read_dlc_project
-from regpose_adapters.reading.dlc_table import dataset_of_table
-from regpose_adapters.reading.finder import Finder, exists
+from regpose_adapters.reading.dlc_table import LABELED_DATA, dataset_of_table
+from regpose_adapters.reading.finder import Finder
 from regpose_adapters.reading.nwb import read_nwb
 from regpose_adapters.reading.points import Blanks
 from regpose_adapters.reading.pose_table import is_coords_row, table_from_h5, table_from_sheet
@@ -33,21 +32,6 @@ _READ = (
     "regpose reads a DeepLabCut config.yaml or table, a SLEAP file, a ZephIR folder, "
     "COCO keypoints and tidy CSV."
 )
-
-
-def absolute(path: Path) -> Path:
-    """Without following links, so that a linked file keeps the name and place it was given."""
-    return Path(os.path.abspath(os.path.expanduser(path)))  # noqa: PTH100, PTH111
-
-
-def check_exists(path: Path) -> None:
-    if exists(path):
-        return
-    beside = [p.name for p in path.parent.iterdir()] if os.path.isdir(path.parent) else []  # noqa: PTH112
-    hint = did_you_mean(path.name, beside)
-    raise RegposeError(
-        f"{path} is not there. {hint if hint.startswith('Did') else 'Check the path.'}"
-    )
 
 
 def is_footage(path: Path) -> bool:
@@ -84,7 +68,8 @@ def read_file(path: Path, finder: Finder, blanks: Blanks) -> Dataset:
 
 
 def _labels_in(folder: Path) -> list[Path]:
-    found = (sorted(folder.glob(pattern)) for pattern in _IN_A_FOLDER)
+    renamed = ["*config*.yaml"] if (folder / LABELED_DATA).is_dir() else []
+    found = (sorted(folder.glob(pattern)) for pattern in (*_IN_A_FOLDER, *renamed))
     return next(filter(None, found), [])
 
 

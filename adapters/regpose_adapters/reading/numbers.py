@@ -38,7 +38,7 @@ def decimals(cells: Sequence[str], separator: str, where: Locate) -> NDArray[np.
 
 
 def frame_numbers(cells: Sequence[str], where: Locate) -> NDArray[np.int64]:
-    texts = {cell: _bare(cell) for cell in cells}
+    texts = {cell: _bare(cell) for cell in dict.fromkeys(cells)}
     padded = all(text.endswith((".000", ",000")) for text in texts.values())
     numbers = {cell: _whole(text, padded) for cell, text in texts.items()}
     for cell, number in numbers.items():

@@ -12,8 +12,9 @@ from regpose.errors import warn
 from regpose_adapters.dataset import RecordingOrigin
 from regpose_adapters.media.embedded import EmbeddedFrames
 from regpose_adapters.media.video import VideoFrames
+from regpose_adapters.paths import parts_of
 from regpose_adapters.reading.assembly import Part, part_on, video_part
-from regpose_adapters.reading.finder import Finder, parts_of
+from regpose_adapters.reading.finder import Finder
 from regpose_adapters.reading.points import listing
 from regpose_adapters.reading.stills import ImageRows, image_parts, on_new_frames, onto_video
 

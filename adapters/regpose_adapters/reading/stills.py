@@ -19,9 +19,10 @@ from regpose_adapters.media.base import FileFrames
 from regpose_adapters.media.images import ImageFrames, images_in, natural_order
 from regpose_adapters.media.missing import MissingFrames
 from regpose_adapters.media.video import VideoFrames
+from regpose_adapters.paths import folded, parts_of
 from regpose_adapters.reading.assembly import Part
 from regpose_adapters.reading.extracted import Match, match_stills
-from regpose_adapters.reading.finder import Finder, folded, parts_of
+from regpose_adapters.reading.finder import Finder
 from regpose_adapters.reading.points import listing
 
 

@@ -3,11 +3,15 @@
 import codecs
 import json
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
 
 from regpose import RegposeError
 from regpose.errors import warn
 from regpose_adapters import limits
+
+Model = TypeVar("Model", bound=BaseModel)
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -51,6 +55,16 @@ def read_json(path: Path) -> Any:
         raise RegposeError(
             f"{path} nests too deeply, or holds an endless number. Check that it is the right file."
         ) from error
+
+
+def read_json_as(model: type[Model], path: Path, remedy: str) -> Model:
+    try:
+        return model.model_validate(read_json(path))
+    except ValidationError as error:
+        fault = error.errors()[0]
+        place = f", `{'.'.join(map(str, fault['loc']))}`" if fault["loc"] else ""
+        reason = fault["msg"] if fault["loc"] else "it is not a JSON object"
+        raise RegposeError(f"{path}{place}: {reason}. {remedy}") from error
 
 
 def _decode(data: bytes, path: Path) -> str:

@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from regpose import RegposeError, Skeleton, Source, Tracks
 from regpose_adapters.dataset import Dataset, Origin
 from regpose_adapters.media.missing import MissingFrames
+from regpose_adapters.paths import folded
 from regpose_adapters.reading.assembly import Part, assemble, part_on, video_part
-from regpose_adapters.reading.finder import RECORDING_SUFFIXES, Finder, folded
+from regpose_adapters.reading.finder import RECORDING_SUFFIXES, Finder
 from regpose_adapters.reading.numbers import is_missing
 from regpose_adapters.reading.points import (
     Blanks,

@@ -7,7 +7,7 @@ from typing import Any
 import h5py
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, PositiveInt, ValidationError
+from pydantic import BaseModel, PositiveInt
 
 from regpose import Frames, RegposeError, Source, Tracks
 from regpose_adapters.dataset import Dataset, Origin
@@ -18,7 +18,7 @@ from regpose_adapters.reading.assembly import assemble, part_on
 from regpose_adapters.reading.finder import Finder
 from regpose_adapters.reading.pandas_h5 import text_of, whole_array
 from regpose_adapters.reading.points import coded, empty_tracks, named_skeleton, scene_keypoints
-from regpose_adapters.reading.text import read_json
+from regpose_adapters.reading.text import read_json_as
 
 ANNOTATIONS = "annotations.h5"
 _VERSION = 1
@@ -56,14 +56,8 @@ def read_zephir(folder: Path, finder: Finder) -> Dataset:
 
 
 def _metadata(path: Path) -> _Metadata:
-    try:
-        metadata = _Metadata.model_validate(read_json(path))
-    except ValidationError as error:
-        fault = error.errors()[0]
-        raise RegposeError(
-            f"{path}, `{'.'.join(map(str, fault['loc']))}`: {fault['msg']}. "
-            "It should give shape_t, shape_z, shape_y and shape_x as whole numbers."
-        ) from error
+    remedy = "It should give shape_t, shape_z, shape_y and shape_x as whole numbers."
+    metadata = read_json_as(_Metadata, path, remedy)
     if metadata.regpose.version > _VERSION:
         raise RegposeError(f"{path} was written by a newer regpose. Upgrade regpose to read it.")
     return metadata

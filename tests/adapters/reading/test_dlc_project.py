@@ -211,6 +211,13 @@ def test_a_video_with_no_folder_is_a_recording_and_a_placeholder_is_not(tmp_path
     assert [(r.name, len(r.frames)) for r in dataset.recordings] == [("day1", 3), ("day2", 3)]
 
 
+def test_an_empty_table_is_a_folder_with_no_labels(tmp_path):
+    config = dlc_project(tmp_path, STILLS)
+    for suffix in (".h5", ".csv"):
+        save_table(dlc_table({"labeled-data/day1/a.png": A})[:0], table_path(tmp_path, suffix))
+    assert read_labels(config).recordings == ()
+
+
 def test_a_blank_first_row_loses_nothing(tmp_path):
     config = dlc_project(tmp_path, {"img1.png": (picture(0), [NAN] * 4)} | STILLS)
     assert points_of(read_labels(config)) == EXPECTED

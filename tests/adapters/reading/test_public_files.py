@@ -37,7 +37,7 @@ def test_the_flies_are_those_that_sleap_io_reads():
 
 def test_a_config_that_disagrees_with_its_table_is_read_with_warnings():
     with pytest.warns(RegposeWarning) as warned:
-        dataset = read_labels(shared_data("formats", "dlc-multi-animal", "madlc_230_config.yaml"))
+        dataset = read_labels(shared_data("formats", "dlc-multi-animal"))
     assert ["scorer" in str(w.message) or "individuals" in str(w.message) for w in warned] == [
         True
     ] * 2
