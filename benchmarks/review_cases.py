@@ -85,14 +85,14 @@ class Reviewer:
         return replace(self, workspace=Workspace(open_project(folder)))
 
 
-def start_case(data: Path, case: str, folder: Path) -> Reviewer:
+def start_case(data: Path, case: str, folder: Path, **settings) -> Reviewer:
     """A project with frames and names, or the one that is in `folder` already."""
     file, tolerance = CASES[case]
     source = read_labels(data / case / file)
     truth = source.recordings[0].labels
     if not (folder / "project.yaml").exists():
         folder.mkdir(parents=True, exist_ok=True)
-        settings = {"tolerance_px": tolerance}
+        settings["tolerance_px"] = tolerance
         keys = (_flies if case == "flies" else _stills)(data / case, folder)
         (folder / "project.yaml").write_text(json.dumps(keys | {"settings": settings}))
     workspace = Workspace(open_project(folder))

@@ -2,10 +2,14 @@
 
     python benchmarks/review_clicks.py DATA
 
-A simulated reviewer labels the suggested frames, tracks, corrects the queue's first frames, tracks
-again, and then works through contact sheets. It never errs: a frame is correct when every visible
-point lies within 5 px of the withheld truth, and the hidden points are the truth's. When fewer than
-half of a sheet are correct, it goes back to the queue. Naming the keypoints is not counted.
+A simulated reviewer labels the suggested frames, tracks, and works through contact sheets. After a
+poor sheet it corrects frames from the queue, twice as many each time, and tracks again. It never
+errs: a frame is correct when every visible point lies within 5 px of the withheld truth, and the
+hidden points are the truth's. Naming the keypoints and zooming are not counted, and nor is what the
+page's re-tracking after each drag would save.
+
+The flies stand still for 900 frames, which are easy and look alike. So each line also counts the
+moving frames, and --moving leaves out the others.
 """
 
 import argparse
@@ -22,7 +26,8 @@ from regpose_adapters.suggestions import suggest_frames, varied_frames
 
 GOAL = 200
 TILES = 16  # what a screen of 1366 × 768 holds of two animals
-CORRECTIONS = 5
+FIRST_CORRECTIONS = 5
+POOR_SHEET = 0.2  # below this share, a frame costs about as much by sheet as by correction
 FIRST_MOVING = 900  # the flies stand still until this frame
 
 
@@ -33,9 +38,8 @@ def done_frames(reviewer: Reviewer) -> np.ndarray:
     return tracks.frames[done]
 
 
-def judge_sheet(reviewer: Reviewer) -> float:
+def judge_sheet(reviewer: Reviewer, count: int) -> float:
     """Returns the share of a full sheet that was accepted."""
-    count = min(TILES, GOAL - len(done_frames(reviewer)))
     frames = sorted(tile.frame for _, tile in project_sheet(reviewer.workspace, count))
     tracks = reviewer.tracks().on_frames(frames)
     bad = reviewer.faulty(tracks).any((1, 2))
@@ -47,11 +51,23 @@ def judge_sheet(reviewer: Reviewer) -> float:
     return len(good.frames) / count
 
 
-def correct_from_queue(reviewer: Reviewer) -> None:
+def correct_from_queue(reviewer: Reviewer, count: int) -> None:
     reviewer.keys += 3  # to the frames, to the queue's first, and back to the sheet
-    for suggestion in suggest_frames(reviewer.workspace, CORRECTIONS):
+    for suggestion in suggest_frames(reviewer.workspace, count):
         reviewer.correct(suggestion.frame)
-    reviewer.track_all()
+
+
+def work_through(reviewer: Reviewer) -> None:
+    corrections = FIRST_CORRECTIONS
+    while left := GOAL - len(done_frames(reviewer)):
+        accepted = judge_sheet(reviewer, min(TILES, left))
+        report(reviewer, "a sheet")
+        if accepted < POOR_SHEET and (left := GOAL - len(done_frames(reviewer))):
+            correct_from_queue(reviewer, min(corrections, left))
+            if corrections < left:
+                reviewer.track_all()
+            corrections *= 2
+            report(reviewer, "the queue")
 
 
 def report(reviewer: Reviewer, step: str) -> None:
@@ -72,20 +88,19 @@ def main() -> None:
     parser.add_argument("data", type=Path, help="the folder that holds the public data")
     parser.add_argument("--labels", type=int, default=10, help="how many frames to label at first")
     parser.add_argument("--keep", type=Path, help="leave the project in this new folder")
+    parser.add_argument("--moving", action="store_true", help="use only the frames with movement")
     arguments = parser.parse_args()
+    settings = {"ignore_frames": [f"0-{FIRST_MOVING - 1}"]} if arguments.moving else {}
     with tempfile.TemporaryDirectory() as temporary:
-        reviewer = start_case(arguments.data, "flies", arguments.keep or Path(temporary))
+        reviewer = start_case(
+            arguments.data, "flies", arguments.keep or Path(temporary), **settings
+        )
         for suggestion in varied_frames(reviewer.workspace, arguments.labels):
             reviewer.correct(suggestion.frame)
         reviewer.track_all()
         reviewer.keys += 1  # to the sheet
         report(reviewer, "the first labels")
-        while len(done_frames(reviewer)) < GOAL:
-            accepted = judge_sheet(reviewer)
-            report(reviewer, "a sheet")
-            if accepted < 0.5 and len(done_frames(reviewer)) < GOAL - TILES:
-                correct_from_queue(reviewer)
-                report(reviewer, "the queue")
+        work_through(reviewer)
 
 
 if __name__ == "__main__":

@@ -1,10 +1,16 @@
 """The frames most worth labelling next, over all of a project's recordings."""
 
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cache
 
+import numpy as np
+from numpy.typing import NDArray
+
+from regpose.frames import Frames, Image
 from regpose.reviewing.queue import Doubt
+from regpose.settings import for_recording, frame_numbers
 from regpose_adapters.reviewing.worklists import project_queue
 from regpose_adapters.reviewing.workspace import Workspace
 
@@ -26,19 +32,45 @@ def varied_frames(
     workspace: Workspace, count: int, besides: Collection[Suggestion] = ()
 ) -> list[Suggestion]:
     """The k-medoids of each recording's looks, given the frames that have labels already."""
-    if count < 1:
-        return []
-    from regpose.planning.references import choose_references  # slow, and the page opens without it
-
     taken = {name: labelled_frames(workspace, name) for name in workspace.recording_names}
     for suggestion in besides:
         taken[suggestion.recording].add(suggestion.frame)
-    suggestions = []
-    for name, share in _shares(workspace, count, taken).items():
-        frames, seed = workspace.recording(name).frames, workspace.project.settings.seed
-        chosen = choose_references(frames, share, taken=sorted(taken[name]), seed=seed)
-        suggestions += [Suggestion(name, int(frame)) for frame in sorted(chosen)]
-    return suggestions
+    return [
+        Suggestion(name, frame)
+        for name, share in _shares(workspace, count, taken).items()
+        for frame in _medoids(workspace, name, share, taken[name])
+    ]
+
+
+def _medoids(workspace: Workspace, name: str, count: int, taken: set[int]) -> list[int]:
+    from regpose.planning.references import choose_references  # slow; the page opens without it
+
+    numbers = np.union1d(_usable(workspace, name), sorted(taken)).astype(int)
+    frames = _Some(workspace.recording(name).frames, numbers)
+    known, seed = np.searchsorted(numbers, sorted(taken)), workspace.project.settings.seed
+    return numbers[choose_references(frames, count, taken=known.tolist(), seed=seed)].tolist()
+
+
+def _usable(workspace: Workspace, name: str) -> NDArray[np.int64]:
+    count = len(workspace.sources.recording(name).frames)
+    ignored = for_recording(workspace.project.settings.ignore_frames, name) or []
+    return np.setdiff1d(np.arange(count), sorted(frame_numbers(ignored, count)))
+
+
+class _Some(Frames):
+    """Chosen frames of a recording, numbered anew."""
+
+    def __init__(self, frames: Frames, numbers: NDArray[np.int64]) -> None:
+        self._frames, self._numbers, self.ndim = frames, numbers, frames.ndim
+
+    def __len__(self) -> int:
+        return len(self._numbers)
+
+    def original(self, index: int) -> Image:
+        return self._frames.original(int(self._numbers[index]))
+
+    def read(self, indices: Iterable[int], channel: int | None = None) -> Iterator[Image]:
+        return self._frames.read(self._numbers[list(indices)].tolist(), channel)
 
 
 def labelled_frames(workspace: Workspace, name: str) -> set[int]:
@@ -53,9 +85,10 @@ def _shares(workspace: Workspace, count: int, taken: Mapping[str, set[int]]) -> 
     stride = max(1, len(names) // max(count, 1))
     names.sort(key=lambda name: workspace.recording_names.index(name) % stride)
     shares: Counter[str] = Counter()
+    room = cache(lambda name: len(np.setdiff1d(_usable(workspace, name), sorted(taken[name]))))
     while names and shares.total() < count:
         name = min(names, key=lambda name: len(taken[name]) + shares[name])
-        if len(taken[name]) + shares[name] < len(workspace.sources.recording(name).frames):
+        if shares[name] < room(name):
             shares[name] += 1
         else:
             names.remove(name)

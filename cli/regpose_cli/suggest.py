@@ -54,9 +54,7 @@ def command(
     suggestions = suggest_frames(workspace, count)
     _print(workspace, suggestions)
     if len(suggestions) < count:
-        console.note(
-            f"Only {counted(len(suggestions), 'frame')} can be suggested: the others have labels."
-        )
+        console.note(f"Only {counted(len(suggestions), 'frame')} without labels can be chosen.")
     if suggestions and out and format:
         from regpose_adapters.suggestion_files import write_suggestions
 

@@ -10,6 +10,7 @@ from regpose.reviewing.poses import Poses, best_of_each_block
 from regpose.tracks import Source, Tracks
 
 _MOST_CANDIDATES = 4000
+_HIDDEN_RIGHT = 0.5  # confidence speaks of position only, and "hidden" is often a wrong call
 _LEAST_PX = 48
 _MARGIN = 1.25  # a crop is this much wider than the points in it
 
@@ -36,49 +37,57 @@ class Candidate:
 def sheet_candidates(tracks: Tracks, count: int, rejected: Collection[int] = ()) -> list[Candidate]:
     """Up to `count` unchecked frames with no doubtful point, the most useful first."""
     tracked = tracks.source == Source.TRACKED
-    open_rows = tracked.any((1, 2)) & ~np.isin(tracks.frames, list(rejected))
+    unchecked = tracked.any((1, 2))
+    refused = unchecked & np.isin(tracks.frames, list(rejected))
+    accepted = ~unchecked & tracks.given.any((1, 2))
     sure = (tracked & tracks.visible).any((1, 2)) & ~tracks.doubtful.any((1, 2))
-    chance = _chance_right(tracks)
-    offered = best_of_each_block(chance * (open_rows & sure), _MOST_CANDIDATES)
+    chance = _chance_right(tracks) * (sure & ~refused)
+    offered = best_of_each_block(chance, _MOST_CANDIDATES)
     if not len(offered):
         return []
-    seen = np.flatnonzero(~open_rows & tracks.source.any((1, 2)))
-    rows = np.union1d(offered, seen)
+    rows = np.union1d(offered, np.flatnonzero(accepted | refused))
     poses = Poses.of(tracks.take(rows))
-    picks = _far_apart(poses.features(), np.isin(rows, seen), chance[rows], count)
+    picks = _pick(poses.features(), chance[rows], accepted[rows], refused[rows], count)
     return [
-        Candidate(
-            int(tracks.frames[rows[i]]), worth, _crops(tracks.take(rows[i : i + 1]), poses, i)
-        )
+        Candidate(int(tracks.frames[rows[i]]), worth, _crops(tracks.take(rows[[i]]), poses, i))
         for i, worth in picks
     ]
 
 
 def _chance_right(tracks: Tracks) -> NDArray[np.float64]:
-    """(frames,): the chance that every visible point is right, were their faults independent."""
-    counted = (tracks.source == Source.TRACKED) & tracks.visible
-    chance = np.where(counted, tracks.confidence, 1).prod((1, 2), dtype=np.float64)
+    """(frames,): the chance that every tracked point is right, were their faults independent."""
+    each = np.where(tracks.visible, tracks.confidence, _HIDDEN_RIGHT)
+    chance = np.where(tracks.source == Source.TRACKED, each, 1).prod((1, 2), dtype=np.float64)
     return np.maximum(chance, 1e-100)  # a thousand cells must not round to nothing
 
 
-def _far_apart(
-    features: NDArray[np.float32], seen: NDArray[np.bool_], chance: NDArray[np.float64], count: int
+def _pick(
+    features: NDArray[np.float32],
+    chance: NDArray[np.float64],
+    accepted: NDArray[np.bool_],
+    refused: NDArray[np.bool_],
+    count: int,
 ) -> list[tuple[int, float]]:
-    """Greedily, the rows with the most distance from all earlier ones, weighed by their chance."""
-    squares = (features**2).sum(1)
-
-    def distance_to(rows: NDArray[np.intp]) -> NDArray[np.float32]:
-        apart = squares[:, None] + squares[rows] - 2 * features @ features[rows].T
-        return np.sqrt(apart.clip(1e-12).min(1, initial=1.0))
-
-    novelty, taken, picks = distance_to(np.flatnonzero(seen)), seen.copy(), []
-    for _ in range(min(count, int((~seen).sum()))):
-        worth = np.where(taken, -1, novelty * chance)
+    """Greedily, the rows likeliest right and furthest from those seen, with their worth."""
+    to_good, to_bad = (_nearest(features, np.flatnonzero(seen)) for seen in (accepted, refused))
+    # A frame that is more like a rejected one than an accepted one tends to share its fault.
+    chance = chance * to_bad**2 / (to_good**2 + to_bad**2)
+    novelty, picks = np.minimum(to_good, to_bad), []
+    for _ in range(min(count, np.count_nonzero(chance))):
+        worth = chance * np.sqrt(novelty)
         best = int(worth.argmax())
         picks.append((best, float(worth[best])))
-        taken[best] = True
-        novelty = np.minimum(novelty, distance_to(np.array([best])))
+        chance[best] = 0
+        novelty = np.minimum(novelty, _nearest(features, np.array([best])))
     return picks
+
+
+def _nearest(features: NDArray[np.float32], rows: NDArray[np.intp]) -> NDArray[np.float64]:
+    """Each row's distance to the nearest of `rows`: above 0, and at most a body's radius."""
+    exact = features.astype(np.float64)
+    squares = (exact**2).sum(1)
+    apart = squares[:, None] + squares[rows] - 2 * exact @ exact[rows].T
+    return np.sqrt(apart.clip(1e-12).min(1, initial=1.0))
 
 
 def _crops(frame: Tracks, poses: Poses, row: int) -> tuple[Crop, ...]:

@@ -61,3 +61,8 @@ def test_an_existing_file_is_kept(tmp_path):
     result, _ = suggest(bare_project(tmp_path), "--to", "sleap", tmp_path / "out.slp")
     assert (result.exit_code, (tmp_path / "out.slp").read_text()) == (1, "mine")
     assert "--overwrite" in result.stderr
+
+
+def test_ignored_frames_are_never_suggested(tmp_path):
+    _, rows = suggest(bare_project(tmp_path, "{ignore_frames: [0-54]}"), "-n", 3)
+    assert len({int(frame) for _, frame, _ in rows} & set(range(55, 60))) == 3

@@ -29,3 +29,9 @@ def test_crops_hold_every_point_and_have_the_snout_on_top():
             assert abs(inside.real).max() < crop.width / 2
             assert abs(inside.imag).max() < crop.height / 2
             assert inside.imag.argmin() == tracks.skeleton.index("snout")
+
+
+def test_frames_that_look_like_a_rejected_one_wait_behind_those_like_an_accepted_one():
+    tracks = perfect_tracks().take([10, 11, 40, 41])
+    tracks.visible[:], tracks.source[0], tracks.confidence[1] = True, Source.HUMAN, 0.93
+    assert [candidate.frame for candidate in sheet_candidates(tracks, 2, rejected=[40])] == [11, 41]

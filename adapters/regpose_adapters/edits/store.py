@@ -62,7 +62,7 @@ class EditStore:
 
     def revision(self) -> int:
         """A number that rises with every commit, undo and redo."""
-        return self._select("SELECT number FROM revision")[0][0]
+        return self._select("SELECT number FROM revision")[0][0] if self.path.exists() else 0
 
     def actions_in_force(self) -> set[int]:
         return {action for (action,) in self._select("SELECT id FROM actions WHERE state = 'done'")}

@@ -23,6 +23,7 @@ class Patches:
     """Kept in the results folder, under the stamp of the results that they mend."""
 
     def __init__(self, output: Path) -> None:
+        self.added = 0
         self._folder = output / "retracked"
         self._loaded: dict[str, tuple[str, list[Patch]]] = {}
         self._lock = threading.RLock()
@@ -44,6 +45,7 @@ class Patches:
                 file.attrs["action"] = patch.action
                 hdf5.write_tracks(file, patch.tracks)
             self._loaded[recording] = key, [*patches, patch]
+            self.added += 1
             for path in folder.glob("*.h5"):
                 if not path.name.startswith(key):
                     path.unlink(missing_ok=True)

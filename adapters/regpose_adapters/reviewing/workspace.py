@@ -98,6 +98,11 @@ class Workspace:
         patches = [patch.action for patch in self.patches_in_force(name)]
         return digest(self._loads, repr(self._edit_version(name)), stamp, patches)
 
+    def project_version(self) -> str:
+        """Changes whenever any recording's does. It is cheap for hundreds of them."""
+        stamps = [results_stamp(self.project, name) for name in self.recording_names]
+        return digest(self._loads, self.store.revision(), stamps, self.patches.added)
+
     def patches_in_force(self, name: str) -> list[Patch]:
         actions = self._history().actions
         patches = self.patches.of(name, results_stamp(self.project, name))

@@ -11,7 +11,6 @@ from fastapi.responses import JSONResponse
 from regpose import Skeleton
 from regpose.reviewing.colours import ANIMAL_COLOURS, keypoint_colours
 from regpose.reviewing.sides import left_and_right
-from regpose_adapters.results.stamps import digest
 from regpose_adapters.reviewing.pictures import Look, Projection
 from regpose_adapters.reviewing.worklists import project_queue, project_sheet
 from regpose_cli.review.payloads import labelled_payload, points_payload, timeline_payload
@@ -40,7 +39,7 @@ def current_status(session: Session) -> dict[str, Any]:
     undo, redo = workspace.store.history()
     return {
         "seen": seen,
-        "version": digest([workspace.version(name) for name in workspace.recording_names]),
+        "version": workspace.project_version(),
         "undo": undo and undo._asdict(),
         "redo": redo and redo._asdict(),
         "job": job and asdict(job),
