@@ -25,7 +25,7 @@ from regpose_adapters.reviewing.worklists import project_sheet
 from regpose_adapters.suggestions import suggest_frames, varied_frames
 
 GOAL = 200
-TILES = 16  # what a screen of 1366 × 768 holds of two animals
+TILES = 20  # what a page of 1366 × 700 holds of two animals
 FIRST_CORRECTIONS = 5
 POOR_SHEET = 0.2  # below this share, a frame costs about as much by sheet as by correction
 FIRST_MOVING = 900  # the flies stand still until this frame

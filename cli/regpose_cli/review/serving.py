@@ -38,6 +38,8 @@ def serve(project: Path, port: int | None, *, open_browser: bool) -> None:
             if open_browser:
                 threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
             _run(session, token, listener)
+            if job := session.jobs.activity:
+                console.note(f"{job.title} is being stopped.")
     console.say("Stopped. Every edit that the page showed as saved is on the disk.")
 
 

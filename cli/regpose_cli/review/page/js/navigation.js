@@ -111,7 +111,10 @@ export async function togglePlaying() {
   const [first, began] = [frame === recording.count - 1 ? 0 : frame, performance.now()];
   while (state.playing && mine === playback) {
     const due = first + Math.floor(((performance.now() - began) / 1000) * rate);
-    if (due !== state.shown.frame) await goTo(due);
+    const seen = state.shown.frame;
+    if (due !== seen) await goTo(due);
+    // A pause is meant for the frame on screen, not for the one that was on its way.
+    if (!state.playing && wanted.frame === due) return goTo(seen);
     if (due >= recording.count - 1) update({ playing: false });
     await new Promise(requestAnimationFrame);
   }
