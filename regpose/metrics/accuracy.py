@@ -1,0 +1,90 @@
+"""Error and PCK, overall and by keypoint, with how far the choice of frames could move them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from regpose.geometry import Floats
+from regpose.metrics.pairing import Pairing
+
+Interval = tuple[float, float]
+Tally = dict[tuple[str, int], tuple[int, int]]
+"""By recording and frame: how many points are right, and how many there are."""
+
+_FEWEST_FRAMES = 3
+_MOST_BLOCKS, _RESAMPLES = 30, 2000
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """Of the points that are visible in the truth. A figure with no points behind it is None."""
+
+    points: int
+    missing: int
+    """Points with no predicted position. They are wrong for `pck`, and have no error."""
+    pck: float | None
+    mean_error_px: float | None
+    median_error_px: float | None
+    p95_error_px: float | None
+
+
+def scored_errors(pairings: Sequence[Pairing], keypoint: str | None = None) -> Floats:
+    """The error of every true point, or of one keypoint's; inf where there is no answer."""
+    parts = [
+        p.errors if keypoint is None else p.errors[..., p.truth.skeleton.index(keypoint)]
+        for p in pairings
+    ]
+    return np.concatenate([part[~np.isnan(part)] for part in parts])
+
+
+def accuracy(pairings: Sequence[Pairing], within: float, keypoint: str | None = None) -> Accuracy:
+    errors = scored_errors(pairings, keypoint)
+    found = errors[np.isfinite(errors)]
+    pck = float((errors <= within).mean()) if errors.size else None
+    if not found.size:
+        return Accuracy(errors.size, errors.size, pck, None, None, None)
+    median, p95 = np.percentile(found, [50, 95]).tolist()
+    return Accuracy(errors.size, errors.size - found.size, pck, float(found.mean()), median, p95)
+
+
+def by_keypoint(pairings: Sequence[Pairing], within: float) -> dict[str, Accuracy]:
+    names = pairings[0].truth.skeleton.keypoints
+    scores = {name: accuracy(pairings, within, name) for name in names}
+    return {name: score for name, score in scores.items() if score.points}
+
+
+def pck_interval(pairings: Sequence[Pairing], within: float) -> Interval | None:
+    """The 95% interval of PCK over other draws of as many frames."""
+    return _resampled(np.array(list(_tally(pairings, within).values())))
+
+
+def pck_gain(
+    after: Sequence[Pairing], before: Sequence[Pairing], within: float
+) -> tuple[float, Interval] | None:
+    """The difference in PCK on the frames that both have, and its 95% interval."""
+    new, old = _tally(after, within), _tally(before, within)
+    shared = np.array([(new[at][0] - old[at][0], new[at][1]) for at in new if at in old])
+    if (interval := _resampled(shared)) is None:
+        return None
+    return float(shared[:, 0].sum() / shared[:, 1].sum()), interval
+
+
+def _tally(pairings: Sequence[Pairing], within: float) -> Tally:
+    tally = {}
+    for pairing in pairings:
+        right, points = (pairing.errors <= within).sum((1, 2)), pairing.truth.placed.sum((1, 2))
+        for row in np.flatnonzero(points):
+            tally[pairing.recording, int(pairing.truth.frames[row])] = right[row], points[row]
+    return dict(sorted(tally.items()))
+
+
+def _resampled(counts: Floats) -> Interval | None:
+    """Bootstrap a ratio of sums. Neighbouring frames err together, so they are drawn together."""
+    if len(counts) < _FEWEST_FRAMES:
+        return None
+    runs = np.array_split(counts, min(len(counts), _MOST_BLOCKS))
+    blocks = np.array([run.sum(0) for run in runs])
+    drawn = np.random.default_rng(0).choice(blocks, (_RESAMPLES, len(blocks))).sum(1)
+    low, high = np.percentile(drawn[:, 0] / drawn[:, 1], [2.5, 97.5]).tolist()
+    return low, high

@@ -1,0 +1,61 @@
+"""Whether confidence means what it says."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from regpose.metrics.pairing import Pairing
+from regpose.tracks import DOUBTFUL_BELOW
+
+SURE = 0.9
+
+_EDGES = (0.0, 0.25, DOUBTFUL_BELOW, 0.75, SURE, 1.0)
+
+
+@dataclass(frozen=True)
+class Band:
+    """The points whose confidence is from `low` up to `high`."""
+
+    low: float
+    high: float
+    points: int
+    confidence: float
+    right: float
+
+
+@dataclass(frozen=True)
+class Calibration:
+    bands: list[Band]
+    expected_error: float
+    """The mean gap between a band's confidence and its share of right points."""
+    sure_share: float
+    sure_right: float | None
+    wrong_doubted: float | None
+    """The share of wrong points whose confidence says so."""
+
+
+def calibration(pairings: Sequence[Pairing], tolerances: Sequence[float]) -> Calibration:
+    """Each pairing is judged at the distance that its own confidence was a promise about."""
+    confidence = np.concatenate([p.matched.confidence[p.truth.placed] for p in pairings])
+    right = np.concatenate(
+        [p.errors[p.truth.placed] <= px for p, px in zip(pairings, tolerances, strict=True)]
+    )
+    band = np.digitize(confidence, np.array(_EDGES[1:-1], np.float32))
+    bands = [
+        Band(*_EDGES[n : n + 2], int(held.sum()), _mean(confidence[held]), _mean(right[held]))
+        for n in range(len(_EDGES) - 1)
+        if (held := band == n).any()
+    ]
+    sure = confidence >= np.float32(SURE)
+    return Calibration(
+        bands,
+        sum(each.points * abs(each.confidence - each.right) for each in bands) / len(right),
+        _mean(sure),
+        _mean(right[sure]) if sure.any() else None,
+        None if right.all() else _mean(confidence[~right] < DOUBTFUL_BELOW),
+    )
+
+
+def _mean(values: np.ndarray) -> float:
+    return float(values.mean())

@@ -1,0 +1,110 @@
+"""Whether names stay on their points: multiple-object-tracking scores, and swaps of animals."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
+
+from regpose.geometry import Floats, Indices
+from regpose.metrics.pairing import Pairing, positions_of
+from regpose.references import placed_positions
+from regpose.skeleton import SCENE
+
+_RECOGNISED = 2  # times `within`: half of an animal's points must be this near to say who it is
+
+
+@dataclass(frozen=True)
+class Mot:
+    """Each keypoint of each animal is one object, and only visible points count."""
+
+    accuracy: float
+    """The share of true points that the point of their own name is near."""
+    precision_px: float | None
+    """The mean error of those points."""
+    mota: float
+    """CLEAR MOT: 1 - (misses + false_positives + switches) / true points."""
+    misses: int
+    false_positives: int
+    switches: int
+
+
+@dataclass(frozen=True)
+class Identity:
+    animals: int
+    """How often a true animal was found on a scored frame."""
+    misnamed: int
+    """How many of those bore another animal's name."""
+    swaps: int
+    """How often an animal in a film bore another name than on the scored frame before."""
+
+
+def mot(pairings: Sequence[Pairing], within: float) -> Mot:
+    faults: Counter[str] = Counter()
+    errors, points = [], 0
+    for pairing in pairings:
+        true, claimed = _objects(pairing)
+        distance = np.linalg.norm(true - claimed, axis=-1)
+        errors.append(distance[distance <= within])
+        points += int(pairing.truth.placed.sum())
+        faults.update(_clear_faults(true, claimed, within, pairing.ordered))
+    right = np.concatenate(errors)
+    precision = float(right.mean()) if right.size else None
+    return Mot(right.size / points, precision, 1 - faults.total() / points, **faults)
+
+
+def identity(pairings: Sequence[Pairing], within: float) -> Identity | None:
+    """None where there is never more than one animal to name."""
+    several = [p for p in pairings if len(set(p.truth.individuals) - {SCENE}) > 1]
+    animals = misnamed = swaps = 0
+    for pairing in several:
+        near, placed = (pairing.errors <= _RECOGNISED * within).sum(2), pairing.truth.placed.sum(2)
+        found = (near > 0) & (2 * near >= placed)
+        for who, name in enumerate(pairing.truth.individuals):
+            if name != SCENE:
+                names = pairing.partners[found[:, who], who]
+                animals += len(names)
+                misnamed += int((names != who).sum())
+                swaps += int(np.count_nonzero(np.diff(names))) if pairing.ordered else 0
+    return Identity(animals, misnamed, swaps) if several else None
+
+
+def _objects(pairing: Pairing) -> tuple[Floats, Floats]:
+    """Two of (frames, objects, ndim). Where the truth is silent, a prediction is no fault."""
+    judged = np.zeros_like(pairing.truth.given)
+    judged[np.arange(len(judged))[:, None], pairing.partners] = pairing.truth.given
+    shown = (judged & pairing.predicted.visible)[..., None]
+    claimed = np.where(shown, positions_of(pairing.predicted), np.nan)
+    shape = len(judged), -1, pairing.truth.ndim
+    return placed_positions(pairing.truth).reshape(shape), claimed.reshape(shape)
+
+
+def _clear_faults(true: Floats, claimed: Floats, within: float, ordered: bool) -> dict[str, int]:
+    """Labels fix the names, so every object starts out paired with the track of its own name."""
+    faults = dict.fromkeys(("misses", "false_positives", "switches"), 0)
+    last = np.arange(true.shape[1])
+    for objects, tracks in zip(true, claimed, strict=True):
+        found, taken = _correspondence(objects, tracks, last, within)
+        faults["misses"] += int(np.isfinite(objects).all(1).sum()) - len(found)
+        faults["false_positives"] += int(np.isfinite(tracks).all(1).sum()) - len(found)
+        faults["switches"] += int((last[found] != taken).sum())
+        if ordered:
+            last[found] = taken
+    return faults
+
+
+def _correspondence(
+    objects: Floats, tracks: Floats, last: Indices, within: float
+) -> tuple[Indices, Indices]:
+    """Earlier pairs hold while they stay near. The others pair up by least distance."""
+    kept = np.flatnonzero(np.linalg.norm(objects - tracks[last], axis=1) <= within)
+    kept = kept[np.unique(last[kept], return_index=True)[1]]
+    loose = np.setdiff1d(np.flatnonzero(np.isfinite(objects).all(1)), kept)
+    free = np.setdiff1d(np.flatnonzero(np.isfinite(tracks).all(1)), last[kept])
+    distance = cdist(objects[loose], tracks[free])
+    too_far = within * (len(loose) + 1)  # dearer than any set of near pairs
+    rows, columns = linear_sum_assignment(np.where(distance <= within, distance, too_far))
+    near = distance[rows, columns] <= within
+    return np.append(kept, loose[rows[near]]), np.append(last[kept], free[columns[near]])
