@@ -73,7 +73,7 @@ def _pick(
     # A frame that is more like a rejected one than an accepted one tends to share its fault.
     chance = chance * to_bad**2 / (to_good**2 + to_bad**2)
     novelty, picks = np.minimum(to_good, to_bad), []
-    for _ in range(min(count, np.count_nonzero(chance))):
+    for _ in range(min(count, int(np.count_nonzero(chance)))):
         worth = chance * np.sqrt(novelty)
         best = int(worth.argmax())
         picks.append((best, float(worth[best])))

@@ -38,6 +38,7 @@ function draw() {
   const places = placesOf(pose);
   if (state.show.trails && state.shown.recording.ordered) drawTrails(context, places);
   if (state.show.skeleton) drawEdges(context, pose, places);
+  drawNames(context, places);
   drawPoints(context, pose, places);
   const placing = pointToPlace(pose) !== null || state.dragged;
   canvas.style.cursor = placing ? "crosshair" : state.hovered === null ? "default" : "move";
@@ -52,8 +53,18 @@ function drawPicture(context) {
   context.drawImage(picture, left, top, picture.width * sx, picture.height * sy);
 }
 
+function drawNames(context, places) {
+  const { slots, show, selected, hovered } = state;
+  places.forEach((place, index) => {
+    if (!place) return;
+    const singled = index === selected || index === hovered;
+    const text = singled ? slotName(slots[index]) : slots[index].keypoint;
+    if (singled || show.names) drawText(context, [place[0] + (singled ? 17 : 11), place[1]], text);
+  });
+}
+
 function drawPoints(context, pose, places) {
-  const { slots, show, selected, hovered, dragged } = state;
+  const { slots, selected, dragged } = state;
   const radius = slots.length > CROWD ? 2.5 : 4;
   places.forEach((place, index) => {
     if (!place) return;
@@ -62,14 +73,7 @@ function drawPoints(context, pose, places) {
     drawPoint(context, place, pose[index], slots[index].colour, small ? 1.5 : radius);
   });
   context.globalAlpha = 1;
-  places.forEach((place, index) => {
-    if (!place) return;
-    if (index === selected) drawRing(context, place, radius + 8, "#fff");
-    const singled = index === selected || index === hovered;
-    const text = singled ? slotName(slots[index]) : slots[index].keypoint;
-    const beside = [place[0] + radius + (singled ? 13 : 7), place[1]];
-    if (singled || show.names) drawText(context, beside, text);
-  });
+  if (places[selected]) drawRing(context, places[selected], radius + 8, "#fff");
 }
 
 function drawTrails(context, places) {

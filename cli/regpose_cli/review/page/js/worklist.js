@@ -102,7 +102,9 @@ function withOpened(queue) {
 }
 
 const labelNote = () =>
-  state.suggestions ? "Frames that differ the most from each other." : "Choosing frames to label…";
+  state.suggestions
+    ? "Labelled frames, and suggested ones unlike them."
+    : "Choosing frames to label…";
 
 function queueNote() {
   if (!isTracked()) return "Doubtful frames are listed here after Track all.";
