@@ -91,7 +91,7 @@ class Settings(_Strict):
     """What a spring resists during registration."""
     spring_layout: Literal["neighbours", "skeleton"] = "neighbours"
     """Join each keypoint to its nearest neighbours, or along the skeleton's edges."""
-    spring_neighbours: int = Field(3, ge=1)
+    spring_neighbours: int = Field(2, ge=1)
     """How many neighbours each keypoint is joined to."""
 
     selector: bool = True

@@ -17,6 +17,7 @@ LABEL_SPREAD = 0.02  # of a patch: how far off a person's label is taken to be
 _SPRING_FORCE = 0.5  # correlation that a stiff spring costs when stretched by one patch
 _MOMENTUM = 0.8
 _LOST_CHANGE = 0.35  # loss of correlation at which a point has probably slipped off its feature
+_LOST_STRAIN = 0.3  # of a patch: the stretch of a stiff spring that suggests the same
 _MOST_PULL = 20.0
 
 
@@ -62,7 +63,7 @@ def carry(model: PoseModel, picture: Picture, pose: Pose, given: Given | None = 
     drift = model.patch_px**2 * (0.05 * change + 1e-5 * min(age, 100))
     return Pose(
         fit.positions,
-        key.pose.trust * agreement(change, _LOST_CHANGE),
+        key.pose.trust * agreement(change, _LOST_CHANGE) * _ease(model, problem, fit.positions),
         np.sqrt(key.pose.spread**2 + drift),
         key.pose.seen,
         pose.match,
@@ -101,6 +102,13 @@ def as_given(model: PoseModel, pose: Pose, given: Given | None) -> Pose:
         seen=np.where(given.placed, 1.0, pose.seen * ~given.hidden),
         match=max(pose.match, model.usual_match * given.placed.any()),
     )
+
+
+def _ease(model: PoseModel, problem: AnyProblem, positions: Floats) -> Floats:
+    """Near 1 for a point whose springs are as long as they were on the key frame."""
+    stretch = length(positions[problem.neighbours] - positions[:, None]) - length(problem.rest)
+    strain = (model.springs.stiffness * np.abs(stretch)).max(1)
+    return agreement(strain, _LOST_STRAIN * model.patch_px)
 
 
 def _problem(model: PoseModel, pose: Pose, brightness: Floats) -> AnyProblem:

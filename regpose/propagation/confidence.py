@@ -8,7 +8,7 @@ from scipy.special import expit, logit
 
 from regpose.geometry import Floats
 
-_USUAL = np.array([0.8, 0.6])  # the slope and offset that serve when nothing can be left out
+_USUAL = np.array([1.0, 0.0])  # the slope and offset that serve when nothing can be left out
 _DOUBT = np.array([0.2, 0.7])  # how far one project's may be expected to stray from them
 
 

@@ -16,7 +16,7 @@ from regpose.registration.guesses import implied_flow
 Poses = dict[int, Pose]
 """By individual."""
 
-_MEAN_CHANGE, _WORST_CHANGE = 0.08, 0.2  # loss of correlation that calls for a key frame
+_MEAN_CHANGE, _WORST_CHANGE = 0.06, 0.15  # loss of correlation that calls for a key frame
 _SEARCH_INTERVAL = 8  # frames between searches for a missing animal
 
 

@@ -1,6 +1,8 @@
 """From the selector's candidates to a pose: the springs choose."""
 
 import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.special import expit, logit
 
 from regpose.geometry import Floats, length, rotated
 from regpose.propagation.model import PoseModel
@@ -10,7 +12,9 @@ from regpose.selector.spotter import Sighting
 
 _SHARP_SPREAD = 1.3  # view pixels: the usual error under a peak as sharp as the selector was taught
 _UNSEEN_CHANCE = 0.02  # that the map has no peak at all where the keypoint is
-_MOST_ODDS = 50.0
+_MOST_ODDS = 20.0
+_SAME_PEAK_PX = 4.0  # in the view
+_YIELDING = 0.8  # the share of its chance that a candidate loses to a sure rival
 
 
 def read_sighting(
@@ -32,7 +36,7 @@ def read_sighting(
     if expected is not None:
         places = np.concatenate([places, expected.positions[:, None]], 1)
         spreads = np.column_stack([spreads, np.maximum(expected.spread, spreads[:, 0])])
-        nearness = agreement(length(places - expected.positions[:, None]), 4 * pixel)
+        nearness = agreement(length(places - expected.positions[:, None]), _SAME_PEAK_PX * pixel)
         chances = np.column_stack([chances, _UNSEEN_CHANCE * (1 - nearness[:, :-1].max(1))])
         odds = np.minimum(expected.trust / (1.001 - expected.trust), _MOST_ODDS)
         favour = 1 + odds[:, None] * nearness
@@ -40,17 +44,43 @@ def read_sighting(
         places = np.where(given.placed[:, None, None], given.positions[:, None], places)
         seen = np.where(given.placed, 1.0, seen * ~given.hidden)
     aligned, stiffness = rotated(places, -np.angle(turn)), model.settings.spring_stiffness
-    belief, ease = model.springs.choose(aligned, chances, seen, stiffness)
+    belief, _ = model.springs.choose(aligned, chances, seen, stiffness)
+    # Two keypoints seldom share a peak, so choose again, each giving way to a surer rival.
+    overlaps = _overlaps(places, _SAME_PEAK_PX * pixel)
+    left = 1 - _YIELDING * _claims(overlaps, belief * seen[:, None])
+    belief, ease = model.springs.choose(aligned, chances * left, seen, stiffness)
+    claims = _claims(overlaps, chances * seen[:, None])
     chosen = np.arange(len(places)), (belief * favour).argmax(1)
-    # What the candidates leave of a map's mass is spread thin, and speaks against them all.
-    sure = np.sqrt(
-        belief[chosen] * np.minimum(chances[chosen] / 0.9, 1) * chances.sum(1).clip(0, 1)
-    )
-    trust = sure * np.sqrt(seen) * ease[chosen] ** 0.1
-    match = float(
-        np.average(trust * seen * ease[chosen] ** 0.3, weights=model.body.steadiness**0.5)
-    )
+    blur = spreads[chosen] / (_SHARP_SPREAD * pixel)
+    trust = _trust(belief[chosen], chances.sum(1), ease[chosen], claims[chosen], blur) * seen**0.5
+    fits = np.sqrt(chances[chosen] * chances.sum(1)) * seen**1.5 * ease[chosen] ** 0.4
+    match = float(np.average(fits, weights=model.body.steadiness**0.5))
     return Pose(places[chosen], trust, spreads[chosen], seen, max(match, 1e-6))
+
+
+def _overlaps(places: Floats, reach: float) -> Floats:
+    """(keypoints, candidates, other keypoints, candidates): near 1 where two share a place."""
+    flat, shape = places.reshape(-1, 2), places.shape[:2]
+    near = agreement(cdist(flat, flat), reach).reshape(*shape, *shape)
+    return near * ~np.eye(len(places), dtype=bool)[:, None, :, None]
+
+
+def _claims(overlaps: Floats, chances: Floats) -> Floats:
+    """How strongly some other keypoint claims each candidate's place."""
+    return np.einsum("acbd,bd->acb", overlaps, chances).max(-1).clip(0, 1)
+
+
+def _trust(belief: Floats, peaked: Floats, ease: Floats, claim: Floats, blur: Floats) -> Floats:
+    """A logistic model of whether a choice is right. docs/benchmarks.md says how it was set."""
+    odds = logit(np.clip([belief, peaked], 1e-3, 1 - 1e-3))
+    return expit(
+        0.4 * odds[0]
+        + 0.35 * odds[1]
+        + 1.5 * np.log(ease + 1e-3)
+        - 2.5 * claim
+        - np.log(blur)
+        + 1.5
+    )
 
 
 def agreement(gaps: Floats, reach: Floats | float) -> Floats:

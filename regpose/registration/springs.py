@@ -9,10 +9,11 @@ from scipy.spatial import KDTree
 from regpose.geometry import Floats, Indices, length, weighted_mean
 
 _CONSIDERED = 32  # nearest keypoints, among which the steadiest become neighbours
-_SLACK = 0.02  # of the body's size: what any spring gives, however steady the references are
+_SLACK = 0.01  # of the body's size: what any spring gives, however steady the references are
+_HALF_STIFF = 0.02  # of the body's size: the wobble in length that halves a spring's stiffness
 _TAILS = 3.0  # degrees of freedom of a spring's Student-t law: a limb does sometimes fly out
 _ROUNDS = 5
-_FIRMNESS = 0.35  # Loops of springs count the same evidence twice, so each counts for less than 1.
+_FIRMNESS = 0.45  # Loops of springs count the same evidence twice, so each counts for less than 1.
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +78,7 @@ def fit_springs(
     lengths = length(aligned[:, neighbours] - aligned[:, :, None])
     each = weights[:, None, None]
     wobble = np.sqrt(weighted_mean((lengths - weighted_mean(lengths, each, 0)) ** 2, each, 0))
-    stiffness = np.nan_to_num(_SLACK * size / (_SLACK * size + wobble))
+    stiffness = np.nan_to_num(_HALF_STIFF * size / (_HALF_STIFF * size + wobble))
     real = neighbours != np.arange(len(neighbours))[:, None]
     return Springs(neighbours, rest, np.linalg.inv(covariance), stiffness * real)
 

@@ -17,7 +17,7 @@ STRIDE = 4
 """View pixels between the cells of a map. Cell i lies on pixel STRIDE · i."""
 
 _BLOCK = 16  # the backbone's coarsest stride
-_BODY_PX = 92  # how long a free animal is in its view
+_BODY_PX = 108  # how long a free animal is in its view
 _FIXED_PX = 240  # the side of a fixed animal's view, were it square
 _LARGEST_PX = 176  # the same for a free animal, at most
 
