@@ -38,9 +38,9 @@ def done_frames(reviewer: Reviewer) -> np.ndarray:
     return tracks.frames[done]
 
 
-def judge_sheet(reviewer: Reviewer, count: int) -> float:
+def judge_sheet(reviewer: Reviewer) -> float:
     """Returns the share of a full sheet that was accepted."""
-    frames = sorted(tile.frame for _, tile in project_sheet(reviewer.workspace, count))
+    frames = sorted(tile.frame for _, tile in project_sheet(reviewer.workspace, TILES))
     tracks = reviewer.tracks().on_frames(frames)
     bad = reviewer.faulty(tracks).any((1, 2))
     good = tracks.take(~bad)
@@ -48,7 +48,7 @@ def judge_sheet(reviewer: Reviewer, count: int) -> float:
     editing.verify(reviewer.workspace, reviewer.points(good, ~good.given), rejected)
     reviewer.clicks += len(rejected)
     reviewer.keys += 1
-    return len(good.frames) / count
+    return len(good.frames) / TILES
 
 
 def correct_from_queue(reviewer: Reviewer, count: int) -> None:
@@ -59,10 +59,10 @@ def correct_from_queue(reviewer: Reviewer, count: int) -> None:
 
 def work_through(reviewer: Reviewer) -> None:
     corrections = FIRST_CORRECTIONS
-    while left := GOAL - len(done_frames(reviewer)):
-        accepted = judge_sheet(reviewer, min(TILES, left))
+    while len(done_frames(reviewer)) < GOAL:
+        accepted = judge_sheet(reviewer)
         report(reviewer, "a sheet")
-        if accepted < POOR_SHEET and (left := GOAL - len(done_frames(reviewer))):
+        if accepted < POOR_SHEET and (left := GOAL - len(done_frames(reviewer))) > 0:
             correct_from_queue(reviewer, min(corrections, left))
             if corrections < left:
                 reviewer.track_all()

@@ -14,7 +14,7 @@ Entry = TypeVar("Entry", Doubt, Candidate)
 def project_queue(workspace: Workspace, count: int) -> list[tuple[str, Doubt]]:
     def of(name: str) -> list[Doubt]:
         ordered = workspace.sources.recording(name).frames.ordered
-        tracks, rejected = workspace.tracks(name), workspace.rejected(name)
+        tracks, rejected = workspace.overview(name), workspace.rejected(name)
         return review_queue(tracks, count, ordered=ordered, rejected=rejected)
 
     return _best(workspace, "queue", of, count)
@@ -22,7 +22,7 @@ def project_queue(workspace: Workspace, count: int) -> list[tuple[str, Doubt]]:
 
 def project_sheet(workspace: Workspace, count: int) -> list[tuple[str, Candidate]]:
     def of(name: str) -> list[Candidate]:
-        return sheet_candidates(workspace.tracks(name), count, workspace.rejected(name))
+        return sheet_candidates(workspace.overview(name), count, workspace.rejected(name))
 
     return _best(workspace, "sheet", of, count)
 

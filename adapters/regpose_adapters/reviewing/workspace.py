@@ -40,7 +40,7 @@ class Workspace:
         self.store = EditStore(project.path)
         self._cache: dict[Hashable, tuple[object, Any]] = {}
         self._loads = 0
-        self._loading = threading.Lock()
+        self._loading, self._reading_whole = threading.Lock(), threading.Lock()
         self._load(project)
 
     def reload(self) -> None:
@@ -112,13 +112,18 @@ class Workspace:
         """A row for every frame, or for each of `frames`, under the project's present names."""
         recording = self.recording(name)
         frames = range(len(recording.frames)) if frames is None else frames
-        tracks = self.tracked(name, frames)
+        tracks = self._tracked(name, frames)
         if recording.labels is None:
             return tracks
         labels = _within(recording.labels, frames)
         return tracks.overlaid(labels.with_names(tracks.skeleton, tracks.individuals))
 
-    def tracked(self, name: str, frames: range) -> Tracks:
+    def overview(self, name: str) -> Tracks:
+        """All of `tracks`, not to be changed. The timeline and the lists share one reading."""
+        with self._reading_whole:
+            return self.cached("overview", (name, self.version(name)), lambda: self.tracks(name))
+
+    def _tracked(self, name: str, frames: range) -> Tracks:
         """What lies under the labels."""
         tracks = self._results(name, frames)
         for patch in self.patches_in_force(name):

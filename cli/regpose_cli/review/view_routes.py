@@ -124,7 +124,7 @@ def timeline(session: Current, recording: str) -> Response:
     bins = workspace.cached(
         ("timeline", recording),
         workspace.version(recording),
-        lambda: timeline_payload(workspace.tracks(recording)),
+        lambda: timeline_payload(workspace.overview(recording)),
     )
     return JSONResponse(bins | {"problem": workspace.problem(recording)})
 

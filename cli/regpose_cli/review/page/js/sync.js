@@ -12,6 +12,7 @@ const SETTLE_MS = 400; // lists over a whole film can wait until a burst of edit
 
 const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 let lastNotice = 0;
+let listed = null; // the version that the queue and the timeline were last asked for
 
 /** `load`, but never twice at once; a call that comes meanwhile runs it once more. */
 function serial(load, delay = 0) {
@@ -56,12 +57,17 @@ export function receive(status) {
     if (before || kind !== "info") toast(text, kind, kind !== "info" || /^Exported/.test(text));
     lastNotice = id;
   }
-  if (status.version === before?.version) return;
-  forgetPoints();
-  reshow();
-  refreshProject();
-  refreshQueue();
-  refreshTimeline();
+  if (status.version !== before?.version) {
+    forgetPoints();
+    reshow();
+    refreshProject();
+  }
+  // These read a whole film, which would slow the re-tracking that is about to change them again.
+  if (status.version !== listed && (!listed || status.mending?.title !== "Re-tracking")) {
+    listed = status.version;
+    refreshQueue();
+    refreshTimeline();
+  }
 }
 
 export async function send(route, body) {
