@@ -9,7 +9,10 @@ import click
 from regpose.errors import RegposeError, did_you_mean
 from regpose_cli import console
 
-COMMANDS = ("init", "suggest", "propagate", "review", "export", "convert", "render", "simulate")
+COMMANDS = (
+    *("init", "suggest", "propagate", "review", "evaluate", "compare"),
+    *("export", "convert", "render", "simulate"),
+)
 """In the order of a day's work. Each is `command` in the module of its name."""
 
 INTERRUPTED = 130  # What shells report for Ctrl-C.

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -43,8 +44,8 @@ def calibration(pairings: Sequence[Pairing], tolerances: Sequence[float]) -> Cal
     )
     band = np.digitize(confidence, np.array(_EDGES[1:-1], np.float32))
     bands = [
-        Band(*_EDGES[n : n + 2], int(held.sum()), _mean(confidence[held]), _mean(right[held]))
-        for n in range(len(_EDGES) - 1)
+        Band(low, high, int(held.sum()), _mean(confidence[held]), _mean(right[held]))
+        for n, (low, high) in enumerate(pairwise(_EDGES))
         if (held := band == n).any()
     ]
     sure = confidence >= np.float32(SURE)

@@ -30,8 +30,7 @@ class Pairing:
         predicted = predicted.on_frames(truth.frames)
         if not set(truth.individuals) <= set(predicted.individuals):
             predicted = _renamed(predicted, truth)
-        used = predicted.source.any((0, 2))
-        others = [name for name, kept in zip(predicted.individuals, used, strict=True) if kept]
+        others = [predicted.individuals[n] for n in np.flatnonzero(predicted.source.any((0, 2)))]
         names = truth.skeleton, tuple(dict.fromkeys([*truth.individuals, *others]))
         return cls(recording, truth.with_names(*names), predicted.with_names(*names), ordered)
 

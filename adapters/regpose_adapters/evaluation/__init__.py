@@ -1,0 +1,1 @@
+"""How wrong regpose is on a project's own data: held-out trials, their scores, and a report."""

@@ -1,0 +1,61 @@
+"""What an evaluation finds. Its fields are the keys of the JSON."""
+
+import json
+from dataclasses import asdict, dataclass
+from importlib.metadata import version
+from typing import Any, Literal
+
+from regpose.metrics.accuracy import Accuracy, Interval
+from regpose.metrics.advice import Advice
+from regpose.metrics.calibration import Calibration
+from regpose.metrics.tracking import Identity, Mot
+
+VERSION = 1
+
+
+@dataclass(frozen=True)
+class CurvePoint:
+    labelled_frames: int
+    scored_frames: int
+    accuracy: Accuracy
+    pck_interval: Interval | None
+
+
+@dataclass(frozen=True)
+class FrameScore:
+    recording: str
+    frame: int
+    image: str | None
+    points: int
+    wrong: int
+    worst_keypoint: str
+    worst_error_px: float | None
+    """None if that keypoint has no position at all."""
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    project: str
+    method: Literal["cross-validation", "truth"]
+    truth: str | None
+    folds: int | None
+    labelled_frames: int
+    scored_frames: int
+    within_px: float
+    tolerance_px: float
+    accuracy: Accuracy
+    pck_interval: Interval | None
+    keypoints: dict[str, Accuracy]
+    mot: Mot
+    identity: Identity | None
+    calibration: Calibration
+    curve: list[CurvePoint]
+    advice: Advice | None
+    worst_frames: list[FrameScore]
+    notes: list[str]
+    settings: dict[str, Any]
+
+
+def as_json(result: Any, kind: str) -> str:
+    stamp = {"format": f"regpose {kind}", "version": VERSION, "regpose": version("regpose")}
+    return json.dumps(stamp | asdict(result), indent=2, allow_nan=False)
