@@ -3,10 +3,10 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.spatial.distance import pdist
 
 from regpose.geometry import (
+    Complexes,
     Floats,
     Indices,
     as_complex,
@@ -32,7 +32,7 @@ class Body:
     turns: bool
     mirror: Indices  # each keypoint's twin across the x axis; empty if the body is not symmetric
 
-    def place(self, poses: Floats, trust: ArrayLike = 1.0) -> tuple[Floats, Floats]:
+    def place(self, poses: Floats, trust: Floats | float = 1.0) -> tuple[Complexes, Complexes]:
         """The complex turn and shift that carry the body's frame onto (..., keypoints, ndim)."""
         weights = self.steadiness * trust
         if self.turns:
@@ -91,7 +91,7 @@ def _size(poses: Floats) -> float:
 
 def _averaged(body: Body, aligned: Floats) -> Body:
     shape = weighted_mean(aligned, 1.0, 0)
-    steadiness = 1 / (weighted_mean(length(aligned - shape) ** 2, 1.0, 0) + (0.04 * body.size) ** 2)
+    steadiness = 1 / (weighted_mean(length(aligned - shape) ** 2, 1.0, 0) + (0.06 * body.size) ** 2)
     steadiness = np.nan_to_num(steadiness)
     centre = weighted_mean(shape, np.sqrt(steadiness)[:, None], 0)
     return replace(body, shape=shape - centre, steadiness=steadiness / steadiness.max())

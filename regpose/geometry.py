@@ -6,9 +6,10 @@ from numpy.typing import ArrayLike, NDArray
 Floats = NDArray[np.floating]
 Flags = NDArray[np.bool_]
 Indices = NDArray[np.integer]
+Complexes = NDArray[np.complexfloating]
 
 
-def as_complex(points: Floats) -> NDArray[np.complexfloating]:
+def as_complex(points: Floats) -> Complexes:
     """x + iy, in which a turn is a product."""
     return points[..., 0] + 1j * points[..., 1]
 
@@ -37,7 +38,7 @@ def weighted_mean(values: NDArray, weights: ArrayLike, axis: int) -> NDArray:
         return (np.where(known, values, 0) * share).sum(axis) / share.sum(axis)
 
 
-def rigid_motion(source: Floats, target: Floats, weights: ArrayLike) -> tuple[Floats, Floats]:
+def rigid_motion(source: Floats, target: Floats, weights: ArrayLike) -> tuple[Complexes, Complexes]:
     """The turn, then shift, that best carries (..., points, xy) `source` onto `target`.
 
     Points that are NaN in either count for nothing. Both results are complex, the turn of length 1.

@@ -22,28 +22,28 @@ class _Strict(BaseModel):
 class Phase(_Strict):
     """A run of solver steps within one frame's fit, with its own weight for each term."""
 
-    steps: int = Field(2, ge=1, le=100)
+    steps: int = Field(default=2, ge=1, le=100)
     """Gauss-Newton steps."""
-    level: int = Field(0, ge=0, le=4)
+    level: int = Field(default=0, ge=0, le=4)
     """How coarse the descriptors are: each level doubles their reach and their blur."""
-    descriptors: float = Field(1.0, ge=0)
+    descriptors: float = Field(default=1.0, ge=0)
     """Weight of descriptor correlation (the paper's λ_R)."""
-    springs: float = Field(1.0, ge=0)
+    springs: float = Field(default=1.0, ge=0)
     """Weight of the springs (λ_N)."""
-    detections: float = Field(1.0, ge=0)
+    detections: float = Field(default=1.0, ge=0)
     """Weight of the selector's detections (λ_D)."""
-    intensity: float = Field(0.0, ge=0)
+    intensity: float = Field(default=0.0, ge=0)
     """Weight of steady intensity over time (λ_T)."""
 
 
 class Settings(_Strict):
     """How to track. The defaults are the `behaviour` preset."""
 
-    tolerance_px: float | None = Field(None, gt=0)
+    tolerance_px: float | None = Field(default=None, gt=0)
     """Confidence is the chance of lying this near the truth. It never moves a point."""
-    animals: int | None = Field(None, ge=1, le=1000)
+    animals: int | None = Field(default=None, ge=1, le=1000)
     """How many animals a recording with no labels holds. By default, as many as are labelled."""
-    keypoints: list[str] | None = Field(None, min_length=1)
+    keypoints: list[str] | None = Field(default=None, min_length=1)
     """Track only these keypoints."""
     reference_frames: FrameList | dict[str, FrameList] | None = None
     """Learn and track from only these labelled frames. The other labels stay as they are."""
@@ -52,18 +52,18 @@ class Settings(_Strict):
     blanks: Literal["hidden", "unknown"] = "hidden"
     """What a blank in a labelled frame means."""
 
-    channel: int | None = Field(None, ge=0)
+    channel: int | None = Field(default=None, ge=0)
     """The one channel to use, counted from 0 (red). By default, brightness."""
-    gamma: float = Field(1.0, gt=0, le=10)
+    gamma: float = Field(default=1.0, gt=0, le=10)
     """Intensity is raised to this power; below 1 brightens dim parts."""
     crop: Crop | dict[str, Crop] | None = None
     """The arena, as `[x1, x2, y1, y2]`. Results stay in the whole frame's pixels."""
     mask: str | dict[str, str] | None = None
     """The arena, as the path of an image that is black outside it."""
-    fps: float | None = Field(None, gt=0)
+    fps: float | None = Field(default=None, gt=0)
     """Frames a second, in place of what the file says."""
     voxel_size: tuple[Annotated[float, Field(gt=0)], ...] | None = Field(
-        None, min_length=3, max_length=3
+        default=None, min_length=3, max_length=3
     )
     """A voxel's size along x, y and z, in any one unit. Springs measure volumes by it."""
 
@@ -71,12 +71,12 @@ class Settings(_Strict):
     """How each frame gets its parent. By default `time` for films and `similarity` for stills."""
     fusion: bool = True
     """Track each part of a film from both sides, and join the two answers."""
-    key_frame_interval: int = Field(8, ge=1, le=1000)
+    key_frame_interval: int = Field(default=8, ge=1, le=1000)
     """The most frames that registration carries an animal before the selector looks again."""
 
     descriptors: bool = True
     """Match descriptors from frame to frame. Without them the selector sees every frame."""
-    patch_px: float | None = Field(None, ge=3)
+    patch_px: float | None = Field(default=None, ge=3)
     """The width of a descriptor."""
     rotation: bool = True
     """Let descriptors, and the selector's view, turn with the animal."""
@@ -85,27 +85,27 @@ class Settings(_Strict):
     )
     """The phases of one frame's fit, in order."""
 
-    spring_stiffness: float = Field(1.0, ge=0)
+    spring_stiffness: float = Field(default=1.0, ge=0)
     """Scales the stiffness that the references give each spring. 0 removes the springs."""
     spring_form: SpringForm = "length"
     """What a spring resists during registration."""
     spring_layout: Literal["neighbours", "skeleton"] = "neighbours"
     """Join each keypoint to its nearest neighbours, or along the skeleton's edges."""
-    spring_neighbours: int = Field(2, ge=1)
+    spring_neighbours: int = Field(default=2, ge=1)
     """How many neighbours each keypoint is joined to."""
 
     selector: bool = True
     """Train the selector network. Without it, registration alone carries the points."""
     backbone: str | None = "timm/resnet18.a1_in1k"
     """ResNet-18 weights: a Hugging Face name, a .safetensors path, or `null` for none."""
-    scale: float | None = Field(None, gt=0, le=8)
+    scale: float | None = Field(default=None, gt=0, le=8)
     """The selector's pixels for each pixel of the frame."""
-    training_steps: int = Field(500, ge=10)
+    training_steps: int = Field(default=500, ge=10)
     """How long the selector trains."""
 
     device: Device = "auto"
     """Where torch runs."""
-    seed: int = Field(0, ge=0, lt=2**32)
+    seed: int = Field(default=0, ge=0, lt=2**32)
     """The same input, seed and device give the same output."""
 
 

@@ -102,7 +102,7 @@ class Tracks:
             )
         order = np.argsort(numbers)
         numbers, points = numbers[order], points[order]
-        placed = np.isfinite(points).all(-1)
+        placed = np.asarray(np.isfinite(points).all(-1))
         points[~placed] = np.nan
         known = np.broadcast_to(placed.any((1, 2), keepdims=True), placed.shape)
         source = (known * Source.HUMAN).astype(np.uint8)

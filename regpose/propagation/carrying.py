@@ -17,6 +17,7 @@ LABEL_SPREAD = 0.02  # of a patch: how far off a person's label is taken to be
 _SPRING_FORCE = 0.5  # correlation that a stiff spring costs when stretched by one patch
 _MOMENTUM = 0.8
 _LOST_CHANGE = 0.35  # loss of correlation at which a point has probably slipped off its feature
+_LOST_CHANGE_UNCHECKED = 0.15  # the same with no selector, where slips are never put right
 _LOST_STRAIN = 0.3  # of a patch: the stretch of a stiff spring that suggests the same
 _MOST_PULL = 20.0
 
@@ -60,10 +61,11 @@ def carry(model: PoseModel, picture: Picture, pose: Pose, given: Given | None = 
     change, age = (1 - fit.correlation).clip(0, 1), motion.age + 1
     steady = model.body.steadiness * (key.pose.seen + 0.01)
     velocity = steady @ (fit.positions - pose.positions) / steady.sum()
+    lost_change = _LOST_CHANGE if model.spotter else _LOST_CHANGE_UNCHECKED
     drift = model.patch_px**2 * (0.05 * change + 1e-5 * min(age, 100))
     return Pose(
         fit.positions,
-        key.pose.trust * agreement(change, _LOST_CHANGE) * _ease(model, problem, fit.positions),
+        key.pose.trust * agreement(change, lost_change) * _ease(model, problem, fit.positions),
         np.sqrt(key.pose.spread**2 + drift),
         key.pose.seen,
         pose.match,

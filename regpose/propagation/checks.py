@@ -1,6 +1,6 @@
 """What can be refused before the slow work starts."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 from regpose.errors import RegposeError, did_you_mean
@@ -80,7 +80,10 @@ def check_device(settings: Settings) -> "torch.device":
     """The device that the settings ask for, which must be there."""
     import torch
 
-    present = {"cuda": torch.cuda.is_available, "mps": torch.backends.mps.is_available}
+    present: dict[str, Callable[[], bool]] = {
+        "cuda": torch.cuda.is_available,
+        "mps": torch.backends.mps.is_available,
+    }
     name: str = settings.device
     if name == "auto":
         name = next((kind for kind, available in present.items() if available()), "cpu")

@@ -65,8 +65,8 @@ def fit(
 def _placed_part(cohort: Cohort, labelled: Labelled) -> Cohort:
     """The cohort without the keypoints that no reference places."""
     parts = [cohort.part_of(labels) for _, labels in labelled]
-    placed = np.concatenate([part.placed[reference_animals(part)] for part in parts]).any(0)
-    names = [name for name, kept in zip(cohort.skeleton.keypoints, placed, strict=True) if kept]
+    placed = np.concatenate([part.placed[reference_animals(part)] for part in parts])
+    names = [name for k, name in enumerate(cohort.skeleton.keypoints) if placed[:, k].any()]
     return replace(cohort, skeleton=narrowed(cohort.skeleton, names))
 
 
@@ -84,7 +84,7 @@ def _references(labelled: Labelled, settings: Settings) -> Iterator[Reference]:
         for row, picture in zip(rows[kept], pictures, strict=True):
             hidden = labels.given[row] & ~labels.placed[row]
             complete = bool((animals[row] | hidden.all(1)).all())
-            for who in np.flatnonzero(animals[row]):
+            for who in np.flatnonzero(animals[row]).tolist():
                 company = poses[row, animals[row] & (np.arange(len(hidden)) != who)]
                 yield Reference(picture, poses[row, who], hidden[who], who, company, complete)
 

@@ -43,7 +43,7 @@ class Follower:
         }
         result = self._without_doubles(poses, result, set(given))
         lost = any(poses[who].present and not pose.present for who, pose in result.items())
-        urgent = lost or frame.number % _SEARCH_INTERVAL == 0
+        urgent = key or lost or frame.number % _SEARCH_INTERVAL == 0
         return self._recovered(frame, result, set(given), urgent=urgent and self.patience == 1)
 
     def _follow(self, frame: Frame, pose: Pose, given: Given | None, key: bool) -> Pose:
@@ -62,6 +62,8 @@ class Follower:
         if not (due or looking.earlier_look(model, frame, *place)):
             return carried
         sighted = looking.sight(model, frame, place, carried, given)
+        if key and given is None:
+            sighted = looking.right_way_round(model, frame, sighted, place)
         fresh = as_given(model, reconcile(model, frame.picture, sighted, carried), given)
         if fresh.match < looking.LOST_BELOW * model.usual_match and not model.body.fixed:
             return Pose.absent(carried.positions)
@@ -146,7 +148,7 @@ class Follower:
             *linear_sum_assignment(self._gaps(poses, wanted, found)), strict=True
         ):
             who, pose = wanted[row], found[column]
-            if pose.match > 1.5 * poses[who].match:
+            if pose.match > looking.BETTER * poses[who].match:
                 result[who] = anchored(model, frame.picture, pose)
         return self._without_doubles(poses, result, labelled)
 

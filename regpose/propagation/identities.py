@@ -87,18 +87,17 @@ def warn_of_guess(course: Course) -> None:
 
 
 def _first_sightings(tracks: Tracks, rows: slice, slots: list[int]) -> Floats:
-    seen = tracks.visible[rows, slots].any(2)
+    seen = np.asarray(tracks.visible[rows, slots].any(2))
     return np.where(
-        seen.any(0)[:, None, None], tracks.positions[rows][seen.argmax(0), slots], np.nan
+        seen.any(0).reshape(-1, 1, 1), tracks.positions[rows][seen.argmax(0), slots], np.nan
     )
 
 
 def _likeliest_swap(course: Course, tracks: Tracks, after: int, until: int, slots: Indices) -> int:
     """The row at which swapping these slots costs least: where they came nearest, or were lost."""
     part = tracks.take(slice(after, until + 1))
-    poses = np.where(
-        part.visible[:, slots].any(2)[..., None, None], part.positions[:, slots], np.nan
-    )
+    poses = part.positions[:, slots]
+    poses[~part.visible[:, slots].any(2)] = np.nan
     steps = np.nan_to_num(gap(course.model, poses[:-1, :, None], poses[1:, None]))
     own = np.eye(len(slots), dtype=bool)
     crossing, staying = np.where(own, np.inf, steps).min(2).sum(1), steps[:, own].sum(1)

@@ -57,7 +57,7 @@ def working_labels(recording: Recording, settings: Settings) -> Tracks | None:
         return None
     skeleton = narrowed(labels.skeleton, settings.keypoints)
     labels = labels.with_names(skeleton, labels.individuals)
-    used = labels.given.any((1, 2))
+    used = np.asarray(labels.given.any((1, 2)))
     if used.any():
         used &= ~ignored_frames(recording, settings)[labels.frames]
     if (chosen := for_recording(settings.reference_frames, recording.name)) is not None:

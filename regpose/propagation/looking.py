@@ -12,6 +12,9 @@ from regpose.propagation.sighting import read_sighting
 # Shares of the usual match.
 LOST_BELOW, FOUND_ABOVE, SHAKY_BELOW = 0.12, 0.35, 0.6
 
+BETTER = 1.2
+"""How much better a pose must match to replace the one at hand."""
+
 _SAME_SHIFT, _SAME_TURN = 0.12, np.radians(15)  # within which a view serves as well as another
 _SAME_ANIMAL = 0.2  # of the body's size, between the steady points of two poses
 
@@ -55,19 +58,30 @@ def sight(
     return max(poses, key=lambda pose: pose.match)
 
 
+def right_way_round(
+    model: PoseModel, frame: Frame, pose: Pose, place: tuple[complex, complex]
+) -> Pose:
+    """The pose, or the one facing the other way if that matches clearly better."""
+    if not model.body.turns:
+        return pose
+    other = sight(model, frame, (-place[0], place[1]))
+    return other if other.match > BETTER * pose.match else pose
+
+
 def search(model: PoseModel, frame: Frame, count: int) -> list[Pose]:
     """All that look like animals in the frame, the best first. It stops at `count` clear ones."""
     if model.finder is None:
         return [sight(model, frame, (1, 0))]
     if frame.found is None:
-        found, clear = [], SHAKY_BELOW * model.usual_match
-        for turn, shift, _ in model.finder.find(frame.picture, count + 2):
-            poses = [sight(model, frame, (turn, shift))]
-            # The finder's commonest mistake is to take the tail for the head.
-            for other in (-turn, 1j * turn, -1j * turn) if model.body.turns else ():
-                if max(pose.match for pose in poses) < clear and len(found) < count:
-                    poses.append(sight(model, frame, (other, shift)))
-            found.append(max(poses, key=lambda pose: pose.match))
+        found: list[Pose] = []
+        clear = SHAKY_BELOW * model.usual_match
+        for turn, shift in model.finder.find(frame.picture, count + 2):
+            pose = right_way_round(model, frame, sight(model, frame, (turn, shift)), (turn, shift))
+            if pose.match < clear and len(found) < count and model.body.turns:
+                across = sight(model, frame, (1j * turn, shift))
+                across = right_way_round(model, frame, across, (1j * turn, shift))
+                pose = max(pose, across, key=lambda pose: pose.match)
+            found.append(pose)
             if sum(pose.match >= clear for pose in distinct(model, found)) >= count:
                 break
         frame.found = distinct(model, found)
@@ -87,7 +101,7 @@ def distinct(model: PoseModel, poses: Iterable[Pose], taken: Iterable[Pose] = ()
 def same_animal(model: PoseModel, one: Pose, other: Pose) -> bool:
     """Whether two poses lie on one body, even if they face opposite ways."""
     limit = _SAME_ANIMAL * model.body.size
-    centres = one.positions.mean(0) - other.positions.mean(0)
+    centres = np.subtract(*(np.average(p.positions, 0, p.seen + 1e-3) for p in (one, other)))
     return bool(gap(model, one.positions, other.positions) < limit or length(centres) < 0.7 * limit)
 
 

@@ -115,13 +115,13 @@ def _keep_between_sightings(tracks: Tracks) -> None:
     """An animal has rows from its first sighting to its last, and a position in each of them."""
     rows = np.arange(len(tracks.frames))
     for who in range(len(tracks.individuals)):
-        seen = tracks.visible[:, who].any(1)
+        seen = np.asarray(tracks.visible[:, who].any(1))
         between = np.maximum.accumulate(seen) & np.maximum.accumulate(seen[::-1])[::-1]
         tracks.source[~between, who], tracks.confidence[~between, who] = Source.UNKNOWN, 0
         tracks.positions[~between, who] = np.nan
         unseen = between & ~seen & (tracks.source[:, who, 0] == Source.TRACKED)
         for point in np.ndindex(tracks.positions.shape[2:]) if unseen.any() else ():
-            line = tracks.positions[(slice(None), who, *point)]
+            line = tracks.positions[:, who, point[0], point[1]]
             line[unseen] = np.interp(rows[unseen], rows[seen], line[seen])
 
 

@@ -53,8 +53,9 @@ def read_sighting(
     chosen = np.arange(len(places)), (belief * favour).argmax(1)
     blur = spreads[chosen] / (_SHARP_SPREAD * pixel)
     trust = _trust(belief[chosen], chances.sum(1), ease[chosen], claims[chosen], blur) * seen**0.5
-    fits = np.sqrt(chances[chosen] * chances.sum(1)) * seen**1.5 * ease[chosen] ** 0.4
-    match = float(np.average(fits, weights=model.body.steadiness**0.5))
+    fits = np.sqrt(chances[chosen] * chances.sum(1)) * seen * ease[chosen] ** 0.25
+    # Hidden points count twice: a tail end can pass for a head, but then the rest is missing.
+    match = float(np.average([fits, seen], 1, model.body.steadiness**0.25).prod())
     return Pose(places[chosen], trust, spreads[chosen], seen, max(match, 1e-6))
 
 

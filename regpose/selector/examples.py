@@ -15,7 +15,8 @@ from regpose.selector.views import Framing, Places, View
 _TURN_FREE, _TURN_FIXED = np.radians(20), np.radians(10)
 _ZOOM, _SKEW = 0.14, 0.06
 _SHIFT, _BEND = 0.03, 0.025  # of the body's size
-_EMPTY_SHARE, _COVERED_SHARE, _SPLICED_SHARE = 0.08, 0.12, 0.4
+_CURL = 0.5  # how far the ends of a free animal curl to one side, in a parabola
+_EMPTY_SHARE, _COVERED_SHARE, _SPLICED_SHARE = 0.07, 0.08, 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +46,7 @@ class Augmenter:
             example = self._spliced(example, empty, self._any_line())
         elif self.body.mirror.size and self.rng.random() < _SPLICED_SHARE:
             # One side of one pose with the other side of another is a pose not yet seen.
-            other = self._bent(others[self.rng.integers(len(others))])
+            other = self._bent(others[int(self.rng.integers(len(others)))])
             example = self._spliced(example, other, (complex(*self.size) / 2, 1j))
         return self._relit(example)
 
@@ -62,10 +63,15 @@ class Augmenter:
         view = self._view(reference).changed(factor, mirrored=mirrored)
         body_px, pixels = body.size * self.framing.scale, view.pixels()
         knots = rng.normal(0, _BEND, (5, 5, 2)) + rng.normal(0, _SHIFT, 2)
-        bend = as_complex(cv2.resize(knots * body_px, self.size, interpolation=cv2.INTER_CUBIC))
+        bend = as_complex(
+            np.asarray(cv2.resize(knots * body_px, self.size, interpolation=cv2.INTER_CUBIC), float)
+        )
         bent = (
             pixels + bend + (pixels - view.middle).conj() * complex(*rng.uniform(-_SKEW, _SKEW, 2))
         )
+        if body.turns:
+            along = (pixels - view.middle).real / body_px
+            bent += 1j * body_px * rng.triangular(-_CURL, 0, _CURL) * (along**2 - 0.1)
         order = body.mirror if mirrored else slice(None)
         points = _where_in(bent, view.from_picture(as_complex(reference.pose[order])))
         known = np.isfinite(reference.pose[:, 0]) | reference.hidden

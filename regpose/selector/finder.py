@@ -15,7 +15,7 @@ from regpose.selector.examples import relit
 from regpose.selector.lessons import peak_maps
 from regpose.selector.network import Selector
 from regpose.selector.peaks import find_peaks
-from regpose.selector.views import Framing, View
+from regpose.selector.views import STRIDE, Framing, View
 
 HEADINGS = 8
 _TURNS = np.exp(2j * np.pi * np.arange(HEADINGS) / HEADINGS)
@@ -30,19 +30,20 @@ class Finder:
     scale: float
 
     @torch.no_grad()
-    def find(self, picture: Picture, count: int) -> list[tuple[complex, complex, float]]:
-        """Up to `count` likely animals as (turn, shift, odds), the likeliest first."""
+    def find(self, picture: Picture, count: int) -> list[tuple[complex, complex]]:
+        """Up to `count` likely animals as (turn, shift), the likeliest first."""
         view = Framing(self.scale).view(picture)
         image = torch.from_numpy(view.cut(picture))[None, None].to(self.selector.gain.device)
         maps, absent = self.selector(self.selector.channels(image, self.backbone))
         odds = (maps[0] - absent.mean()).clamp(-30, 30).exp()
         peaks = find_peaks(odds.sum(0, keepdim=True), count)
-        headings, found = odds.cpu().numpy(), []
+        headings = odds.cpu().numpy()
+        found: list[tuple[complex, complex]] = []
         for place, mass in zip(peaks.places[0], peaks.mass[0], strict=True):
-            shift = view.to_picture(place)
+            shift = complex(view.to_picture(place))
             if picture.holds(as_points(shift)) and (mass > _FAINTEST or not found):
-                cell = np.abs(view.pixels(4) - place).argmin()
-                found.append((_heading(headings.reshape(HEADINGS, -1)[:, cell]), shift, mass))
+                cell = np.abs(view.pixels(STRIDE) - place).argmin()
+                found.append((_heading(headings.reshape(HEADINGS, -1)[:, cell]), shift))
         return found
 
 

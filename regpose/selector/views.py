@@ -39,11 +39,11 @@ class View:
 
     def to_picture(self, places: Places) -> Places:
         offsets = places - self.middle
-        return self.centre + self.step * (offsets.conj() if self.mirrored else offsets)
+        return self.centre + self.step * (np.conj(offsets) if self.mirrored else offsets)
 
     def from_picture(self, places: Places) -> Places:
         offsets = (places - self.centre) / self.step
-        return self.middle + (offsets.conj() if self.mirrored else offsets)
+        return self.middle + (np.conj(offsets) if self.mirrored else offsets)
 
     def pixels(self, stride: int = 1) -> Places:
         return np.arange(0, self.width, stride) + 1j * np.arange(0, self.height, stride)[:, None]

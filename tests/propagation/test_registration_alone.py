@@ -60,7 +60,7 @@ def test_the_far_anchor_mends_what_a_cut_in_the_film_breaks():
     assert errors(propagate(labels, film), truth).max() < 1
     one_sided = propagate(labels, film, fusion=False)
     assert errors(one_sided, truth)[6:11].mean() > 3
-    assert one_sided.confidence[6:11].mean() < 0.6 < one_sided.confidence[1:6].mean()
+    assert one_sided.confidence[6:11].mean() < one_sided.confidence[1:6].mean() - 0.2
 
 
 def test_ignored_frames_get_no_points():
