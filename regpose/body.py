@@ -80,6 +80,8 @@ def measure_body(
     body = replace(body, shape=fullest, fixed=False, turns=rotation and len(mean) > 1)
     for _ in range(4):
         body = _averaged(body, body.aligned(poses))
+    if np.isnan(body.shape).any():  # Some keypoints never share a frame with the others.
+        body = _averaged(body, replace(body, shape=np.nan_to_num(body.shape)).aligned(poses))
     return _lying_along_x(body, poses, twins) if body.turns else body
 
 

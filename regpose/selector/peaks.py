@@ -23,7 +23,7 @@ def find_peaks(maps: Tensor, count: int) -> Peaks:
     """The highest local maxima of (maps, y, x) chances, placed to a fraction of a cell."""
     width = maps.shape[-1]
     tops = maps * (maps == functional.max_pool2d(maps, 3, 1, 1))
-    heights, cells = tops.flatten(1).topk(count)
+    heights, cells = tops.flatten(1).topk(min(count, maps[0].numel()))
     around = torch.tensor([[y * (width + 2) + x for x in range(3)] for y in range(3)])
     index = (cells + 2 * (cells // width))[..., None] + around.flatten().to(maps.device)
     patches = functional.pad(maps, (1, 1, 1, 1)).flatten(1).gather(1, index.flatten(1))
