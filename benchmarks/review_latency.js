@@ -36,7 +36,10 @@
     step() {
       const next = state.shown.frame + 1;
       const key = new KeyboardEvent("keydown", { key: "ArrowRight", bubbles: true });
-      return timed(() => document.body.dispatchEvent(key) || drawn(next));
+      return timed(() => {
+        document.body.dispatchEvent(key);
+        return drawn(next);
+      });
     },
 
     jump: (frame) => timed(() => goTo(frame).then(() => drawn(frame))),

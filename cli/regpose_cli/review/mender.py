@@ -32,17 +32,22 @@ class Mender:
         self._thread = threading.Thread(target=self._run, daemon=True)
 
     def start(self) -> None:
-        self._thread.start()
+        """May be called again and again."""
+        with self._changed:
+            if self._thread.ident is None:
+                self._thread.start()
 
     def close(self, wait_seconds: float) -> None:
         with self._changed:
             self._closed = True
             self._changed.notify()
-        self._thread.join(wait_seconds)
+        if self._thread.is_alive():
+            self._thread.join(wait_seconds)
 
     def request(self, recording: str, frame: int, stretch: range) -> None:
         if retracking.model_stamp(self._workspace) is None:
             return
+        self.start()
         with self._changed:
             for old in self._take(recording, frame):
                 stretch = range(min(stretch[0], old.frames[0]), max(stretch.stop, old.frames.stop))

@@ -25,7 +25,6 @@ class Session:
         self._suggesting = threading.Lock()
 
     def __enter__(self) -> Self:
-        self.mender.start()
         return self
 
     def __exit__(self, *exception: object) -> None:

@@ -29,6 +29,7 @@ _LOSSLESS_PIXELS = 300 * 300  # small frames are magnified, and JPEG's blocks wi
 @router.get("/status")
 def status(session: Current, seen: int = -1) -> dict[str, Any]:
     """Waits a moment for news, so that the page hears at once without asking all the time."""
+    session.mender.start()  # not before: importing torch would hold up the first frame
     session.news.wait(seen, 0.3 if session.jobs.activity or session.mender.activity else 1.0)
     return current_status(session)
 

@@ -56,7 +56,6 @@ def test_a_new_correction_interrupts_a_stretch_which_is_then_taken_up_again(monk
     monkeypatch.setattr(retracking, "model_stamp", lambda workspace: 1)
     monkeypatch.setattr(retracking, "first_with_results", lambda workspace: None)
     mender = Mender(None, News())
-    mender.start()
     mender.request("film", 10, range(20))
     order = [begun.get(timeout=PATIENCE) for _ in range(2)]
     mender.request("film", 50, range(40, 60))
