@@ -13,6 +13,7 @@ Tally = dict[tuple[str, int], tuple[int, int]]
 """By recording and frame: how many points are right, and how many there are."""
 
 _FEWEST_FRAMES = 3
+_Z = 1.96
 _MOST_BLOCKS, _RESAMPLES = 30, 2000
 
 
@@ -56,7 +57,12 @@ def by_keypoint(pairings: Sequence[Pairing], within: float) -> dict[str, Accurac
 
 def pck_interval(pairings: Sequence[Pairing], within: float) -> Interval | None:
     """The 95% interval of PCK over other draws of as many frames."""
-    return _resampled(np.array(list(_tally(pairings, within).values())))
+    counts = np.array(list(_tally(pairings, within).values()))
+    if (drawn := _resampled(counts)) is None:
+        return None
+    # A few frames that happen to score alike would otherwise claim certainty.
+    low, high = _wilson(*counts.sum(0).tolist())
+    return max(0.0, min(drawn[0], low)), min(1.0, max(drawn[1], high))
 
 
 def pck_gain(
@@ -77,6 +83,13 @@ def _tally(pairings: Sequence[Pairing], within: float) -> Tally:
         for row in np.flatnonzero(points):
             tally[pairing.recording, int(pairing.truth.frames[row])] = right[row], points[row]
     return dict(sorted(tally.items()))
+
+
+def _wilson(right: int, points: int) -> Interval:
+    """The interval of a share, if the points were independent."""
+    half = _Z * (right * (points - right) / points + _Z**2 / 4) ** 0.5
+    centre, total = right + _Z**2 / 2, points + _Z**2
+    return (centre - half) / total, (centre + half) / total
 
 
 def _resampled(counts: Floats) -> Interval | None:

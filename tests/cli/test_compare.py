@@ -43,7 +43,7 @@ def test_without_deeplabcut_the_install_command_is_printed(project):
 def test_a_finished_output_is_scored_on_the_held_out_frames(project):
     options = "--predictions", analysis_file(project), "--device", "cpu", "--hold-out", 0.4
     result = compare(project, *options, "--within", 5)
-    assert re.search(r"From mouseDLC_net.csv +0.00 +0.00 to 0.00 +6.0 px +6.0 px", result.stdout)
+    assert re.search(r"From mouseDLC_net.csv +0.00 +0.00 .* 6.0 px +6.0 px", result.stdout)
     assert "regpose beats From mouseDLC_net.csv" in result.stdout
     assert "it has seen the scored frames" in result.stderr
 

@@ -64,6 +64,10 @@ def test_the_interval_is_about_that_of_a_share_of_frames():
     assert pck_interval(with_wrong_frames([0], frames=2), 5) is None
 
 
+def test_a_few_perfect_frames_do_not_claim_certainty():
+    assert pck_interval(with_wrong_frames([], frames=4), 5) == pytest.approx((0.7575, 1), abs=1e-4)
+
+
 def test_a_gain_is_measured_on_the_frames_that_both_have():
     gain, _ = pck_gain(with_wrong_frames(slice(10, 30)), with_wrong_frames([0, 1], frames=10), 5)
     assert gain == pytest.approx(0.2)

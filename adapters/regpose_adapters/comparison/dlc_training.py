@@ -7,6 +7,7 @@ import zipfile
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -81,6 +82,7 @@ def measure_pace(project: Path, training: Training, device: str, progress: Progr
 
 def train(project: Path, training: Training, device: str, pace: Pace, progress: Progress) -> Run:
     """Go on from the last whole snapshot, if there is one."""
+    import_module("deeplabcut.pose_estimation_pytorch")  # before the clock starts
     frames, defaults = _prepared(project, training)
     schedule, diary = schedule_for(frames, training, defaults), _Diary(project)
     snapshot, epoch = _resumable(model_folder(project), diary)

@@ -45,12 +45,18 @@ def cost_table(result: Comparison) -> Table:
             row.name,
             duration(run.training_seconds) if run.training_seconds else NONE,
             f"{run.steps:,}" if run.steps else NONE,
-            f"{run.frames_per_second:,.1f}" if run.frames_per_second else NONE,
+            _speed(run.frames_per_second),
             *(f"{peak / 1000:.1f} GB" if peak else NONE for peak in peaks),
         )
 
     header = "", "Training", "Steps", "Frames/s", "Peak memory", *["On the GPU"] * on_gpu
     return Table(header, [cells(row) for row in result.rows])
+
+
+def _speed(frames_per_second: float | None) -> str:
+    if not frames_per_second:
+        return NONE
+    return f"{frames_per_second:,.{2 if frames_per_second < 10 else 0}f}"
 
 
 def keypoint_table(result: Comparison) -> Table:

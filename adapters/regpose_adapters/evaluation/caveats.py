@@ -16,7 +16,7 @@ _NOTABLE_SHARE = 0.2
 def caveats(runs: Sequence[tuple[Split, Trial]]) -> Iterator[str]:
     scored = sum(len(split.scored) for split, _ in runs)
     if scored < _FEW_FRAMES:
-        yield f"Few frames are scored ({scored}), so the figures are rough. Quote the interval."
+        yield f"Few frames are scored ({scored}), so the figures are rough."
     if (near := sum(_next_to_labels(split) for split, _ in runs)) > _NOTABLE_SHARE * scored:
         yield (
             f"{near} of the {scored} scored frames lie within {_NEXT_TO} frames of a label that "

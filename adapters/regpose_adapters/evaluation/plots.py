@@ -30,7 +30,8 @@ def error_plot(errors: Mapping[str, Floats], within: float) -> str:
     axes.axvline(within, color=_MUTED, linewidth=1, linestyle=":")
     axes.set_xlim(0, distances[-1])
     if len(errors) > 1:
-        for text in axes.legend(frameon=False, loc="best", fontsize=9).get_texts():
+        legend = axes.figure.legend(frameon=False, loc="outside upper center", ncols=2, fontsize=9)
+        for text in legend.get_texts():
             text.set_parse_math(False)
     return _image(axes, "The share of points within each distance of the truth")
 
