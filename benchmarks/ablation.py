@@ -12,7 +12,7 @@ import numpy as np
 
 from regpose import Settings, Tracks
 from regpose.api import track_recording
-from regpose.propagation import Model, fit
+from regpose.propagation import fit, load_model
 from regpose_adapters import read_labels
 
 # name: (label file, pixels within which a point is right, first frame scored)
@@ -52,7 +52,7 @@ def ablate(data: Path, case: str, phase: float) -> dict[str, str]:
     for name, changes in SWITCHES.items():
         settings = Settings(**changes)
         refit = name in NEED_A_FIT
-        model = fit([recording], settings) if refit else Model.from_arrays(usual, settings)
+        model = fit([recording], settings) if refit else load_model(usual, settings)
         began = time.process_time()
         gaps = errors(track_recording(model, recording), withheld)
         seconds = time.process_time() - began

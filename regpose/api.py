@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from regpose import propagation
+from regpose import engine
 from regpose.frames import ArrayFrames, Frames, Recording
 from regpose.progress import Progress, no_progress
 from regpose.settings import Settings
@@ -24,17 +24,17 @@ def propagate(
     if not isinstance(frames, Frames):
         frames = ArrayFrames(frames, ndim=labels.ndim)
     recording = Recording("frames", frames, labels)
-    model = propagation.fit([recording], settings or Settings(), progress)
+    model = engine.fit([recording], settings or Settings(), progress)
     return track_recording(model, recording, progress)
 
 
 def track_recording(
-    model: "propagation.Model", recording: Recording, progress: Progress = no_progress
+    model: engine.Model, recording: Recording, progress: Progress = no_progress
 ) -> Tracks:
     pieces, done = [], 0
-    for stretch in propagation.plan_stretches(recording, model.settings):
-        for piece in propagation.track_stretch(model, recording, stretch):
+    for stretch in engine.plan_stretches(recording, model.settings):
+        for piece in engine.track_stretch(model, recording, stretch):
             pieces.append(piece)
             done += len(piece.frames)
             progress("Tracking", done, len(recording.frames))
-    return propagation.finish_recording(model, recording, pieces)
+    return engine.finish_recording(model, recording, pieces)

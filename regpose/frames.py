@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from regpose.detections import Detections
 from regpose.errors import RegposeError
 from regpose.tracks import Tracks
 
@@ -24,6 +25,10 @@ class Frames(ABC):
     ndim: int = 2
     """2 for pictures, 3 for volumes."""
     fps: float | None = None
+    voxel_size: tuple[float, ...] | None = None
+    """Along x, y and perhaps z, in micrometres, where the file says."""
+    has_images: bool = True
+    """False for a recording that is known by its detections alone."""
 
     @abstractmethod
     def __len__(self) -> int: ...
@@ -88,3 +93,5 @@ class Recording:
     frames: Frames
     labels: Tracks | None = None
     mask: NDArray[np.bool_] | None = None  # (y, x); true inside the arena
+    detections: Detections | None = None
+    probabilities: Frames | None = None  # another detector's map of each frame, from 0 to 1

@@ -103,6 +103,12 @@ class Pictures:
         return self._arenas[shape]
 
 
+def voxel_size_of(recording: Recording, settings: Settings) -> NDArray[np.float64]:
+    """A pixel's size along x, y and perhaps z: the setting's, else the file's, else 1."""
+    size = settings.voxel_size or recording.frames.voxel_size or (1.0, 1.0, 1.0)
+    return np.array(size[: recording.frames.ndim], np.float64)
+
+
 def arena_of(
     recording: Recording, settings: Settings, shape: tuple[int, ...]
 ) -> NDArray[np.bool_] | None:

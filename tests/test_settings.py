@@ -9,9 +9,9 @@ from tests.support import REPOSITORY
 
 @pytest.mark.parametrize("kind", [Settings, Phase])
 def test_the_manual_lists_every_setting_with_its_default(kind):
-    manual = (REPOSITORY / "docs/settings.md").read_text(encoding="utf-8")
-    table = manual.split("Each phase has these keys")
-    text = table[1].split("##")[0] if kind is Phase else table[0] + table[1].split("##")[1]
+    manual = "\n".join(page.read_text("utf-8") for page in REPOSITORY.glob("docs/*.md"))
+    heading = "Key" if kind is Phase else "Setting"
+    text = "".join(re.findall(rf"^\| {heading} \| Default .*\n((?:\|.*\n)+)", manual, re.MULTILINE))
     listed = dict(re.findall(r"^\| `(\w+)`[ ◆]*\| (.*?) \|", text, re.MULTILINE))
     assert set(listed) == set(kind.model_fields)
     for name, field in kind.model_fields.items():

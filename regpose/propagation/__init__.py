@@ -1,4 +1,4 @@
-"""The pipeline: fit a model to the labels, track each stretch of a recording, join the stretches.
+"""The `pose` method: fit a model to the labels, track each stretch of a recording, join them.
 
 Names load on first use, so that checking and planning a job do not import torch.
 """
@@ -12,11 +12,13 @@ from regpose.propagation.stretches import Stretch, plan_stretches
 if TYPE_CHECKING:
     from regpose.propagation.fitting import fit
     from regpose.propagation.model import Model
+    from regpose.propagation.packing import load_model
     from regpose.propagation.pipeline import finish_recording, retrack, track_stretch
 
 _NEED_TORCH = {
     "fit": "fitting",
     "Model": "model",
+    "load_model": "packing",
     "finish_recording": "pipeline",
     "retrack": "pipeline",
     "track_stretch": "pipeline",
@@ -30,6 +32,7 @@ __all__ = [
     "check_job",
     "finish_recording",
     "fit",
+    "load_model",
     "plan_stretches",
     "retrack",
     "track_stretch",

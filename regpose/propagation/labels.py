@@ -8,7 +8,7 @@ from regpose.frames import Recording
 from regpose.geometry import Flags
 from regpose.settings import Settings, for_recording, frame_numbers
 from regpose.skeleton import SCENE, Skeleton
-from regpose.tracks import Tracks
+from regpose.tracks import Source, Tracks
 
 
 @dataclass(frozen=True)
@@ -63,3 +63,20 @@ def working_labels(recording: Recording, settings: Settings) -> Tracks | None:
     if (chosen := for_recording(settings.reference_frames, recording.name)) is not None:
         used &= np.isin(labels.frames, list(frame_numbers(chosen, len(recording.frames))))
     return labels.take(used) if used.any() else None
+
+
+def with_labels(tracks: Tracks, recording: Recording) -> Tracks:
+    """A person's points replace the tracker's. A hidden one keeps the tracker's best guess."""
+    if recording.labels is None:
+        return tracks
+    labels = recording.labels.with_names(tracks.skeleton, tracks.individuals)
+    labels = labels.take(np.isin(labels.frames, tracks.frames))
+    rows, given = np.searchsorted(tracks.frames, labels.frames), labels.given
+    # An animal that is not there yet, or has gone, gets no rows for being marked hidden.
+    given &= ((tracks.source[rows] != Source.UNKNOWN) | labels.placed).any(2, keepdims=True)
+    placed = labels.placed[..., None]
+    tracks.positions[rows] = np.where(placed, labels.positions, tracks.positions[rows])
+    tracks.confidence[rows] = np.where(labels.placed, 1, tracks.confidence[rows])
+    tracks.visible[rows] = np.where(given, labels.placed, tracks.visible[rows])
+    tracks.source[rows] = np.where(given, labels.source, tracks.source[rows])
+    return tracks

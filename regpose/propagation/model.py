@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -84,12 +84,15 @@ class Model:
     parts: tuple[PoseModel, ...]
 
     @property
-    def has_backbone(self) -> bool:
-        """False if a selector had to do without ImageNet features."""
-        return all(part.spotter.backbone is not None for part in self.parts if part.spotter)
+    def tolerance_px(self) -> float:
+        return float(self.parts[0].calibration.tolerance_px)
+
+    @property
+    def lacks_backbone(self) -> bool:
+        spotters = (part.spotter for part in self.parts if part.spotter)
+        return self.settings.wants_backbone and any(each.backbone is None for each in spotters)
 
     def describe(self) -> dict[str, str]:
-        """What was chosen, in the user's terms."""
         return {
             f"{key} (unique points)" if index else key: value
             for index, part in enumerate(self.parts)
@@ -97,13 +100,6 @@ class Model:
         }
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:
-        """The model as plain numbers, which can be stored or sent without pickle."""
         from regpose.propagation.packing import pack
 
         return pack(self)
-
-    @classmethod
-    def from_arrays(cls, arrays: Mapping[str, NDArray[Any]], settings: Settings) -> Self:
-        from regpose.propagation.packing import unpack
-
-        return cls(*unpack(arrays, settings))

@@ -67,9 +67,7 @@ def pack(model: Model) -> Arrays:
     return arrays | {"outline": np.frombuffer(json.dumps(outline).encode(), np.uint8)}
 
 
-def unpack(
-    arrays: Mapping[str, NDArray[Any]], settings: Settings
-) -> tuple[Skeleton, tuple[str, ...], Settings, tuple[PoseModel, ...]]:
+def load_model(arrays: Mapping[str, NDArray[Any]], settings: Settings) -> Model:
     outline, device = json.loads(arrays["outline"].tobytes()), check_device(settings)
     if outline["version"] != MODEL_VERSION:
         raise RegposeError(
@@ -96,4 +94,5 @@ def unpack(
         return value
 
     model = outline["model"]
-    return built(model["skeleton"]), built(model["individuals"]), settings, built(model["parts"])
+    names = built(model["skeleton"]), built(model["individuals"])
+    return Model(*names, settings, built(model["parts"]))

@@ -11,6 +11,7 @@ from regpose.progress import Progress, no_progress
 from regpose.propagation import identities
 from regpose.propagation.course import Course
 from regpose.propagation.film import track_film
+from regpose.propagation.labels import with_labels
 from regpose.propagation.model import Model
 from regpose.propagation.stills import track_still, track_stills
 from regpose.propagation.stretches import Stretch, plan_stretches, runs_in_time
@@ -74,7 +75,7 @@ def finish_recording(model: Model, recording: Recording, pieces: Sequence[Tracks
             _keep_between_sightings(part)
         parts.append(part)
     del tracks
-    result = _with_labels(_merged(model, parts), recording)
+    result = with_labels(_merged(model, parts), recording)
     if not result.visible.any():
         warn(f"{recording.name}: no animal was found. Label one of its frames, and run again.")
     return result
@@ -99,7 +100,7 @@ def retrack(
         if len(course.expected) > 1 and len(path) > 1 and recording.frames.ordered:
             identities.name_by_labels(course, part)
         part.source[np.isnan(part.positions).all((2, 3))] = Source.UNKNOWN
-    return _with_labels(_merged(model, parts), recording)
+    return with_labels(_merged(model, parts), recording)
 
 
 def _retracked(course: Course, path: list[int], stop: int, current: Tracks) -> Iterator[Tracks]:
@@ -135,21 +136,4 @@ def _merged(model: Model, parts: Sequence[Tracks]) -> Tracks:
     )
     has_rows = (tracks.source != Source.UNKNOWN).any(2, keepdims=True)
     tracks.source[has_rows & tracks.owned & (tracks.source == Source.UNKNOWN)] = Source.TRACKED
-    return tracks
-
-
-def _with_labels(tracks: Tracks, recording: Recording) -> Tracks:
-    """A person's points replace the tracker's. A hidden one keeps the tracker's best guess."""
-    if recording.labels is None:
-        return tracks
-    labels = recording.labels.with_names(tracks.skeleton, tracks.individuals)
-    labels = labels.take(np.isin(labels.frames, tracks.frames))
-    rows, given = np.searchsorted(tracks.frames, labels.frames), labels.given
-    # An animal that is not there yet, or has gone, gets no rows for being marked hidden.
-    given &= ((tracks.source[rows] != Source.UNKNOWN) | labels.placed).any(2, keepdims=True)
-    placed = labels.placed[..., None]
-    tracks.positions[rows] = np.where(placed, labels.positions, tracks.positions[rows])
-    tracks.confidence[rows] = np.where(labels.placed, 1, tracks.confidence[rows])
-    tracks.visible[rows] = np.where(given, labels.placed, tracks.visible[rows])
-    tracks.source[rows] = np.where(given, labels.source, tracks.source[rows])
     return tracks

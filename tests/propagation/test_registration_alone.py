@@ -8,7 +8,14 @@ import pytest
 import regpose
 from regpose import ArrayFrames, Recording, RegposeError, Settings, Skeleton, Source, Tracks
 from regpose.api import track_recording
-from regpose.propagation import Model, finish_recording, fit, plan_stretches, retrack, track_stretch
+from regpose.propagation import (
+    finish_recording,
+    fit,
+    load_model,
+    plan_stretches,
+    retrack,
+    track_stretch,
+)
 from tests.drawn import drifting_film, errors, labels_on
 
 FILM, TRUTH = drifting_film()
@@ -120,7 +127,7 @@ def test_a_resumed_stretch_repeats_an_unbroken_one(ordered):
     film, truth = drifting_film(110, step=(0.1, 0.05), spin=0.002)
     recording = Recording("film", ArrayFrames(film, ordered=ordered), labels_on([55], truth))
     model = fit([recording], Settings(selector=False, ignore_frames=[3]))
-    sent = Model.from_arrays(model.to_arrays(), model.settings)
+    sent = load_model(model.to_arrays(), model.settings)
     for stretch in plan_stretches(recording, model.settings):
         pieces = list(track_stretch(model, recording, stretch))
         assert len(pieces) > 1

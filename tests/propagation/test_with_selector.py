@@ -9,10 +9,10 @@ import regpose
 from regpose import ArrayFrames, Recording, RegposeWarning, Settings, Source, Tracks
 from regpose.api import track_recording
 from regpose.propagation import (
-    Model,
     Stretch,
     finish_recording,
     fit,
+    load_model,
     retrack,
     stretches,
     track_stretch,
@@ -47,7 +47,7 @@ def tracks(model, pair):
 
 
 def with_settings(model, **changes):
-    return Model.from_arrays(model.to_arrays(), SETTINGS.model_copy(update=changes))
+    return load_model(model.to_arrays(), SETTINGS.model_copy(update=changes))
 
 
 def share_right(tracks, truth):

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from regpose import Settings, Tracks, propagation
+from regpose import Settings, Tracks, engine
 from regpose.progress import Progress
 from regpose.propagation.labels import ignored_frames
 from regpose_adapters.comparison.frames import addable, timed_stretch
@@ -20,7 +20,7 @@ from regpose_adapters.evaluation.tracking import track_around
 from regpose_adapters.evaluation.trials import Trial, answers
 
 if TYPE_CHECKING:
-    from regpose.propagation import Model
+    from regpose.engine import Model
 
 _PLACES_PER_ADDED = 3  # Some will be doubtful, and the most varied are chosen from the rest.
 _RUN_UP = 8
@@ -32,7 +32,7 @@ def run_regpose(
     """Its answers, and its tracks on frames that may be added to a training set."""
     import_module("regpose.propagation.fitting")  # Imports count as training for neither tool.
     began = clock(settings.device)
-    model = propagation.fit(split.recordings, settings, progress)
+    model = engine.fit(split.recordings, settings, progress)
     run = Run(
         training_frames=len(split.references(settings)),
         training_seconds=clock(settings.device) - began,
@@ -49,7 +49,7 @@ def _speed(model: Model, split: Split) -> float | None:
     settings = model.settings
     recording, stretch = timed_stretch(split, settings)
     began = clock(settings.device)
-    tracks = Tracks.joined(list(propagation.track_stretch(model, recording, stretch)))
+    tracks = Tracks.joined(list(engine.track_stretch(model, recording, stretch)))
     seconds = clock(settings.device) - began
     counted = ~ignored_frames(recording, settings)[tracks.frames]
     if recording.labels is not None:

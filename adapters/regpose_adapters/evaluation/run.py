@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from regpose import RegposeError, propagation
+from regpose import RegposeError, engine, propagation
 from regpose.errors import warn
 from regpose.metrics.accuracy import accuracy, by_keypoint, pck_interval, scored_errors
 from regpose.metrics.advice import advise
@@ -71,7 +71,7 @@ def checked_dataset(project: Project) -> Dataset:
     dataset = project.load()
     for problem in dataset.problems:
         warn(problem)
-    propagation.check_job(dataset.recordings, project.settings)
+    engine.check_job(dataset.recordings, project.settings)
     if project.settings.device not in ("auto", "cpu"):
         propagation.check_device(project.settings)
     return dataset

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from regpose import Recording, Settings, Tracks, propagation
-from regpose.propagation.stretches import Stretch, anchor_frames, plan_stretches, runs_in_time
+from regpose import Recording, Settings, Tracks, engine
+from regpose.propagation.stretches import Stretch, anchor_frames, runs_in_time
 from regpose.skeleton import SCENE
 
 if TYPE_CHECKING:
-    from regpose.propagation import Model
+    from regpose.engine import Model
 
 RUN_UP = 60
 """Frames tracked on each side of a wanted one. The selector has looked afresh often by then."""
@@ -20,7 +20,7 @@ RUN_UP = 60
 
 def can_search(recording: Recording, settings: Settings) -> bool:
     """Whether the animals can be picked up anywhere, with no label to set out from."""
-    return settings.selector and recording.frames.ndim == 2
+    return settings.method == "pose" and settings.selector and recording.frames.ndim == 2
 
 
 def can_track(recording: Recording, settings: Settings) -> bool:
@@ -42,7 +42,7 @@ def track_around(
     """
     settings = model.settings
     several = max(len(set(model.individuals) - {SCENE}), settings.animals or 1) > 1
-    stretches = plan_stretches(recording, settings)
+    stretches = engine.plan_stretches(recording, settings)
     if not runs_in_time(recording, settings):
         model = _for_these_stills(model, recording, wanted)
     elif (keep_names and several) or not can_search(recording, settings):
@@ -51,10 +51,10 @@ def track_around(
         stretches = [part for whole in stretches for part in _windows(whole, wanted, run_up)]
     pieces, done, total = [], 0, sum(stretch.stop - stretch.start for stretch in stretches)
     for stretch in stretches:
-        for piece in propagation.track_stretch(model, recording, stretch):
+        for piece in engine.track_stretch(model, recording, stretch):
             pieces.append(piece)
             report(done := done + len(piece.frames), total)
-    return propagation.finish_recording(model, recording, pieces)
+    return engine.finish_recording(model, recording, pieces)
 
 
 def _for_these_stills(model: Model, recording: Recording, wanted: Sequence[int]) -> Model:
@@ -64,7 +64,7 @@ def _for_these_stills(model: Model, recording: Recording, wanted: Sequence[int])
     labelled = () if recording.labels is None else recording.labels.frames.tolist()
     others = sorted(set(range(len(recording.frames))).difference(wanted, labelled))
     settings = model.settings.model_copy(update={"ignore_frames": others})
-    return propagation.Model.from_arrays(model.to_arrays(), settings)
+    return engine.load_model(model.to_arrays(), settings)
 
 
 def _windows(stretch: Stretch, wanted: Sequence[int], run_up: int) -> list[Stretch]:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Self
 
 import h5py
 
-from regpose import Settings, Tracks, propagation
+from regpose import Settings, Tracks, engine, propagation
 from regpose.metrics.pairing import Pairing
 from regpose.progress import Progress
 from regpose_adapters.evaluation.splits import Split
@@ -19,7 +19,7 @@ from regpose_adapters.results import hdf5
 from regpose_adapters.results.stamps import Inputs, digest
 
 if TYPE_CHECKING:
-    from regpose.propagation import Model
+    from regpose.engine import Model
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +32,7 @@ class Trial:
 
     @classmethod
     def of(cls, model: Model, tracks: dict[str, Tracks]) -> Self:
-        wants_backbone = model.settings.selector and model.settings.backbone is not None
-        tolerance_px = float(model.parts[0].calibration.tolerance_px)
-        return cls(tracks, tolerance_px, wants_backbone and not model.has_backbone)
+        return cls(tracks, model.tolerance_px, model.lacks_backbone)
 
     def write(self, path: Path) -> None:
         with hdf5.writing(path, "trial") as file:
@@ -95,7 +93,7 @@ def run_trial(
     def titled(task: str, done: int, total: int) -> None:
         progress(f"{title}: {task[0].lower()}{task[1:]}", done, total)
 
-    model = propagation.fit(split.recordings, settings, titled)
+    model = engine.fit(split.recordings, settings, titled)
     trial = Trial.of(model, answers(model, split, titled, keep_names=keep_names))
     trial.write(path)
     return trial

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from regpose import Tracks, propagation
+from regpose import Tracks, engine
 from regpose.progress import Progress, no_progress
 from regpose.reviewing.queue import bad_stretch, reach_of
 from regpose_adapters.results import results_stamp
@@ -14,7 +14,7 @@ from regpose_adapters.running import load_model
 from regpose_adapters.running.models import model_path
 
 if TYPE_CHECKING:
-    from regpose.propagation import Model
+    from regpose.engine import Model
 
 _MARGIN = 15  # frames beyond the bad stretch: the tracker is often wrong before it doubts
 
@@ -66,4 +66,4 @@ def _retracked(workspace: Workspace, name: str, frames: range, progress: Progres
     if model is None or names is None:
         return None
     current = workspace.tracks(name, around).with_names(names.skeleton, names.individuals)
-    return propagation.retrack(model, recording, frames, current, progress).on_frames(frames)
+    return engine.retrack(model, recording, frames, current, progress).on_frames(frames)

@@ -31,7 +31,7 @@ except ImportError:
     ) from None
 
 if TYPE_CHECKING:
-    from regpose.propagation import Model
+    from regpose.engine import Model
 
 _UNITS_PER_THREAD = 2  # Sent ahead. More would only fill the scheduler's memory.
 _SILENT = logging.CRITICAL + 1  # Dask logs tracebacks for what a run reports in one line.

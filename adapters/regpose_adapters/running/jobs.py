@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from regpose import Recording, RegposeError, propagation
+from regpose import Recording, RegposeError, engine
 from regpose_adapters.project import Project
 from regpose_adapters.results import hdf5, store
 from regpose_adapters.results.stamps import Stamp, digest
@@ -16,7 +16,8 @@ from regpose_adapters.running.report import RecordingReport
 from regpose_adapters.running.units import Unit
 
 if TYPE_CHECKING:
-    from regpose.propagation import Model, Stretch
+    from regpose.engine import Model
+    from regpose.propagation import Stretch
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +60,7 @@ class Job:
             pieces.append(piece)
         start, stop = units[0].wanted.start, units[-1].wanted.stop
         part = [start, stop] if stop - start < len(self.recording.frames) else None
-        tracks = propagation.finish_recording(model, self.recording, pieces)
+        tracks = engine.finish_recording(model, self.recording, pieces)
         if part:
             tracks = tracks.take((start <= tracks.frames) & (tracks.frames < stop))
         doubtful = int(tracks.doubtful.any((1, 2)).sum())

@@ -8,13 +8,13 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from regpose import RegposeError, Settings, propagation
+from regpose import RegposeError, Settings, engine
 from regpose_adapters.project import Project
 from regpose_adapters.results import hdf5
 from regpose_adapters.results.stamps import BY_RECORDING, digest
 
 if TYPE_CHECKING:
-    from regpose.propagation import Model
+    from regpose.engine import Model
 
 
 @dataclass(frozen=True)
@@ -34,12 +34,11 @@ def model_path(project: Project) -> Path:
 
 def write_model(path: Path, model: Model, key: str, settings: Settings) -> ModelHeader:
     arrays = model.to_arrays()
-    wants_backbone = settings.selector and settings.backbone is not None
     header = ModelHeader(
         key=key,
         content=digest(sorted(arrays), *(arrays[name] for name in sorted(arrays))),
         regpose=version("regpose"),
-        lacks_backbone=wants_backbone and not model.has_backbone,
+        lacks_backbone=model.lacks_backbone,
         chosen=model.describe(),
     )
     with hdf5.writing(path, "model") as file:
@@ -72,7 +71,7 @@ def read_model(path: Path, settings: Settings, content: str | None = None) -> Mo
         raise RegposeError(f"{path} was replaced during the run. Run `regpose propagate` again.")
     if content is not None:
         fitted_with.pop("backbone")  # The same weights, though their folder may have moved.
-    return propagation.Model.from_arrays(arrays, Settings(**settings.model_dump() | fitted_with))
+    return engine.load_model(arrays, Settings(**settings.model_dump() | fitted_with))
 
 
 def load_model(project: Project) -> Model | None:

@@ -8,7 +8,7 @@ from functools import cached_property
 from os import PathLike
 from pathlib import Path
 
-from regpose import Recording, RegposeError, propagation
+from regpose import Recording, RegposeError, engine, propagation
 from regpose.progress import Progress, no_progress
 from regpose_adapters.media.base import FileFrames
 from regpose_adapters.project import Project, open_project
@@ -99,7 +99,7 @@ class _Run:
 
     def check(self) -> None:
         try:
-            propagation.check_job(self.recordings, self.project.settings)
+            engine.check_job(self.recordings, self.project.settings)
         except RegposeError as error:
             # A broken video may be the very reason that there are no labels.
             raise RegposeError("\n".join([*self.problems, str(error)])) from error
@@ -119,7 +119,7 @@ class _Run:
                     if part and part.part == [wanted.start, wanted.stop]:
                         self._conclude(job, part, reused=True)
                     else:
-                        stretches = propagation.plan_stretches(recording, self.project.settings)
+                        stretches = engine.plan_stretches(recording, self.project.settings)
                         plans[job] = stretches, wanted
         if frames and not (plans or self.reports or self.problems):
             longest = max(len(recording.frames) for recording in recordings)
@@ -142,7 +142,7 @@ class _Run:
 
     def fit(self) -> StoredModel:
         settings, path = self.project.settings, models.model_path(self.project)
-        model = propagation.fit(self.recordings, settings, self.progress)
+        model = engine.fit(self.recordings, settings, self.progress)
         header = models.write_model(path, model, self._inputs.model_key(), settings)
         self.chosen, self.fitted = header.chosen, True
         # Read back, so that a first run, a resumed one and every worker use the very same model.

@@ -15,11 +15,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from regpose import Recording, Tracks, propagation
+from regpose import Recording, Tracks, engine
 from regpose_adapters.results import hdf5
 
 if TYPE_CHECKING:
-    from regpose.propagation import Model, Stretch
+    from regpose.engine import Model
+    from regpose.propagation import Stretch
 
 SAVE_EVERY_SECONDS = 2.0
 _WORK_PER_SAVE = 30  # On a slow disk, save less often: so that saving stays a small share.
@@ -57,7 +58,7 @@ def track_unit(model: Model, unit: Unit, on_frames: Callable[[int], None]) -> No
     pieces = [] if done is None else [done]
     save_at = time.monotonic() + SAVE_EVERY_SECONDS
     try:
-        for piece in propagation.track_stretch(model, unit.recording, unit.stretch, done):
+        for piece in engine.track_stretch(model, unit.recording, unit.stretch, done):
             pieces.append(piece)
             count += unit.count(piece)
             if count == len(unit.wanted):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 
-from regpose import RegposeError, Skeleton, Source, Tracks, propagation
+from regpose import RegposeError, Settings, Skeleton, Source, Tracks, propagation
 from tests.runs import make_project
 
 FRAMES, STRETCH, PIECE = 24, 12, 4
@@ -14,23 +14,18 @@ FRAMES, STRETCH, PIECE = 24, 12, 4
 
 @dataclass
 class StandInModel:
+    settings: Settings
     offset: float
-    has_backbone: bool
+    lacks_backbone: bool
 
     def to_arrays(self):
-        return {"offset": np.array(self.offset), "has_backbone": np.array([self.has_backbone])}
-
-    @classmethod
-    def from_arrays(cls, arrays, settings):
-        return cls(float(arrays["offset"]), bool(arrays["has_backbone"][0]))
+        return {"offset": np.array(self.offset), "lacks_backbone": np.array([self.lacks_backbone])}
 
     def describe(self):
         return {"Offset": f"{self.offset:.1f}"}
 
 
 class StandInEngine:
-    Model = StandInModel
-
     def __init__(self):
         self.online = True
         self.faults = {}  # (recording, frame) -> what to raise there
@@ -45,7 +40,10 @@ class StandInEngine:
     def fit(self, recordings, settings, progress):
         self.fits += 1
         labels = [np.nansum(r.labels.positions) for r in recordings if r.labels is not None]
-        return StandInModel(sum(labels) + settings.seed, self.online)
+        return StandInModel(settings, sum(labels) + settings.seed, not self.online)
+
+    def load_model(self, arrays, settings):
+        return StandInModel(settings, float(arrays["offset"]), bool(arrays["lacks_backbone"][0]))
 
     def plan_stretches(self, recording, settings):
         starts = range(0, len(recording.frames), STRETCH)
@@ -77,7 +75,7 @@ class StandInEngine:
 @pytest.fixture
 def engine(monkeypatch):
     engine = StandInEngine()
-    for name in ("fit", "plan_stretches", "track_stretch", "finish_recording", "Model"):
+    for name in ("fit", "plan_stretches", "track_stretch", "finish_recording", "load_model"):
         monkeypatch.setattr(propagation, name, getattr(engine, name))
     monkeypatch.setattr(propagation, "backbone_available", engine.backbone_available)
     return engine

@@ -1,9 +1,10 @@
-"""Every setting, with its default and its meaning. `None` means: estimate it from the labels."""
+"""The settings that methods share, and those of the `pose` method."""
 
 from typing import Annotated, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, StringConstraints
 
+MethodName = Literal["pose", "nuclei", "worm-head", "dendrite"]
 Device = Literal["auto", "cpu", "cuda", "mps"]
 SpringForm = Literal["length", "displacement", "lennard-jones"]
 FrameOrder = Literal["time", "similarity", "depth"]
@@ -13,13 +14,13 @@ Crop = tuple[NonNegativeInt, NonNegativeInt, NonNegativeInt, NonNegativeInt]
 Value = TypeVar("Value")
 
 
-class _Strict(BaseModel):
+class Strict(BaseModel):
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
     )
 
 
-class Phase(_Strict):
+class Phase(Strict):
     """A run of solver steps within one frame's fit, with its own weight for each term."""
 
     steps: int = Field(default=2, ge=1, le=100)
@@ -36,9 +37,9 @@ class Phase(_Strict):
     """Weight of steady intensity over time (λ_T)."""
 
 
-class Settings(_Strict):
-    """How to track. The defaults are the `behaviour` preset."""
-
+class GeneralSettings(Strict):
+    method: MethodName = "pose"
+    """The kind of tracker. Each preset chooses its own."""
     tolerance_px: float | None = Field(default=None, gt=0)
     """Confidence is the chance of lying this near the truth. It never moves a point."""
     animals: int | None = Field(default=None, ge=1, le=1000)
@@ -107,6 +108,10 @@ class Settings(_Strict):
     """Where torch runs."""
     seed: int = Field(default=0, ge=0, lt=2**32)
     """The same input, seed and device give the same output."""
+
+    @property
+    def wants_backbone(self) -> bool:
+        return self.method == "pose" and self.selector and self.backbone is not None
 
 
 def for_recording(setting: Value | dict[str, Value] | None, name: str) -> Value | None:

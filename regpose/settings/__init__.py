@@ -1,0 +1,32 @@
+"""Every setting, with its default and its meaning. `None` means: estimate it from the data."""
+
+from regpose.settings.dendrite import DendriteSettings
+from regpose.settings.general import (
+    Device,
+    FrameList,
+    FrameOrder,
+    GeneralSettings,
+    MethodName,
+    Phase,
+    SpringForm,
+    for_recording,
+    frame_numbers,
+)
+from regpose.settings.nuclei import NucleiSettings
+from regpose.settings.worm_head import WormHeadSettings
+
+__all__ = [
+    "Device",
+    "FrameList",
+    "FrameOrder",
+    "MethodName",
+    "Phase",
+    "Settings",
+    "SpringForm",
+    "for_recording",
+    "frame_numbers",
+]
+
+
+class Settings(DendriteSettings, WormHeadSettings, NucleiSettings, GeneralSettings):
+    """How to track. The defaults are the `behaviour` preset."""
