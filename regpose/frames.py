@@ -95,3 +95,4 @@ class Recording:
     mask: NDArray[np.bool_] | None = None  # (y, x); true inside the arena
     detections: Detections | None = None
     probabilities: Frames | None = None  # another detector's map of each frame, from 0 to 1
+    behaviour: Frames | None = None  # a film of the whole animal, at its own size and frame rate

@@ -44,3 +44,5 @@ class Discovery:
     tracks: Tracks
     chosen: dict[str, str]
     """What was found and estimated, in the user's terms."""
+    tolerance_px: float | None = None
+    """The distance that the tracks' confidence speaks of."""
