@@ -1,12 +1,15 @@
 """What a project or a label file holds, in one shape for every format."""
 
 from collections import Counter
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from itertools import compress
 from pathlib import Path
 
 from regpose import Recording, RegposeError, Skeleton, Tracks
 from regpose.errors import did_you_mean
+from regpose.propagation.labels import narrowed
+from regpose_adapters.traced import Trace
 
 Box = tuple[int, int, int, int]
 """A part of a frame, as DeepLabCut gives it: x1, x2, y1, y2, with x2 and y2 just outside."""
@@ -32,6 +35,8 @@ class RecordingOrigin:
     """For stills that come from a video that is not at hand: each one's number in that video."""
     sleap_video: int | None = None
     """The place of the recording's video among those of its SLEAP file."""
+    traces: tuple[Trace, ...] = ()
+    """The SWC files that were traced on the recording."""
 
     def crop_of(self, frame: int) -> Box | None:
         """The crop of a frame's own image, or else the one that most of the images have."""
@@ -47,7 +52,7 @@ class Origin:
 
     format: str | None = None
     """`dlc` (a project), `dlc-table`, `dlc-analysis`, `sleap`, `sleap-analysis`, `nwb`, `coco`,
-    `zephir` or `csv`."""
+    `zephir`, `swc` or `csv`."""
     path: Path | None = None
     scorer: str | None = None
     recordings: Mapping[str, RecordingOrigin] = field(default_factory=dict)
@@ -58,7 +63,11 @@ class Origin:
 
 @dataclass(frozen=True)
 class Dataset:
-    """Recordings with unique names, whose labels share one skeleton and one list of individuals."""
+    """Recordings with unique names, whose labels share one skeleton and one list of individuals.
+
+    The exception is a recording whose discovered tracks a person has edited: its `cell7` is not
+    the `cell7` of another.
+    """
 
     skeleton: Skeleton | None = None
     individuals: tuple[str, ...] = ()
@@ -68,6 +77,12 @@ class Dataset:
     problems: tuple[str, ...] = ()
     """Why some of the project's `videos` are left out. The others go on."""
     origin: Origin = field(default_factory=Origin)
+    discovered: frozenset[str] = frozenset()
+    """The recordings whose labels have names of their own."""
+    file_labels: Mapping[str, Tracks | None] = field(default_factory=dict)
+    """By recording: its labels without the edits from review."""
+    inputs: tuple[Path, ...] = ()
+    """The files of detections, maps and behaviour films."""
 
     def recording(self, name: str) -> Recording:
         for recording in self.recordings:
@@ -75,3 +90,52 @@ class Dataset:
                 return recording
         hint = did_you_mean(name, (recording.name for recording in self.recordings))
         raise RegposeError(f"There is no recording called '{name}'. {hint}")
+
+    def peers(self, name: str) -> tuple[Recording, ...]:
+        """The recordings that share their names, and so a model, with this one."""
+        if name in self.discovered:
+            return (self.recording(name),)
+        return tuple(r for r in self.recordings if r.name not in self.discovered)
+
+    def groups(self) -> list["Dataset"]:
+        """The recordings that share the project's names, if any; then each of the others alone."""
+        shared = tuple(r for r in self.recordings if r.name not in self.discovered)
+        groups = [replace(self, recordings=shared, discovered=frozenset())] if shared else []
+        for recording in (r for r in self.recordings if r.name in self.discovered):
+            labels = recording.labels
+            groups.append(
+                replace(
+                    self,
+                    skeleton=labels.skeleton if labels else None,
+                    individuals=labels.individuals if labels else (),
+                    recordings=(recording,),
+                    discovered=frozenset([recording.name]),
+                )
+            )
+        return groups
+
+    def own_names(self, name: str, results: Tracks | None) -> Tracks | None:
+        """Tracks with no frames, under a recording's own names; None if it has the project's.
+
+        `results` are its stored tracks, if those have names of their own.
+        """
+        if results is None and name not in self.discovered:
+            return None
+        recording = self.recording(name)
+        layers = [results, recording.labels and labelled_part(recording.labels)]
+        skeleton = united([layer.skeleton for layer in layers if layer])
+        individuals = dict.fromkeys(n for layer in layers if layer for n in layer.individuals)
+        return Tracks.empty(skeleton, tuple(individuals), [], recording.frames.ndim)
+
+
+def united(skeletons: Sequence[Skeleton]) -> Skeleton:
+    """All their keypoints, edges and pairs, in the order in which they first come."""
+    parts = ([each for s in skeletons for each in getattr(s, f.name)] for f in fields(Skeleton))
+    return Skeleton(*(tuple(dict.fromkeys(part)) for part in parts))
+
+
+def labelled_part(labels: Tracks) -> Tracks:
+    """Without the keypoints and animals that have no label."""
+    keypoints = list(compress(labels.skeleton.keypoints, labels.given.any((0, 1))))
+    individuals = tuple(compress(labels.individuals, labels.given.any((0, 2))))
+    return labels.with_names(narrowed(labels.skeleton, keypoints), individuals)
