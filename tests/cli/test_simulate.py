@@ -48,3 +48,10 @@ def test_files_that_are_there_are_kept(tmp_path):
 def test_a_size_that_cannot_be_filmed_is_refused(tmp_path, size):
     result = simulate(tmp_path, "--size", size)
     assert result.exit_code and "Error: " in result.output and not any(tmp_path.iterdir())
+
+
+def test_every_kind_is_listed_and_a_misspelt_one_gets_the_nearest():
+    listed = CliRunner().invoke(main, ["simulate", "-h"]).output
+    assert "\n  mouse " in listed and "shared" not in listed
+    result = CliRunner().invoke(main, ["simulate", "moose", "out"])
+    assert result.exit_code == 2 and "Did you mean 'mouse'?" in result.output
