@@ -10,7 +10,7 @@ from tests.support import REPOSITORY
 @pytest.mark.parametrize("kind", [Settings, Phase])
 def test_the_manual_lists_every_setting_with_its_default(kind):
     manual = "\n".join(page.read_text("utf-8") for page in REPOSITORY.glob("docs/*.md"))
-    heading = "Key" if kind is Phase else "Setting"
+    heading = "Phase key" if kind is Phase else "Setting"
     text = "".join(re.findall(rf"^\| {heading} \| Default .*\n((?:\|.*\n)+)", manual, re.MULTILINE))
     listed = dict(re.findall(r"^\| `(\w+)`[ ◆]*\| (.*?) \|", text, re.MULTILINE))
     assert set(listed) == set(kind.model_fields)

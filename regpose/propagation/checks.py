@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from regpose.errors import RegposeError, did_you_mean
 from regpose.frames import Recording
 from regpose.pictures import Pictures
+from regpose.propagation.labels import working_labels
 from regpose.propagation.stretches import anchor_frames
 from regpose.selector.weights import weights_file
 from regpose.settings import Settings
@@ -17,6 +18,16 @@ if TYPE_CHECKING:
 
 def check_job(recordings: Sequence[Recording], settings: Settings) -> None:
     """Raise RegposeError if the job cannot run. Recordings with no labels are not opened."""
+    check_labels_and_settings(recordings, settings)
+    if not any(anchor_frames(recording, settings).size for recording in recordings):
+        raise RegposeError(
+            "No frame can serve as a reference. Label at least half the keypoints of one animal, "
+            "in a frame that the settings `reference_frames` and `ignore_frames` allow."
+        )
+
+
+def check_labels_and_settings(recordings: Sequence[Recording], settings: Settings) -> None:
+    """The checks that hold for every method."""
     labelled = [(each, each.labels) for each in recordings if each.labels is not None]
     if not any(labels.placed.any() for _, labels in labelled):
         raise RegposeError(
@@ -26,10 +37,11 @@ def check_job(recordings: Sequence[Recording], settings: Settings) -> None:
     _check_settings(settings, labelled[0][1], [recording.name for recording in recordings])
     for recording, labels in labelled:
         _check_labels(recording, labels, settings)
-    if not any(anchor_frames(recording, settings).size for recording, _ in labelled):
+    usable = (working_labels(recording, settings) for recording, _ in labelled)
+    if not any(labels is not None and labels.placed.any() for labels in usable):
         raise RegposeError(
-            "No frame can serve as a reference. Label at least half the keypoints of one animal, "
-            "in a frame that the settings `reference_frames` and `ignore_frames` allow."
+            "No frame can serve as a reference: the settings `reference_frames`, `ignore_frames` "
+            "and `keypoints` leave no labelled point. Widen them."
         )
 
 
@@ -72,8 +84,8 @@ def _check_labels(recording: Recording, labels: Tracks, settings: Settings) -> N
             f"{recording.name}: the labels have {labels.ndim} coordinates, but the frames have "
             f"{frames.ndim} dimensions. Give x and y for pictures, and x, y and z for volumes."
         )
-    # Reading a frame tries the channel, the crop and the mask.
-    Pictures(recording, settings).at(labels.frames[:1])
+    if frames.has_images:  # Reading a frame tries the channel, the crop and the mask.
+        Pictures(recording, settings).at(labels.frames[:1])
 
 
 def check_device(settings: Settings) -> "torch.device":

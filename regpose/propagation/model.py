@@ -18,8 +18,10 @@ from regpose.registration.registrar import Registrar
 from regpose.registration.springs import Springs
 from regpose.selector.finder import Finder
 from regpose.selector.spotter import Spotter
-from regpose.settings import Settings
+from regpose.settings import Phase, Settings
 from regpose.skeleton import Skeleton
+
+PHASES = (Phase(level=2), Phase(level=1), Phase(level=0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +49,7 @@ class PoseModel:
     @cached_property
     def registrar(self) -> Registrar:
         device = check_device(self.settings)
-        return Registrar(self.patch_px, self.settings.phases, self.axis_px, device)
+        return Registrar(self.patch_px, self.settings.phases or PHASES, self.axis_px, device)
 
     @cached_property
     def calibration(self) -> Calibration:

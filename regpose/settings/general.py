@@ -64,9 +64,9 @@ class GeneralSettings(Strict):
     fps: float | None = Field(default=None, gt=0)
     """Frames a second, in place of what the file says."""
     voxel_size: tuple[Annotated[float, Field(gt=0)], ...] | None = Field(
-        default=None, min_length=3, max_length=3
+        default=None, min_length=2, max_length=3
     )
-    """A voxel's size along x, y and z, in any one unit. Springs measure volumes by it."""
+    """A voxel's size along x, y and perhaps z, in micrometres, in place of the file's."""
 
     order: FrameOrder | None = None
     """How each frame gets its parent. By default `time` for films and `similarity` for stills."""
@@ -81,10 +81,8 @@ class GeneralSettings(Strict):
     """The width of a descriptor."""
     rotation: bool = True
     """Let descriptors, and the selector's view, turn with the animal."""
-    phases: list[Phase] = Field(
-        default=[Phase(level=2), Phase(level=1), Phase(level=0)], min_length=1
-    )
-    """The phases of one frame's fit, in order."""
+    phases: list[Phase] | None = Field(default=None, min_length=1)
+    """The phases of one frame's fit, in order. By default, the method's own."""
 
     spring_stiffness: float = Field(default=1.0, ge=0)
     """Scales the stiffness that the references give each spring. 0 removes the springs."""

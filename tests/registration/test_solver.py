@@ -4,6 +4,7 @@ import torch
 from torch.nn import functional
 
 from regpose.pictures import Picture
+from regpose.propagation.model import PHASES
 from regpose.registration import compiled, solver
 from regpose.registration.descriptors import CONTRAST_FLOOR
 from regpose.registration.problem import (
@@ -13,7 +14,7 @@ from regpose.registration.problem import (
     Problem,
 )
 from regpose.registration.registrar import Registrar
-from regpose.settings import Phase, Settings
+from regpose.settings import Phase
 from tests.drawn import blobs, draw, move
 
 CPU = torch.device("cpu")
@@ -194,7 +195,7 @@ def test_the_compiled_solver_equals_the_torch_one(form):
 
 def test_points_outside_the_picture_and_nan_do_no_harm():
     picture = Picture(draw((64, 64), blobs((64, 64))))
-    registrar = Registrar(16, Settings().phases, np.ones(2), CPU)
+    registrar = Registrar(16, PHASES, np.ones(2), CPU)
     points = np.array([[-500.0, 20], [1e9, 1e9], [63, 63], [np.nan, 5]])
     templates = registrar.templates(picture, points, np.zeros(4))[0]
     assert np.allclose(np.linalg.norm(templates[:3], axis=1), 1)

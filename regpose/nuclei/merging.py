@@ -1,0 +1,64 @@
+"""From sweeps to one track for each cell."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from regpose.geometry import Flags, Floats, Indices, length
+from regpose.nuclei.census import Sighting
+
+_SAME_CELL = 3.0  # spot widths
+_TOGETHER = 0.25  # Two cells are seen at once at least this often, of the rarer one's sightings.
+_FEWEST_SIGHTINGS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """One sweep, as (frames, cells) in rising frames. Before a cell's birth its variance is inf."""
+
+    points: Floats
+    variance: Floats
+    chance: Floats
+
+    @classmethod
+    def of(cls, sightings: Iterable[Sighting], names: Indices) -> Self:
+        rows = sorted(sightings, key=lambda sighting: sighting.frame)
+        shape = len(rows), len(names)
+        points = np.zeros((*shape, rows[0].points.shape[1]), np.float32)
+        record = cls(points, np.full(shape, np.inf, np.float32), np.zeros(shape, np.float32))
+        for row, seen in enumerate(rows):
+            _, into, own = np.intersect1d(names, seen.names, True, return_indices=True)
+            record.points[row, into] = seen.points[own]
+            record.variance[row, into] = seen.variance[own]
+            record.chance[row, into] = seen.chance[own]
+        return record
+
+    def fused(self, other: Self) -> Self:
+        """Each sweep counts by its certainty. Where they disagree, the surer stands, in doubt."""
+        share = self.variance / (self.variance + other.variance)
+        gap = np.where(share > 0, length(other.points - self.points), 0)
+        share = np.where(gap > _SAME_CELL / 2, share.round(), share)
+        points = self.points + share[..., None] * (other.points - self.points)
+        variance = np.minimum(self.variance, other.variance) + gap**2 / 16
+        return type(self)(points, variance, np.maximum(self.chance, other.chance))
+
+    def distinct(self) -> Flags:
+        """Without cells that are hardly seen, and the rarer of two that take turns at one spot."""
+        seen, alive = self.chance > 0.5, np.isfinite(self.variance)
+        counts = seen.sum(0)
+        kept = counts >= min(_FEWEST_SIGHTINGS, len(seen))
+        pairs = set()
+        for row in np.unique(np.linspace(0, len(seen) - 1, 8).astype(int)):
+            cells = np.flatnonzero(alive[row])
+            near = KDTree(self.points[row, cells]).query_pairs(_SAME_CELL, output_type="ndarray")
+            pairs.update(map(tuple, cells[near].tolist()))
+        for a, b in sorted(pairs):
+            both, rarer = alive[:, a] & alive[:, b], a if counts[a] < counts[b] else b
+            gap = np.median(length(self.points[both, a] - self.points[both, b]))
+            together = (seen[:, a] & seen[:, b]).sum() / max(counts[rarer], 1)
+            if kept[a] and kept[b] and gap < _SAME_CELL and together < _TOGETHER:
+                kept[rarer] = False
+        return kept
