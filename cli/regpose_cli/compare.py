@@ -14,7 +14,8 @@ from regpose.training_set import MIN_CONFIDENCE
 from regpose_adapters.comparison.options import ADD_TRACKED, HOLD_OUT, Training
 from regpose_cli import console
 from regpose_cli.console import say
-from regpose_cli.evaluate import Between, conclude, opened, resumable, scoring_options, show_table
+from regpose_cli.evaluate import conclude, opened, resumable, scoring_options, show_table
+from regpose_cli.numbers import Between
 
 if TYPE_CHECKING:
     from regpose_adapters.comparison.result import Comparison

@@ -13,22 +13,12 @@ from regpose.progress import Progress
 from regpose.settings import Device, Settings
 from regpose_cli import console
 from regpose_cli.console import say
+from regpose_cli.numbers import Between
 
 if TYPE_CHECKING:
     from regpose_adapters.evaluation.result import Evaluation
     from regpose_adapters.evaluation.wording import Table
     from regpose_adapters.project import Project
-
-
-class Between(click.FloatRange):
-    """A number strictly between two others. Click's own range lets `nan` through."""
-
-    def __init__(self, low: float, high: float) -> None:
-        super().__init__(low, high, min_open=True, max_open=True)
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        number = super().convert(value, param, ctx)
-        return number if number == number else self.fail("nan is not a number.", param, ctx)
 
 
 def scoring_options(function: Any) -> Any:

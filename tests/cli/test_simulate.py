@@ -55,3 +55,32 @@ def test_every_kind_is_listed_and_a_misspelt_one_gets_the_nearest():
     assert "\n  mouse " in listed and "shared" not in listed
     result = CliRunner().invoke(main, ["simulate", "moose", "out"])
     assert result.exit_code == 2 and "Did you mean 'mouse'?" in result.output
+
+
+def nuclei(folder, options):
+    result = CliRunner().invoke(main, ["simulate", "nuclei", str(folder), *options.split()])
+    assert result.exit_code == 0, result.output
+    project = open_project(folder)
+    return result.output, project.settings, project.load().recordings[0]
+
+
+def test_nuclei_in_two_channel_volumes_come_with_their_activity(tmp_path):
+    options = "--frames 4 --size 48x40x8 --voxel-size 0.5,0.5,2 --cells 5 --firing-rate 0.1"
+    said, settings, recording = nuclei(tmp_path, f"{options} --second-channel")
+    assert (settings.method, settings.channel) == ("nuclei", 0) and "regpose propagate" in said
+    assert recording.frames.original(3).shape == (8, 40, 48, 2)
+    assert recording.labels.frames.tolist() == [0] and recording.labels.placed.sum() == 5
+    assert len((tmp_path / "activity.csv").read_text().splitlines()) == 1 + 4 * 5
+
+
+def test_dividing_nuclei_are_labelled_on_the_last_frame_and_have_no_springs(tmp_path):
+    _, settings, recording = nuclei(tmp_path, "--frames 9 --size 64x64 --cells 2 --divisions 1")
+    assert recording.labels.frames.tolist() == [8] and settings.spring_stiffness == 0
+    assert len((tmp_path / "divisions.csv").read_text().splitlines()) == 2
+
+
+def test_a_video_gives_the_size_and_no_labels_lead_to_discover(tmp_path):
+    video = REPOSITORY / "examples/mouse/mouse.mp4"
+    said, _, recording = nuclei(tmp_path, f"--frames 2 --video {video} --labelled 0 --cells 5")
+    assert recording.frames.original(1).shape == (240, 320) and recording.labels is None
+    assert "regpose discover" in said
