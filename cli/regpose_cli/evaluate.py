@@ -71,6 +71,8 @@ def command(
 
     Cross-validates on the project's own labels, or scores against --truth. Writes a report with
     plots and the worst frames into the results folder. Finished fits are never run again.
+
+    Discovered tracks are scored against --truth by position, whatever their names.
     """
     if truth and folds:
         raise click.UsageError("With --truth nothing is held out, so leave out --folds.")

@@ -35,6 +35,7 @@ def scored_errors(pairings: Sequence[Pairing], keypoint: str | None = None) -> F
     parts = [
         p.errors if keypoint is None else p.errors[..., p.truth.skeleton.index(keypoint)]
         for p in pairings
+        if keypoint is None or keypoint in p.truth.skeleton.keypoints
     ]
     return np.concatenate([part[~np.isnan(part)] for part in parts])
 

@@ -9,6 +9,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from regpose.geometry import Floats, Indices
+from regpose.metrics.hota import Hota, hota
 from regpose.metrics.pairing import Pairing, positions_of
 from regpose.references import placed_positions
 from regpose.skeleton import SCENE
@@ -55,6 +56,11 @@ def mot(pairings: Sequence[Pairing], within: float) -> Mot:
     return Mot(right.size / points, precision, 1 - faults.total() / points, **faults)
 
 
+def hota_of(pairings: Sequence[Pairing], within: float) -> Hota:
+    """A guess at a point that is called hidden counts wherever the truth has that point."""
+    return hota((_objects(pairing, guesses=True) for pairing in pairings), within)
+
+
 def identity(pairings: Sequence[Pairing], within: float) -> Identity | None:
     """None where there is never more than one animal to name."""
     several = [p for p in pairings if len(set(p.truth.individuals) - {SCENE}) > 1]
@@ -71,14 +77,15 @@ def identity(pairings: Sequence[Pairing], within: float) -> Identity | None:
     return Identity(animals, misnamed, swaps) if several else None
 
 
-def _objects(pairing: Pairing) -> tuple[Floats, Floats]:
+def _objects(pairing: Pairing, *, guesses: bool = False) -> tuple[Floats, Floats]:
     """Two of (frames, objects, ndim). Where the truth is silent, a prediction is no fault."""
-    judged = np.zeros_like(pairing.truth.given)
-    judged[np.arange(len(judged))[:, None], pairing.partners] = pairing.truth.given
-    shown = (judged & pairing.predicted.visible)[..., None]
-    claimed = np.where(shown, positions_of(pairing.predicted), np.nan)
-    shape = len(judged), -1, pairing.truth.ndim
-    return placed_positions(pairing.truth).reshape(shape), claimed.reshape(shape)
+    truth = pairing.truth
+    counted = truth.given & (pairing.matched.visible | (guesses & truth.placed))
+    shown = np.zeros_like(counted)
+    shown[np.arange(len(shown))[:, None], pairing.partners] = counted
+    claimed = np.where(shown[..., None], positions_of(pairing.predicted), np.nan)
+    shape = len(shown), -1, truth.ndim
+    return placed_positions(truth).reshape(shape), claimed.reshape(shape)
 
 
 def _clear_faults(true: Floats, claimed: Floats, within: float, ordered: bool) -> dict[str, int]:

@@ -4,6 +4,8 @@ import re
 import pytest
 from click.testing import CliRunner
 
+from regpose.simulation.nuclei import simulate_nuclei
+from regpose_adapters.simulated_nuclei import nuclei_project
 from regpose_cli.main import main
 from tests.scores import mouse_project
 
@@ -49,3 +51,18 @@ def test_one_label_cannot_be_cross_validated(tmp_path):
 )
 def test_senseless_options_are_refused(project, options):
     assert evaluate(project, *options.split()).exit_code == 2
+
+
+def test_a_crowd_of_discovered_cells_is_scored_by_position_and_stays_readable(tmp_path):
+    simulation = simulate_nuclei(4, (256, 256), cells=120, contrast=0.6, exposure=200)
+    project = nuclei_project(simulation, labelled_frames=0).write(tmp_path)
+    options = project, "--truth", tmp_path / "truth.csv", "--within", 2
+    early = evaluate(*options)
+    assert early.exit_code == 1 and "Run `regpose discover`" in early.stderr
+    assert CliRunner().invoke(main, ["discover", str(project)]).exit_code == 0
+    table, numbers = evaluate(*options).stdout, json.loads(evaluate(*options, "--json").stdout)
+    assert numbers["method"] == "discovered" and len(numbers["keypoints"]) == 120
+    assert numbers["hota"]["hota"] > 0.7 and f"{numbers['hota']['hota']:.3f}" in table
+    assert "All 120" in table and "for 120 true ones" in table and len(table.splitlines()) < 45
+    html = (tmp_path / "results/evaluation/report.html").read_text("utf-8")
+    assert 0 < html.count('class="true"') < 40

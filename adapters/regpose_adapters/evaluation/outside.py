@@ -91,13 +91,18 @@ class Outside:
         return on_new_frames(tracks, rows, [here[keys[row]] for row in rows])
 
 
-def against_truth(path: Path, project: Project, dataset: Dataset) -> Split:
-    """All the project's labels to learn from, and the file's other frames to score."""
+def against_truth(path: Path, project: Project, dataset: Dataset, *, by_name: bool = True) -> Split:
+    """All the project's labels to learn from, and the file's other frames to score.
+
+    `by_name` keeps only the keypoints that the project has too.
+    """
     outside = Outside.read(path, project, dataset)
     points = outside.labels or _as_labels(outside)
     dataset = replace(dataset, recordings=(*dataset.recordings, *_new_recordings(outside, points)))
-    assert dataset.skeleton is not None
-    skeleton = outside.shared_keypoints(narrowed(dataset.skeleton, project.settings.keypoints))
+    skeleton = dataset.skeleton if by_name else outside.theirs.skeleton
+    assert skeleton is not None
+    if by_name:
+        skeleton = outside.shared_keypoints(narrowed(skeleton, project.settings.keypoints))
     truth = {}
     for name, tracks in replace(outside, ours=dataset).moved(points).items():
         recording, tracks = dataset.recording(name), tracks.with_names(skeleton, tracks.individuals)

@@ -28,6 +28,7 @@ def evaluation_page(result: Evaluation, errors: Floats, worst: Sequence[WorstFra
 def _summary(result: Evaluation) -> str:
     tiles = {
         f"PCK at {result.within_px:g} px": share(result.accuracy.pck),
+        "HOTA": f"{result.hota.hota:.3f}",
         "Median error": pixels(result.accuracy.median_error_px),
         "Mean error": pixels(result.accuracy.mean_error_px),
         "Scored points": f"{result.accuracy.points:,}",
@@ -63,6 +64,8 @@ def _confidence(result: Evaluation) -> str:
 
 
 def _worst(worst: Sequence[WorstFrame], within: float) -> str:
+    if not (worst := [frame for frame in worst if frame.frames.has_images]):
+        return ""
     key = (
         f"White rings are the truth. Dots are regpose: blue within {within:g} px, and orange "
         "further off. Point at one for its name. A ring in the wrong place is a label to correct."
@@ -82,6 +85,7 @@ def _figure(frame: WorstFrame) -> str:
 
 def _tracking(result: Evaluation) -> str:
     meaning = (
+        "HOTA weighs finding the points against keeping each on one track, whatever its name. "
         f"MOT accuracy is the share of points that are shown within {result.within_px:g} px under "
         "their own name, and MOT precision is their mean error. CLEAR MOTA is stricter: a "
         "misplaced point counts both as missed and as false."

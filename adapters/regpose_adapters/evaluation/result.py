@@ -8,6 +8,7 @@ from typing import Any, Literal
 from regpose.metrics.accuracy import Accuracy, Interval
 from regpose.metrics.advice import Advice
 from regpose.metrics.calibration import Calibration
+from regpose.metrics.hota import Hota
 from regpose.metrics.tracking import Identity, Mot
 
 VERSION = 1
@@ -36,7 +37,7 @@ class FrameScore:
 @dataclass(frozen=True)
 class Evaluation:
     project: str
-    method: Literal["cross-validation", "truth"]
+    method: Literal["cross-validation", "truth", "discovered"]
     truth: str | None
     folds: int | None
     labelled_frames: int
@@ -47,6 +48,7 @@ class Evaluation:
     pck_interval: Interval | None
     keypoints: dict[str, Accuracy]
     mot: Mot
+    hota: Hota
     identity: Identity | None
     calibration: Calibration
     curve: list[CurvePoint]

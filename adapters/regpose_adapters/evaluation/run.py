@@ -1,7 +1,7 @@
 """`regpose evaluate`: fit without the scored frames, track them, and measure."""
 
 from collections.abc import Iterator, Sequence, Sized
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,11 +12,12 @@ from regpose.metrics.accuracy import accuracy, by_keypoint, pck_interval, scored
 from regpose.metrics.advice import advise
 from regpose.metrics.calibration import calibration
 from regpose.metrics.pairing import Pairing
-from regpose.metrics.tracking import identity, mot
+from regpose.metrics.tracking import hota_of, identity, mot
 from regpose.progress import Progress, no_progress
 from regpose_adapters.dataset import Dataset
 from regpose_adapters.evaluation import splits
 from regpose_adapters.evaluation.caveats import caveats
+from regpose_adapters.evaluation.discovered import discovered_run, is_discovered
 from regpose_adapters.evaluation.outside import against_truth
 from regpose_adapters.evaluation.page import publish
 from regpose_adapters.evaluation.report import evaluation_page
@@ -49,11 +50,18 @@ def evaluate_project(
     progress: Progress = no_progress,
 ) -> Evaluation:
     """Score the project, and write the report into its results folder."""
-    dataset, settings = checked_dataset(project), project.settings
+    dataset, settings, folder = _loaded(project), project.settings, project.output / FOLDER
+    if truth and is_discovered(project, dataset):
+        whole, found = discovered_run(truth, project, dataset, within)
+        with sole_writer(folder):
+            scored = pairings(whole, found.tracks)
+            result, worst = _measured(project, truth, whole, [(whole, found)], scored, {}, within)
+            return _published(replace(result, method="discovered"), scored, worst, folder)
+    dataset = _fit_to_track(project, dataset)
     whole = Split.of_labels(dataset.recordings, settings)
     whole = against_truth(truth, project, dataset) if truth else whole
     parts = [whole] if truth else splits.folds(whole, settings, folds)
-    with sole_writer(folder := project.output / FOLDER):
+    with sole_writer(folder):
         trials = _Trials(project, folder / "trials", progress)
         finished = _finished_tracks(project, dataset, whole) if truth else None
         runs = [(whole, finished)] if finished else trials.main(parts)
@@ -62,19 +70,41 @@ def evaluate_project(
         most = int(np.median([len(split.references(settings)) for split in parts]))
         by_count = dict(trials.fewer_labels(whole, most)) | {most: scored} if curve else {}
         result, worst = _measured(project, truth, whole, runs, scored, by_count, within)
-        html = evaluation_page(result, scored_errors(scored), worst)
-        publish(folder, html, as_json(result, "evaluation"))
-    return result
+        return _published(result, scored, worst, folder)
 
 
 def checked_dataset(project: Project) -> Dataset:
+    return _fit_to_track(project, _loaded(project))
+
+
+def _loaded(project: Project) -> Dataset:
     dataset = project.load()
     for problem in dataset.problems:
         warn(problem)
+    return dataset
+
+
+def _fit_to_track(project: Project, dataset: Dataset) -> Dataset:
+    """The recordings that one model can learn from."""
+    labelled = [group for group in dataset.groups() if any(r.labels for r in group.recordings)]
+    if len(labelled) > 1:
+        raise RegposeError(
+            f"{project.path} has several recordings with names of their own, which cannot learn "
+            "from each other. Run `regpose evaluate` with --truth, or on a project of one of them."
+        )
+    dataset = labelled[0] if labelled else dataset
     engine.check_job(dataset.recordings, project.settings)
     if project.settings.device not in ("auto", "cpu"):
         propagation.check_device(project.settings)
     return dataset
+
+
+def _published(
+    result: Evaluation, scored: list[Pairing], worst: list[WorstFrame], folder: Path
+) -> Evaluation:
+    html = evaluation_page(result, scored_errors(scored), worst)
+    publish(folder, html, as_json(result, "evaluation"))
+    return result
 
 
 def check_scored(scored: Sized) -> None:
@@ -122,7 +152,8 @@ def _finished_tracks(project: Project, dataset: Dataset, split: Split) -> Trial 
         return None
     stored = {name: read_results(project, name) for name in split.truth}
     tracks = {name: own for name, own in stored.items() if own is not None}
-    return Trial.of(model, tracks) if (model := load_model(project)) else None
+    model = load_model(project, next(iter(split.truth)))
+    return Trial.of(model, tracks) if model else None
 
 
 def _measured(
@@ -151,6 +182,7 @@ def _measured(
         pck_interval=pck_interval(scored, within),
         keypoints=by_keypoint(scored, within),
         mot=mot(scored, within),
+        hota=hota_of(scored, within),
         identity=identity(scored, within),
         calibration=calibration(scored, tolerances),
         curve=[

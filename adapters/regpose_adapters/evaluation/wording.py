@@ -9,6 +9,8 @@ from regpose_adapters.evaluation.result import Evaluation
 
 NONE = "–"
 
+_MOST_ROWS, _WORST_ROWS = 40, 12
+
 
 @dataclass(frozen=True)
 class Table:
@@ -57,6 +59,11 @@ def duration(seconds: float) -> str:
 
 def method(result: Evaluation) -> str:
     scored, labelled = counted(result.scored_frames, "frame"), result.labelled_frames
+    if result.truth and result.method == "discovered":
+        return (
+            f"Discovered tracks, scored on {scored} of {Path(result.truth).name}. Each true track "
+            "is paired with the one that follows it longest."
+        )
     if result.truth:
         learned = counted(labelled, "labelled frame")
         return f"Learned from {learned}, and scored on {scored} of {Path(result.truth).name}."
@@ -78,7 +85,12 @@ def keypoint_table(result: Evaluation) -> Table:
         return (*cells, f"{score.missing:,}") if result.accuracy.missing else cells
 
     header = ("Keypoint", "PCK", "Median error", "Mean", "95th pct.", "Points")
-    rows = [row(*each) for each in [*result.keypoints.items(), ("All", result.accuracy)]]
+    listed, total = list(result.keypoints.items()), "All"
+    if len(listed) > _MOST_ROWS:
+        header, total = ("Worst keypoints", *header[1:]), f"All {len(listed):,}"
+        listed.sort(key=lambda each: (each[1].pck, -each[1].missing, -(each[1].mean_error_px or 0)))
+        del listed[_WORST_ROWS:]
+    rows = [row(*each) for each in [*listed, (total, result.accuracy)]]
     return Table((*header, "Not found") if result.accuracy.missing else header, rows)
 
 
@@ -106,15 +118,19 @@ def band_table(result: Evaluation) -> Table:
 
 
 def tracking_facts(result: Evaluation) -> dict[str, str]:
-    mot, identity = result.mot, result.identity
+    mot, hota, identity = result.mot, result.hota, result.identity
     faults = (
         f"{mot.misses:,} missed, {mot.false_positives:,} false, {mot.switches:,} switched names"
     )
+    parts = f"detection {hota.detection:.3f}, association {hota.association:.3f}"
     facts = {
+        "HOTA": f"{hota.hota:.3f} ({parts})",
         "MOT accuracy": share(mot.accuracy),
         "MOT precision": pixels(mot.precision_px),
         "CLEAR MOTA": f"{share(mot.mota)} ({faults})",
     }
+    if result.method == "discovered":
+        facts["Tracks"] = f"{hota.found_tracks:,} found, for {hota.true_tracks:,} true ones"
     if identity:
         facts["Identity swaps"] = f"{identity.swaps:,}"
         facts["Misnamed animals"] = f"{identity.misnamed:,} of {identity.animals:,}"

@@ -10,6 +10,7 @@ import numpy as np
 
 from regpose import Frames
 from regpose.frames import Image, one_plane
+from regpose.geometry import Flags
 from regpose.metrics.pairing import Pairing, positions_of
 from regpose_adapters.dataset import Box
 from regpose_adapters.evaluation.result import FrameScore
@@ -19,6 +20,7 @@ _COUNT = 6
 _APART = 10  # frames of a film; nearer ones show the same mistake
 _WIDTH, _HEIGHT = 640, 480
 _LEAST_VIEW_PX = 48
+_MOST_POINTS, _CLOSE_UP_POINTS = 100, 25
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +47,7 @@ class WorstFrame:
 
     def svg(self) -> str:
         pairing, row = self.pairing, self.row
-        placed = pairing.truth.placed[row]
+        placed = self._shown()
         true = pairing.truth.positions[row][placed][:, :2]
         found = positions_of(pairing.matched)[row][placed][:, :2]
         image = _displayed(self.frames, int(pairing.truth.frames[row]))
@@ -57,11 +59,20 @@ class WorstFrame:
             f'<svg viewBox="0 0 {width} {height}" role="img" aria-label="True and tracked points">'
             f'<image width="{width}" height="{height}" '
             f'href="{_jpeg(image[y1:y2, x1:x2], width, height)}"/>'
-            f"{''.join(self._marks(true, found))}</svg>"
+            f"{''.join(self._marks(placed, true, found))}</svg>"
         )
 
-    def _marks(self, true: np.ndarray, found: np.ndarray) -> Iterator[str]:
-        placed, names = self.pairing.truth.placed[self.row], self.pairing.truth.skeleton.keypoints
+    def _shown(self) -> Flags:
+        """Every true point; or, in a crowd, those around the worst one."""
+        truth, errors = self.pairing.truth, self.pairing.errors[self.row]
+        placed, positions = truth.placed[self.row], truth.positions[self.row, ..., :2]
+        if placed.sum() <= _MOST_POINTS:
+            return placed
+        away = np.abs(positions - positions.reshape(-1, 2)[np.nanargmax(errors)]).max(-1)
+        return placed & (away <= np.sort(away[placed])[_CLOSE_UP_POINTS])
+
+    def _marks(self, placed: Flags, true: np.ndarray, found: np.ndarray) -> Iterator[str]:
+        names = self.pairing.truth.skeleton.keypoints
         points = zip(true, found, self.pairing.errors[self.row][placed], strict=True)
         for ((x, y), (u, v), error), keypoint in zip(points, np.nonzero(placed)[1], strict=True):
             shapes = f'<circle class="true" cx="{x:.1f}" cy="{y:.1f}" r="9"/>'

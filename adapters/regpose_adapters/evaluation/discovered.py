@@ -1,0 +1,58 @@
+"""Scoring the stored tracks of `regpose discover`, whose names mean nothing to the truth."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from regpose import RegposeError
+from regpose.errors import warn
+from regpose.metrics.naming import named_by_position
+from regpose_adapters.dataset import Dataset
+from regpose_adapters.evaluation.outside import against_truth
+from regpose_adapters.evaluation.splits import Split
+from regpose_adapters.evaluation.trials import Trial
+from regpose_adapters.project import Project
+from regpose_adapters.results import read_results, result_header, result_problem, tracking_command
+from regpose_adapters.running import load_model
+
+
+def is_discovered(project: Project, dataset: Dataset) -> bool:
+    """Whether the project's tracks get their names from `discover`, now or once it has run."""
+    shared = [r for r in dataset.recordings if r.name not in dataset.discovered]
+    if tracking_command(project, shared) == "discover":
+        return True
+    headers = {r.name: result_header(project, r.name) for r in shared}
+    return any(
+        header and header.discovered and not result_problem(project, dataset, name)
+        for name, header in headers.items()
+    )
+
+
+def discovered_run(
+    truth: Path, project: Project, dataset: Dataset, within: float | None
+) -> tuple[Split, Trial]:
+    """The truth, and the stored tracks under its names."""
+    split = against_truth(truth, project, dataset, by_name=False)
+    known = {recording.name for recording in dataset.recordings}
+    truths, tracks, tolerances = {}, {}, []
+    for name, true in split.truth.items():
+        if name not in known:
+            raise RegposeError(
+                f"{truth} has points on '{name}', which is not in the project. "
+                "Add it to `videos`, and run `regpose discover`."
+            )
+        problem, found = result_problem(project, dataset, name), read_results(project, name)
+        if found is None:
+            raise RegposeError(problem)
+        if problem:
+            warn(problem)
+        tolerances.append(tolerance := _tolerance(project, name, within))
+        truths[name], tracks[name] = named_by_position(true, found, within or tolerance)
+    return replace(split, truth=truths), Trial(tracks, max(tolerances), lacks_backbone=False)
+
+
+def _tolerance(project: Project, name: str, within: float | None) -> float:
+    header, model = result_header(project, name), load_model(project, name)
+    stated = model.tolerance_px if model else header and header.tolerance_px
+    if tolerance := stated or project.settings.tolerance_px or within:
+        return tolerance
+    raise RegposeError(f"The tracks of {name} do not say how near is right. Give --within.")

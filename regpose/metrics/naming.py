@@ -1,0 +1,52 @@
+"""Discovered tracks under the names of the true ones that they follow."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from regpose.geometry import Floats, Indices
+from regpose.metrics.hota import Neighbours, best_pairs
+from regpose.metrics.pairing import positions_of
+from regpose.references import placed_positions
+from regpose.skeleton import Skeleton
+from regpose.tracks import Source, Tracks
+
+
+def named_by_position(truth: Tracks, found: Tracks, within: float) -> tuple[Tracks, Tracks]:
+    """The truth and the found tracks under one set of names, paired once for the whole recording.
+
+    A track that follows no true one becomes a further keypoint. It is shown wherever it has a
+    position, and hidden in the truth, so that it counts as false.
+    """
+    found = found.on_frames(truth.frames)
+    shape = len(truth.frames), -1, truth.ndim
+    true, claimed = placed_positions(truth).reshape(shape), positions_of(found).reshape(shape)
+    ours, theirs = _partners(true, claimed, within)
+    spare = np.setdiff1d(np.flatnonzero(np.isfinite(claimed).any((0, 2))), theirs)
+
+    first = len(truth.skeleton.keypoints)
+    # Longer than any true name, so unlike them all.
+    prefix = "?" * max(map(len, truth.skeleton.keypoints))
+    names = (*truth.skeleton.keypoints, *(f"{prefix}{track}" for track in spare))
+    animals, keypoints = np.divmod(ours, first)
+    into = np.append(animals, 0 * spare), np.append(keypoints, first + np.arange(len(spare)))
+    taken = np.divmod(np.append(theirs, spare), len(found.skeleton.keypoints))
+    renamed = Tracks.empty(Skeleton(names), truth.individuals, truth.frames, truth.ndim)
+    for field in ("positions", "confidence", "visible", "source"):
+        getattr(renamed, field)[:, *into] = getattr(found, field)[:, *taken]
+    renamed.visible[:, 0, first:] = np.isfinite(claimed[:, spare]).all(-1)
+
+    truth = truth.with_names(replace(truth.skeleton, keypoints=names), truth.individuals)
+    truth.source[truth.given.any((1, 2)), 0, first:] = Source.HUMAN
+    return truth, renamed
+
+
+def _partners(true: Floats, claimed: Floats, within: float) -> tuple[Indices, Indices]:
+    """The pairs of tracks that, between them, lie together on most frames."""
+    frames = (Neighbours.of(*points, within) for points in zip(true, claimed, strict=True))
+    count = max(claimed.shape[1], 1)
+    keys = np.concatenate([near.true * count + near.found for near in frames])
+    keys, votes = np.unique(keys, return_counts=True)
+    ours, theirs = np.divmod(keys, count)
+    chosen = best_pairs(ours, theirs, votes.astype(float))
+    return ours[chosen], theirs[chosen]
