@@ -1,6 +1,7 @@
 """Track keypoints through whole recordings from a few labelled frames: arrays in, tracks out."""
 
-from regpose.api import propagate
+from regpose.api import discover, propagate
+from regpose.detections import Detections
 from regpose.errors import RegposeError, RegposeWarning
 from regpose.frames import ArrayFrames, Frames, Recording
 from regpose.settings import Settings
@@ -9,6 +10,7 @@ from regpose.tracks import Source, Tracks
 
 __all__ = [
     "ArrayFrames",
+    "Detections",
     "Frames",
     "Recording",
     "RegposeError",
@@ -17,5 +19,6 @@ __all__ = [
     "Skeleton",
     "Source",
     "Tracks",
+    "discover",
     "propagate",
 ]

@@ -11,12 +11,13 @@ if TYPE_CHECKING:
     from regpose_adapters.project import Project, open_project
     from regpose_adapters.reading import read_labels
     from regpose_adapters.results import read_results
-    from regpose_adapters.running import RunReport, propagate_project
+    from regpose_adapters.running import RunReport, discover_project, propagate_project
     from regpose_adapters.writing import export_project
 
 __all__ = [
     "Project",
     "RunReport",
+    "discover_project",
     "export_project",
     "open_project",
     "propagate_project",
@@ -27,6 +28,7 @@ __all__ = [
 _MODULES = {
     "Project": "project",
     "RunReport": "running",
+    "discover_project": "running",
     "export_project": "writing",
     "open_project": "project",
     "propagate_project": "running",

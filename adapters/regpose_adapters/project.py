@@ -1,17 +1,19 @@
 """A project: labels, videos and settings, named by a project.yaml."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from regpose import RegposeError, Settings
+from regpose import Recording, RegposeError, Settings
 from regpose_adapters.dataset import Dataset
 from regpose_adapters.edits import apply_edits
+from regpose_adapters.media.missing import MissingFrames
 from regpose_adapters.paths import absolute, check_exists, path_from
 from regpose_adapters.presets import DEFAULT_PRESET
+from regpose_adapters.project_aids import Aids
 from regpose_adapters.project_checks import with_labelled_animals, with_settings, without_missing
-from regpose_adapters.project_file import ProjectFile
+from regpose_adapters.project_file import AidFiles, ProjectFile
 from regpose_adapters.project_init import PROJECT_FILE, is_project_file, project_for
 from regpose_adapters.project_videos import open_videos, with_videos
 from regpose_adapters.reading import read_labels
@@ -32,6 +34,8 @@ class Project:
     preset: str = DEFAULT_PRESET
     overridden: tuple[str, ...] = ()
     """The settings that the caller gave in place of the file's."""
+    aids: AidFiles = field(default_factory=dict)
+    """The files of detections, maps and behaviour films."""
 
     @property
     def folder(self) -> Path:
@@ -44,21 +48,30 @@ class Project:
     def load_sources(self) -> Dataset:
         """The recordings with the labels of the label file alone."""
         finder = Finder(self.folder, self.search_paths, output=self.output)
-        videos, problems = open_videos(self.videos, finder)
-        dataset = Dataset()
-        if self.labels_path:
-            dataset = read_labels(
-                self.labels_path,
-                videos=videos,
-                search_paths=[self.folder, *self.search_paths],
-                blanks=self.settings.blanks,
-                output=self.output,
-            )
+        videos, problems = open_videos(self.videos, finder, self.settings)
+        dataset, aids = self._labels_on(videos), Aids(self.path, self.aids)
+        found = [r for r in dataset.recordings if not isinstance(r.frames, MissingFrames)]
+        if not (self.videos or found) and (videos := aids.imageless_recordings()):
+            dataset = self._labels_on(videos)
         dataset = without_missing(replace(with_videos(dataset, videos), problems=tuple(problems)))
         if not dataset.recordings:
             empty = f"{self.labels_path} has no labelled image and no video. Add one to `videos`."
             raise RegposeError("\n".join(problems) or empty)
-        return with_settings(with_labelled_animals(dataset), self.settings, self.path)
+        dataset = aids.added_to(with_labelled_animals(dataset))
+        dataset = with_settings(dataset, self.settings, self.path)
+        return replace(dataset, file_labels={r.name: r.labels for r in dataset.recordings})
+
+    def _labels_on(self, videos: Sequence[Recording]) -> Dataset:
+        if not self.labels_path:
+            return Dataset()
+        return read_labels(
+            self.labels_path,
+            videos=videos,
+            search_paths=[self.folder, *self.search_paths],
+            blanks=self.settings.blanks,
+            output=self.output,
+            settings=self.settings,
+        )
 
 
 def open_project(path: str | Path, overrides: Mapping[str, Any] | None = None) -> Project:
@@ -75,9 +88,9 @@ def open_project(path: str | Path, overrides: Mapping[str, Any] | None = None) -
     file, folder = ProjectFile(read_yaml(path)), path.parent
     labels, videos = file.text("labels"), file.texts("videos")
     settings = file.settings(overrides or {})
-    if not labels and not videos:
+    if not (labels or videos or "detections" in file.aids):
         raise RegposeError(
-            f"{path} names no `labels` and no `videos`. Add one of them, or let "
+            f"{path} names no `labels` and no `videos` or `detections`. Add one of them, or let "
             "`regpose init SOURCE` write the file."
         )
     return Project(
@@ -89,4 +102,5 @@ def open_project(path: str | Path, overrides: Mapping[str, Any] | None = None) -
         search_paths=tuple(path_from(folder, each) for each in file.texts("search_paths")),
         preset=file.preset,
         overridden=tuple(overrides or ()),
+        aids=file.aids,
     )

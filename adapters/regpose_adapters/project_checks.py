@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from regpose import Recording, RegposeError, Settings, Tracks
+from regpose import Frames, Recording, RegposeError, Settings, Tracks
 from regpose.errors import did_you_mean, warn
 from regpose.settings import for_recording
 from regpose_adapters.dataset import Dataset
@@ -57,6 +57,8 @@ def with_settings(dataset: Dataset, settings: Settings, project: Path) -> Datase
     for recording in dataset.recordings:
         if settings.fps:
             recording.frames.fps = settings.fps
+        if settings.voxel_size:
+            _set_voxel_size(recording, settings.voxel_size, project)
         _check_labels(recording, dataset.origin.path)
         if written := for_recording(settings.mask, recording.name):
             recording = replace(
@@ -79,9 +81,17 @@ def _check_names(dataset: Dataset, settings: Settings, project: Path) -> None:
                 )
 
 
-def _size(recording: Recording, frame: int) -> tuple[int, ...]:
+def _set_voxel_size(recording: Recording, size: tuple[float, ...], project: Path) -> None:
+    if len(size) < recording.frames.ndim:
+        raise RegposeError(
+            f"{project}: the setting `voxel_size` has two numbers, but '{recording.name}' is 3D. "
+            "Add the distance between slices."
+        )
+    recording.frames.voxel_size = size[: recording.frames.ndim]
+
+
+def size_of(frames: Frames, frame: int) -> tuple[int, ...]:
     """([depth,] height, width)"""
-    frames = recording.frames
     if isinstance(frames, FileFrames):
         return frames.size_of(frame)
     return frames.original(frame).shape[: frames.ndim]
@@ -92,7 +102,7 @@ def _mask(path: Path, recording: Recording) -> NDArray[np.bool_]:
     inside = (
         image.max(-1) if image.ndim == 3 else image
     ) > image.max() / 8  # JPEG's black is noisy
-    height, width = _size(recording, 0)[-2:]
+    height, width = size_of(recording.frames, 0)[-2:]
     if inside.shape != (height, width):
         raise RegposeError(
             f"The mask {path} has {inside.shape[1]} × {inside.shape[0]} pixels, but the frames of "
@@ -118,13 +128,14 @@ def _check_labels(recording: Recording, source: Path | None) -> None:
             f"frame is {count - 1}, counting from 0. Check that it is the right video and is "
             "whole, or remove that label."
         )
-    _warn_past_edge(recording, labels, source)
+    if recording.frames.has_images:
+        _warn_past_edge(recording, labels, source)
 
 
 def _warn_past_edge(recording: Recording, labels: Tracks, source: Path | None) -> None:
     frames = labels.frames.tolist()
     sized = frames if isinstance(recording.frames, ImageFrames) else frames[:1]
-    sizes = np.array([_size(recording, frame)[::-1] for frame in sized])[:, None, None]
+    sizes = np.array([size_of(recording.frames, frame)[::-1] for frame in sized])[:, None, None]
     outside = labels.placed & ((labels.positions < -0.5) | (labels.positions > sizes)).any(-1)
     for row, _, point in np.argwhere(outside)[:1]:
         where = (

@@ -15,7 +15,11 @@ from regpose_adapters.presets import DEFAULT_PRESET, preset_file
 from regpose_adapters.yaml_file import YamlFile, read_yaml
 
 VERSION = 1
-KEYS = ("labels", "videos", "preset", "settings", "output", "search_paths", "version")
+AID_KEYS = ("detections", "probabilities", "segmentation", "behaviour")
+KEYS = ("labels", "videos", *AID_KEYS, "preset", "settings", "output", "search_paths", "version")
+
+AidFiles = Mapping[str, Mapping[str, Path]]
+"""By key, and then by recording. A path that was given alone stands under the empty name."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,20 @@ class ProjectFile:
                 f"{self.yaml.where(key)}: `{key}` takes a list of paths, such as [a.mp4, b.mp4]."
             )
         return tuple(value for value in values if value)
+
+    @property
+    def aids(self) -> AidFiles:
+        files = {}
+        for key in (key for key in AID_KEYS if self.yaml.values.get(key)):
+            value = self.yaml.values[key]
+            paths = value if isinstance(value, dict) else {"": value}
+            if not all(_is_text(path) and path for path in paths.values()):
+                raise RegposeError(
+                    f"{self.yaml.where(key)}: `{key}` takes one path, or one for each recording, "
+                    "such as {day1: PATH, day2: PATH}."
+                )
+            files[key] = {name: path_from(self.yaml.path.parent, p) for name, p in paths.items()}
+        return files
 
     @property
     def preset(self) -> str:

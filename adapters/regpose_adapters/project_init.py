@@ -8,7 +8,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from regpose import RegposeError
+from regpose import RegposeError, Settings
 from regpose.errors import warn
 from regpose_adapters.dataset import Dataset
 from regpose_adapters.media.opening import recording_name
@@ -71,7 +71,7 @@ def init_project(sources: Sequence[Path], path: Path, *, overwrite: bool = False
         raise RegposeError(f"{path} is there already. Edit it, or give --overwrite to replace it.")
     labels, videos = _sorted_sources(sources)
     entries = [entry for video in videos for entry in _entries(video, path.parent)]
-    recordings, problems = open_videos(entries, Finder(path.parent))
+    recordings, problems = open_videos(entries, Finder(path.parent), Settings())
     if problems:
         raise RegposeError("\n".join(problems))
     dataset = Dataset()

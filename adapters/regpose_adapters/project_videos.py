@@ -5,23 +5,31 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from regpose import Recording, RegposeError
+from regpose import Recording, RegposeError, Settings
+from regpose.settings import for_recording
 from regpose_adapters.dataset import Dataset, RecordingOrigin
+from regpose_adapters.media.axes import AxesHint
 from regpose_adapters.media.base import FileFrames
+from regpose_adapters.media.hdf5 import Hdf5Frames, split_hdf5_path
 from regpose_adapters.media.images import ImageFrames, is_image, natural_order, page_count
 from regpose_adapters.media.opening import open_frames, recording_name
+from regpose_adapters.media.sequences import is_one_frame, open_sequence
 from regpose_adapters.paths import exists, path_from
 from regpose_adapters.reading.assembly import unique_names
 from regpose_adapters.reading.finder import RECORDING_SUFFIXES, Finder
 
+_TAKE_VOLUMES = ("nuclei", "worm-head")
 
-def open_videos(entries: Sequence[str], finder: Finder) -> tuple[list[Recording], list[str]]:
+
+def open_videos(
+    entries: Sequence[str], finder: Finder, settings: Settings
+) -> tuple[list[Recording], list[str]]:
     """The recordings that open, and what is wrong with each of the others."""
     places: dict[Path, tuple[Path, list[Path]]] = {}
     problems = []
     for entry in entries:
         try:
-            for place, sequence in _places(entry, finder):
+            for place, sequence in _places(entry, finder, settings):
                 places.setdefault(place.resolve(), (place, sequence))
         except RegposeError as error:
             problems.append(str(error))
@@ -30,7 +38,9 @@ def open_videos(entries: Sequence[str], finder: Finder) -> tuple[list[Recording]
     recordings = []
     for name, (place, sequence) in zip(names, places.values(), strict=True):
         try:
-            frames = ImageFrames(sequence, ordered=True) if sequence else open_frames(place)
+            axes = for_recording(settings.axes, name)
+            hint = AxesHint(axes, pages_are_time=settings.method not in _TAKE_VOLUMES)
+            frames = open_sequence(sequence, hint) if sequence else open_frames(place, hint)
             recordings.append(Recording(name, frames))
         except RegposeError as error:
             problems.append(str(error))
@@ -39,20 +49,20 @@ def open_videos(entries: Sequence[str], finder: Finder) -> tuple[list[Recording]
 
 def with_videos(dataset: Dataset, videos: Sequence[Recording]) -> Dataset:
     """The dataset, with those of the project's videos that its labels do not name already."""
-    known = {_identity(r): r.frames for r in dataset.recordings if isinstance(r.frames, FileFrames)}
+    known = {_identity(r): r.frames for r in dataset.recordings}
     new = []
     for video in videos:
         if (frames := known.get(_identity(video))) is None:
             new.append(video)
         elif isinstance(frames, ImageFrames):
             frames.ordered = True  # labelled images that are listed as a film are one
-    wanted = [(video.name, _files(video)[0].parent.parts[1:]) for video in new]
+    wanted = [
+        (video.name, _files(video)[0].parent.parts[1:] if _files(video) else ()) for video in new
+    ]
     names = unique_names(wanted, taken=[recording.name for recording in dataset.recordings])
     added = [replace(video, name=name) for name, video in zip(names, new, strict=True)]
     origins = {
-        video.name: RecordingOrigin(
-            None if isinstance(video.frames, ImageFrames) else _files(video)[0]
-        )
+        video.name: RecordingOrigin(_files(video)[0] if _is_one_file(video) else None)
         for video in added
     }
     origin = replace(dataset.origin, recordings={**dataset.origin.recordings, **origins})
@@ -63,14 +73,20 @@ def _files(recording: Recording) -> tuple[Path, ...]:
     return recording.frames.files if isinstance(recording.frames, FileFrames) else ()
 
 
-def _identity(recording: Recording) -> tuple[Path, int]:
-    return _files(recording)[0].resolve(), len(_files(recording))
+def _is_one_file(recording: Recording) -> bool:
+    return len(_files(recording)) == 1 and not isinstance(recording.frames, ImageFrames)
 
 
-def _places(entry: str, finder: Finder) -> Iterator[tuple[Path, list[Path]]]:
+def _identity(recording: Recording) -> object:
+    frames, files = recording.frames, _files(recording)
+    array = frames.array if isinstance(frames, Hdf5Frames) else None
+    return (files[0].resolve(), len(files), array) if files else frames
+
+
+def _places(entry: str, finder: Finder, settings: Settings) -> Iterator[tuple[Path, list[Path]]]:
     """The files and folders that an entry names; with its images, for a sequence of them."""
     path = path_from(finder.root, entry)
-    if exists(path):
+    if exists(path) or split_hdf5_path(path):
         yield path, []
     elif not any(sign in entry for sign in "*?["):
         moved = finder.videos(entry) if finder.search_paths else []
@@ -79,7 +95,7 @@ def _places(entry: str, finder: Finder) -> Iterator[tuple[Path, list[Path]]]:
             raise RegposeError(f"{path} is not there. Restore it, or correct `videos`.")
         yield moved[0], []
     else:
-        yield from _grouped(_matches(entry, finder))
+        yield from _grouped(_matches(entry, finder), settings)
 
 
 def _matches(pattern: str, finder: Finder) -> list[Path]:
@@ -107,19 +123,20 @@ def _is_film(path: Path, pattern: str) -> bool:
     )
 
 
-def _grouped(paths: list[Path]) -> Iterator[tuple[Path, list[Path]]]:
+def _grouped(paths: list[Path], settings: Settings) -> Iterator[tuple[Path, list[Path]]]:
     """Each film by itself, and the single images of each folder as one sequence."""
     sequences: dict[Path, list[Path]] = {}
     for path in paths:
-        if is_image(path) and (path.parent in sequences or not _is_stack(path)):
+        axes = for_recording(settings.axes, path.parent.name)
+        if is_image(path) and (path.parent in sequences or not _is_stack(path, axes)):
             sequences.setdefault(path.parent, []).append(path)
         elif not path.is_dir() or any(map(is_image, path.iterdir())) or exists(path / "data.h5"):
             yield path, []
     yield from sequences.items()
 
 
-def _is_stack(path: Path) -> bool:
+def _is_stack(path: Path, axes: str | None) -> bool:
     try:
-        return page_count(path) > 1
+        return page_count(path) > 1 and not is_one_frame(path, axes)
     except RegposeError:
         return True  # so that it is opened, and reported, by itself

@@ -10,7 +10,7 @@ from regpose.errors import RegposeError, did_you_mean
 from regpose_cli import console
 
 COMMANDS = (
-    *("init", "suggest", "propagate", "review", "evaluate", "compare"),
+    *("init", "suggest", "propagate", "discover", "review", "evaluate", "compare"),
     *("export", "convert", "render", "simulate"),
 )
 """In the order of a day's work. Each is `command` in the module of its name."""

@@ -12,6 +12,7 @@ from regpose.settings.general import (
     for_recording,
     frame_numbers,
 )
+from regpose.settings.media import MediaSettings
 from regpose.settings.nuclei import NucleiSettings
 from regpose.settings.worm_head import WormHeadSettings
 
@@ -28,5 +29,5 @@ __all__ = [
 ]
 
 
-class Settings(DendriteSettings, WormHeadSettings, NucleiSettings, GeneralSettings):
+class Settings(DendriteSettings, WormHeadSettings, NucleiSettings, MediaSettings, GeneralSettings):
     """How to track. The defaults are the `behaviour` preset."""

@@ -62,7 +62,7 @@ def test_settings_take_the_types_that_they_need(tmp_path):
     ("text", "message"),
     [
         ("lables: a.csv", "line 2: there is no key `lables`. Did you mean 'labels'"),
-        ("detections: a.csv", "no key `detections`"),
+        ("detections: [a.csv]", "`detections` takes one path"),
         ("seed: 1", "indent it under `settings:`"),
         ("preset: behavior", "line 2: there is no preset 'behavior'. Did you mean 'behaviour'"),
         ("version: 2", "line 2: .*Upgrade regpose"),

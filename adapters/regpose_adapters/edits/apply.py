@@ -11,7 +11,7 @@ from regpose.frames import Recording
 from regpose.reviewing.swaps import Swap
 from regpose.skeleton import Skeleton
 from regpose.tracks import Source, Tracks
-from regpose_adapters.dataset import Dataset
+from regpose_adapters.dataset import Dataset, labelled_part, united
 from regpose_adapters.edits.records import Names, Place, Places, PointEdit, SwapEdit
 from regpose_adapters.edits.store import EditStore
 
@@ -58,6 +58,7 @@ def with_names(dataset: Dataset, names: Names | None) -> Dataset:
     """The dataset with added keypoints and animals. The source's own names come first."""
     if names is None:
         return dataset
+    dataset = replace(dataset, discovered=frozenset(names.discovered))
     own = dataset.skeleton or Skeleton(())
     keypoints = tuple(dict.fromkeys((*own.keypoints, *names.keypoints)))
     individuals = tuple(dict.fromkeys((*dataset.individuals, *names.individuals))) or ("",)
@@ -95,6 +96,8 @@ def edited_labels(store: EditStore, dataset: Dataset, recording: Recording) -> T
     own = recording.labels or Tracks.empty(
         dataset.skeleton or Skeleton(()), dataset.individuals, [], ndim
     )
+    if discovered := recording.name in dataset.discovered:
+        own = _under_own_names(own, edits, store.own_skeleton(recording.name))
     labels = own.on_frames(np.union1d(own.frames, places.frames({edit.place for edit in edits})))
     if homeless := _write(edits, labels, places):
         place, individual, keypoint = homeless[0]
@@ -105,7 +108,18 @@ def edited_labels(store: EditStore, dataset: Dataset, recording: Recording) -> T
             "apply again when it is restored."
         )
     rows = np.flatnonzero(labels.given.any((1, 2)))
-    return labels.take(rows) if len(rows) else None
+    if not len(rows):
+        return None
+    return labelled_part(labels.take(rows)) if discovered else labels.take(rows)
+
+
+def _under_own_names(labels: Tracks, edits: Sequence[PointEdit], skeleton: Skeleton) -> Tracks:
+    """The labels with room for every edit. The stored skeleton gives the order and the edges."""
+    labels = labelled_part(labels)
+    edited = Skeleton(tuple(dict.fromkeys(edit.keypoint for edit in edits)))
+    individuals = dict.fromkeys([*labels.individuals, *(edit.individual for edit in edits)])
+    whole = united([skeleton, labels.skeleton, edited])
+    return labels.with_names(whole, tuple(individuals))
 
 
 def _write(

@@ -1,9 +1,9 @@
 """The things that an edit can hold. All are keyed by names, so they outlive a changed source."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import PureWindowsPath
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,6 +44,8 @@ class Names:
     individuals: Sequence[str] = ()
     edges: Sequence[Sequence[str]] = ()
     symmetries: Sequence[Sequence[str]] = ()
+    discovered: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    """The recordings that were edited under names of their own, each with its skeleton's fields."""
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from regpose.errors import RegposeError
+from regpose.skeleton import Skeleton
 from regpose.tracks import Source
 from regpose_adapters.edits.database import transaction
 from regpose_adapters.edits.records import Action, Change, Names, Place, PointEdit, SwapEdit
@@ -81,6 +82,10 @@ class EditStore:
         rows = self._select(f"SELECT json FROM names {_IN_FORCE} ORDER BY action DESC LIMIT 1")
         return Names(**json.loads(rows[0][0])) if rows else None
 
+    def own_skeleton(self, recording: str) -> Skeleton:
+        """The discovered skeleton under which a recording was edited; else an empty one."""
+        return Skeleton(**(self.names() or Names()).discovered.get(recording, {"keypoints": ()}))
+
     def points(self, recording: str) -> list[PointEdit]:
         """Oldest first: a later edit of a point replaces an earlier one."""
         columns = "t.place, individual, keypoint, source, visible, x, y, z"
@@ -96,6 +101,11 @@ class EditStore:
 
     def rejected(self, recording: str) -> list[Place]:
         return [place for (place,) in self._rows("rejections", "t.place", recording)]
+
+    def has_touched(self, recording: str) -> bool:
+        """Whether any action, even an undone one, names points of this recording."""
+        query = "SELECT 1 FROM {} WHERE recording = ? LIMIT 1"
+        return any(self._select(query.format(table), recording) for table in ("points", "swaps"))
 
     def _rows(self, table: str, columns: str, recording: str) -> list[Any]:
         query = f"SELECT {columns} FROM {table} t {_IN_FORCE} WHERE t.recording = ?"

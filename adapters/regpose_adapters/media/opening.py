@@ -3,7 +3,9 @@
 from pathlib import Path
 
 from regpose import RegposeError
+from regpose_adapters.media.axes import NO_HINT, AxesHint
 from regpose_adapters.media.base import FileFrames
+from regpose_adapters.media.hdf5 import HDF5_SUFFIXES, Hdf5Frames, split_hdf5_path
 from regpose_adapters.media.images import (
     IMAGE_SUFFIXES,
     TIFF_SUFFIXES,
@@ -11,16 +13,16 @@ from regpose_adapters.media.images import (
     images_in,
     is_image,
 )
-from regpose_adapters.media.stacks import TiffFrames, ZephirFrames
+from regpose_adapters.media.sequences import open_sequence
+from regpose_adapters.media.stacks import TiffFrames
 from regpose_adapters.media.video import VideoFrames
 
-HDF5_SUFFIXES = (".h5", ".hdf5")
 ZEPHIR_DATA = "data.h5"
 
 
-def open_frames(path: Path) -> FileFrames:
+def open_frames(path: Path, hint: AxesHint = NO_HINT) -> FileFrames:
     """An ordered recording, checked as far as can be done without reading it all."""
-    frames = _frames_at(path)
+    frames = _frames_at(path, hint)
     len(frames)
     frames.close()
     return frames
@@ -29,25 +31,29 @@ def open_frames(path: Path) -> FileFrames:
 def recording_name(path: Path) -> str:
     if path.is_dir():
         return path.name
+    if inside := split_hdf5_path(path):
+        return f"{recording_name(inside[0])}-{path.name}"
     if path.name == ZEPHIR_DATA:
         return path.parent.name
     return path.stem.removesuffix(".ome")
 
 
-def _frames_at(path: Path) -> FileFrames:
+def _frames_at(path: Path, hint: AxesHint) -> FileFrames:
     if (path / ZEPHIR_DATA).is_file():
-        return ZephirFrames(path / ZEPHIR_DATA)
+        return Hdf5Frames(path / ZEPHIR_DATA, None, hint)
     if path.is_dir():
         if images := images_in(path):
-            return ImageFrames(images, ordered=True)
+            return open_sequence(images, hint)
         raise RegposeError(
             f"{path} holds no images ({', '.join(IMAGE_SUFFIXES)}). "
             f'For the films in a folder, give a pattern such as "{path.name}/*.mp4".'
         )
+    if inside := split_hdf5_path(path):
+        return Hdf5Frames(*inside, hint)
     if not path.is_file():
         raise RegposeError(f"{path} is not there. Restore it, or correct the path.")
     if path.suffix.lower() in TIFF_SUFFIXES:
-        return TiffFrames(path)
+        return TiffFrames(path, hint)
     if path.suffix.lower() in HDF5_SUFFIXES:
-        return ZephirFrames(path)
+        return Hdf5Frames(path, None, hint)
     return ImageFrames([path], ordered=True) if is_image(path) else VideoFrames(path)

@@ -1,58 +1,114 @@
-"""Recordings that lie in one array file: a multi-page TIFF, or ZephIR's data.h5."""
+"""Recordings that are one array, stored in equal blocks such as a TIFF's pages."""
 
 import math
 import threading
-from functools import cached_property
+from abc import abstractmethod
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
-import h5py
 import numpy as np
 import tifffile
+from numpy.typing import NDArray
 
-from regpose import RegposeError
+from regpose.errors import warn
 from regpose.frames import Image
 from regpose_adapters import limits
+from regpose_adapters.media.axes import NO_HINT, AxesHint, Layout, layout_of
 from regpose_adapters.media.base import FileFrames, reading
+from regpose_adapters.media.calibration import Calibration, calibration_of
 from regpose_adapters.media.images import page_pixels
 
-_UNNAMED_AXES = "IQ"  # what tifffile calls a run of pages that the file does not explain
+
+class StackFrames(FileFrames):
+    """Frames of one size, cut from an array whose axes are known."""
+
+    def __init__(self, files: tuple[Path, ...], layout: Layout, calibration: Calibration) -> None:
+        self.files, self.layout, self.ndim = files, layout, len(layout.size)
+        self.voxel_size, self.fps = calibration.voxel_size(self.ndim), calibration.fps
+
+    def __len__(self) -> int:
+        return self.layout.count
+
+    def size_of(self, index: int) -> tuple[int, ...]:
+        return self.layout.size
 
 
-class TiffFrames(FileFrames):
-    """A TIFF stack. Its pages are time, unless its ImageJ or OME header names other axes too."""
+class BlockFrames(StackFrames):
+    _block_count: int
 
-    def __init__(self, path: Path) -> None:
-        self.files = (path,)
+    def original(self, index: int) -> Image:
+        """Reads only the blocks that hold this frame."""
+        layout, index = self.layout, self._checked(index)
+        if (numbers := layout.blocks_of(index, self._block_count)) is not None:
+            return layout.arranged(self._blocks(numbers))
+        whole = self._blocks(np.arange(self._block_count)).reshape(list(layout.sizes.values()))
+        return layout.arranged(
+            whole.take(index, list(layout.sizes).index("T")) if len(self) > 1 else whole
+        )
+
+    @abstractmethod
+    def _blocks(self, numbers: NDArray[np.intp]) -> Image:
+        """The values of these blocks, as they are stored."""
+
+
+@dataclass(frozen=True)
+class TiffHeader:
+    axes: str
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    pages: int
+    offset: int | None  # Of the pixels, if they lie unpacked in one run.
+    by_series: bool  # Whether the series knows its pages' order, which may be in other files.
+    calibration: Calibration
+
+    @classmethod
+    def of(cls, path: Path) -> Self:
+        with reading(path, "a TIFF stack"), tifffile.TiffFile(path) as file:
+            series, *others = file.series
+            axes, shape, offset, page = (
+                series.axes,
+                series.shape,
+                series.dataoffset,
+                series.keyframe,
+            )
+            if others and file.is_ome:
+                warn(f"{path} holds {len(others) + 1} series of images. Only the first is read.")
+            elif others:  # It was written a piece at a time.
+                if any(other.shape != shape for other in others):
+                    axes, shape = page.axes, page.shape
+                count = len(file.pages) * page.size // math.prod(shape)
+                axes, shape, offset = "I" + axes, (count, *shape), None
+            pages = math.prod(shape) // page.size
+            cut = offset is not None and offset + series.nbytes > file.filehandle.size
+            if cut or pages < (file.imagej_metadata or {}).get("images", 0) // page.samplesperpixel:
+                raise ValueError("it is shorter than its header says")
+            dtype = series.dtype.newbyteorder(file.byteorder)
+            offset = None if series.is_multifile else offset
+            by_series = file.is_ome or not others
+            return cls(axes, shape, dtype, pages, offset, by_series, calibration_of(file))
+
+
+class TiffFrames(BlockFrames):
+    """A multi-page TIFF, such as an ImageJ hyperstack or an OME-TIFF."""
+
+    _file: tifffile.TiffFile | None = None
+
+    def __init__(self, path: Path, hint: AxesHint = NO_HINT) -> None:
         self._lock = threading.RLock()
-        self._file: tifffile.TiffFile | None = None
+        self._header = header = TiffHeader.of(path)
+        self._block_count = header.pages
+        layout = layout_of(path, header.axes, header.shape, hint, header.dtype.itemsize)
+        super().__init__((path,), layout, header.calibration)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"files": self.files, "fps": self.fps}
+        return vars(self) | {"_lock": None, "_file": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _lock=threading.RLock(), _file=None)
+        vars(self).update(state, _lock=threading.RLock())
 
     def __del__(self) -> None:
         self.close()
-
-    def __len__(self) -> int:
-        return self._sizes.get("T", 1)
-
-    @property
-    def ndim(self) -> int:  # type: ignore[override]
-        return 3 if "Z" in self._sizes else 2
-
-    def original(self, index: int) -> Image:
-        index = self._checked(index)
-        paged = {axis: size for axis, size in self._sizes.items() if axis in "TZC"}
-        pages = np.arange(math.prod(paged.values())).reshape(list(paged.values()))
-        pages = pages.transpose([list(paged).index(axis) for axis in "TZC" if axis in paged])
-        wanted = pages[index] if "T" in paged else pages
-        with self._lock, reading(self.files[0], "a TIFF stack"):
-            planes = np.stack([self._plane(int(page)) for page in wanted.flat])
-        planes = planes.reshape(*wanted.shape, *planes.shape[1:])
-        return np.moveaxis(planes, wanted.ndim - 1, -1) if "C" in paged else planes
 
     def close(self) -> None:
         with self._lock:
@@ -60,89 +116,38 @@ class TiffFrames(FileFrames):
                 self._file.close()
             self._file = None
 
-    def _open(self) -> tifffile.TiffFile:
-        self._file = self._file or tifffile.TiffFile(self.files[0])
-        return self._file
+    def _blocks(self, numbers: NDArray[np.intp]) -> Image:
+        header = self._header
+        pages = np.empty((len(numbers), math.prod(header.shape) // header.pages), header.dtype)
+        with reading(self.files[0], "a TIFF stack"):
+            if header.offset is None:
+                self._decode(numbers, pages)
+            else:  # Past 4 GB, ImageJ describes only the first page, so this is the one way.
+                with self.files[0].open("rb") as file:
+                    for number, page in zip(numbers.tolist(), pages, strict=True):
+                        file.seek(header.offset + number * page.nbytes)
+                        if file.readinto(page) < page.nbytes:
+                            raise ValueError("it is shorter than its header says")
+        return pages
 
-    def _plane(self, number: int) -> Image:
-        file = self._open()
-        series = file.series[0]
-        if series.is_truncated and series.dataoffset is not None:
-            # Past 4 GB, ImageJ describes only the first page, and the others follow it.
-            page = series.keyframe
-            file.filehandle.seek(series.dataoffset + number * page.nbytes)
-            dtype = file.byteorder + series.dtype.char
-            return file.filehandle.read_array(dtype, page.size).reshape(page.shape)
-        stored = file.pages[number] if len(file.series) > 1 and not file.is_ome else series[number]
-        if stored is None:
-            raise ValueError(f"page {number} is missing")
-        return page_pixels(stored)
-
-    @cached_property
-    def _sizes(self) -> dict[str, int]:
-        """The length of each axis that is longer than 1, in the file's order."""
-        path = self.files[0]
-        with self._lock, reading(path, "a TIFF stack"):
-            file = self._open()
-            series, page = file.series[0], file.pages.first
-            limits.check_frame_size(page.imagewidth, page.imagelength, path)
-            axes, shape = series.axes, series.shape
-            if len(file.series) > 1 and not file.is_ome:  # written page by page
-                axes, shape = "T" + page.axes, (len(file.pages), *page.shape)
-            self.close()
-        sizes = _named_axes(axes, shape, path)
-        frame = math.prod(size for axis, size in sizes.items() if axis != "T")
-        limits.check_limit(frame * series.dtype.itemsize, limits.ARRAY_BYTES, "bytes a frame", path)
-        return sizes
+    def _decode(self, numbers: NDArray[np.intp], pages: Image) -> None:
+        with self._lock:
+            file = self._file = self._file or tifffile.TiffFile(self.files[0])
+            for row, number in enumerate(numbers.tolist()):
+                stored = file.series[0][number] if self._header.by_series else file.pages[number]
+                if stored is None:
+                    raise ValueError(f"page {number} is missing")
+                pixels = page_pixels(stored)
+                planar = stored.axes.startswith("S")
+                pages[row] = (np.moveaxis(pixels, -1, 0) if planar else pixels).ravel()
 
 
-def _named_axes(axes: str, shape: tuple[int, ...], path: Path) -> dict[str, int]:
-    long = [(axis, size) for axis, size in zip(axes, shape, strict=True) if size > 1]
-    names = "".join("T" if axis in _UNNAMED_AXES else axis for axis, _ in long)
-    if "T" not in names and ("Z" in names or "C" in names):
-        kind, whole = ("slices", "volume") if "Z" in names else ("channels", "picture")
-        raise RegposeError(
-            f"{path} has {kind} but no frames, so it may be one {whole} or a film. If it is a "
-            f"film, swap {kind} and frames (in ImageJ: Image > Properties) and save it again."
+def read_stack(path: Path) -> Image:
+    """A whole TIFF, in the shape in which it is stored."""
+    with reading(path, "a TIFF stack"), tifffile.TiffFile(path) as file:
+        if file.pages.first.compression in tifffile.TIFF.DECOMPRESSORS and len(file.series) == 1:
+            limits.check_limit(file.series[0].nbytes, limits.ARRAY_BYTES, "bytes a frame", path)
+            return file.asarray()
+        return np.stack([page_pixels(page) for page in file.pages]).reshape(
+            TiffHeader.of(path).shape
         )
-    if len(set(names)) < len(names) or set(names) - set("TZCYXS") or {"C", "S"} <= set(names):
-        raise RegposeError(
-            f"{path} has the shape {shape}, and does not say which axes are time, depth and "
-            "channel. Save it as an ImageJ hyperstack or an OME-TIFF."
-        )
-    return dict(zip(names, (size for _, size in long), strict=True))
-
-
-class ZephirFrames(FileFrames):
-    """The array `data` of ZephIR's data.h5, shaped (time, channel, z, y, x)."""
-
-    def __init__(self, path: Path) -> None:
-        self.files = (path,)
-
-    def __len__(self) -> int:
-        return self.shape[0]
-
-    @property
-    def ndim(self) -> int:  # type: ignore[override]
-        return 3 if self.shape[2] > 1 else 2
-
-    def original(self, index: int) -> Image:
-        index = self._checked(index)
-        with reading(self.files[0], "a ZephIR recording"), h5py.File(self.files[0], "r") as file:
-            volume = np.moveaxis(file["data"][index], 0, -1)
-        frame = volume if self.ndim == 3 else volume[0]
-        return frame[..., 0] if self.shape[1] == 1 else frame
-
-    @cached_property
-    def shape(self) -> tuple[int, ...]:
-        path = self.files[0]
-        with reading(path, "a ZephIR recording"), h5py.File(path, "r") as file:
-            data = file.get("data")
-            if not isinstance(data, h5py.Dataset) or data.ndim != 5 or not data.size:
-                raise RegposeError(
-                    f"{path} has no array `data` shaped (time, channel, z, y, x). "
-                    "Store the frames so, or as a TIFF stack."
-                )
-            limits.check_frame_size(data.shape[-1], data.shape[-2], path)
-            limits.check_limit(data.nbytes // len(data), limits.ARRAY_BYTES, "bytes a frame", path)
-            return tuple(data.shape)

@@ -9,8 +9,9 @@ from pathlib import Path
 
 from regpose import Recording, RegposeError
 from regpose_adapters.media.base import FileFrames
+from regpose_adapters.media.hdf5 import HDF5_SUFFIXES
 from regpose_adapters.media.images import TIFF_SUFFIXES
-from regpose_adapters.media.opening import HDF5_SUFFIXES, open_frames
+from regpose_adapters.media.opening import open_frames
 from regpose_adapters.media.video import VIDEO_SUFFIXES
 from regpose_adapters.paths import exists, folded, is_folder, parts_of
 

@@ -7,8 +7,9 @@ import h5py
 from regpose import RegposeError
 from regpose_adapters.dataset import Dataset
 from regpose_adapters.media.base import reading
+from regpose_adapters.media.hdf5 import HDF5_SUFFIXES, holds_frames
 from regpose_adapters.media.images import IMAGE_SUFFIXES
-from regpose_adapters.media.opening import HDF5_SUFFIXES, ZEPHIR_DATA
+from regpose_adapters.media.opening import ZEPHIR_DATA
 from regpose_adapters.media.video import VIDEO_SUFFIXES
 from regpose_adapters.paths import absolute, check_exists
 from regpose_adapters.reading.coco import read_coco
@@ -38,7 +39,8 @@ def is_footage(path: Path) -> bool:
     """Whether this is a film, a stack or a folder with no labels, rather than a label file."""
     if path.is_dir():
         return not _labels_in(path)
-    return path.name == ZEPHIR_DATA or path.suffix.lower() in (*VIDEO_SUFFIXES, *IMAGE_SUFFIXES)
+    by_suffix = path.suffix.lower() in (*VIDEO_SUFFIXES, *IMAGE_SUFFIXES)
+    return by_suffix or path.name == ZEPHIR_DATA or holds_frames(path)
 
 
 def label_file(path: Path) -> Path:

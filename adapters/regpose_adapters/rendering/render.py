@@ -10,6 +10,7 @@ from regpose.progress import Progress, no_progress
 from regpose_adapters.project import Project
 from regpose_adapters.rendering.overlay import write_overlay
 from regpose_adapters.rendering.plots import plot_confidence, plot_trajectories
+from regpose_adapters.results import tracking_command
 from regpose_adapters.reviewing.pictures import Look
 from regpose_adapters.reviewing.workspace import Workspace
 from regpose_adapters.running.selection import choose_recordings, frames_of
@@ -59,7 +60,8 @@ def _parts(workspace: Workspace, videos: Sequence[str], frames: range | None) ->
     tracked = [recording for recording in recordings if workspace.is_tracked(recording.name)]
     if not tracked:
         path = workspace.project.path
-        raise RegposeError(f"{path} has no tracks to show yet. Run `regpose propagate` first.")
+        command = tracking_command(workspace.project, workspace.dataset().recordings)
+        raise RegposeError(f"{path} has no tracks to show yet. Run `regpose {command}` first.")
     for recording in recordings:
         if problem := workspace.problem(recording.name):
             warn(problem)

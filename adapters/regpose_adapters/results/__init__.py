@@ -3,9 +3,19 @@
 from regpose_adapters.results.store import (
     read_results,
     result_frames,
+    result_header,
     result_images,
     result_problem,
     results_stamp,
+    tracking_command,
 )
 
-__all__ = ["read_results", "result_frames", "result_images", "result_problem", "results_stamp"]
+__all__ = [
+    "read_results",
+    "result_frames",
+    "result_header",
+    "result_images",
+    "result_problem",
+    "results_stamp",
+    "tracking_command",
+]

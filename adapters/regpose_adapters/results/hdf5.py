@@ -5,7 +5,7 @@ import json
 import os
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
@@ -27,8 +27,12 @@ class DamagedFile(RegposeError):
     """A stored file that cannot be read, and can be computed again."""
 
 
-class CannotWrite(RegposeError):
-    """The results folder is full or read-only, so no recording can go on."""
+class StopsTheRun(RegposeError):
+    """A fault that is no single recording's, so that none can go on."""
+
+
+class CannotWrite(StopsTheRun):
+    """The results folder is full or read-only."""
 
 
 @contextmanager
@@ -84,7 +88,7 @@ def reading(path: Path, kind: str) -> Iterator[h5py.File]:
                 yield file
         except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
             raise DamagedFile(
-                f"{path} is damaged. Run `regpose propagate`, which computes it again."
+                f"{path} is damaged. Run `regpose propagate` or `discover` to compute it again."
             ) from error
 
 
@@ -99,6 +103,18 @@ def write_array(group: h5py.Group, name: str, array: np.ndarray, *, packed: bool
         )
     else:
         group.create_dataset(name, data=array, chunks=array.shape, fletcher32=True)
+
+
+def write_arrays(file: h5py.File, arrays: Mapping[str, np.ndarray]) -> None:
+    """Under numbers, so that a name may hold any character."""
+    file.attrs["arrays"] = json.dumps(list(arrays))
+    for number, array in enumerate(arrays.values()):
+        write_array(file, str(number), array)
+
+
+def read_arrays(file: h5py.File) -> dict[str, np.ndarray]:
+    names = json.loads(file.attrs["arrays"])
+    return {name: file[str(number)][...] for number, name in enumerate(names)}
 
 
 def write_tracks(file: h5py.File, tracks: Tracks) -> None:

@@ -3,17 +3,18 @@
 import hashlib
 import json
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from regpose import Recording, Settings, Tracks
+from regpose import Frames, Recording, Settings, Tracks
 from regpose.settings import for_recording
+from regpose_adapters.dataset import Dataset
 
-BY_RECORDING = ("crop", "ignore_frames", "mask", "reference_frames")
+BY_RECORDING = ("axes", "crop", "ignore_frames", "mask", "reference_frames")
 """Settings that may differ between recordings. A change for one leaves the others' results."""
 
 
@@ -21,7 +22,7 @@ def digest(*parts: Any) -> str:
     """A short, stable hash of arrays and of whatever JSON can hold."""
     hashed = hashlib.sha256()
     for part in parts:
-        if isinstance(part, np.ndarray):
+        if isinstance(part, np.ndarray | np.generic):
             hashed.update(f"{part.dtype}{part.shape}".encode() + part.tobytes())
         else:
             hashed.update(json.dumps(part, sort_keys=True).encode())
@@ -36,6 +37,7 @@ class Stamp:
     labelled_frames: str
     frames: str
     settings: dict[str, Any]
+    aids: str = ""  # Its detections, probability maps and behaviour film.
 
     def change_since(self, old: "Stamp", *, but_for: Sequence[str] = ()) -> str | None:
         """What differs from an older stamp, in words; `but_for` names settings to pass over."""
@@ -43,6 +45,8 @@ class Stamp:
             return "the labels have changed"
         if self.frames != old.frames:
             return "its video or images have changed"
+        if self.aids != old.aids:
+            return "its detections, maps or behaviour film have changed"
         if self.labelled_frames != old.labelled_frames:
             return "a labelled recording or its arena has changed"
         names = sorted({*self.settings, *old.settings}.difference(but_for))
@@ -63,7 +67,8 @@ class Inputs:
 
     def stamp(self, recording: Recording) -> Stamp:
         settings = self._common_settings | self._own_settings(recording)
-        return Stamp(self._labels, self._labelled_frames, _fingerprint(recording), settings)
+        frames = _fingerprint(recording.frames)
+        return Stamp(self._labels, self._labelled_frames, frames, settings, _aids(recording))
 
     @cached_property
     def _labels(self) -> str:
@@ -71,7 +76,10 @@ class Inputs:
 
     @cached_property
     def _labelled_frames(self) -> str:
-        return digest([(_fingerprint(r), self._own_settings(r)) for r in self._labelled])
+        labelled = self._labelled
+        return digest(
+            [(_fingerprint(r.frames) + _aids(r), self._own_settings(r)) for r in labelled]
+        )
 
     @cached_property
     def _common_settings(self) -> dict[str, Any]:
@@ -88,6 +96,12 @@ class Inputs:
         return own | {"mask": None if recording.mask is None else digest(recording.mask)}
 
 
+def discovery_stamp(dataset: Dataset, name: str, settings: Settings) -> Stamp:
+    """Edits made in review leave it as it is, for they are made under the discovered names."""
+    recording = replace(dataset.recording(name), labels=dataset.file_labels.get(name))
+    return Inputs([recording], settings).stamp(recording)
+
+
 def _label_digest(labels: Tracks) -> str:
     labels = labels.take(np.flatnonzero(labels.given.any((1, 2))))
     # NaN has many bit patterns.
@@ -96,5 +110,12 @@ def _label_digest(labels: Tracks) -> str:
     return digest(names, labels.frames, positions, labels.visible, labels.source)
 
 
-def _fingerprint(recording: Recording) -> str:
-    return recording.frames.fingerprint()  # type: ignore[attr-defined]
+def _aids(recording: Recording) -> str:
+    films = [f and _fingerprint(f) for f in (recording.probabilities, recording.behaviour)]
+    found = recording.detections
+    points = () if found is None else (found.frames, found.points)
+    return digest(films, *points) if points or any(films) else ""
+
+
+def _fingerprint(frames: Frames) -> str:
+    return frames.fingerprint()  # type: ignore[attr-defined]

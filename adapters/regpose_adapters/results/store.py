@@ -2,9 +2,9 @@
 
 import json
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Self, TypeVar
 
@@ -13,11 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from regpose import Recording, Tracks
+from regpose.discovery import can_discover
 from regpose_adapters.dataset import Dataset
 from regpose_adapters.edits import apply_swaps
 from regpose_adapters.project import Project
 from regpose_adapters.results import hdf5
-from regpose_adapters.results.stamps import Inputs, Stamp, digest
+from regpose_adapters.results.stamps import Inputs, Stamp, digest, discovery_stamp
 
 Value = TypeVar("Value")
 
@@ -32,6 +33,10 @@ class Header:
     part: list[int] | None  # The start and stop of `--frames`.
     frames: int
     doubtful_frames: int
+    own_names: bool = False  # Under names that no other recording shares.
+    discovered: bool = False  # By `discover`, so that there is no model.
+    tolerance_px: float | None = None  # Of a discovery.
+    chosen: dict[str, str] = field(default_factory=dict)  # By a discovery.
 
     @classmethod
     def of(cls, file: h5py.File) -> Self:
@@ -68,6 +73,13 @@ def read_results(project: Project, name: str, frames: range | None = None) -> Tr
     return None if stored is None else apply_swaps(project.path, name, *stored)
 
 
+def result_header(project: Project, name: str) -> Header | None:
+    """None where there are no tracks, or damaged ones."""
+    with suppress(hdf5.DamagedFile):
+        return _read_latest(project, name, Header.of)
+    return None
+
+
 def result_frames(project: Project, name: str) -> NDArray[np.int64] | None:
     """The numbers of the frames that `read_results` would give."""
     return _read_latest(project, name, lambda file: file["frames"][()])
@@ -94,8 +106,13 @@ def result_problem(project: Project, dataset: Dataset, name: str) -> str | None:
     except hdf5.DamagedFile as error:
         return str(error)
     if header is None:
-        return f"{name} has not been tracked yet. Run `regpose propagate`."
-    now = Inputs(dataset.recordings, project.settings).stamp(dataset.recording(name))
+        command = tracking_command(project, dataset.peers(name))
+        return f"{name} has not been tracked yet. Run `regpose {command}`."
+    if header.discovered:
+        command, now = "discover", discovery_stamp(dataset, name, project.settings)
+    else:
+        command = tracking_command(project, peers := dataset.peers(name))
+        now = Inputs(peers, project.settings).stamp(dataset.recording(name))
     faults = []
     if change := now.change_since(header.stamp, but_for=header.overridden):
         faults.append(f"are out of date ({change})")
@@ -103,7 +120,13 @@ def result_problem(project: Project, dataset: Dataset, name: str) -> str | None:
         faults.append(f"cover only frames {header.part[0]} to {header.part[1] - 1}")
     if not faults:
         return None
-    return f"The tracks of {name} {' and '.join(faults)}. Run `regpose propagate`."
+    return f"The tracks of {name} {' and '.join(faults)}. Run `regpose {command}`."
+
+
+def tracking_command(project: Project, recordings: Sequence[Recording]) -> str:
+    """`discover` where the preset can, and there is no label to propagate."""
+    labelled = any(recording.labels is not None for recording in recordings)
+    return "discover" if can_discover(project.settings) and not labelled else "propagate"
 
 
 def _images(file: h5py.File) -> list[str] | None:

@@ -1,12 +1,12 @@
 """A person's actions on points. Each is one step of the undo history, stored before it returns."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from regpose import RegposeError, Source, Tracks
+from regpose import RegposeError, Skeleton, Source, Tracks
 from regpose.errors import did_you_mean
 from regpose.reviewing.sides import animal_pairs, left_right_pairs
 from regpose.reviewing.swaps import Pair, Swap
@@ -72,7 +72,7 @@ def swap(workspace: Workspace, recording: str, frames: range, individuals: Seque
     workspace.store.commit(
         f"Swap {what} on {span}",
         [Change(recording, moved, [edit])],
-        names=_names_with(workspace, individuals),
+        names=_names_with(workspace, [(recording, individual) for individual in individuals]),
         at=(recording, edit.places[0]),
     )
     return 0 if single else int(tracks.given[:, involved].any(1).sum())
@@ -148,20 +148,29 @@ def _commit(
     workspace.store.commit(
         description,
         changes,
-        names=_names_with(workspace, [point.individual for point in points]),
+        names=_names_with(workspace, [(point.recording, point.individual) for point in points]),
         at=(recording, workspace.places(recording).place(frame)),
     )
 
 
-def _names_with(workspace: Workspace, individuals: Sequence[str]) -> Names | None:
-    """Names that take in the animals which only the tracker had found; None if there are none."""
-    dataset = workspace.named()
-    new = [name for name in dict.fromkeys(individuals) if name not in dataset.individuals]
-    if not new or dataset.skeleton is None:
+def _names_with(workspace: Workspace, used: Iterable[tuple[str, str]]) -> Names | None:
+    """Names that take in what only the tracker had found; None if there is nothing new.
+
+    `used` gives the recording and the individual of each edited point.
+    """
+    dataset, used = workspace.named(), dict.fromkeys(used)
+    shared = dataset.skeleton or Skeleton(())
+    before = workspace.store.names() or Names(edges=shared.edges, symmetries=shared.symmetries)
+    individuals, discovered = list(before.individuals), dict(before.discovered)
+    for recording, individual in used:
+        if own := workspace.own_names(recording):
+            if own.skeleton != workspace.store.own_skeleton(recording):
+                discovered[recording] = asdict(own.skeleton)
+        elif individual not in (*dataset.individuals, *individuals):
+            individuals.append(individual)
+    if individuals == list(before.individuals) and discovered == before.discovered:
         return None
-    edges, symmetries = dataset.skeleton.edges, dataset.skeleton.symmetries
-    names = workspace.store.names() or Names(edges=edges, symmetries=symmetries)
-    return replace(names, individuals=[*names.individuals, *new])
+    return replace(before, individuals=individuals, discovered=discovered)
 
 
 def _check_frame(workspace: Workspace, recording: str, frame: int) -> None:

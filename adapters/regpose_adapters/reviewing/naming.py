@@ -37,11 +37,13 @@ def set_names(
         [name.now for name in individuals if name.now not in sources.individuals],
         skeleton.edges,
         skeleton.symmetries,
+        (workspace.store.names() or Names()).discovered,
     )
     named = workspace.named()
     animals = _fates(named.individuals, individuals)
     points = _fates(named.skeleton.keypoints if named.skeleton else (), keypoints)
-    changes = [_renamed(workspace, name, animals, points) for name in workspace.store.revisions()]
+    edited = [name for name in workspace.store.revisions() if name not in named.discovered]
+    changes = [_renamed(workspace, name, animals, points) for name in edited]
     workspace.store.commit("Edit the skeleton", changes, names=names)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from regpose import Tracks, engine
@@ -11,7 +12,7 @@ from regpose_adapters.results import results_stamp
 from regpose_adapters.reviewing.patches import Patch
 from regpose_adapters.reviewing.workspace import Workspace
 from regpose_adapters.running import load_model
-from regpose_adapters.running.models import model_path
+from regpose_adapters.running.models import path_of_model_behind
 
 if TYPE_CHECKING:
     from regpose.engine import Model
@@ -28,9 +29,11 @@ def stretch_to_mend(workspace: Workspace, recording: str, frame: int) -> range:
     return range(max(bad.start - _MARGIN, 0), min(bad.stop + _MARGIN, len(frames)))
 
 
-def model_stamp(workspace: Workspace) -> int | None:
+def model_stamp(workspace: Workspace, recording: str) -> tuple[Path, int] | None:
+    """None where there is no model to track with, as for tracks that were discovered."""
     try:
-        return model_path(workspace.project).stat().st_mtime_ns
+        path = path_of_model_behind(workspace.project, recording)
+        return (path, path.stat().st_mtime_ns) if path else None
     except OSError:
         return None
 
@@ -58,7 +61,7 @@ def mend(workspace: Workspace, recording: str, frames: range, progress: Progress
 
 def _retracked(workspace: Workspace, name: str, frames: range, progress: Progress) -> Tracks | None:
     model: Model | None = workspace.cached(
-        "model", model_stamp(workspace), lambda: load_model(workspace.project)
+        "model", model_stamp(workspace, name), lambda: load_model(workspace.project, name)
     )
     recording = workspace.recording(name)
     around = range(max(frames.start - 1, 0), min(frames.stop + 1, len(recording.frames)))

@@ -15,7 +15,7 @@ from regpose_adapters.edits.apply import edited_labels, resolved_swap, with_name
 from regpose_adapters.edits.records import Names, Places
 from regpose_adapters.edits.store import EditStore
 from regpose_adapters.project import Project, open_project
-from regpose_adapters.results import read_results, result_problem, results_stamp
+from regpose_adapters.results import read_results, result_header, result_problem, results_stamp
 from regpose_adapters.results.hdf5 import DamagedFile
 from regpose_adapters.results.stamps import digest
 from regpose_adapters.reviewing.patches import Patch, Patches
@@ -87,6 +87,17 @@ class Workspace:
     def stored_names(self, name: str) -> Tracks | None:
         """Tracks with no frames, under the names that the stored results have."""
         return read_results(self.project, name, range(0))
+
+    def own_names(self, name: str) -> Tracks | None:
+        """Tracks with no frames, under a discovered recording's names. None for any other."""
+
+        def names() -> Tracks | None:
+            header = result_header(self.project, name)
+            results = self.stored_names(name) if header and header.own_names else None
+            return self.dataset().own_names(name, results)
+
+        version = self._edit_version(name), results_stamp(self.project, name)
+        return self.cached(("own names", name), version, names)
 
     def problem(self, name: str) -> str | None:
         """Why the recording's stored results are missing or out of date."""
@@ -178,15 +189,17 @@ class Workspace:
         """Our results, or else another tool's predictions, or else nothing."""
         dataset = self.named()
         skeleton, ndim = dataset.skeleton or Skeleton(()), dataset.recording(name).frames.ndim
+        individuals = dataset.individuals
         try:
             results = read_results(self.project, name, frames)
         except DamagedFile as error:
             warn(str(error))
             results = None
         results = results or dataset.predictions.get(name)
+        if own := self.own_names(name):
+            skeleton, individuals = own.skeleton, own.individuals
         if results is None or results.ndim != ndim:
-            return Tracks.empty(skeleton, dataset.individuals, frames, ndim)
-        individuals = dataset.individuals
+            return Tracks.empty(skeleton, individuals, frames, ndim)
         if self.project.settings.animals:  # the tracker may have found more than are labelled
             individuals = tuple(dict.fromkeys(individuals + results.individuals))
         return results.on_frames(frames).with_names(skeleton, individuals)

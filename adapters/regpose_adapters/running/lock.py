@@ -40,7 +40,7 @@ def sole_writer(output: Path) -> Iterator[None]:
 
 def _sweep(output: Path) -> None:
     """Remove the half-written files of a run that was killed."""
-    for pattern in ("", "tracks/", "checkpoints/*/"):
+    for pattern in ("", "tracks/", "models/", "checkpoints/*/"):
         for path in output.glob(f"{pattern}.*{UNFINISHED}"):
             with suppress(OSError):
                 path.unlink()

@@ -12,6 +12,7 @@ from regpose import RegposeError, Settings, engine
 from regpose_adapters.project import Project
 from regpose_adapters.results import hdf5
 from regpose_adapters.results.stamps import BY_RECORDING, digest
+from regpose_adapters.results.store import file_stem, result_header
 
 if TYPE_CHECKING:
     from regpose.engine import Model
@@ -28,8 +29,19 @@ class ModelHeader:
     chosen: dict[str, str]
 
 
-def model_path(project: Project) -> Path:
-    return project.output / "model.h5"
+def model_path(project: Project, recording: str | None = None) -> Path:
+    """Of the project's model, or of the one for a recording that has names of its own."""
+    if recording is None:
+        return project.output / "model.h5"
+    return project.output / "models" / f"{file_stem(recording)}.h5"
+
+
+def path_of_model_behind(project: Project, recording: str) -> Path | None:
+    """Of the model that gave a recording's stored tracks. Discovered tracks have none."""
+    header = result_header(project, recording)
+    if header and header.own_names:
+        return None if header.discovered else model_path(project, recording)
+    return model_path(project)
 
 
 def write_model(path: Path, model: Model, key: str, settings: Settings) -> ModelHeader:
@@ -44,9 +56,7 @@ def write_model(path: Path, model: Model, key: str, settings: Settings) -> Model
     with hdf5.writing(path, "model") as file:
         file.attrs["header"] = json.dumps(asdict(header))
         file.attrs["settings"] = settings.model_dump_json(exclude={"device", *BY_RECORDING})
-        file.attrs["arrays"] = json.dumps(list(arrays))
-        for number, array in enumerate(arrays.values()):
-            hdf5.write_array(file, str(number), array)
+        hdf5.write_arrays(file, arrays)
     return header
 
 
@@ -65,8 +75,7 @@ def read_model(path: Path, settings: Settings, content: str | None = None) -> Mo
     with hdf5.reading(path, "model") as file:
         header = ModelHeader(**json.loads(file.attrs["header"]))
         fitted_with = json.loads(file.attrs["settings"])
-        names = json.loads(file.attrs["arrays"])
-        arrays = {name: file[str(number)][...] for number, name in enumerate(names)}
+        arrays = hdf5.read_arrays(file)
     if content not in (None, header.content):
         raise RegposeError(f"{path} was replaced during the run. Run `regpose propagate` again.")
     if content is not None:
@@ -74,7 +83,7 @@ def read_model(path: Path, settings: Settings, content: str | None = None) -> Mo
     return engine.load_model(arrays, Settings(**settings.model_dump() | fitted_with))
 
 
-def load_model(project: Project) -> Model | None:
+def load_model(project: Project, recording: str | None = None) -> Model | None:
     """The model that was fitted last, even if the labels have changed since."""
-    path = model_path(project)
-    return read_model(path, project.settings) if read_model_header(path) else None
+    path = model_path(project) if recording is None else path_of_model_behind(project, recording)
+    return read_model(path, project.settings) if path and read_model_header(path) else None

@@ -1,6 +1,6 @@
 """What a run did."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 
@@ -14,6 +14,8 @@ class RecordingReport:
     """Whether earlier results were still good, so that nothing was tracked."""
     whole: bool
     """False if only some frames were asked for and tracked."""
+    chosen: dict[str, str] = field(default_factory=dict)
+    """What was found or estimated for this recording alone, in words."""
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,13 @@ from regpose import Frames, Recording, RegposeError, Skeleton, Source, Tracks
 from regpose_adapters.dataset import Dataset, RecordingOrigin
 from regpose_adapters.project import Project
 from regpose_adapters.reading.stills import on_new_frames
-from regpose_adapters.results import read_results, result_frames, result_images, results_stamp
+from regpose_adapters.results import (
+    read_results,
+    result_frames,
+    result_header,
+    result_images,
+    results_stamp,
+)
 
 _POINTS_PER_BLOCK = 100_000
 
@@ -23,6 +29,7 @@ class Tracked:
 
     frames: NDArray[np.int64]
     read: Callable[[range], Tracks]
+    own_names: bool = False  # Discovered, so that the project's names are not theirs.
 
 
 def stored_results(project: Project, recording: Recording) -> Tracked | None:
@@ -41,12 +48,13 @@ def stored_results(project: Project, recording: Recording) -> Tracked | None:
         # A label that was stored with the results may have been taken back since.
         return replace(tracks, source=np.minimum(tracks.source, Source.TRACKED))
 
-    images = result_images(project, name)
+    images, header = result_images(project, name), result_header(project, name)
+    own_names = header is not None and header.own_names
     if images is None:
         # Tracks of a film say nothing of the stills that stand in for it once it is gone.
-        return Tracked(frames, read) if recording.frames.image_name(0) is None else None
+        return Tracked(frames, read, own_names) if recording.frames.image_name(0) is None else None
     tracks = _on_present_images(read(range(len(images))), images, recording.frames)
-    return _in_memory(tracks) if len(tracks.frames) else None
+    return replace(_in_memory(tracks), own_names=own_names) if len(tracks.frames) else None
 
 
 def _on_present_images(tracks: Tracks, images: Sequence[str], frames: Frames) -> Tracks:
@@ -114,9 +122,11 @@ class Clip:
 def make_clip(dataset: Dataset, recording: Recording, tracked: Tracked | None) -> Clip | None:
     """None where nothing has been labelled or tracked, so that there are no names yet."""
     skeleton, individuals = dataset.skeleton, dataset.individuals
-    if tracked:
+    names = tracked.read(range(0)) if tracked else None
+    if own := dataset.own_names(recording.name, names if tracked and tracked.own_names else None):
+        skeleton, individuals = own.skeleton, own.individuals
+    elif names:
         # The setting `animals` gives results other individuals than the labels have.
-        names = tracked.read(range(0))
         kept = {*names.individuals, *_labelled_individuals(recording.labels)}
         every = dict.fromkeys((*individuals, *names.individuals))
         skeleton, individuals = skeleton or names.skeleton, tuple(n for n in every if n in kept)

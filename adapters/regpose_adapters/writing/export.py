@@ -12,7 +12,7 @@ from regpose.training_set import MIN_CONFIDENCE
 from regpose_adapters.dataset import Dataset
 from regpose_adapters.project import Project, open_project
 from regpose_adapters.reading import read_labels
-from regpose_adapters.results import result_problem
+from regpose_adapters.results import result_problem, tracking_command
 from regpose_adapters.running.selection import choose_recordings
 from regpose_adapters.writing.clips import Clip, make_clip, predictions, stored_results
 from regpose_adapters.writing.formats import FORMATS, Options, find_format
@@ -52,8 +52,9 @@ def export_project(
             if problem := result_problem(project, dataset, recording.name):
                 warn(problem)
     elif needs_tracks:
+        command = tracking_command(project, dataset.recordings)
         raise RegposeError(
-            f"{project.path} has no tracks to export yet. Run `regpose propagate` first, "
+            f"{project.path} has no tracks to export yet. Run `regpose {command}` first, "
             "or use `regpose convert` for the labels alone."
         )
     sources = [project.path, *project.folder.glob("*.sqlite*"), project.output]
@@ -122,6 +123,7 @@ def _write(
 def files_of(dataset: Dataset) -> list[Path]:
     """The labels, videos and images that a dataset was read from."""
     files = [file for r in dataset.recordings for file in getattr(r.frames, "files", ())]
+    files += dataset.inputs
     if labels := dataset.origin.path:
         files += [labels, *labels.parent.glob("labeled-data/*/CollectedData*")]
     return files

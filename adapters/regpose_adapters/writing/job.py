@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from regpose import Skeleton, Tracks
@@ -9,7 +10,7 @@ from regpose.errors import RegposeError, warn
 from regpose.progress import Progress
 from regpose.smoothing import blank_hidden, fill_gaps, smooth
 from regpose_adapters import limits
-from regpose_adapters.dataset import Origin
+from regpose_adapters.dataset import Origin, united
 from regpose_adapters.writing.clips import Clip, within
 from regpose_adapters.writing.formats import Options
 
@@ -42,9 +43,9 @@ class Job:
     options: Options
     progress: Progress
 
-    @property
+    @cached_property
     def skeleton(self) -> Skeleton:
-        return self.clips[0].skeleton
+        return united([clip.skeleton for clip in self.clips])
 
     @property
     def individuals(self) -> tuple[str, ...]:

@@ -28,7 +28,7 @@ class Mender:
         self._requests: list[_Request] = []
         self._changed = threading.Condition()
         self._closed = False
-        self._warmed: int | None = None
+        self._warmed: object = None
         self._thread = threading.Thread(target=self._run, daemon=True)
 
     def start(self) -> None:
@@ -45,7 +45,7 @@ class Mender:
             self._thread.join(wait_seconds)
 
     def request(self, recording: str, frame: int, stretch: range) -> None:
-        if retracking.model_stamp(self._workspace) is None:
+        if retracking.model_stamp(self._workspace, recording) is None:
             return
         self.start()
         with self._changed:
@@ -105,10 +105,10 @@ class Mender:
         self._news.announce()
 
     def _warm(self) -> None:
-        stamp = retracking.model_stamp(self._workspace)
-        if stamp in (None, self._warmed):
+        if (recording := retracking.first_with_results(self._workspace)) is None:
             return
-        if recording := retracking.first_with_results(self._workspace):
+        stamp = retracking.model_stamp(self._workspace, recording)
+        if stamp not in (None, self._warmed):
             self._warmed, self.activity = stamp, Activity("Loading the tracker")
             self._news.announce()
             retracking.warm_up(self._workspace, recording)

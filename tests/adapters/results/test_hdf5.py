@@ -45,7 +45,7 @@ def test_a_flipped_bit_is_noticed(path):
     content = bytearray(path.read_bytes())
     content[offset + 200] ^= 1
     path.write_bytes(content)
-    with pytest.raises(hdf5.DamagedFile, match="computes it again"):
+    with pytest.raises(hdf5.DamagedFile, match="compute it again"):
         read(path)
 
 

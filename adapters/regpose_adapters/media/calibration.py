@@ -1,0 +1,70 @@
+"""Voxel size and frame rate, as ImageJ and OME headers give them."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+from xml.etree import ElementTree
+
+import tifffile
+
+_MICROMETRES = {"nm": 1e-3, "mm": 1e3, "cm": 1e4, "m": 1e6}
+_MICROMETRES |= dict.fromkeys(["um", "μm", "\\u00b5m", "micron", "microns", "micrometer"], 1.0)
+_SECONDS = {"ms": 1e-3, "msec": 1e-3, "s": 1.0, "sec": 1.0, "min": 60.0, "h": 3600.0}
+
+
+@dataclass(frozen=True)
+class Calibration:
+    sizes: Mapping[str, float | None] = field(default_factory=dict)  # by axis, in micrometres
+    interval: float | None = None  # in seconds
+
+    def voxel_size(self, ndim: int) -> tuple[float, ...] | None:
+        """None unless every axis is known: half a size would be taken for a whole one."""
+        sizes = tuple(size for axis in "XYZ"[:ndim] if (size := self.sizes.get(axis)))
+        return sizes if len(sizes) == ndim else None
+
+    @property
+    def fps(self) -> float | None:
+        return 1 / self.interval if self.interval else None
+
+
+def calibration_of(file: tifffile.TiffFile) -> Calibration:
+    if file.is_ome:
+        return _of_ome(file.ome_metadata or "")
+    return _of_imagej(file.imagej_metadata or {}, file.pages.first)
+
+
+def measured(value: Any, unit: Any, units: Mapping[str, float] = _MICROMETRES) -> float | None:
+    """None for what is missing, is no positive number, or is in a unit such as `pixel`."""
+    try:
+        result = float(value) * units[str(unit).strip().casefold()]
+    except (KeyError, TypeError, ValueError):
+        return None
+    return result if 0 < result < math.inf else None
+
+
+def _of_imagej(header: Mapping[str, Any], page: tifffile.TiffPage) -> Calibration:
+    unit = header.get("unit")
+    x, y = (1 / pixels if pixels else None for pixels in page.resolution)
+    # ImageJ leaves out a spacing of 1.
+    z = header.get("spacing", 1 if header.get("slices", 1) > 1 else None)
+    sizes = {
+        "X": measured(x, unit),
+        "Y": measured(y, header.get("yunit", unit)),
+        "Z": measured(z, header.get("zunit", unit)),
+    }
+    return Calibration(sizes, measured(header.get("finterval"), header.get("tunit", "s"), _SECONDS))
+
+
+def _of_ome(xml: str) -> Calibration:
+    try:
+        pixels = ElementTree.fromstring(xml).find(".//{*}Pixels")
+    except ElementTree.ParseError:
+        pixels = None
+    said = {} if pixels is None else pixels.attrib
+    sizes = {
+        axis: measured(said.get(f"PhysicalSize{axis}"), said.get(f"PhysicalSize{axis}Unit", "um"))
+        for axis in "XYZ"
+    }
+    interval = measured(said.get("TimeIncrement"), said.get("TimeIncrementUnit", "s"), _SECONDS)
+    return Calibration(sizes, interval)

@@ -1,0 +1,145 @@
+"""The steps of `propagate` for recordings that share their names, and so one model."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+from regpose import Recording, RegposeError, Settings, engine, propagation
+from regpose.errors import warn
+from regpose.progress import Progress
+from regpose_adapters.dataset import Dataset
+from regpose_adapters.results import read_results, result_header
+from regpose_adapters.results.stamps import Inputs
+from regpose_adapters.results.store import Header
+from regpose_adapters.running import models, selection
+from regpose_adapters.running.counting import FrameCount
+from regpose_adapters.running.jobs import Job
+from regpose_adapters.running.ledger import Ledger
+from regpose_adapters.running.trackers import StoredModel, Tracker
+
+Plan = tuple[list["propagation.Stretch"], range]
+"""A recording's stretches, and the frames that are asked for."""
+
+
+@dataclass(eq=False)
+class GroupRun:
+    ledger: Ledger
+    group: Dataset
+    progress: Progress
+    chosen: dict[str, str] = field(default_factory=dict)
+    fitted: bool = False
+    lacks_backbone: bool = False
+
+    @property
+    def recordings(self) -> list[Recording]:
+        """Those of the group that are asked for."""
+        return [r for r in self.group.recordings if r in self.ledger.recordings]
+
+    @property
+    def labelled(self) -> bool:
+        return any(recording.labels is not None for recording in self.group.recordings)
+
+    @property
+    def own(self) -> str | None:
+        """The name of the group's one recording, if that has names of its own."""
+        return next(iter(self.group.discovered), None)
+
+    @cached_property
+    def settings(self) -> Settings:
+        return selection.settings_for(self.group.recordings, self.ledger.project.settings)
+
+    def plan(self, frames: range | None) -> dict[Job, Plan]:
+        """What is left to do. Recordings that need nothing, or are broken, are reported here."""
+        plans = {}
+        for recording in self.recordings:
+            with self.ledger.alone(recording):
+                stamp = self._inputs.stamp(recording)
+                job = Job(self.ledger.project, recording, stamp, own_names=bool(self.own))
+                if whole := self._reusable(job.stored()):
+                    self._conclude(job, whole, reused=True)
+                elif wanted := selection.frames_of(recording, frames):
+                    part = self._reusable(job.stored(part=True))
+                    if part and part.part == [wanted.start, wanted.stop]:
+                        self._conclude(job, part, reused=True)
+                    else:
+                        plans[job] = engine.plan_stretches(recording, self.settings), wanted
+                        self._mention_unlabelled(recording)
+        if self._model_header:
+            self.chosen = self._model_header.chosen
+        return plans
+
+    def stored_model(self) -> StoredModel | None:
+        header = self._model_header
+        if header is None or (header.lacks_backbone and self._backbone_available):
+            return None
+        try:
+            return self._read_model(header)
+        except RegposeError:  # Its arrays are damaged, or are laid out for another engine.
+            return None
+
+    def fit(self) -> StoredModel:
+        model = engine.fit(self.group.recordings, self.settings, self.progress)
+        header = models.write_model(self._path, model, self._inputs.model_key(), self.settings)
+        self.chosen, self.fitted = header.chosen, True
+        # Read back, so that a first run, a resumed one and every worker use the very same model.
+        return self._read_model(header)
+
+    def track(self, plans: dict[Job, Plan], stored: StoredModel, tracker: Tracker) -> None:
+        jobs = {job.recording.name: job for job in plans}
+        units = {job.recording.name: job.units(*plans[job], stored.header) for job in plans}
+        left = {name: len(own) for name, own in units.items()}
+        every = [unit for own in units.values() for unit in own]
+        count, ledger = FrameCount(every, self.progress), self.ledger
+        needed = (unit for unit in every if unit.recording.name not in ledger.failed)
+        for unit, problem in tracker(stored, needed, count.update):
+            name = unit.recording.name
+            left[name] -= 1
+            if problem:
+                ledger.fail(name, problem)
+                count.drop(units[name])
+            elif not left[name] and name not in ledger.failed:
+                with ledger.alone(unit.recording):
+                    header = jobs[name].finish(
+                        stored.model, units[name], stored.header.lacks_backbone
+                    )
+                    self._conclude(jobs[name], header, reused=False)
+
+    def _mention_unlabelled(self, recording: Recording) -> None:
+        """Say so before discovered tracks give way to far fewer."""
+        project, name, labels = self.ledger.project, recording.name, recording.labels
+        header = result_header(project, name)
+        found = read_results(project, name, range(0)) if header and header.discovered else None
+        if found and labels and 2 * (kept := labels.placed.any(0).sum()) < found.owned.sum():
+            warn(
+                f"Only {kept:,} of the {found.owned.sum():,} points that were discovered in {name} "
+                "are labelled, and only those are tracked now. To keep the others, run `regpose "
+                "discover` again and verify a whole frame."
+            )
+
+    def _conclude(self, job: Job, header: Header, *, reused: bool) -> None:
+        self.ledger.reports[job.recording.name] = job.conclude(header, reused=reused)
+        self.lacks_backbone |= header.lacks_backbone
+
+    def _reusable(self, header: Header | None) -> Header | None:
+        return None if header and header.lacks_backbone and self._backbone_available else header
+
+    def _read_model(self, header: models.ModelHeader) -> StoredModel:
+        model = models.read_model(self._path, self.settings, header.content)
+        return StoredModel(model, header, self._path, self.settings)
+
+    @property
+    def _path(self) -> Path:
+        return models.model_path(self.ledger.project, self.own)
+
+    @cached_property
+    def _inputs(self) -> Inputs:
+        return Inputs(self.group.recordings, self.ledger.project.settings)
+
+    @cached_property
+    def _model_header(self) -> models.ModelHeader | None:
+        header = models.read_model_header(self._path)
+        return header if header and header.key == self._inputs.model_key() else None
+
+    @cached_property
+    def _backbone_available(self) -> bool:
+        return propagation.backbone_available(self.settings)

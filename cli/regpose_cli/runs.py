@@ -1,0 +1,126 @@
+"""What `propagate` and `discover` share: their options, and how a run starts and ends."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable
+from datetime import timedelta
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, get_args
+
+import click
+
+from regpose.settings import Device, Settings
+from regpose_cli import console
+from regpose_cli.console import command_line, counted, say
+
+if TYPE_CHECKING:
+    from regpose_adapters.running.report import RecordingReport, RunReport
+
+_OPTIONS = (
+    click.argument("project_file", metavar="PROJECT", type=click.Path(path_type=Path)),
+    click.option(
+        "--videos",
+        multiple=True,
+        metavar="NAME",
+        help="Track only this recording, or those that match a pattern such as 'day*'. Repeatable.",
+    ),
+    click.option(
+        "--device",
+        type=click.Choice(get_args(Device)),
+        help=Settings.model_fields["device"].description,
+    ),
+    click.option(
+        "--seed",
+        type=click.IntRange(0, 2**32 - 1),
+        metavar="N",
+        help=Settings.model_fields["seed"].description,
+    ),
+    click.option(
+        "--workers",
+        type=click.IntRange(1),
+        metavar="N",
+        help="Track in N processes on this machine.",
+    ),
+    click.option(
+        "--scheduler", metavar="ADDRESS", help="Track on the workers of this Dask scheduler."
+    ),
+)
+
+
+def run_options(command: Callable[..., None]) -> Callable[..., None]:
+    for option in reversed(_OPTIONS):
+        command = option(command)
+    return command
+
+
+def run(
+    track: Callable[..., RunReport],
+    project_file: Path,
+    device: str | None,
+    seed: int | None,
+    **options: Any,
+) -> None:
+    from regpose_adapters.project import open_project
+
+    given = {"device": device, "seed": seed}
+    project = open_project(project_file, {k: v for k, v in given.items() if v is not None})
+    try:
+        with console.progress_bars() as progress:
+            report = track(project, progress=progress, **options)
+    except KeyboardInterrupt as interrupt:
+        interrupt.add_note("Run the same command again to go on from here.")
+        raise
+    if report.recordings:
+        _summarise(report)
+        _suggest_next(report, project.path)
+    for problem in report.problems:
+        console.error(problem)
+    if report.problems:
+        sys.exit(1)
+
+
+def _summarise(report: RunReport) -> None:
+    if report.chosen:
+        say("\nChosen from the labels" + ("" if report.fitted else " in an earlier run"), "bold")
+        _table(report.chosen)
+    for recording in (each for each in report.recordings if each.chosen):
+        say(f"\nFound in {recording.name}", "bold")
+        _table(recording.chosen)
+    tracked = [recording for recording in report.recordings if not recording.reused]
+    if tracked:
+        frames = counted(sum(recording.frames for recording in tracked), "frame")
+        say(f"\nTracked {frames} in {timedelta(seconds=round(report.seconds))}", "bold")
+    else:
+        say("\nNothing new to track", "bold")
+    _table({recording.name: _state(recording) for recording in report.recordings})
+    say(f"\nThe results are in {console.shown(report.output)}")
+    if report.lacks_backbone:
+        say("They were made without the backbone's weights. A run with a network makes them anew.")
+
+
+def _state(recording: RecordingReport) -> str:
+    words = [counted(recording.frames, "frame"), f"{recording.doubtful_frames:,} doubtful"]
+    if not recording.whole:
+        words.append("only a part of the recording")
+    if recording.reused:
+        words.append("from an earlier run")
+    return ", ".join(words)
+
+
+def _suggest_next(report: RunReport, project: Path) -> None:
+    doubtful = sum(recording.doubtful_frames for recording in report.recordings)
+    check = f"Check {counted(doubtful, 'doubtful frame')}" if doubtful else "Look at the tracks"
+    steps = {check: command_line("review", project)}
+    if all(recording.whole for recording in report.recordings):
+        steps["Write a table"] = command_line("export", project, "--to", "csv", "tracks.csv")
+    else:
+        steps["Track the rest"] = command_line("propagate", project)
+    say("\nNext", "bold")
+    _table(steps)
+
+
+def _table(rows: dict[str, str]) -> None:
+    width = max(map(len, rows))
+    for name, value in rows.items():
+        say(f"  {name:<{width}}  {value}")
