@@ -1,0 +1,24 @@
+"""The chance that a neuron lies within the tolerance of where it was put."""
+
+import numpy as np
+from scipy.special import chdtr, expit
+
+from regpose.geometry import Floats
+from regpose.worm_head.atlas import Atlas
+from regpose.worm_head.consensus import Identification
+
+TOLERANCE = 0.5
+"""The default, in spacings: any further, and a point is nearer to the next cell."""
+
+_EVEN_GRADE, _GRADE_WIDTH = 0.35, 0.12
+_UNSEEN_SPREAD = 1.5  # A neuron that was missed is often one that is out of place.
+
+
+def confidence_of(
+    atlas: Atlas, found: Identification, grade: float, scale: Floats, tolerance_px: float
+) -> Floats:
+    """The volume must be recognised, and the neuron be matched rightly or predicted closely."""
+    variance_px = ((found.sighting.variance + atlas.noise) / scale**2).mean(1)
+    near = chdtr(3, tolerance_px**2 / (_UNSEEN_SPREAD * variance_px))
+    placed = np.where(found.cells >= 0, found.chance + (1 - found.chance) * near / 2, near)
+    return placed * expit((grade - _EVEN_GRADE) / _GRADE_WIDTH)

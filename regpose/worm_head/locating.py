@@ -1,0 +1,69 @@
+"""Finding the atlas's neurons in a volume, with as wide a search as it takes."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from regpose.geometry import Floats, length
+from regpose.worm_head.atlas import Atlas
+from regpose.worm_head.clouds import Cloud
+from regpose.worm_head.consensus import Identification, identify
+from regpose.worm_head.lines import Line
+from regpose.worm_head.search import along_line, anywhere
+
+_GOOD, _FAIR = 0.8, 0.5  # the grades below which the search widens
+_SAME_START = 0.25
+_ALONG_LINE, _ANYWHERE = 2, 6  # how many of a search's best starts are followed up
+_LEAST_LEAD = 0.15  # of the usual fit over chance
+
+
+class Standard(NamedTuple):
+    """How well a volume fits the atlas: by luck, and usually."""
+
+    chance: float
+    usual: float
+
+    def grade(self, found: Identification) -> float:
+        """0 for a fit no better than chance, and 1 for the usual one."""
+        return (found.fit - self.chance) / max(
+            self.usual - self.chance, _LEAST_LEAD * self.chance, 1e-9
+        )
+
+
+def chance_fit(atlas: Atlas, volumes: Sequence[tuple[Cloud, Line]]) -> float:
+    """How well mirror images of these volumes fit, in which nothing can truly match."""
+    fits = []
+    for cloud, line in volumes:
+        mirrored = cloud.at(cloud.points * [1, -1, 1])
+        starts, _ = along_line(
+            atlas.head, atlas.fields, mirrored, Line(line.along, line.vertices.conj())
+        )
+        fits.append(identify(atlas, mirrored, starts[0]).fit)
+    return float(np.median(fits))
+
+
+def locate(
+    atlas: Atlas, cloud: Cloud, line: Line, start: Floats | None, standard: Standard | None
+) -> Identification:
+    """The best identification, from `start` and, while that is below standard, further afield."""
+    tried = [] if start is None else [identify(atlas, cloud, start)]
+
+    def falls_short(grade: float) -> bool:
+        return standard is not None and all(standard.grade(each) < grade for each in tried)
+
+    if not tried or falls_short(_GOOD):
+        starts, _ = along_line(atlas.head, atlas.fields, cloud, line)
+        tried += [identify(atlas, cloud, each) for each in _distinct(starts, _ALONG_LINE)]
+    if falls_short(_FAIR):
+        starts, _ = anywhere(atlas.head, atlas.fields, cloud)
+        tried += [identify(atlas, cloud, each) for each in _distinct(starts, _ANYWHERE)]
+    return max(tried, key=lambda each: each.fit)
+
+
+def _distinct(starts: Floats, count: int) -> Sequence[Floats]:
+    kept: list[Floats] = []
+    for start in starts:
+        if len(kept) < count and all(np.mean(length(start - s)) > _SAME_START for s in kept):
+            kept.append(start)
+    return kept

@@ -1,0 +1,35 @@
+"""Identified neurons, back in the recording's own coordinates."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from regpose.geometry import Flags, Floats
+from regpose.worm_head.batches import Arrays
+from regpose.worm_head.consensus import Identification
+from regpose.worm_head.refinement import Refiner
+from regpose.worm_head.survey import Cells
+
+
+class Placement(NamedTuple):
+    positions: Floats  # (neurons, xyz)
+    angles: Floats  # of the body at each
+    matched: Flags
+    visible: Flags
+
+    def refined(
+        self, refiner: Refiner, volume: Floats, templates: Floats, *, keep_matched: bool
+    ) -> Arrays:
+        """New positions. With an image to look at, a missed neuron is visible if it lies inside."""
+        free = ~(self.matched & keep_matched)
+        positions = refiner.refine(volume, templates, self.positions, self.angles, free)
+        inside = ((positions > -0.5) & (positions < np.array(volume.shape[::-1]) - 0.5)).all(1)
+        return {"positions": positions, "visible": self.matched | inside}
+
+
+def place(found: Identification, cells: Cells, scale: Floats) -> Placement:
+    """A matched neuron has exactly its cell's coordinates, and any other the consensus's."""
+    matched, expected = found.cells >= 0, found.sighting.expected
+    filled = cells.in_voxels(found.line.bend(expected), scale)
+    positions = np.where(matched[:, None], cells.points[found.cells], filled)
+    return Placement(positions, np.angle(found.line.tangents(expected[:, 0])), matched, matched)

@@ -1,0 +1,98 @@
+"""The cells of each volume, from its image or the user's detections, and the volumes to skip."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from regpose.frames import Recording
+from regpose.geometry import Floats
+from regpose.pictures import arena_of, voxel_size_of
+from regpose.settings import Settings
+from regpose.worm_head.batches import Arrays
+from regpose.worm_head.clouds import FEWEST_CELLS, Cloud, evenly, spacing_of
+from regpose.worm_head.optics import nucleus_widths
+from regpose.worm_head.segmentation import segment
+from regpose.worm_head.shear import shift_at
+
+_SAMPLED_VOLUMES = 7
+_SATURATED_SHARE = 0.01  # of the voxels, at the volume's highest value
+_BLURRED = 0.6  # of the usual sharpness
+_CLEARLY_A_CELL = -1.5  # brightness
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """What one volume shows."""
+
+    points: Floats  # (cells, xyz), in the recording's own coordinates
+    brightness: Floats
+    shifts: Floats  # (slices, xy): its shear
+    sharpness: Floats  # (1,)
+    saturated: Floats  # (1,): the share of its voxels
+
+    def cloud(self, scale: Floats) -> Cloud:
+        """Without the shear, and in spacings. `scale` is a voxel's size in them."""
+        return Cloud(self.in_spacings(self.points, scale), self.brightness)
+
+    def in_spacings(self, points: Floats, scale: Floats) -> Floats:
+        return (points - shift_at(self.shifts, points)) * scale
+
+    def in_voxels(self, points: Floats, scale: Floats) -> Floats:
+        """The way back from `in_spacings`."""
+        return points / scale + shift_at(self.shifts, points / scale)
+
+    def fault(self, usual_sharpness: float) -> str | None:
+        """Why the volume must be skipped, if it must."""
+        if self.saturated[0] > _SATURATED_SHARE:
+            return "saturated"
+        if len(self.points) and self.sharpness[0] < _BLURRED * usual_sharpness:
+            return "blurred"
+        return "empty" if len(np.unique(self.points, axis=0)) < FEWEST_CELLS else None
+
+
+def read_volume(recording: Recording, settings: Settings, frame: int) -> Floats:
+    """The channel that shows the nuclei: by default the first, which should be the red one."""
+    (volume,) = recording.frames.read([frame], settings.channel or 0)
+    floats = volume.astype(np.float32)
+    return np.nan_to_num(floats, False, 0, 0, 0) if volume.dtype.kind == "f" else floats
+
+
+def measure_widths(recording: Recording, settings: Settings, frames: Sequence[int]) -> Floats:
+    """A nucleus's width in voxels along each axis; ones where there are no images."""
+    if not recording.frames.has_images:
+        return np.ones(3)
+    sample = evenly(frames, _SAMPLED_VOLUMES)
+    return nucleus_widths(read_volume(recording, settings, frame) for frame in sample)
+
+
+def find_cells(recording: Recording, settings: Settings, widths: Floats, frame: int) -> Arrays:
+    """The fields of a volume's `Cells`."""
+    if recording.detections is not None:
+        points = recording.detections.at(frame)
+        found, saturated = (points, np.zeros(len(points)), np.zeros((1, 2)), 1.0), 0.0
+    else:
+        volume = read_volume(recording, settings, frame)
+        found = segment(volume, widths, arena_of(recording, settings, volume.shape[1:]))
+        saturated = float((volume == volume.max()).mean()) if volume.any() else 0.0
+    return {
+        "points": found[0],
+        "brightness": found[1],
+        "shifts": found[2],
+        "sharpness": np.array([found[3]]),
+        "saturated": np.array([saturated]),
+    }
+
+
+def usual_sharpness(volumes: Sequence[Cells]) -> float:
+    return float(np.median([each.sharpness[0] for each in volumes if len(each.points)] or [0]))
+
+
+def scale_of(
+    recording: Recording, settings: Settings, widths: Floats, volumes: Sequence[Cells]
+) -> Floats:
+    """A voxel's size in spacings. Where nobody says how thick a slice is, nuclei count as round."""
+    stated = settings.voxel_size or recording.frames.voxel_size
+    size = voxel_size_of(recording, settings) if stated else 1 / widths
+    clear = [each.points[each.brightness > _CLEARLY_A_CELL] * size for each in volumes]
+    return size / spacing_of(clear)
