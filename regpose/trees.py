@@ -37,6 +37,14 @@ class Tree:
             raise RegposeError(f"The node '{skeleton.keypoints[cycle[0]]}' is on a loop. {remedy}")
         return tree
 
+    @classmethod
+    def forest(cls, trees: Sequence["Tree"]) -> Self:
+        """The nodes of each tree in turn."""
+        sizes = [len(tree) for tree in trees]
+        parents = np.concatenate([tree.parents for tree in trees])
+        starts = np.repeat(np.cumsum(sizes) - sizes, sizes)
+        return cls(np.where(parents == ROOT, ROOT, parents + starts))
+
     def __len__(self) -> int:
         return len(self.parents)
 

@@ -1,0 +1,29 @@
+"""How sure the tracker is of each node. The mapping is fixed: one trace leaves none to fit it."""
+
+import numpy as np
+
+from regpose.dendrites.neuron import Pose
+from regpose.geometry import Flags, Floats
+from regpose.metrics.trees import APART_PX
+from regpose.settings import Settings
+
+_UNSEEN = 0.45  # The most for a node that only its neighbours speak for.
+_UNMODELLED_PX = 0.7
+_LOST_BELOW = 0.2  # of the tree is lit
+
+
+def tolerance_px(settings: Settings) -> float:
+    return settings.tolerance_px or APART_PX
+
+
+def judge(pose: Pose, inside: Flags, settings: Settings) -> tuple[Floats, Flags]:
+    """Each node's confidence, and whether it is visible.
+
+    A dark branch is not visible. But a tree that is dark nearly all over may be lost, so its nodes
+    count as visible and doubtful, which brings the frame up for review.
+    """
+    near = -np.expm1(-(tolerance_px(settings) ** 2) / (pose.variance + _UNMODELLED_PX**2))
+    lit = pose.lit * inside
+    lost = inside.any() and lit[inside].mean() < _LOST_BELOW
+    seen = (lit > 0.5) & ~lost
+    return near * (_UNSEEN + (1 - _UNSEEN) * lit * seen), inside & (seen | lost)
