@@ -29,6 +29,8 @@ def read_labels(
     """
     from regpose_adapters.reading.finder import Finder
     from regpose_adapters.reading.formats import label_file, read_file
+    from regpose_adapters.reading.swc import is_swc, read_swc
 
     file = label_file(Path(path))
-    return read_file(file, Finder(file.parent, search_paths, videos, output), blanks)
+    finder = Finder(file.parent, search_paths, videos, output)
+    return read_swc(file, finder, settings) if is_swc(file) else read_file(file, finder, blanks)

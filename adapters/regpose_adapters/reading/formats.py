@@ -20,6 +20,7 @@ from regpose_adapters.reading.nwb import read_nwb
 from regpose_adapters.reading.points import Blanks
 from regpose_adapters.reading.pose_table import is_coords_row, table_from_h5, table_from_sheet
 from regpose_adapters.reading.rows import read_sheet
+from regpose_adapters.reading.swc import is_swc
 from regpose_adapters.reading.tidy import is_tidy_header, read_tidy
 from regpose_adapters.reading.zephir import ANNOTATIONS, read_zephir
 
@@ -31,21 +32,30 @@ _IN_A_FOLDER = (
 )
 _READ = (
     "regpose reads a DeepLabCut config.yaml or table, a SLEAP file, a ZephIR folder, "
-    "COCO keypoints and tidy CSV."
+    "COCO keypoints, tidy CSV and SWC."
 )
 
 
 def is_footage(path: Path) -> bool:
     """Whether this is a film, a stack or a folder with no labels, rather than a label file."""
     if path.is_dir():
-        return not _labels_in(path)
+        # A folder of frames stays one though their trace is kept in it.
+        return not _labels_in(path) and (
+            any(map(_is_film_or_image, path.iterdir())) or not is_swc(path)
+        )
+    return _is_film_or_image(path)
+
+
+def _is_film_or_image(path: Path) -> bool:
     by_suffix = path.suffix.lower() in (*VIDEO_SUFFIXES, *IMAGE_SUFFIXES)
     return by_suffix or path.name == ZEPHIR_DATA or holds_frames(path)
 
 
 def label_file(path: Path) -> Path:
-    """The file to read for a path that may be a project's folder."""
+    """The file to read for a path that may be a project's folder; or a folder of SWC files."""
     check_exists(path := absolute(path))
+    if is_swc(path) and not (path.is_dir() and _labels_in(path)):
+        return path
     if is_footage(path):
         raise RegposeError(f"{path} holds no labels. {_READ} Films and images go under `videos`.")
     if not path.is_dir():

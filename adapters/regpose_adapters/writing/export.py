@@ -124,6 +124,7 @@ def files_of(dataset: Dataset) -> list[Path]:
     """The labels, videos and images that a dataset was read from."""
     files = [file for r in dataset.recordings for file in getattr(r.frames, "files", ())]
     files += dataset.inputs
+    files += [trace.path for own in dataset.origin.recordings.values() for trace in own.traces]
     if labels := dataset.origin.path:
         files += [labels, *labels.parent.glob("labeled-data/*/CollectedData*")]
     return files

@@ -60,6 +60,7 @@ FORMATS = {
     "zephir": Format(
         "a ZephIR dataset with its frames", "zephir", "zephir", needs_tracks=False, volumes=True
     ),
+    "swc": Format("a traced tree on each frame", "trees", "swc", _TIDYING, volumes=True),
 }
 
 

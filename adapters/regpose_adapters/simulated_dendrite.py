@@ -1,0 +1,50 @@
+"""Simulated neurons as a project, with their trace as an SWC file and their true activity."""
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from regpose.dendrites.branches import Branches
+from regpose.simulation.dendrite import DendriteSimulation
+from regpose.simulation.dendrite_arbor import SOMA_RADIUS
+from regpose.trees import ROOT
+from regpose_adapters.simulated import FileWriter, SimulatedProject
+from regpose_adapters.traced import Nodes, Trace
+from regpose_adapters.writing.swc import swc_text
+
+TRACE, ACTIVITY = "neuron.swc", "activity.csv"
+
+_SOMA, _DENDRITE = 1, 3  # SWC's types
+
+
+def dendrite_project(simulation: DendriteSimulation, film: str = "larva.tif") -> SimulatedProject:
+    """Several neurons are the several roots of one file."""
+    text = "# Synthetic: the truth of `regpose simulate dendrite` on one frame.\n"
+    text += swc_text(_trace(simulation), Path(film).stem)
+    files: dict[str, FileWriter] = {
+        TRACE: lambda path: path.write_text(text, encoding="utf-8", newline=""),
+        ACTIVITY: partial(_write_activity, simulation),
+    }
+    entries = {"labels": TRACE, "preset": "dendrite"}
+    return SimulatedProject(
+        "dendrite", simulation.frames, film, simulation.truth, None, entries, files
+    )
+
+
+def _trace(simulation: DendriteSimulation) -> Trace:
+    tree, frame = simulation.tree, simulation.traced_frame
+    places = np.pad(simulation.truth.positions[frame, 0].round(3), ((0, 0), (0, 1)))
+    somas = tree.parents == ROOT
+    types, radii = np.where(somas, _SOMA, _DENDRITE), np.where(somas, SOMA_RADIUS, 1)
+    nodes = Nodes(tuple(range(1, len(tree) + 1)), types, places, radii, tree)
+    return Trace(Path(TRACE), Path(TRACE).stem, frame, nodes)
+
+
+def _write_activity(simulation: DendriteSimulation, path: Path) -> None:
+    names = Branches(simulation.truth.skeleton).names[-simulation.activity.shape[1] :]
+    with path.open("w", encoding="utf-8", newline="") as file:
+        file.write("frame,branch,activity\n")
+        for frame, row in enumerate(simulation.activity):
+            cells = zip(names, row.tolist(), strict=True)
+            file.writelines(f"{frame},{name},{value:.4f}\n" for name, value in cells)
