@@ -31,6 +31,7 @@ class Body:
     fixed: bool  # fills the picture and stays put, so its own frame is the picture's
     turns: bool
     mirror: Indices  # each keypoint's twin across the x axis; empty if the body is not symmetric
+    kinship: Floats  # (keypoints, keypoints) from 0 to 1, how far two range over the same ground
 
     def place(self, poses: Floats, trust: Floats | float = 1.0) -> tuple[Complexes, Complexes]:
         """The complex turn and shift that carry the body's frame onto (..., keypoints, ndim)."""
@@ -71,7 +72,7 @@ def measure_body(
     """The body behind (references, keypoints, ndim) poses, which are NaN where not placed."""
     size = _size(poses) or _LONE_POINT_SHARE * frame_px
     mean = weighted_mean(poses, 1.0, 0)
-    body = Body(mean, np.ones(len(mean)), size, True, False, twins[:0])
+    body = Body(mean, np.ones(len(mean)), size, True, False, twins[:0], _kinship(poses, size))
     turn, _ = rigid_motion(mean, poses, 1.0)
     stays = size > _FIXED_SPAN * frame_px and np.angle(turn).std() < _FIXED_TURN
     if poses.shape[-1] == 3 or (alone and stays):
@@ -82,7 +83,15 @@ def measure_body(
         body = _averaged(body, body.aligned(poses))
     if np.isnan(body.shape).any():  # Some keypoints never share a frame with the others.
         body = _averaged(body, replace(body, shape=np.nan_to_num(body.shape)).aligned(poses))
-    return _lying_along_x(body, poses, twins) if body.turns else body
+    body = _lying_along_x(body, poses, twins) if body.turns else body
+    return replace(body, kinship=_kinship(body.with_mirrored(body.aligned(poses)), size))
+
+
+def _kinship(aligned: Floats, size: float) -> Floats:
+    mean = weighted_mean(aligned, 1.0, 0)
+    variance = weighted_mean((aligned - mean) ** 2, 1.0, 0) + (0.01 * size) ** 2
+    apart = ((mean - mean[:, None]) ** 2 / (variance + variance[:, None])).sum(-1)
+    return np.nan_to_num(np.exp(-apart / 2)) * (1 - np.eye(len(mean)))
 
 
 def _size(poses: Floats) -> float:

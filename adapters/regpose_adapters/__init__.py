@@ -8,6 +8,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from regpose_adapters.fluorescence import write_traces
     from regpose_adapters.project import Project, open_project
     from regpose_adapters.reading import read_labels
     from regpose_adapters.results import read_results
@@ -23,6 +24,7 @@ __all__ = [
     "propagate_project",
     "read_labels",
     "read_results",
+    "write_traces",
 ]
 
 _MODULES = {
@@ -34,6 +36,7 @@ _MODULES = {
     "propagate_project": "running",
     "read_labels": "reading",
     "read_results": "results",
+    "write_traces": "fluorescence",
 }
 
 

@@ -8,14 +8,13 @@ from typing import Any
 from regpose import Recording, RegposeError, Settings
 from regpose_adapters.dataset import Dataset
 from regpose_adapters.edits import apply_edits
-from regpose_adapters.media.missing import MissingFrames
 from regpose_adapters.paths import absolute, check_exists, path_from
 from regpose_adapters.presets import DEFAULT_PRESET
 from regpose_adapters.project_aids import Aids
 from regpose_adapters.project_checks import with_labelled_animals, with_settings, without_missing
 from regpose_adapters.project_file import AidFiles, ProjectFile
 from regpose_adapters.project_init import PROJECT_FILE, is_project_file, project_for
-from regpose_adapters.project_videos import open_videos, with_videos
+from regpose_adapters.project_videos import open_videos
 from regpose_adapters.reading import read_labels
 from regpose_adapters.reading.finder import Finder
 from regpose_adapters.yaml_file import read_yaml
@@ -49,11 +48,9 @@ class Project:
         """The recordings with the labels of the label file alone."""
         finder = Finder(self.folder, self.search_paths, output=self.output)
         videos, problems = open_videos(self.videos, finder, self.settings)
-        dataset, aids = self._labels_on(videos), Aids(self.path, self.aids)
-        found = [r for r in dataset.recordings if not isinstance(r.frames, MissingFrames)]
-        if not (self.videos or found) and (videos := aids.imageless_recordings()):
-            dataset = self._labels_on(videos)
-        dataset = without_missing(replace(with_videos(dataset, videos), problems=tuple(problems)))
+        aids = Aids(self.path, self.aids)
+        dataset = aids.with_recordings(videos, self._labels_on, bool(self.videos))
+        dataset = without_missing(replace(dataset, problems=tuple(problems)))
         if not dataset.recordings:
             empty = f"{self.labels_path} has no labelled image and no video. Add one to `videos`."
             raise RegposeError("\n".join(problems) or empty)

@@ -15,10 +15,12 @@ from regpose_adapters.media.axes import AxesHint
 from regpose_adapters.media.base import FileFrames
 from regpose_adapters.media.imageless import ImagelessFrames
 from regpose_adapters.media.maps import LabelImages, Maps, ProbabilityMaps
+from regpose_adapters.media.missing import MissingFrames
 from regpose_adapters.media.opening import open_frames
 from regpose_adapters.paths import check_exists, folded
 from regpose_adapters.project_checks import size_of
 from regpose_adapters.project_file import AID_KEYS, AidFiles
+from regpose_adapters.project_videos import with_videos
 from regpose_adapters.reading.detections import DetectionTable, read_detections
 
 Aid = TypeVar("Aid")
@@ -31,7 +33,20 @@ class Aids:
     project: Path
     files: AidFiles = field(default_factory=dict)
 
-    def imageless_recordings(self) -> list[Recording]:
+    def with_recordings(
+        self,
+        videos: Sequence[Recording],
+        labels_on: Callable[[Sequence[Recording]], Dataset],
+        videos_listed: bool,
+    ) -> Dataset:
+        """The labels with the videos; or, where there is no video at all, with the detections."""
+        dataset = labels_on(videos)
+        found = [r for r in dataset.recordings if not isinstance(r.frames, MissingFrames)]
+        if not (videos_listed or found) and (videos := self._imageless_recordings()):
+            dataset = labels_on(videos)
+        return with_videos(dataset, videos)
+
+    def _imageless_recordings(self) -> list[Recording]:
         """One for each recording that the detections are about."""
         recordings = []
         for name, table in self._tables.items():

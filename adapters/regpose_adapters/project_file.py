@@ -81,22 +81,27 @@ class ProjectFile:
             raise RegposeError(
                 f"{self.yaml.where('settings')}: `settings` takes indented `name: value` lines."
             )
-        shared = _anchored(preset.values, preset.path.parent, folder)
-        try:
-            return Settings.model_validate(
-                shared | _anchored(own, folder, folder) | dict(overrides)
-            )
-        except ValidationError as error:
-            faults = error.errors()
-            fault = max(
-                (each for each in faults if each["loc"][:1] == faults[0]["loc"][:1]),
-                key=lambda each: len(each["loc"]),  # of a union's forms, the one that got furthest
-            )
-            name = str(fault["loc"][0]) if fault["loc"] else ""
-            where = self.yaml.where("settings", name) if name in own else preset.where(name)
-            raise RegposeError(
-                ("" if name in overrides else f"{where}: ") + _said(fault)
-            ) from error
+        places = {name: self.yaml.where("settings", name) for name in own}
+        values = _anchored(own, folder, folder) | dict(overrides)
+        return checked_settings(preset, values, folder, places | dict.fromkeys(overrides, ""))
+
+
+def checked_settings(
+    preset: YamlFile, values: Mapping[str, Any], project: Path, places: Mapping[str, str]
+) -> Settings:
+    """The preset's settings under these values. `places` says where each of those was written."""
+    try:
+        shared = _anchored(preset.values, preset.path.parent, project)
+        return Settings.model_validate(shared | dict(values))
+    except ValidationError as error:
+        faults = error.errors()
+        fault = max(
+            (each for each in faults if each["loc"][:1] == faults[0]["loc"][:1]),
+            key=lambda each: len(each["loc"]),  # of a union's forms, the one that got furthest
+        )
+        name = str(fault["loc"][0]) if fault["loc"] else ""
+        where = places[name] if name in places else preset.where(name)
+        raise RegposeError((f"{where}: " if where else "") + _said(fault)) from error
 
 
 def _is_text(value: object) -> bool:
@@ -126,6 +131,8 @@ def _said(fault: Any) -> str:
     field = Settings.model_fields.get(place[0])
     name = f"{place[0]}: {place[-1]}" if place[-1] in Phase.model_fields and place[1:] else place[0]
     reason = fault["msg"].replace("Input should", "It should").replace("Field", "Another value is")
+    if fault["type"] == "string_pattern_mismatch":
+        reason = "It does not have the right form"
     given = "be empty" if fault["input"] is None else f"be {str(fault['input'])[:60]}"
     meaning = field.description if field and field.description else ""
     return f"the setting `{name}` cannot {given}. {reason}. {meaning}".strip()

@@ -2,20 +2,24 @@
 
 import glob
 import itertools
-import json
 import os
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
-from regpose import RegposeError, Settings
+from regpose import Recording, RegposeError, Settings
 from regpose.errors import warn
 from regpose_adapters.dataset import Dataset
 from regpose_adapters.media.opening import recording_name
 from regpose_adapters.media.video import VIDEO_SUFFIXES
 from regpose_adapters.paths import absolute, check_exists, path_from
-from regpose_adapters.project_file import VERSION
-from regpose_adapters.project_videos import open_videos, with_videos
+from regpose_adapters.preset_choice import fitting_preset
+from regpose_adapters.presets import DEFAULT_PRESET, preset_file
+from regpose_adapters.project_aids import Aids
+from regpose_adapters.project_file import checked_settings
+from regpose_adapters.project_template import project_text
+from regpose_adapters.project_videos import open_videos
 from regpose_adapters.reading import read_labels
 from regpose_adapters.reading.dlc_config import is_dlc_config
 from regpose_adapters.reading.finder import Finder
@@ -25,33 +29,14 @@ from regpose_adapters.yaml_file import read_yaml
 PROJECT_FILE = "project.yaml"
 
 _NAMED_BY_FOLDER = re.compile(r"config|annotations|metadata|worldlines|CollectedData.*")
-_TEMPLATE = """\
-# A regpose project. Paths are relative to this file.
-version: {version}
 
-# A DeepLabCut config.yaml or table, a SLEAP file, a ZephIR folder, COCO keypoints or a tidy CSV.
-# regpose only reads it. What you enter in `regpose review` is kept beside this file.
-{labels}
 
-# Recordings to track besides those that the labels name: films, TIFF stacks, image folders.
-{videos}
-
-# Folders in which to look, by name, for videos that have moved.
-# search_paths: [/data/videos]
-
-# The settings to start from: a preset's name, or the path of a YAML file.
-preset: behaviour
-
-# Sizes and stiffness are estimated from the labels, so most projects need nothing here.
-settings:
-  # animals: 2                  # how many are in a recording that has no labels
-  # crop: [0, 640, 0, 480]      # the arena, as x1, x2, y1, y2
-  # ignore_frames: [0-120]      # frames to leave untracked
-  # blanks: unknown             # a blank label means "not labelled yet" rather than "hidden"
-
-# The folder for results, which can always be computed again.
-output: results
-"""
+@dataclass(frozen=True)
+class NewProject:
+    dataset: Dataset
+    preset: str
+    settings: Settings
+    reason: str | None  # Why that preset, if the files chose it.
 
 
 def is_project_file(path: Path) -> bool:
@@ -60,27 +45,35 @@ def is_project_file(path: Path) -> bool:
     return path.name == PROJECT_FILE or not is_dlc_config(read_yaml(path))
 
 
-def init_project(sources: Sequence[Path], path: Path, *, overwrite: bool = False) -> Dataset:
+def init_project(
+    sources: Sequence[Path],
+    path: Path,
+    *,
+    detections: Path | None = None,
+    preset: str | None = None,
+    axes: str | None = None,
+    overwrite: bool = False,
+) -> NewProject:
     """Write a project.yaml for videos and at most one set of labels, if they all open."""
     path, sources = absolute(path), [absolute(source) for source in sources]
-    if path.exists() and not (path.is_file() and is_project_file(path)):
-        raise RegposeError(
-            f"{path} is there already, and is not a regpose project. Choose another."
-        )
-    if path.exists() and not overwrite:
-        raise RegposeError(f"{path} is there already. Edit it, or give --overwrite to replace it.")
+    _check_free(path, overwrite)
+    folder, detections = path.parent, detections and absolute(detections)
     labels, videos = _sorted_sources(sources)
-    entries = [entry for video in videos for entry in _entries(video, path.parent)]
-    recordings, problems = open_videos(entries, Finder(path.parent), Settings())
-    if problems:
-        raise RegposeError("\n".join(problems))
-    dataset = Dataset()
-    if labels:
-        dataset = read_labels(labels, videos=recordings, search_paths=[path.parent])
-    path.parent.mkdir(parents=True, exist_ok=True)
-    written = _written(labels, path.parent) if labels else None
-    path.write_text(_text(written, entries), encoding="utf-8")
-    return with_videos(dataset, recordings)
+    entries = [entry for video in videos for entry in _entries(video, folder)]
+    aids = Aids(path, {"detections": {"": detections}} if detections else {})
+    settings, reason = _settings(preset or DEFAULT_PRESET, axes), None
+    dataset = _opened(labels, entries, aids, settings)
+    if preset is None:
+        preset, reason = fitting_preset(dataset)
+    if reason:
+        settings = _settings(preset, axes)
+        _recordings(entries, folder, settings)  # Under this method, pages may be slices.
+    if preset.lower().endswith(YAML_SUFFIXES):
+        preset = _written(absolute(Path(preset)), folder)
+    file, table = (_written(each, folder) if each else None for each in (labels, detections))
+    folder.mkdir(parents=True, exist_ok=True)
+    path.write_text(project_text(file, entries, table, preset, settings, axes), encoding="utf-8")
+    return NewProject(dataset, preset, settings, reason)
 
 
 def project_for(source: Path) -> Path:
@@ -94,9 +87,45 @@ def project_for(source: Path) -> Path:
             break
         if _names_source(path, source):
             return path
-    init_project([source], path)
+    new = init_project([source], path)
     warn(f"Wrote {path} for {source}, which stays as it is. Settings and results live there.")
+    if new.reason:
+        warn(f"Its preset is {new.preset}, because {new.reason}. Change that there if it is wrong.")
     return path
+
+
+def _check_free(path: Path, overwrite: bool) -> None:
+    if path.exists() and not (path.is_file() and is_project_file(path)):
+        raise RegposeError(
+            f"{path} is there already, and is not a regpose project. Choose another."
+        )
+    if path.exists() and not overwrite:
+        raise RegposeError(f"{path} is there already. Edit it, or give --overwrite to replace it.")
+
+
+def _settings(preset: str, axes: str | None) -> Settings:
+    file = read_yaml(preset_file(preset, Path.cwd(), "--preset"))
+    return checked_settings(file, {"axes": axes} if axes else {}, Path.cwd(), {"axes": "--axes"})
+
+
+def _recordings(entries: Sequence[str], folder: Path, settings: Settings) -> list[Recording]:
+    recordings, problems = open_videos(entries, Finder(folder), settings)
+    if problems:
+        raise RegposeError("\n".join(problems))
+    return recordings
+
+
+def _opened(labels: Path | None, entries: Sequence[str], aids: Aids, settings: Settings) -> Dataset:
+    folder = aids.project.parent
+
+    def labels_on(videos: Sequence[Recording]) -> Dataset:
+        return read_labels(labels, videos=videos, search_paths=[folder]) if labels else Dataset()
+
+    dataset = aids.with_recordings(_recordings(entries, folder, settings), labels_on, bool(entries))
+    dataset = aids.added_to(dataset) if aids.files else dataset
+    if dataset.problems:
+        raise RegposeError("\n".join(dataset.problems))
+    return dataset
 
 
 def _names_source(path: Path, source: Path) -> bool:
@@ -142,17 +171,3 @@ def _written(path: Path, folder: Path) -> str:
         relative.parts.count("..") > 2 or len(Path(os.path.commonpath([path, folder])).parts) < 2
     )
     return (path if apart else relative).as_posix()
-
-
-def _text(labels: str | None, videos: Sequence[str]) -> str:
-    listed = "".join(f"\n  - {_quoted(video)}" for video in videos)
-    return _TEMPLATE.format(
-        version=VERSION,
-        labels=f"labels: {_quoted(labels)}" if labels else "# labels: config.yaml",
-        videos=f"videos:{listed}" if videos else '# videos: [day1.mp4, "day2/*.avi"]',
-    )
-
-
-def _quoted(text: str) -> str:
-    plain = re.fullmatch(r"[\w./][\w./-]*", text) and text.lower() != "null"
-    return text if plain else json.dumps(text, ensure_ascii=False)

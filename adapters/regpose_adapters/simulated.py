@@ -1,7 +1,7 @@
 """A simulation as a project on disk: its film, its truth, and some of the truth as labels."""
 
 import json
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
@@ -13,6 +13,7 @@ import tifffile
 
 from regpose import Frames, Recording, Tracks
 from regpose.frames import Image
+from regpose.geometry import Floats
 from regpose.progress import Progress, no_progress
 from regpose.simulation.mouse import Simulation
 from regpose_adapters.dataset import Origin, RecordingOrigin
@@ -22,7 +23,7 @@ from regpose_adapters.writing.clips import Clip
 from regpose_adapters.writing.formats import Options
 from regpose_adapters.writing.job import Job
 
-LABELS, TRUTH, PROJECT = "labels.csv", "truth.csv", "project.yaml"
+LABELS, TRUTH, ACTIVITY, PROJECT = "labels.csv", "truth.csv", "activity.csv", "project.yaml"
 
 _LARGEST_PLAIN_TIFF = 2**32 - 2**28  # bytes of pixels; the rest is left for the pages' headers
 
@@ -137,6 +138,15 @@ def write_table(recording: Recording, path: Path) -> None:
     recording = replace(recording, labels=points)
     clip = Clip(recording, RecordingOrigin(), points.skeleton, points.individuals, None)
     tidy_csv.write(Job([clip], Origin(), [], path, Options(), no_progress))
+
+
+def write_activity(names: Sequence[str], activity: Floats, path: Path) -> None:
+    """The true (frames, names) activity, under the headings that `regpose traces` uses."""
+    with path.open("w", encoding="utf-8", newline="") as file:
+        file.write("frame,keypoint,activity\n")
+        for frame, row in enumerate(activity):
+            cells = zip(names, row.tolist(), strict=True)
+            file.writelines(f"{frame},{name},{value:.4f}\n" for name, value in cells)
 
 
 def _as_zcyx(image: Image, ndim: int) -> Image:

@@ -9,11 +9,11 @@ from regpose.dendrites.branches import Branches
 from regpose.simulation.dendrite import DendriteSimulation
 from regpose.simulation.dendrite_arbor import SOMA_RADIUS
 from regpose.trees import ROOT
-from regpose_adapters.simulated import FileWriter, SimulatedProject
+from regpose_adapters.simulated import ACTIVITY, FileWriter, SimulatedProject, write_activity
 from regpose_adapters.traced import Nodes, Trace
 from regpose_adapters.writing.swc import swc_text
 
-TRACE, ACTIVITY = "neuron.swc", "activity.csv"
+TRACE = "neuron.swc"
 
 _SOMA, _DENDRITE = 1, 3  # SWC's types
 
@@ -22,9 +22,10 @@ def dendrite_project(simulation: DendriteSimulation, film: str = "larva.tif") ->
     """Several neurons are the several roots of one file."""
     text = "# Synthetic: the truth of `regpose simulate dendrite` on one frame.\n"
     text += swc_text(_trace(simulation), Path(film).stem)
+    branches = Branches(simulation.truth.skeleton).names[-simulation.activity.shape[1] :]
     files: dict[str, FileWriter] = {
         TRACE: lambda path: path.write_text(text, encoding="utf-8", newline=""),
-        ACTIVITY: partial(_write_activity, simulation),
+        ACTIVITY: partial(write_activity, branches, simulation.activity),
     }
     entries = {"labels": TRACE, "preset": "dendrite"}
     return SimulatedProject(
@@ -39,12 +40,3 @@ def _trace(simulation: DendriteSimulation) -> Trace:
     types, radii = np.where(somas, _SOMA, _DENDRITE), np.where(somas, SOMA_RADIUS, 1)
     nodes = Nodes(tuple(range(1, len(tree) + 1)), types, places, radii, tree)
     return Trace(Path(TRACE), Path(TRACE).stem, frame, nodes)
-
-
-def _write_activity(simulation: DendriteSimulation, path: Path) -> None:
-    names = Branches(simulation.truth.skeleton).names[-simulation.activity.shape[1] :]
-    with path.open("w", encoding="utf-8", newline="") as file:
-        file.write("frame,branch,activity\n")
-        for frame, row in enumerate(simulation.activity):
-            cells = zip(names, row.tolist(), strict=True)
-            file.writelines(f"{frame},{name},{value:.4f}\n" for name, value in cells)

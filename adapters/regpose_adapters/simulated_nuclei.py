@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from regpose.simulation.nuclei import NucleiSimulation
-from regpose_adapters.simulated import FileWriter, SimulatedProject
+from regpose_adapters.simulated import ACTIVITY, FileWriter, SimulatedProject, write_activity
 
-FILM, ACTIVITY, DIVISIONS = "nuclei.tif", "activity.csv", "divisions.csv"
+FILM, DIVISIONS = "nuclei.tif", "divisions.csv"
 
 
 def nuclei_project(simulation: NucleiSimulation, labelled_frames: int = 1) -> SimulatedProject:
@@ -19,22 +19,14 @@ def nuclei_project(simulation: NucleiSimulation, labelled_frames: int = 1) -> Si
     settings: dict[str, Any] = {"channel": 0} if simulation.has_second_channel else {}
     files: dict[str, FileWriter] = {}
     if np.ptp(simulation.activity):
-        files[ACTIVITY] = partial(_write_activity, simulation)
+        names = simulation.truth.skeleton.keypoints
+        files[ACTIVITY] = partial(write_activity, names, simulation.activity)
     if simulation.divisions:
-        labelled, settings["spring_stiffness"] = count - 1 - labelled, 0
+        labelled, settings["dividing"] = count - 1 - labelled, True
         files[DIVISIONS] = partial(_write_divisions, simulation)
     labels = simulation.labels(*labelled.tolist()) if labelled_frames else None
     entries = {"preset": "nuclei"} | ({"settings": settings} if settings else {})
     return SimulatedProject("nuclei", frames, FILM, simulation.truth, labels, entries, files)
-
-
-def _write_activity(simulation: NucleiSimulation, path: Path) -> None:
-    names = simulation.truth.skeleton.keypoints
-    with path.open("w", encoding="utf-8", newline="") as file:
-        file.write("frame,keypoint,activity\n")
-        for frame, row in enumerate(simulation.activity):
-            cells = zip(names, row.tolist(), strict=True)
-            file.writelines(f"{frame},{name},{value:.4f}\n" for name, value in cells)
 
 
 def _write_divisions(simulation: NucleiSimulation, path: Path) -> None:

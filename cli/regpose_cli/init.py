@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -11,13 +11,34 @@ from regpose_cli.console import command_line, counted, say, shown, warning
 
 if TYPE_CHECKING:
     from regpose import Recording
+    from regpose_adapters.project_init import NewProject
 
 _MOST_LISTED = 12
+_PRESETS = {
+    "behaviour": "keypoints on animals, from about ten labelled frames",
+    "nuclei": "bright cells in 2D or 3D, from one labelled frame or none",
+    "worm-head": "neurons in volumes of a freely moving worm's head, with no labels",
+    "dendrite": "a neuron's tree, from one SWC trace",
+}
 
 
 @click.command("init")
-@click.argument(
-    "sources", nargs=-1, required=True, type=click.Path(path_type=Path), metavar="SOURCE..."
+@click.argument("sources", nargs=-1, type=click.Path(path_type=Path), metavar="SOURCE...")
+@click.option(
+    "--preset",
+    metavar="NAME",
+    help=f"{', '.join(_PRESETS)}, or a YAML file.  [default: judged from the files]",
+)
+@click.option(
+    "--axes",
+    metavar="LETTERS",
+    help="A stack's axes, slowest first, where its file does not say: TYX, TZCYX, TZ20YX.",
+)
+@click.option(
+    "--detections",
+    type=click.Path(path_type=Path),
+    metavar="CSV",
+    help="Your own detector's table of frame, x, y and perhaps z. It needs no SOURCE.",
 )
 @click.option(
     "--out",
@@ -27,37 +48,82 @@ _MOST_LISTED = 12
     help="The file to write, or a folder to write project.yaml in.",
 )
 @click.option("--overwrite", is_flag=True, help="Replace the file if it is there.")
-def command(sources: tuple[Path, ...], out: Path, overwrite: bool) -> None:
+def command(sources: tuple[Path, ...], out: Path, **options: Any) -> None:
     """Write a project.yaml for a video or an existing project.
 
-    SOURCE is a film, a TIFF stack, or a folder of images or films; or labels: a DeepLabCut project
-    or table, a SLEAP file, a ZephIR folder, COCO keypoints or a tidy CSV. Give any number of
-    recordings and at most one set of labels. They are only read.
+    SOURCE is a film, a TIFF or HDF5 stack, or a folder of images or films; or labels: a DeepLabCut
+    project or table, a SLEAP file, a ZephIR folder, COCO keypoints, a tidy CSV or SWC traces. Give
+    any number of recordings and at most one set of labels. They are only read.
     """
+    if not (sources or options["detections"]):
+        raise click.UsageError("Give a SOURCE, or --detections.")
     from regpose_adapters.media.missing import MissingFrames
     from regpose_adapters.project_init import PROJECT_FILE, init_project
     from regpose_adapters.reading.formats import YAML_SUFFIXES
 
     path = out if out.suffix.lower() in YAML_SUFFIXES else out / PROJECT_FILE
-    dataset = init_project(sources, path, overwrite=overwrite)
-    found = [r for r in dataset.recordings if not isinstance(r.frames, MissingFrames)]
-    for recording in dataset.recordings:
+    new = init_project(sources, path, **options)
+    found = [r for r in new.dataset.recordings if not isinstance(r.frames, MissingFrames)]
+    for recording in new.dataset.recordings:
         if isinstance(recording.frames, MissingFrames):
             warning(recording.frames.problem)
     say(f"Wrote {shown(path)}, with {counted(len(found), 'recording')}{':' if found else '.'}")
     for recording in found[:_MOST_LISTED]:
-        say(f"  {_described(recording)}")
+        say(f"  {_described(recording, in_full=new.settings.method != 'pose')}")
     if len(found) > _MOST_LISTED:
         say(f"  and {len(found) - _MOST_LISTED:,} more")
-    if any(recording.labels is not None for recording in found):
-        say(f"Next, track them: {command_line('propagate', path)}")
-    elif found:
-        say(f"Next, label about ten frames: {command_line('review', path)}")
-    else:
-        say(f"Next, tell {shown(path)} where the recordings are.")
+    if not options["preset"] and (new.reason or not new.dataset.origin.format):
+        _explain_preset(new)
+    if new.settings.method != "pose":
+        _ask_for_settings(new, found)
+    say(_next_step(new, found, path))
 
 
-def _described(recording: Recording) -> str:
-    frames = counted(len(recording.frames), "frame" if recording.frames.ordered else "still")
+def _described(recording: Recording, *, in_full: bool) -> str:
+    from regpose_adapters.project_checks import size_of
+
+    frames = recording.frames
+    noun = "volume" if frames.ndim == 3 else "frame" if frames.ordered else "still"
+    facts = [counted(len(frames), noun)]
+    if in_full and frames.has_images:
+        facts[0] += f" of {' × '.join(map(str, size_of(frames, 0)[::-1]))} pixels"
+    if in_full and frames.voxel_size:
+        facts.append(f"each {' × '.join(f'{side:.3g}' for side in frames.voxel_size)} µm")
+    if recording.detections:
+        facts.append(counted(len(recording.detections.points), "detection"))
     labelled = 0 if recording.labels is None else len(recording.labels.frames)
-    return f"{recording.name}: {frames}, {f'{labelled:,}' if labelled else 'none'} labelled"
+    facts.append(f"{labelled:,} labelled" if labelled else "none labelled")
+    return f"{recording.name}: {', '.join(facts)}"
+
+
+def _explain_preset(new: NewProject) -> None:
+    reason = f", because {new.reason}" if new.reason else ""
+    say(f"Its `preset` is {new.preset}{reason}. Change it if another fits better:")
+    for name, purpose in _PRESETS.items():
+        say(f"  {name:<9}  {purpose}")
+
+
+def _ask_for_settings(new: NewProject, recordings: list[Recording]) -> None:
+    """Those that regpose cannot estimate."""
+    filmed = [recording.frames for recording in recordings if recording.frames.has_images]
+    if filmed and new.settings.channel is None:
+        image = filmed[0].original(0)
+        if image.ndim > filmed[0].ndim and (image != image[..., :1]).any():
+            last = image.shape[-1] - 1
+            say(f"Set `channel` to the one to track, from 0 to {last}. Until then they are mixed.")
+    if not new.settings.voxel_size and any(f.ndim == 3 and not f.voxel_size for f in filmed):
+        say("Set `voxel_size`, which the file does not give. Until then voxels count as cubes.")
+
+
+def _next_step(new: NewProject, recordings: list[Recording], path: Path) -> str:
+    from regpose.discovery import can_discover
+
+    if not recordings:
+        return f"Next, tell {shown(path)} where the recordings are."
+    if any(recording.labels is not None for recording in recordings):
+        return f"Next, track them: {command_line('propagate', path)}"
+    if can_discover(new.settings):
+        return f"Next, find the cells and track them: {command_line('discover', path)}"
+    if new.settings.method == "dendrite":
+        return "Next, trace the neuron on one frame, and give the SWC file as `labels`."
+    return f"Next, label about ten frames: {command_line('review', path)}"

@@ -11,7 +11,7 @@ from regpose_cli import console
 
 COMMANDS = (
     *("init", "suggest", "propagate", "discover", "review", "evaluate", "compare"),
-    *("export", "convert", "render", "simulate"),
+    *("export", "convert", "render", "traces", "simulate"),
 )
 """In the order of a day's work. Each is `command` in the module of its name."""
 
@@ -68,5 +68,5 @@ def main() -> None:
     """Track keypoints through whole recordings from about ten labelled frames.
 
     Start with `regpose propagate` on a DeepLabCut config.yaml or a SLEAP file, or with
-    `regpose init` on a video that has no labels yet.
+    `regpose init` on a video that has no labels yet, or on a microscope's stack.
     """

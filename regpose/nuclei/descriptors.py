@@ -34,6 +34,8 @@ class Descriptors:
         slopes -= along * self._template[:, None]
         self._weighted_slopes = slopes * self._fovea
         self._sharpness = (self._weighted_slopes @ slopes.transpose(0, 2, 1)).astype(float)
+        self.correlation = 1.0
+        """The median, at the last step."""
 
     def match(self, frame: Relief, points: Floats, warps: Floats) -> tuple[Floats, Floats]:
         """One Gauss-Newton step: each point's move, and the (ndim, ndim) weight that it earns."""
@@ -44,6 +46,7 @@ class Descriptors:
         damping = 0.02 / self.step**2 * np.eye(points.shape[1])
         moves = (warps @ np.linalg.solve(self._sharpness + damping, pull))[..., 0]
         moves /= np.maximum(np.linalg.norm(moves, axis=1, keepdims=True) / self.step, 1)
+        self.correlation = 1 - float(np.median(misfit)) / 2
         typical = np.median(misfit) + _LEAST_MISFIT
         trust = 2 * typical / (misfit + typical)
         return moves, self._sharpness * (trust * self.step**2)[:, None, None]

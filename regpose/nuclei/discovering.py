@@ -83,7 +83,7 @@ def discover(recording: Recording, settings: Settings, work: Work) -> Discovery:
         raise _no_cells(recording)
     tracks = _tracks(model, recording, frames, record, np.flatnonzero(kept), start)
     found = {"Cells": f"{kept.sum():,}, followed from frame {frames[start]}"}
-    return Discovery(tracks, found | model.describe())
+    return Discovery(tracks, found | model.describe(), model.tolerance_px)
 
 
 def _untaught_model(recording: Recording, settings: Settings, frames: list[int]) -> NucleiModel:

@@ -89,7 +89,7 @@ class Looker:
         return Pictures(self.recording, self.settings)[0]
 
     def _yours(self, frame: int) -> tuple[Floats, Floats]:
-        """The user's detections, with the summits of their probability map, and each one's chance."""
+        """The user's detections and the summits of their probability map, with their chances."""
         detections, maps = self.recording.detections, self.recording.probabilities
         points = detections.at(frame) if detections else np.empty((0, len(self.sigma)))
         if maps is None:

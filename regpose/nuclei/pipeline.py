@@ -14,7 +14,7 @@ from regpose.nuclei.course import Course
 from regpose.nuclei.matching import Match
 from regpose.nuclei.model import NucleiModel
 from regpose.nuclei.scene import Scene
-from regpose.nuclei.stepping import GUESS_VARIANCE, LABEL_VARIANCE, Cells
+from regpose.nuclei.stepping import Cells
 from regpose.planning.tree import Branching
 from regpose.progress import Progress, no_progress
 from regpose.propagation.labels import ignored_frames, with_labels
@@ -22,6 +22,7 @@ from regpose.propagation.stretches import Stretch, runs_in_time
 from regpose.tracks import Tracks
 
 _GLIMMER = 1.5  # times the noise: too faint to find, but enough to see where it is expected
+_TRACKED_VARIANCE = 0.4**2
 
 
 def track_stretch(
@@ -61,7 +62,7 @@ def retrack(
     if not (path and points.size and np.isfinite(points).all()):
         return with_labels(tracks.on_frames(frames), recording)
     scene, rest = course.looker.scene(root), Cells(points, 0 * points[:, 0], 0 * points, points)
-    slack = replace(rest, variance=rest.variance + (LABEL_VARIANCE * GUESS_VARIANCE) ** 0.5)
+    slack = replace(rest, variance=rest.variance + _TRACKED_VARIANCE)
     start, found = model.stepper(recording).step(slack, scene, scene, given=course.given(root))
     start = replace(start, velocity=rest.velocity, rest=start.points)
     pieces = [course.blank(sorted(set(frames) - set(path)))]
@@ -85,7 +86,7 @@ def _walk(
     done: Tracks | None,
     known: dict[int, Cells] | None = None,
 ) -> Iterator[Tracks]:
-    """Each frame's tracks. A frame starts from its parent as stored, so resuming changes nothing."""
+    """Each frame's tracks. It starts from its parent as stored, so resuming changes nothing."""
     stepper, known = course.model.stepper(course.recording), dict(known or {})
     in_time = runs_in_time(course.recording, course.model.settings)
     finished = set() if done is None else set(done.frames.tolist())

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from regpose.frames import Image
-from regpose.geometry import Floats
+from regpose.geometry import Flags, Floats
 from regpose.nuclei.filters import whole
 from regpose.nuclei.peaks import Relief
 
@@ -14,7 +14,8 @@ NARROWEST = np.array([0.9, 0.9, 0.6])  # Slices are often thicker than a spot.
 
 _WIDEST = 20.0
 _CLEAR = 5.0  # times the noise
-_MOST_POINTS = 1000
+_FEWEST_POINTS, _MOST_POINTS = 10, 1000
+_TRIED = 1.2 * 1.6 ** np.arange(6)
 
 
 def width_at(examples: Sequence[tuple[Image, Floats]]) -> Floats:
@@ -25,33 +26,37 @@ def width_at(examples: Sequence[tuple[Image, Floats]]) -> Floats:
     for axis, direction in enumerate(np.eye(ndim)):
         profiles = [layer.around(points, line[:, None] * direction) for layer, points in layers]
         widest = min(_WIDEST, examples[0][0].shape[-1 - axis] / 8)
-        profile = np.concatenate(profiles).mean(0)
-        widths.append(_width_of(line, profile, NARROWEST[axis], widest))
+        widths.append(_width_of(line, np.concatenate(profiles), NARROWEST[axis], widest))
     return np.array(widths)
 
 
 def width_of_clear_spots(images: Sequence[Image], voxel: Floats) -> Floats | None:
-    """Without labels: from the peaks of the scale that shows most. None if no scale shows any."""
-    best, examples = 0.0, []
-    for width in 1.2 * 1.6 ** np.arange(6):
-        if width > min(images[0].shape[-2:]) / 12:
-            break
+    """Without labels: from the peaks of the first scale that shows many. None if none shows any."""
+    scores, examples = [], []
+    for width in _TRIED[_TRIED <= max(_TRIED[0], min(images[0].shape[-2:]) / 12)]:
         sigma = np.maximum(width * voxel[0] / voxel, NARROWEST[: len(voxel)])
         peaks = [Relief(image, sigma).peaks() for image in images]
-        score = sum(np.log(each.height / _CLEAR).clip(0).sum() for each in peaks)
-        if score > best:
-            clear = [each.points[each.height > _CLEAR] for each in peaks]
-            best, examples = score, list(zip(images, clear, strict=True))
-    return width_at(examples) if examples else None
+        scores.append(sum(np.log(each.height / _CLEAR).clip(0).sum() for each in peaks))
+        examples.append([each.points[each.height > _CLEAR] for each in peaks])
+    if not any(scores):
+        return None
+    chosen = _first_summit(np.array(scores), np.array(scores) >= max(scores) / 4)
+    return width_at(list(zip(images, examples[chosen], strict=True)))
 
 
-def _width_of(line: Floats, profile: Floats, narrowest: float, widest: float) -> float:
-    """The first scale at which a Mexican hat answers well. Later ones are the tissue's glow."""
+def _width_of(line: Floats, profiles: Floats, narrowest: float, widest: float) -> float:
+    """The first scale at which a Mexican hat answers well."""
     widths = np.geomspace(narrowest, max(widest, narrowest), 60)
     # The hat that best answers a Gaussian is √2 times as wide.
     squared = (line / widths[:, None]) ** 2 / 2
-    hats = (1 - squared) * np.exp(-squared / 2)
-    answers = hats @ (profile - profile.mean()) / widths
-    falls = np.append(answers[1:] < answers[:-1], True)
-    good = falls & (answers >= min(answers.max() / 3, answers.max()))
-    return float(widths[good.argmax()])
+    hats = (1 - squared) * np.exp(-squared / 2) / widths[:, None]
+    each = (profiles - profiles.mean(1, keepdims=True)) @ hats.T
+    answers = each.mean(0)
+    certain = (answers * len(each) ** 0.5 > _CLEAR * each.std(0)) & (len(each) >= _FEWEST_POINTS)
+    strong = answers >= min(answers.max() / 3, answers.max())
+    return float(widths[_first_summit(answers, certain | strong)])
+
+
+def _first_summit(values: Floats, eligible: Flags) -> int:
+    """Over rising scales. The later summits are the tissue's glow."""
+    return int((np.append(values[1:] < values[:-1], True) & eligible).argmax())

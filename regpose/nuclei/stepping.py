@@ -23,7 +23,7 @@ _SEARCH, _NARROWING = 0.8, 0.5
 _DRIFT, _BEND_DRIFT, _FREE_DRIFT = 0.003, 0.1, 0.5
 _SURPRISE = 0.3
 _CROWD = 3.0  # Spots nearer than this blur into each other.
-_DESCRIPTOR_NOISE = 1.5
+_DESCRIPTOR_NOISE, _LEAST_CORRELATION = 1.5, 0.5
 _FINEST = 0.05**2  # No detector places a spot better.
 _LABEL_WEIGHT = 1 / _FINEST
 
@@ -101,10 +101,13 @@ class _Fit:
                 moves, weights = descriptors.match(self._scene.relief, self.points, self._warps())
                 pulls.append((moves, phase.descriptors * weights))
             if phase.detections:
-                pulls.append(self._towards_spots(phase, (_SEARCH * _NARROWING**step) ** 2))
+                search = _SEARCH * 2**phase.level * _NARROWING**step
+                pulls.append(self._towards_spots(phase, search**2))
             self._settle(pulls, start, stiffness * phase.springs, bent)
             if not phase.detections and length(self.points - before).max() < 2**phase.level / 4:
                 break
+        if descriptors and not phase.detections and descriptors.correlation < _LEAST_CORRELATION:
+            self.points = start  # The frames show different things: one may be dark.
 
     def result(self) -> Cells:
         """The tissue's answer, with each cell moved on towards its own spot, as by Kalman."""

@@ -18,6 +18,7 @@ from regpose.propagation.stretches import frame_order
 from regpose.tracks import Tracks
 
 _PIECE_FRAMES = 8
+_PARENT = 0.0
 
 
 def track_stills(course: Course, numbers: Sequence[int], done: Tracks | None) -> Iterator[Tracks]:
@@ -90,7 +91,7 @@ def track_still(course: Course, frame: Frame, guesses: Poses) -> Poses:
     for who, index in _named(course, frame, wanted, found[: len(wanted)]):
         guess, given = guesses[who], frame.given.get(who)
         # A still is not its parent's next moment, so the parent's word counts for less.
-        expected = replace(guess, trust=guess.trust / 2) if guess.present else None
+        expected = replace(guess, trust=guess.trust * _PARENT) if guess.present else None
         pose = looking.sight(model, frame, places[index], expected, given, closely=True)
         if model.finder and pose.match < looking.LOST_BELOW * model.usual_match:
             pose = replace(pose, seen=0 * pose.seen)

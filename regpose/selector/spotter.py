@@ -18,6 +18,7 @@ from regpose.selector.peaks import find_peaks
 from regpose.selector.views import STRIDE, Framing, View
 
 CANDIDATES = 6
+_BORROWED = 0.3  # of a close kin's map
 
 
 class Sighting(NamedTuple):
@@ -50,7 +51,7 @@ class Spotter:
         maps, seen = (maps - total[..., None, None]).clamp(min=-30), (total - absent).sigmoid()
         count = len(variants[0])
         groups = zip(variants, maps.split(count), seen.split(count), strict=True)
-        return [_sighting(group[0], *self._averaged(group, *answers)) for group, *answers in groups]
+        return [self._sighting(group[0], *self._averaged(group, *rest)) for group, *rest in groups]
 
     def _variants(self, view: View) -> list[View]:
         return [view, view.changed(np.exp(0.06 + 0.08j), mirrored=bool(self.body.mirror.size))]
@@ -69,8 +70,10 @@ class Spotter:
             sightings.append(view_seen[order])
         return torch.stack(chances).mean(0), torch.stack(sightings).mean(0)
 
-
-def _sighting(view: View, maps: Tensor, seen: Tensor) -> Sighting:
-    peaks = find_peaks(maps, CANDIDATES)
-    places = as_points(view.to_picture(peaks.places))
-    return Sighting(places, peaks.mass, peaks.width * abs(view.step), seen.cpu().double().numpy())
+    def _sighting(self, view: View, maps: Tensor, seen: Tensor) -> Sighting:
+        # The network may take one paw for another, so the springs get to consider both.
+        borrowed = _BORROWED * torch.from_numpy(self.body.kinship).to(maps) * seen
+        maps = maps + torch.tensordot(borrowed, maps, 1)
+        peaks = find_peaks(maps / (1 + borrowed.sum(1))[:, None, None], CANDIDATES)
+        places, widths = as_points(view.to_picture(peaks.places)), peaks.width * abs(view.step)
+        return Sighting(places, peaks.mass, widths, seen.cpu().double().numpy())

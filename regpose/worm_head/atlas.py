@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from regpose.geometry import Floats, Indices
+from regpose.worm_head.batches import Arrays
 from regpose.worm_head.clouds import Cloud
 from regpose.worm_head.thin_plate import deformation_fields
 
@@ -19,6 +20,8 @@ _LEAST_BRIGHTNESS_VARIANCE = 0.2**2
 _PRIOR_VOLUMES = 8  # a neuron's own figures count as much as the usual ones after so many volumes
 _MOST_MODES = 36
 _LEAST_SPLINE_SHARE = 0.2
+_TABLES = "presence", "noise", "brightness_variance", "learned_modes"
+_NUMBERS = "spline_share", "named", "straighten"
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,16 +43,32 @@ class Atlas:
     learned_modes: Floats  # (neurons, 3, modes): the ways in which this head was seen to deform
     spline_share: float = 1.0
     """How much of the thin-plate spline's freedom is left beside the learned modes."""
+    named: int = 0
+    """So many of the first neurons have a person's labels, and are never dropped."""
+    straighten: bool = True
+    """Whether its centre line may bend."""
 
     @classmethod
-    def of_one(cls, head: Cloud, presence: Floats) -> "Atlas":
+    def of_one(cls, head: Cloud, presence: Floats, *, straighten: bool) -> "Atlas":
         """An atlas that knows one shape, and nothing of how it varies."""
         count = len(head)
         noise, spread = (
             np.full((count, 3), _FIRST_NOISE),
             np.full(count, _FIRST_BRIGHTNESS_VARIANCE),
         )
-        return cls(head, presence, noise, spread, np.zeros((count, 3, 0)))
+        return cls(head, presence, noise, spread, np.zeros((count, 3, 0)), straighten=straighten)
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> "Atlas":
+        return cls(
+            Cloud(arrays["points"], arrays["brightness"]),
+            *(arrays[name] for name in _TABLES),
+            *(arrays[name].item() for name in _NUMBERS),
+        )
+
+    def to_arrays(self) -> Arrays:
+        head = {"points": self.head.points, "brightness": self.head.brightness}
+        return head | {name: np.atleast_1d(getattr(self, name)) for name in _TABLES + _NUMBERS}
 
     def __len__(self) -> int:
         return len(self.head)
@@ -65,7 +84,7 @@ class Atlas:
         return np.c_[spline, self.learned_modes.reshape(len(spline), -1)]
 
 
-def learn_atlases(sightings: Sequence[Sighting], volumes: Indices) -> list[Atlas]:
+def learn_atlases(old: Atlas, sightings: Sequence[Sighting], volumes: Indices) -> list[Atlas]:
     """Atlases that differ only in their modes. The one at `volume % FOLDS` never saw that volume's.
 
     Otherwise a volume's own mistakes would become modes, and vouch for themselves.
@@ -90,6 +109,8 @@ def learn_atlases(sightings: Sequence[Sighting], volumes: Indices) -> list[Atlas
         spread.clip(_LEAST_BRIGHTNESS_VARIANCE),
         np.zeros((len(noise), 3, 0)),
         max(_LEAST_SPLINE_SHARE, _MOST_MODES / (_MOST_MODES + len(sightings))),
+        old.named,
+        old.straighten,
     )
     others = [shapes[volumes % FOLDS != fold] - atlas.head.points for fold in range(FOLDS)]
     return [

@@ -27,7 +27,7 @@ def revised(
 ) -> list[Sighting]:
     """The volumes' sightings without rare neurons and twins and, to `admit`, with newcomers."""
     least = max(2, least_presence * len(found))
-    kept = _worth_keeping(atlas.head.points, np.array([each.cells >= 0 for each in found]), least)
+    kept = _worth_keeping(atlas, np.array([each.cells >= 0 for each in found]), least)
     straight = [each.line.straighten(c.points) for c, each in zip(clouds, found, strict=True)]
     moves = [each.sighting.expected - atlas.head.points for each in found]
     strays = [np.setdiff1d(range(len(c)), f.cells) for c, f in zip(clouds, found, strict=True)]
@@ -55,13 +55,14 @@ def picked(values: Floats, cells: Indices) -> Floats:
     return np.concatenate([values, np.full((1, *values.shape[1:]), np.nan)])[cells]
 
 
-def _worth_keeping(places: Floats, seen: Flags, least: float) -> Flags:
+def _worth_keeping(atlas: Atlas, seen: Flags, least: float) -> Flags:
+    places = atlas.head.points
     counts, together = seen.sum(0), seen.T.astype(float) @ seen
     twins = (cdist(places, places) < _TWIN_DISTANCE) & (
         together < _TWIN_OVERLAP * np.minimum.outer(counts, counts)
     )
-    kept = np.zeros(len(places), bool)
-    for neuron in np.argsort(-counts, kind="stable"):
+    kept = np.arange(len(places)) < atlas.named
+    for neuron in atlas.named + np.argsort(-counts[atlas.named :], kind="stable"):
         volumes = seen[:, twins[neuron]].any(1) | seen[:, neuron]
         kept[neuron] = volumes.sum() >= least and not (twins[neuron] & kept).any()
     return kept

@@ -1,13 +1,14 @@
 """Each volume's centre line: from the behaviour video where there is one, else from its cells."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from regpose.discovery import Work
 from regpose.errors import warn
-from regpose.frames import Frames, Recording
+from regpose.frames import Recording
 from regpose.geometry import Floats
 from regpose.settings import Settings
 from regpose.worm_head.batches import Arrays, each_volume
@@ -25,15 +26,12 @@ def centre_lines(
     work: Work,
 ) -> tuple[list[Line], str]:
     """The lines, and where they came from in the user's terms."""
-    if not settings.straighten:
-        return [axis_among(cloud.points) for cloud in clouds], "not used"
-    lines = [line_among(cloud.points, cloud.weights) for cloud in clouds]
-    if (film := recording.behaviour) is None:
-        return lines, "from the cells"
-    middles = ((np.array(frames) + 0.5) * len(film) / len(recording.frames)).astype(int)
-    step = partial(_follow_body, film, alignment(recording, settings) * scale[:2])
-    items = list(zip(middles.tolist(), lines, strict=True))
+    step = partial(centre_line, replace(recording, detections=None), settings, scale)
+    items = list(zip(frames, clouds, strict=True))
     results = list(each_volume(work, "Finding centre lines", step, items))
+    lines = [Line.from_array(each["line"]) for each in results]
+    if not settings.straighten or recording.behaviour is None:
+        return lines, "from the cells" if settings.straighten else "not used"
     on_body = sum(bool(each["on_body"][0]) for each in results)
     if on_body < len(lines) / 2:
         warn(
@@ -41,11 +39,19 @@ def centre_lines(
             "video shows no animal where the cells are, so the cells gave the centre line. Check "
             "the setting `behaviour_landmarks`, and that both recordings span the same time."
         )
-    source = f"from the behaviour video in {on_body} of {len(lines)} volumes"
-    return [Line.from_array(each["line"]) for each in results], source
+    return lines, f"from the behaviour video in {on_body} of {len(lines)} volumes"
 
 
-def _follow_body(film: Frames, to_volume: Floats, frame: int, guess: Line) -> Arrays:
-    (image,) = film.read([frame])
-    line = line_on_body(image, guess, to_volume)
-    return {"line": (line or guess).to_array(), "on_body": np.array([line is not None])}
+def centre_line(
+    recording: Recording, settings: Settings, scale: Floats, frame: int, cloud: Cloud
+) -> Arrays:
+    """One volume's line, and whether the behaviour video gave it."""
+    on_body, film = None, recording.behaviour
+    if not settings.straighten:
+        line = axis_among(cloud.points)
+    else:
+        line = line_among(cloud.points, cloud.weights)
+        if film is not None:
+            (image,) = film.read([int((frame + 0.5) * len(film) / len(recording.frames))])
+            on_body = line_on_body(image, line, alignment(recording, settings) * scale[:2])
+    return {"line": (on_body or line).to_array(), "on_body": np.array([on_body is not None])}

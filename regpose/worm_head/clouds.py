@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 from scipy.spatial import KDTree
 
-from regpose.geometry import Floats
+from regpose.geometry import Floats, Indices
 
 FEWEST_CELLS = 12
 """A smaller constellation cannot be recognised."""
@@ -25,6 +25,8 @@ class NoConstellation(Exception):
 class Cloud:
     points: Floats  # (cells, xyz)
     brightness: Floats  # (cells,): the logarithm, against the volume's bright cells; 0 if unknown
+    pins: tuple[Indices, Indices] = (np.empty(0, int), np.empty(0, int))
+    """What a person has labelled: neurons of the atlas, and the cell of each."""
 
     def __len__(self) -> int:
         return len(self.points)

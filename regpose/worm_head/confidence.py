@@ -4,14 +4,18 @@ import numpy as np
 from scipy.special import chdtr, expit
 
 from regpose.geometry import Floats
+from regpose.settings import Settings
 from regpose.worm_head.atlas import Atlas
 from regpose.worm_head.consensus import Identification
 
-TOLERANCE = 0.5
-"""The default, in spacings: any further, and a point is nearer to the next cell."""
-
+_TOLERANCE = 0.5  # Any further, and a point is nearer to the next cell.
 _EVEN_GRADE, _GRADE_WIDTH = 0.35, 0.12
 _UNSEEN_SPREAD = 1.5  # A neuron that was missed is often one that is out of place.
+
+
+def tolerance_of(settings: Settings, scale: Floats) -> float:
+    """In the recording's own unit of length, which may be tiny."""
+    return settings.tolerance_px or float(f"{_TOLERANCE / scale[0]:.2g}")
 
 
 def confidence_of(

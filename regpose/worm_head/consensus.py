@@ -16,7 +16,7 @@ from regpose.geometry import Floats, Indices
 from regpose.worm_head.atlas import Atlas, Sighting
 from regpose.worm_head.batches import Arrays
 from regpose.worm_head.clouds import Cloud
-from regpose.worm_head.lines import Line, line_carrying
+from regpose.worm_head.lines import Line, axis_carrying, line_carrying
 from regpose.worm_head.mixtures import assign
 
 _DOUBT = np.array([0.3, 0.25, 0.2, 0.15, 0.1, 0.05, 0, 0]) ** 2  # added variance, round by round
@@ -36,6 +36,16 @@ class Identification:
     fit: float
     """The log odds of these matches against all cells being false, for each possible match."""
 
+    @property
+    def positions(self) -> Floats:
+        """Where the consensus puts each neuron, in the bent head."""
+        return self.line.bend(self.sighting.expected)
+
+    @property
+    def angles(self) -> Floats:
+        """Of the body, at each neuron."""
+        return np.angle(self.line.tangents(self.sighting.expected[:, 0]))
+
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "Identification":
         sighting = Sighting(**{field.name: arrays[field.name] for field in fields(Sighting)})
@@ -49,19 +59,20 @@ class Identification:
 
 def identify(atlas: Atlas, cloud: Cloud, start: Floats) -> Identification:
     """Settle which cell is which neuron, from a guess at the neurons' (neurons, xyz) positions."""
-    line = line_carrying(atlas.head.points, start)
+    line = (line_carrying if atlas.straighten else axis_carrying)(atlas.head.points, start)
     points, expected = line.straighten(cloud.points), line.straighten(start)
     variance, prior = np.zeros_like(expected), _prior_odds(atlas, cloud)
     for doubt in _DOUBT:
         odds, grip = _odds(expected, variance + atlas.noise + doubt, points, prior)
-        pulls = _match_chances(odds) * grip
+        grip[cloud.pins] = 1
+        pulls = _pinned_chances(odds, cloud) * grip
         total = pulls.sum(1, keepdims=True) + 1e-9
         targets = pulls @ points / total
         scatter = np.maximum(pulls @ points**2 / total - targets**2, 0)
         precision = total / (atlas.noise + doubt + scatter)
         expected, variance, energy = _left_out(atlas, targets, precision)
     odds, _ = _odds(expected, variance + atlas.noise, points, prior)
-    chances = _match_chances(odds)
+    chances = _pinned_chances(odds, cloud)
     unmatched = 1 - chances.sum(1)
     cells = assign(chances - unmatched[:, None] / 2)
     found, rows = cells >= 0, np.arange(len(cells))
@@ -83,7 +94,7 @@ def completed(atlas: Atlas, seen: Floats) -> Sighting:
 
 
 def _left_out(atlas: Atlas, targets: Floats, precision: Floats) -> tuple[Floats, Floats, float]:
-    """Each neuron's place and variance by the spline through all others, and the spline's energy."""
+    """Each neuron's place and variance by the spline through all others, and its energy."""
     moves, weights, modes = (targets - atlas.head.points).ravel(), precision.ravel(), atlas.modes
     weighted = modes * np.sqrt(weights)[:, None]
     factor = cholesky(weighted.T @ weighted + np.eye(modes.shape[1]), check_finite=False)
@@ -96,6 +107,15 @@ def _left_out(atlas: Atlas, targets: Floats, precision: Floats) -> tuple[Floats,
     energy = 0.5 * float(((root @ projected) ** 2).sum())
     expected = atlas.head.points + others.reshape(-1, 3)
     return expected, (variance / (1 - leverage)).reshape(-1, 3), energy
+
+
+def _pinned_chances(odds: Floats, cloud: Cloud) -> Floats:
+    neurons, cells = cloud.pins
+    free = odds.copy()
+    free[neurons] = free[:, cells] = 0
+    chances = _match_chances(free)
+    chances[neurons, cells] = 1
+    return chances
 
 
 def _prior_odds(atlas: Atlas, cloud: Cloud) -> Floats:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import count
 
 import numpy as np
 
@@ -33,40 +34,59 @@ def corrected(
     first: Identities, clouds: Sequence[Cloud], least_presence: float, work: Work
 ) -> Identities:
     """Learn the atlas on a sample of the volumes, then correct all of them by it."""
-    sample = evenly(range(len(clouds)), _ATLAS_VOLUMES)
-    atlases, standard = [first.atlas] * FOLDS, None
-    # The list of neurons changes, so a volume's last answer is kept with the places it spoke of.
-    answers = [(first.atlas.head.points, each) for each in first.volumes]
+    rounds = Rounds(first.atlas, first.volumes, clouds, work)
+    standard = rounds.learn(evenly(range(len(clouds)), _ATLAS_VOLUMES), least_presence)
+    found = rounds.correct("Correcting errors", range(len(clouds)), standard)
+    return Identities(rounds.atlases[0], found, standard)
 
-    def correct(stage: str, volumes: Sequence[int]) -> list[Identification]:
-        items = [(t, clouds[t], *answers[t]) for t in volumes]
-        results = each_volume(work, stage, partial(_correct, atlases, standard), items)
+
+class Rounds:
+    def __init__(
+        self, atlas: Atlas, found: Sequence[Identification], clouds: Sequence[Cloud], work: Work
+    ) -> None:
+        self.atlases = [atlas] * FOLDS
+        self._clouds, self._work = clouds, work
+        # The list of neurons changes, so each last answer is kept with the places it spoke of.
+        self._answers = [(atlas.head.points, each) for each in found]
+
+    def learn(self, volumes: Sequence[int], least_presence: float) -> Standard:
+        """Correct these volumes and revise the atlas by them, until neither improves."""
+        standard = None
+        for number in count(1):
+            found = self.correct(f"Seeking consensus, round {number}", volumes, standard)
+            usual = float(np.median([each.fit for each in found]))
+            last = number == _MOST_ROUNDS or (
+                standard is not None and number > 2 and usual < _SETTLED * standard.usual
+            )
+            mirrored = evenly(volumes, _MIRRORED_VOLUMES)
+            lines = [(self._clouds[t], self._answers[t][1].line) for t in mirrored]
+            standard = Standard(chance_fit(self.atlases[0], lines), usual)
+            trusted = [
+                t
+                for t, each in zip(volumes, found, strict=True)
+                if each.fit >= usual or standard.grade(each) >= _TRUSTED_GRADE
+            ]
+            self._revise(trusted, least_presence, admit=not last)
+            if last:
+                break
+        assert standard is not None
+        return standard
+
+    def correct(
+        self, stage: str, volumes: Sequence[int], standard: Standard | None
+    ) -> list[Identification]:
+        items = [(t, self._clouds[t], *self._answers[t]) for t in volumes]
+        results = each_volume(self._work, stage, partial(_correct, self.atlases, standard), items)
         for t, arrays in zip(volumes, results, strict=True):
-            answers[t] = atlases[0].head.points, Identification.from_arrays(arrays)
-        return [answers[t][1] for t in volumes]
+            self._answers[t] = self.atlases[0].head.points, Identification.from_arrays(arrays)
+        return [self._answers[t][1] for t in volumes]
 
-    for number in range(1, _MOST_ROUNDS + 1):
-        found = correct(f"Seeking consensus, round {number}", sample)
-        usual = float(np.median([each.fit for each in found]))
-        last = number == _MOST_ROUNDS or (
-            standard is not None and number > 2 and usual < _SETTLED * standard.usual
-        )
-        mirrored = [(clouds[t], answers[t][1].line) for t in evenly(sample, _MIRRORED_VOLUMES)]
-        standard = Standard(chance_fit(atlases[0], mirrored), usual)
-        trusted = [
-            t
-            for t, each in zip(sample, found, strict=True)
-            if each.fit >= usual or standard.grade(each) >= _TRUSTED_GRADE
-        ]
-        voters = [clouds[t] for t in trusted], [answers[t][1] for t in trusted]
-        sightings = census.revised(atlases[0], *voters, least_presence, admit=not last)
+    def _revise(self, voters: list[int], least_presence: float, *, admit: bool) -> None:
+        clouds, found = [self._clouds[t] for t in voters], [self._answers[t][1] for t in voters]
+        sightings = census.revised(self.atlases[0], clouds, found, least_presence, admit=admit)
         if len(sightings[0].seen) < FEWEST_CELLS:
             raise NoConstellation
-        atlases = learn_atlases(sightings, np.array(trusted))
-        if last:
-            break
-    assert standard is not None
-    return Identities(atlases[0], correct("Correcting errors", range(len(clouds))), standard)
+        self.atlases = learn_atlases(self.atlases[0], sightings, np.array(voters))
 
 
 def _correct(

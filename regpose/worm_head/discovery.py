@@ -19,7 +19,7 @@ from regpose.worm_head.batches import Arrays, each_volume
 from regpose.worm_head.centre_lines import centre_lines
 from regpose.worm_head.checks import FEWEST_VOLUMES, report_skipped
 from regpose.worm_head.clouds import NoConstellation, evenly
-from regpose.worm_head.confidence import TOLERANCE, confidence_of
+from regpose.worm_head.confidence import confidence_of, tolerance_of
 from regpose.worm_head.correction import Identities
 from regpose.worm_head.identities import find_identities
 from regpose.worm_head.placing import Placement, place
@@ -53,7 +53,7 @@ def discover(recording: Recording, settings: Settings, work: Work) -> Discovery:
     placed = [place(*each, seen.scale) for each in zip(identities.volumes, volumes, strict=True)]
     if recording.frames.has_images:
         placed = _refined(recording, settings, Refiner(seen.widths), frames, placed, work)
-    tolerance = settings.tolerance_px or TOLERANCE / float(seen.scale[0])
+    tolerance = tolerance_of(settings, seen.scale)
     tracks = _tracks(recording, settings, seen, identities, placed, tolerance)
     chosen = {
         "Neurons": str(len(identities.atlas)),
@@ -68,9 +68,7 @@ def discover(recording: Recording, settings: Settings, work: Work) -> Discovery:
 def _survey(recording: Recording, settings: Settings, work: Work) -> _Survey:
     frames = np.flatnonzero(~ignored_frames(recording, settings)).tolist()
     widths = survey.measure_widths(recording, settings, frames)
-    step = partial(survey.find_cells, recording, settings, widths)
-    results = each_volume(work, "Finding cells", step, [(frame,) for frame in frames])
-    volumes = {frame: Cells(**arrays) for frame, arrays in zip(frames, results, strict=True)}
+    volumes = survey.cells_in(recording, settings, widths, frames, work)
     sharpness = survey.usual_sharpness(list(volumes.values()))
     faults = {frame: fault for frame, each in volumes.items() if (fault := each.fault(sharpness))}
     volumes = {frame: each for frame, each in volumes.items() if frame not in faults}

@@ -33,7 +33,7 @@ def find_identities(
     straight = [c.at(line.straighten(c.points)) for c, line in zip(clouds, lines, strict=True)]
     clear = np.flatnonzero(scores >= np.quantile(scores, 1 - _CLEAR_SHARE, method="lower")).tolist()
     cells = _clustered(straight, clear, settings, work)
-    atlas = _first_atlas([straight[t] for t in clear], [cells[t] for t in clear])
+    atlas = _first_atlas([straight[t] for t in clear], [cells[t] for t in clear], settings)
     found = [_as_clustered(atlas, *each) for each in zip(straight, lines, cells, strict=True)]
     first = Identities(atlas, found, Standard(0, float(np.median([each.fit for each in found]))))
     if not settings.error_correction:
@@ -60,12 +60,12 @@ def _encode(references: list[Cloud], fields: list[Floats], straight: Cloud) -> A
     return {"vectors": registration_vectors(straight, references, fields).astype(np.int32)}
 
 
-def _first_atlas(straight: Sequence[Cloud], cells: Sequence[Indices]) -> Atlas:
+def _first_atlas(straight: Sequence[Cloud], cells: Sequence[Indices], settings: Settings) -> Atlas:
     pairs = list(zip(straight, cells, strict=True))
     places = np.array([picked(cloud.points, its) for cloud, its in pairs])
     brightness = np.array([picked(cloud.brightness, its) for cloud, its in pairs])
     head = Cloud(np.nanmedian(places, 0), np.nanmedian(brightness, 0))
-    return Atlas.of_one(head, np.isfinite(brightness).mean(0))
+    return Atlas.of_one(head, np.isfinite(brightness).mean(0), straighten=settings.straighten)
 
 
 def _as_clustered(atlas: Atlas, straight: Cloud, line: Line, cells: Indices) -> Identification:

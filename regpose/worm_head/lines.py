@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from regpose.geometry import Complexes, Floats, as_complex, as_points
+from regpose.geometry import Complexes, Floats, as_complex, as_points, rigid_motion
 
 _VERTICES = 48
 _KNOTS = 10
@@ -112,6 +112,12 @@ def line_carrying(straight: Floats, bent: Floats) -> Line:
         knots = solver @ (flat - 1j * across * np.exp(1j * np.angle(slopes @ knots)))
     line = Line.joining(_EVEN_BASIS @ knots)
     return line.shifted(np.mean(along - line.straighten(bent)[:, 0]))
+
+
+def axis_carrying(straight: Floats, bent: Floats) -> Line:
+    """The same, for a line that may not bend."""
+    turn, shift = rigid_motion(straight, bent, 1.0)
+    return Line.joining(shift + turn * np.array([-1, 1]))
 
 
 def _inlying(distances: Floats, reach: float) -> Floats:

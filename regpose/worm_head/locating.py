@@ -10,7 +10,7 @@ from regpose.worm_head.atlas import Atlas
 from regpose.worm_head.clouds import Cloud
 from regpose.worm_head.consensus import Identification, identify
 from regpose.worm_head.lines import Line
-from regpose.worm_head.search import along_line, anywhere
+from regpose.worm_head.search import along_line, anywhere, by_pins
 
 _GOOD, _FAIR = 0.8, 0.5  # the grades below which the search widens
 _SAME_START = 0.25
@@ -31,11 +31,15 @@ class Standard(NamedTuple):
         )
 
 
+EXHAUSTIVE = Standard(0.0, np.inf)
+"""No fit meets it, so every search is made."""
+
+
 def chance_fit(atlas: Atlas, volumes: Sequence[tuple[Cloud, Line]]) -> float:
     """How well mirror images of these volumes fit, in which nothing can truly match."""
     fits = []
     for cloud, line in volumes:
-        mirrored = cloud.at(cloud.points * [1, -1, 1])
+        mirrored = Cloud(cloud.points * [1, -1, 1], cloud.brightness)
         starts, _ = along_line(
             atlas.head, atlas.fields, mirrored, Line(line.along, line.vertices.conj())
         )
@@ -48,11 +52,14 @@ def locate(
 ) -> Identification:
     """The best identification, from `start` and, while that is below standard, further afield."""
     tried = [] if start is None else [identify(atlas, cloud, start)]
+    if len(cloud.pins[0]):
+        rough = identify(atlas, cloud, by_pins(atlas.head, atlas.fields, cloud, line))
+        tried.append(identify(atlas, cloud, rough.positions))
 
     def falls_short(grade: float) -> bool:
         return standard is not None and all(standard.grade(each) < grade for each in tried)
 
-    if not tried or falls_short(_GOOD):
+    if (start is None and standard is None) or falls_short(_GOOD):
         starts, _ = along_line(atlas.head, atlas.fields, cloud, line)
         tried += [identify(atlas, cloud, each) for each in _distinct(starts, _ALONG_LINE)]
     if falls_short(_FAIR):

@@ -29,7 +29,7 @@ class Placement(NamedTuple):
 
 def place(found: Identification, cells: Cells, scale: Floats) -> Placement:
     """A matched neuron has exactly its cell's coordinates, and any other the consensus's."""
-    matched, expected = found.cells >= 0, found.sighting.expected
-    filled = cells.in_voxels(found.line.bend(expected), scale)
-    positions = np.where(matched[:, None], cells.points[found.cells], filled)
-    return Placement(positions, np.angle(found.line.tangents(expected[:, 0])), matched, matched)
+    matched = (found.cells >= 0) & (found.cells < len(cells.points))
+    filled = cells.in_voxels(found.positions, scale)
+    positions = np.where(matched[:, None], cells.points[found.cells * matched], filled)
+    return Placement(positions, found.angles, matched, matched)

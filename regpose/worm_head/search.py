@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 from numba import njit
 
-from regpose.geometry import Floats, rotated
+from regpose.geometry import Floats, rigid_motion, rotated
 from regpose.worm_head.clouds import Cloud
 from regpose.worm_head.lines import Line
 from regpose.worm_head.mixtures import FROM_AFAR, FROM_NEARBY, register
@@ -32,6 +32,15 @@ def along_line(head: Cloud, fields: Floats, cloud: Cloud, line: Line) -> tuple[F
     moved, scores = register(starts, head.weights, fields, straight, FROM_AFAR)
     order = np.argsort(-scores)
     return line.bend(moved[order].reshape(-1, 3)).reshape(moved.shape), scores[order]
+
+
+def by_pins(head: Cloud, fields: Floats, cloud: Cloud, line: Line) -> Floats:
+    """The head registered from where the labelled cells put it."""
+    straight, (neurons, cells) = cloud.at(line.straighten(cloud.points)), cloud.pins
+    turn, _ = rigid_motion(head.points[neurons], straight.points[cells], 1.0)
+    start = rotated(head.points, np.angle(turn))
+    start += (straight.points[cells] - start[neurons]).mean(0)
+    return line.bend(register(start[None], head.weights, fields, straight, FROM_AFAR)[0][0])
 
 
 def anywhere(head: Cloud, fields: Floats, cloud: Cloud) -> tuple[Floats, Floats]:

@@ -2,14 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+from regpose.discovery import Work
 from regpose.frames import Recording
 from regpose.geometry import Floats
 from regpose.pictures import arena_of, voxel_size_of
 from regpose.settings import Settings
-from regpose.worm_head.batches import Arrays
+from regpose.worm_head.batches import Arrays, each_volume
 from regpose.worm_head.clouds import FEWEST_CELLS, Cloud, evenly, spacing_of
 from regpose.worm_head.optics import nucleus_widths
 from regpose.worm_head.segmentation import segment
@@ -18,7 +20,7 @@ from regpose.worm_head.shear import shift_at
 _SAMPLED_VOLUMES = 7
 _SATURATED_SHARE = 0.01  # of the voxels, at the volume's highest value
 _BLURRED = 0.6  # of the usual sharpness
-_CLEARLY_A_CELL = -1.5  # brightness
+CLEARLY_A_CELL = -1.5  # brightness
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +56,7 @@ class Cells:
 def read_volume(recording: Recording, settings: Settings, frame: int) -> Floats:
     """The channel that shows the nuclei: by default the first, which should be the red one."""
     (volume,) = recording.frames.read([frame], settings.channel or 0)
-    floats = volume.astype(np.float32)
+    floats = volume.astype(np.float32, order="C")
     return np.nan_to_num(floats, False, 0, 0, 0) if volume.dtype.kind == "f" else floats
 
 
@@ -84,6 +86,14 @@ def find_cells(recording: Recording, settings: Settings, widths: Floats, frame: 
     }
 
 
+def cells_in(
+    recording: Recording, settings: Settings, widths: Floats, frames: Sequence[int], work: Work
+) -> dict[int, Cells]:
+    step = partial(find_cells, recording, settings, widths)
+    results = each_volume(work, "Finding cells", step, [(frame,) for frame in frames])
+    return {frame: Cells(**arrays) for frame, arrays in zip(frames, results, strict=True)}
+
+
 def usual_sharpness(volumes: Sequence[Cells]) -> float:
     return float(np.median([each.sharpness[0] for each in volumes if len(each.points)] or [0]))
 
@@ -94,5 +104,5 @@ def scale_of(
     """A voxel's size in spacings. Where nobody says how thick a slice is, nuclei count as round."""
     stated = settings.voxel_size or recording.frames.voxel_size
     size = voxel_size_of(recording, settings) if stated else 1 / widths
-    clear = [each.points[each.brightness > _CLEARLY_A_CELL] * size for each in volumes]
+    clear = [each.points[each.brightness > CLEARLY_A_CELL] * size for each in volumes]
     return size / spacing_of(clear)

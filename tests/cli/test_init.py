@@ -1,7 +1,10 @@
 import re
 from pathlib import Path
 
+import h5py
+import numpy as np
 import pytest
+import tifffile
 from click.testing import CliRunner
 
 from regpose_adapters.project import open_project
@@ -74,3 +77,53 @@ def test_a_bad_source_writes_nothing(source):
     result = init(source)
     assert (result.exit_code, Path("project.yaml").exists()) == (1, False)
     assert source in result.output
+
+
+def write_stack(name, shape, dtype=np.uint8, axes=None, **header):
+    film = np.arange(np.prod(shape)).reshape(shape).astype(dtype)
+    if name.endswith(".h5"):
+        with h5py.File(name, "w") as file:
+            file.create_dataset("raw", data=film).attrs["axes"] = axes
+    else:
+        tifffile.imwrite(name, film, imagej=bool(axes), metadata=axes and {"axes": axes} | header)
+
+
+@pytest.mark.parametrize(
+    ("name", "stack", "preset"),
+    [
+        ("a.tif", {"axes": "TYX"}, "behaviour"),
+        ("a.tif", {"axes": "TYX", "unit": "um"}, "nuclei"),
+        ("a.tif", {"axes": "TYX", "dtype": np.uint16}, "nuclei"),
+        ("a.h5", {"axes": "TZYX"}, "nuclei"),
+    ],
+)
+def test_the_files_choose_the_preset_and_the_others_are_offered(name, stack, preset):
+    write_stack(name, (5, 6, 8, 9)[-len(stack["axes"]) :], **stack)
+    output = init(name).output
+    assert open_project("project.yaml").preset == preset
+    assert "worm-head" in output and ("regpose discover" in output) == (preset == "nuclei")
+
+
+def test_axes_are_asked_for_and_so_is_what_cannot_be_estimated():
+    write_stack("a.tif", (20, 8, 9), np.uint16)
+    result = init("a.tif")
+    assert (result.exit_code, Path("project.yaml").exists()) == (1, False)
+    assert "--axes" in result.output
+    assert "--axes: the setting `axes` cannot be time" in init("a.tif", "--axes", "time").output
+    output = init("a.tif", "--axes", "tz5c2yx", "--preset", "worm-head").output
+    assert "2 volumes of 9 × 8 × 5 pixels" in output
+    assert "Set `channel`" in output and "Set `voxel_size`" in output
+    path = Path("project.yaml")
+    path.write_text(re.sub(r"  # ", "  ", path.read_text()))
+    project = open_project(path)
+    assert project.settings.method == "worm-head"
+    assert project.load().recording("a").frames.voxel_size == (0.4, 0.4, 1.5)
+
+
+def test_detections_and_a_preset_of_ones_own_are_found_from_another_folder():
+    Path("spots.csv").write_text("frame,x,y\n0,1,2\n1,1,2\n")
+    Path("mine.yaml").write_text("method: nuclei\n")
+    assert "as `detections`" in init("spots.csv").output
+    result = init("--detections", "spots.csv", "--preset", "mine.yaml", "--out", "work")
+    assert "spots: 2 frames, 2 detections" in result.output
+    assert (names("work"), open_project("work").settings.method) == (["spots"], "nuclei")

@@ -75,7 +75,7 @@ def test_nuclei_in_two_channel_volumes_come_with_their_activity(tmp_path):
 
 def test_dividing_nuclei_are_labelled_on_the_last_frame_and_have_no_springs(tmp_path):
     _, settings, recording = nuclei(tmp_path, "--frames 9 --size 64x64 --cells 2 --divisions 1")
-    assert recording.labels.frames.tolist() == [8] and settings.spring_stiffness == 0
+    assert recording.labels.frames.tolist() == [8] and settings.dividing
     assert len((tmp_path / "divisions.csv").read_text().splitlines()) == 2
 
 

@@ -15,6 +15,7 @@ from regpose_adapters import limits
 
 _UNNAMED = "IQ"  # what tifffile calls a run of pages that the file does not explain
 _FEWEST_PIXELS = 5  # along x or y; anything shorter is channels under a wrong name
+_WHERE = "That is a setting, for what `videos` lists; `regpose init` takes it as --axes."
 
 
 @dataclass(frozen=True)
@@ -90,9 +91,8 @@ def _as_stored(axes: str, shape: Sequence[int], path: Path, pages_are_time: bool
         kind, whole = ("slices", "volume") if "Z" in names else ("channels", "picture")
         film = names.replace("Z" if "Z" in names else "C", "T").replace("S", "C")
         raise RegposeError(
-            f"{path} has {kind} but no frames, so it may be one {whole} or a film. For a film, set "
-            f"`axes: {film}` "
-            f"under `settings`. If each file is one {whole}, list their folder under `videos`."
+            f"{path} has {kind} but no frames, so it may be one {whole} or a film. For a film, "
+            f"give `axes: {film}`. {_WHERE} If each file is one {whole}, give their folder instead."
         )
     names = names.replace("S", "C")
     if len(set(names)) < len(names) or set(names) - set("TZCYX") or not set(names) >= set("YX"):
@@ -100,8 +100,8 @@ def _as_stored(axes: str, shape: Sequence[int], path: Path, pages_are_time: bool
         usual = f"such as `axes: {'TZYX' if len(long) == 4 else 'TZCYX'}`"
         raise RegposeError(
             f"{path} has the shape {tuple(size for _, size in long)}, and does not say which axes "
-            "are time, depth and channel. List it under `videos`, and name them under `settings`, "
-            f"slowest first: {example.get(len(long), usual)}."
+            "are time, depth and channel. Name them, slowest first: "
+            f"{example.get(len(long), usual)}. {_WHERE}"
         )
     return dict(zip(names, (size for _, size in long), strict=True))
 

@@ -127,6 +127,11 @@ def _positions(headings: list[str], where: str) -> dict[str, int]:
         raise RegposeError(
             f"{where}: there is no column `{lacking[0]}`. "
             "A tidy CSV needs `frame` or `image`, and `keypoint`, `x` and `y`."
+            + (
+                " Give points that have no names as `detections`."
+                if lacking == ["keypoint"]
+                else ""
+            )
         )
     unused = [name for name in _NAMES if name not in at]
     for stray in (name for name in headings[:100] if name not in at):

@@ -61,6 +61,7 @@ FORMATS = {
         "a ZephIR dataset with its frames", "zephir", "zephir", needs_tracks=False, volumes=True
     ),
     "swc": Format("a traced tree on each frame", "trees", "swc", _TIDYING, volumes=True),
+    "lineage": Format("which cell divided into which", "lineage.csv", "lineage", volumes=True),
 }
 
 

@@ -1,14 +1,12 @@
 """The tidy CSV: one row for each point, written a block of frames at a time."""
 
-import re
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from regpose import Source, Tracks
-from regpose_adapters.spreadsheet import escape_name
+from regpose_adapters.spreadsheet import name_cell, number_cells
 from regpose_adapters.staging import staged_file
 from regpose_adapters.writing.clips import Clip
 from regpose_adapters.writing.job import ExportReport, Job
@@ -18,7 +16,6 @@ HEADER = "video,frame,image,individual,keypoint,x,y,z,confidence,visible,source"
 
 _DECIMALS = 4  # Of tracked points. A person's are written exactly.
 _SOURCES = np.array([source.name.lower() for source in Source], object)
-_NEEDS_QUOTES = re.compile(r'[,;"\t\r\n]')
 
 
 def write(job: Job) -> ExportReport:
@@ -41,29 +38,20 @@ def write(job: Job) -> ExportReport:
 
 def _lines(clip: Clip, tracks: Tracks, folder: Path) -> Iterator[str]:
     at = rows, animals, points = np.nonzero((tracks.source != Source.UNKNOWN) & tracks.owned)
-    video = _cell(clip.name)
-    frames = [f"{video},{t},{_cell(image_path(clip, t, folder))}" for t in tracks.frames.tolist()]
+    video = name_cell(clip.name)
+    frames = [
+        f"{video},{t},{name_cell(image_path(clip, t, folder))}" for t in tracks.frames.tolist()
+    ]
     exact = tracks.positions[at]
     positions = np.where(tracks.given[at][:, None], exact, exact.round(_DECIMALS))
     columns = [
         np.array(frames, object)[rows],
-        np.array([_cell(name) for name in tracks.individuals], object)[animals],
-        np.array([_cell(name) for name in tracks.skeleton.keypoints], object)[points],
-        *(_numbers(axis) for axis in positions.T),
+        np.array([name_cell(name) for name in tracks.individuals], object)[animals],
+        np.array([name_cell(name) for name in tracks.skeleton.keypoints], object)[points],
+        *(number_cells(axis) for axis in positions.T),
         *([[""] * len(rows)] if tracks.ndim == 2 else []),
-        _numbers(tracks.confidence[at].astype(np.float64).round(_DECIMALS)),
+        number_cells(tracks.confidence[at].astype(np.float64).round(_DECIMALS)),
         np.array(["False", "True"], object)[tracks.visible[at].astype(np.intp)],
         _SOURCES[tracks.source[at]],
     ]
     return (",".join(row) + "\n" for row in zip(*columns, strict=True))
-
-
-def _cell(name: str) -> str:
-    cell = escape_name(name)
-    return '"' + cell.replace('"', '""') + '"' if _NEEDS_QUOTES.search(cell) else cell
-
-
-def _numbers(values: NDArray[np.float64]) -> NDArray[np.object_]:
-    cells = np.array(list(map(repr, values.tolist())), object)
-    cells[~np.isfinite(values)] = ""
-    return cells

@@ -1,0 +1,138 @@
+"""From tracks and their film to each cell's or branch's fluorescence over time."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from regpose.dendrites.branches import Branches
+from regpose.errors import RegposeError, warn
+from regpose.frames import Image, Recording
+from regpose.geometry import Flags, Floats, Indices
+from regpose.lineage import first_tracks, lineage
+from regpose.pictures import voxel_size_of
+from regpose.progress import Progress, no_progress
+from regpose.settings import Settings
+from regpose.traces.changes import Signal
+from regpose.traces.denoising import denoised
+from regpose.traces.options import TraceOptions
+from regpose.traces.photometry import Light, light_around
+from regpose.traces.radius import best_radius_px
+from regpose.tracks import DOUBTFUL_BELOW, Source, Tracks
+
+_BRANCH_RADIUS_PX = 2.0
+_SAMPLED_FRAMES = 5
+_WIDEST_PX = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Traces:
+    """Every array is (frames, traces)."""
+
+    frames: Indices
+    names: list[tuple[str, str]]
+    """Each trace's individual, and its keypoint or branch."""
+    columns: dict[str, Floats]
+    """The measures, under the names that docs/traces.md explains."""
+    confidence: Floats
+    doubtful: Flags
+    options: TraceOptions
+    """As they were used, with the radius and the channels filled in."""
+
+    @property
+    def headline(self) -> str:
+        """The column that best shows activity."""
+        return "drr" if "drr" in self.columns else "dff"
+
+
+def measure_traces(
+    recording: Recording,
+    tracks: Tracks,
+    settings: Settings,
+    options: TraceOptions | None = None,
+    progress: Progress = no_progress,
+) -> Traces:
+    """Measure around each point or, under the dendrite method, along each branch."""
+    if not recording.frames.has_images:
+        raise RegposeError(
+            f"{recording.name} has detections but no images, so there is no light to measure. "
+            "List its film under `videos` in project.yaml."
+        )
+    options = (options or TraceOptions()).with_channels(recording, settings)
+    branches = Branches(tracks.skeleton) if settings.method == "dendrite" else None
+    parts = branches.middles(tracks) if branches else tracks
+    voxel = voxel_size_of(recording, settings)[: 2 if branches else None]
+    points = parts.positions[:, parts.owned]
+
+    def image(row: int) -> Image:
+        stored = recording.frames.original(int(tracks.frames[row]))
+        layers = stored if stored.ndim > recording.frames.ndim else stored[..., None]
+        layers = layers[..., options.channels]
+        return layers.max(0) if layers.ndim > len(voxel) + 1 else layers
+
+    # Before a division, sisters' tracks lie on one cell, whose light they share.
+    cells = lineage(points, tuple(voxel)) if settings.dividing else []
+    owners = first_tracks(cells, (len(points), points.shape[1]))
+    radius = options.radius or voxel[0] * (
+        _BRANCH_RADIUS_PX if branches else _best_radius_px(image, points, voxel)
+    )
+    _check_radius(radius, voxel, recording.name)
+    lights = []
+    for row, own in enumerate(owners):
+        places, regions = branches.lines(tracks.positions[row, 0]) if branches else (points[row], own)
+        lights.append(light_around(image(row), places, regions, len(own), radius, voxel))
+        progress("Measuring", row + 1, len(owners))
+    columns = _columns(_stacked(lights, owners), options, recording.name)
+    if recording.frames.ordered:
+        change = "drr" if "drr" in columns else "dff"
+        columns[f"{change}_denoised"] = denoised(columns[change])
+    columns |= branches.shapes(tracks) if branches else {}
+    confidence = np.where(parts.source == Source.UNKNOWN, 0, parts.confidence)[:, parts.owned]
+    names = [(parts.individuals[a], parts.skeleton.keypoints[k]) for a, k in np.argwhere(parts.owned)]
+    doubtful = (confidence < DOUBTFUL_BELOW) | np.isnan(columns["f"])
+    return Traces(tracks.frames, names, columns, confidence, doubtful, options.with_radius(radius))
+
+
+def _best_radius_px(image: Callable[[int], Image], points: Floats, voxel: Floats) -> float:
+    rows = np.flatnonzero(np.isfinite(points).any((1, 2))).tolist() or [0]
+    sample = rows[:: -(-len(rows) // _SAMPLED_FRAMES)]
+    return best_radius_px([(image(row), points[row]) for row in sample], voxel)
+
+
+def _check_radius(radius: float, voxel: Floats, name: str) -> None:
+    if not 0.5 <= (pixels := radius / voxel[0]) <= _WIDEST_PX:
+        raise RegposeError(
+            f"{name}: a radius of {radius:g} is {pixels:.3g} pixels, each {voxel[0]:g} wide. "
+            f"Give --radius from {voxel[0] / 2:g} to {_WIDEST_PX * voxel[0]:g}."
+        )
+
+
+def _stacked(lights: list[Light], owners: Indices) -> Light:
+    rows = list(zip(lights, owners, strict=True))
+    names = (field.name for field in fields(Light))
+    return Light(*(np.array([getattr(light, n)[own] for light, own in rows]) for n in names))
+
+
+def _columns(light: Light, options: TraceOptions, name: str) -> dict[str, Floats]:
+    net = light.mean - np.nan_to_num(light.background) * options.subtract_background
+    signal, *references = (
+        Signal(net[..., channel], np.nan_to_num(light.noise[..., channel]))
+        for channel in range(net.shape[-1])
+    )
+    columns = {
+        "intensity": light.mean[..., 0],
+        "background": light.background[..., 0],
+        "f": signal.values,
+        "fold_change": signal.fold_change(),
+        "dff": signal.relative_change(options.percentile),
+    }
+    for reference in references:
+        ratio = signal.over(reference)
+        change = ratio.relative_change(options.percentile)
+        columns |= {"f_reference": reference.values, "ratio": ratio.values, "drr": change}
+    if (faint := signal.is_faint(options.percentile)).any():
+        warn(
+            f"{name}: the baseline of {faint.sum():,} of {len(faint):,} traces is lost in the "
+            "noise, so their changes are given against the noise, and are lower bounds."
+        )
+    return columns

@@ -1,0 +1,57 @@
+"""What to measure. Cheap to import."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+from regpose.errors import RegposeError
+from regpose.frames import Recording
+from regpose.settings import Settings
+
+
+@dataclass(frozen=True)
+class TraceOptions:
+    radius: float | None = None
+    """In the unit of the voxel size, or else in pixels. By default, what best shows the cells."""
+    channel: int | None = None
+    """The indicator's."""
+    reference_channel: int | None = None
+    """A steady marker's, for the ratio."""
+    subtract_background: bool = True
+    percentile: float = 20.0
+    """Of each trace, which serves as its baseline."""
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.percentile <= 100:
+            raise RegposeError(f"--percentile is {self.percentile:g}. Give 0 to 100.")
+        if self.channel is not None and self.channel == self.reference_channel:
+            raise RegposeError("--channel and --reference-channel are the same. Change one.")
+
+    @property
+    def channels(self) -> list[int]:
+        return [each for each in (self.channel, self.reference_channel) if each is not None]
+
+    def with_radius(self, radius: float) -> Self:
+        return replace(self, radius=float(radius))
+
+    def with_channels(self, recording: Recording, settings: Settings) -> Self:
+        """Of two channels, the one that cells were tracked in is taken for the steady one."""
+        image = recording.frames.original(0)
+        count = image.shape[-1] if image.ndim > recording.frames.ndim else 1
+        has = f"{recording.name} has {count} channels, from 0 to {count - 1}"
+        if outside := [each for each in self.channels if not 0 <= each < count]:
+            has = has if count > 1 else f"{recording.name} has channel 0 alone"
+            raise RegposeError(f"{has}, so it has no channel {outside[0]}. Choose another.")
+        if self.channel is not None:
+            return self
+        tracked = (settings.channel or 0) if settings.method == "worm-head" else settings.channel
+        steady = self.reference_channel
+        if steady is None and settings.method in ("nuclei", "worm-head"):
+            steady = tracked
+        if count == 2 and steady in (0, 1):
+            return replace(self, channel=1 - steady, reference_channel=steady)
+        if self.reference_channel is None:
+            if count == 1 or (image == image[..., :1]).all():
+                return replace(self, channel=0)
+            if tracked is not None and tracked < count:
+                return replace(self, channel=tracked)
+        raise RegposeError(f"{has}. Say which is the indicator's, with --channel.")

@@ -1,0 +1,102 @@
+"""Finding labelled neurons in every volume. No volume depends on another."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from regpose.frames import Recording
+from regpose.progress import Progress, no_progress
+from regpose.propagation.labels import ignored_frames, with_labels
+from regpose.propagation.stretches import Stretch
+from regpose.settings import Settings
+from regpose.tracks import Source, Tracks
+from regpose.worm_head import survey
+from regpose.worm_head.centre_lines import centre_line
+from regpose.worm_head.checks import check_volumes, report_skipped
+from regpose.worm_head.confidence import confidence_of
+from regpose.worm_head.fitting import placed_points
+from regpose.worm_head.lines import Line
+from regpose.worm_head.locating import locate
+from regpose.worm_head.model import WormHeadModel
+from regpose.worm_head.placing import Placement, place
+from regpose.worm_head.references import pinned
+from regpose.worm_head.survey import Cells
+
+_STRETCH = 50  # volumes
+
+
+def plan_stretches(recording: Recording, settings: Settings) -> list[Stretch]:
+    check_volumes(recording, settings)
+    count = len(recording.frames)
+    return [Stretch(start, min(start + _STRETCH, count)) for start in range(0, count, _STRETCH)]
+
+
+def track_stretch(
+    model: WormHeadModel, recording: Recording, stretch: Stretch, done: Tracks | None = None
+) -> Iterator[Tracks]:
+    finished = set() if done is None else set(done.frames.tolist())
+    ignored = ignored_frames(recording, model.settings)
+    for frame in range(stretch.start, stretch.stop):
+        if frame not in finished:
+            yield _blank(model, frame) if ignored[frame] else _tracked(model, recording, frame)
+
+
+def finish_recording(
+    model: WormHeadModel, recording: Recording, pieces: Sequence[Tracks]
+) -> Tracks:
+    tracks = with_labels(Tracks.joined(pieces), recording)
+    skipped = tracks.source.any((1, 2)) & np.isnan(tracks.positions).all((1, 2, 3))
+    fault = "empty, saturated or blurred"
+    report_skipped(recording, dict.fromkeys(tracks.frames[skipped].tolist(), fault))
+    return tracks
+
+
+def retrack(
+    model: WormHeadModel,
+    recording: Recording,
+    frames: range,
+    current: Tracks,
+    progress: Progress = no_progress,
+) -> Tracks:
+    """A label tells only of its own volume, so of the others just the first is tracked again.
+
+    That one pays for the compiling, where review asks for it before anything is labelled.
+    """
+    tracks = current.with_names(model.skeleton, model.individuals).on_frames(frames)
+    labels, ignored = recording.labels, ignored_frames(recording, model.settings)
+    labelled = set() if labels is None else set(labels.frames[labels.placed.any((1, 2))].tolist())
+    usable = [frame for frame in frames if not ignored[frame]]
+    wanted = [frame for frame in usable if frame in labelled] or usable[:1]
+    for done, frame in enumerate(wanted, 1):
+        tracks = tracks.overlaid(_tracked(model, recording, frame))
+        progress("Tracking", done, len(wanted))
+    return with_labels(tracks, recording)
+
+
+def _blank(model: WormHeadModel, frame: int) -> Tracks:
+    return Tracks.empty(model.skeleton, model.individuals, [frame], 3)
+
+
+def _tracked(model: WormHeadModel, recording: Recording, frame: int) -> Tracks:
+    """A volume with a fault gets rows, but no positions."""
+    settings, atlas, scale, tracks = model.settings, model.atlas, model.scale, _blank(model, frame)
+    tracks.source[0, model.labelled] = Source.TRACKED
+    cells = Cells(**survey.find_cells(recording, settings, model.widths, frame))
+    if cells.fault(model.sharpness):
+        return tracks
+    labels = (recording.labels or tracks).on_frames([frame])
+    points = placed_points(labels.with_names(model.skeleton, model.individuals))[0, model.labelled]
+    cloud = pinned(cells.cloud(scale), cells.in_spacings(points, scale))
+    line = Line.from_array(centre_line(recording, settings, scale, frame, cloud)["line"])
+    found = locate(atlas, cloud, line, None, model.standard)
+    placed = Placement(*(each[: atlas.named] for each in place(found, cells, scale)))
+    if recording.frames.has_images and model.templates.size:
+        volume, own = survey.read_volume(recording, settings, frame), recording.detections is not None
+        placed = placed._replace(
+            **placed.refined(model.refiner, volume, model.templates, keep_matched=own)
+        )
+    confidence = confidence_of(atlas, found, model.standard.grade(found), scale, model.tolerance_px)
+    tracks.positions[0, model.labelled] = placed.positions
+    tracks.confidence[0, model.labelled] = confidence[: atlas.named]
+    tracks.visible[0, model.labelled] = placed.visible
+    return tracks
