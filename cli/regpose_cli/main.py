@@ -11,7 +11,7 @@ from regpose_cli import console
 
 COMMANDS = (
     *("init", "suggest", "propagate", "discover", "review", "evaluate", "compare"),
-    *("export", "convert", "render", "traces", "simulate"),
+    *("export", "convert", "render", "traces", "simulate", "train"),
 )
 """In the order of a day's work. Each is `command` in the module of its name."""
 

@@ -66,7 +66,9 @@ def command(
 
     chosen, opened = TraceOptions(**options), open_project(project)
     with console.progress_bars() as bars:
-        report = write_traces(opened, out, chosen, videos=videos, overwrite=overwrite, progress=bars)
+        report = write_traces(
+            opened, out, chosen, videos=videos, overwrite=overwrite, progress=bars
+        )
     for measured in report.recordings:
         console.say(_summary(measured))
         for path in measured.files:

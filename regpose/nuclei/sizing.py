@@ -33,7 +33,7 @@ def width_at(examples: Sequence[tuple[Image, Floats]]) -> Floats:
 def width_of_clear_spots(images: Sequence[Image], voxel: Floats) -> Floats | None:
     """Without labels: from the peaks of the first scale that shows many. None if none shows any."""
     scores, examples = [], []
-    for width in _TRIED[_TRIED <= max(_TRIED[0], min(images[0].shape[-2:]) / 12)]:
+    for width in _TRIED[max(_TRIED[0], min(images[0].shape[-2:]) / 12) >= _TRIED]:
         sigma = np.maximum(width * voxel[0] / voxel, NARROWEST[: len(voxel)])
         peaks = [Relief(image, sigma).peaks() for image in images]
         scores.append(sum(np.log(each.height / _CLEAR).clip(0).sum() for each in peaks))

@@ -55,6 +55,13 @@ def train(
 ) -> None:
     """Train in place, on the device that the selector is on."""
     device = selector.gain.device
+    fit_quietly(SelectorModule(selector.train(), steps, advance), batches, steps, device)
+    selector.to(device).eval().zero_grad()
+
+
+def fit_quietly(
+    module: LightningModule, batches: Iterator[Any], steps: int, device: torch.device
+) -> None:
     with _quietly():
         trainer = Trainer(
             accelerator=device.type,
@@ -66,14 +73,13 @@ def train(
         )
         on_interrupt = signal.getsignal(signal.SIGINT)
         try:
-            trainer.fit(SelectorModule(selector.train(), steps, advance), batches)
+            trainer.fit(module, batches)
         except SystemExit:
             if not trainer.interrupted or trainer.received_sigterm:
                 raise
             # Lightning answers Ctrl-C by ignoring it from then on and exiting. Undo both.
             signal.signal(signal.SIGINT, on_interrupt)
             raise KeyboardInterrupt from None
-    selector.to(device).eval().zero_grad()
 
 
 @contextmanager

@@ -79,7 +79,9 @@ def measure_traces(
     _check_radius(radius, voxel, recording.name)
     lights = []
     for row, own in enumerate(owners):
-        places, regions = branches.lines(tracks.positions[row, 0]) if branches else (points[row], own)
+        places, regions = (
+            branches.lines(tracks.positions[row, 0]) if branches else (points[row], own)
+        )
         lights.append(light_around(image(row), places, regions, len(own), radius, voxel))
         progress("Measuring", row + 1, len(owners))
     columns = _columns(_stacked(lights, owners), options, recording.name)
@@ -88,7 +90,9 @@ def measure_traces(
         columns[f"{change}_denoised"] = denoised(columns[change])
     columns |= branches.shapes(tracks) if branches else {}
     confidence = np.where(parts.source == Source.UNKNOWN, 0, parts.confidence)[:, parts.owned]
-    names = [(parts.individuals[a], parts.skeleton.keypoints[k]) for a, k in np.argwhere(parts.owned)]
+    names = [
+        (parts.individuals[a], parts.skeleton.keypoints[k]) for a, k in np.argwhere(parts.owned)
+    ]
     doubtful = (confidence < DOUBTFUL_BELOW) | np.isnan(columns["f"])
     return Traces(tracks.frames, names, columns, confidence, doubtful, options.with_radius(radius))
 

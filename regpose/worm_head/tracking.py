@@ -91,7 +91,10 @@ def _tracked(model: WormHeadModel, recording: Recording, frame: int) -> Tracks:
     found = locate(atlas, cloud, line, None, model.standard)
     placed = Placement(*(each[: atlas.named] for each in place(found, cells, scale)))
     if recording.frames.has_images and model.templates.size:
-        volume, own = survey.read_volume(recording, settings, frame), recording.detections is not None
+        volume, own = (
+            survey.read_volume(recording, settings, frame),
+            recording.detections is not None,
+        )
         placed = placed._replace(
             **placed.refined(model.refiner, volume, model.templates, keep_matched=own)
         )

@@ -51,7 +51,9 @@ def test_repulsion_keeps_a_dark_branch_off_its_bright_neighbour():
     parents[9] = -1
     controls = Controls.along(Tree(parents), nodes, 5)
     ridges = Ridges(NOISE + 9 * np.exp(-((Y - 30) ** 2) / 3), nodes, 20, 1.4)
-    situation = Situation(nodes[controls.from_nodes.argmax(axis=1)], 0, np.zeros(18, bool), nodes[:0])
+    situation = Situation(
+        nodes[controls.from_nodes.argmax(axis=1)], 0, np.zeros(18, bool), nodes[:0]
+    )
 
     def gap(without):
         ends = controls.nodes_at(TreeEnergy(controls, 8, without).minimised(ridges, situation))

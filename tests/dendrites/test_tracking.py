@@ -4,7 +4,16 @@ from functools import cache
 import numpy as np
 import pytest
 
-from regpose import ArrayFrames, Recording, RegposeError, Settings, Source, Tracks, engine, propagate
+from regpose import (
+    ArrayFrames,
+    Recording,
+    RegposeError,
+    Settings,
+    Source,
+    Tracks,
+    engine,
+    propagate,
+)
 from regpose.dendrites.branches import Branches
 from regpose.metrics.trees import tree_distance
 from regpose.simulation.dendrite import simulate_dendrite
@@ -61,7 +70,9 @@ def test_a_stack_is_tracked_in_projection_and_the_trace_keeps_its_z():
     trace = larva().trace(0)
     depth = np.linspace(0, 2, trace.positions.shape[2])[None, None, :, None]
     trace = replace(trace, positions=np.concatenate([trace.positions, depth], -1))
-    tracks = propagate(ArrayFrames(np.stack([0 * flat, flat, 0 * flat], 1), ndim=3), trace, DENDRITE)
+    tracks = propagate(
+        ArrayFrames(np.stack([0 * flat, flat, 0 * flat], 1), ndim=3), trace, DENDRITE
+    )
     assert (tracks.positions[..., 2:] == depth).all()
     assert np.abs(tracks.positions[..., :2] - larva().truth.positions[:6]).mean() < 1
 

@@ -4,8 +4,18 @@ from functools import cache
 import numpy as np
 import pytest
 
-from regpose import ArrayFrames, Detections, Recording, RegposeError, Settings, Source, Tracks
-from regpose import discover, engine, propagate
+from regpose import (
+    ArrayFrames,
+    Detections,
+    Recording,
+    RegposeError,
+    Settings,
+    Source,
+    Tracks,
+    discover,
+    engine,
+    propagate,
+)
 from regpose.api import track_recording
 from regpose.lineage import lineage
 from regpose.metrics.hota import hota
@@ -51,7 +61,9 @@ def test_dark_cells_are_carried_by_their_neighbours():
 def test_a_blank_frame_loses_nobody():
     simulation, frames = tissue(), film(tissue())
     frames[7] = 0
-    assert (errors(propagate(frames, simulation.labels(0), NUCLEI), simulation)[9:] < 2).mean() > 0.95
+    assert (
+        errors(propagate(frames, simulation.labels(0), NUCLEI), simulation)[9:] < 2
+    ).mean() > 0.95
 
 
 @pytest.mark.parametrize("scale", [np.float32(1e-4), np.uint16(100)])

@@ -42,7 +42,9 @@ def test_the_radius_is_physical_and_no_voxel_counts_twice():
 
     sphere, lens = 4 / 3 * np.pi * 4**3, np.pi * (16 + 3) * (8 - 3) ** 2 / 12
     assert voxels([30.0, 30, 15]) == pytest.approx(sphere / 0.25, rel=0.03)
-    assert voxels([27.0, 30, 15], [33, 30, 15]) == pytest.approx((2 * sphere - lens) / 0.25, rel=0.03)
+    assert voxels([27.0, 30, 15], [33, 30, 15]) == pytest.approx(
+        (2 * sphere - lens) / 0.25, rel=0.03
+    )
 
 
 def test_unsure_and_missing_points_are_marked():

@@ -4,8 +4,17 @@ import numpy as np
 import pytest
 from scipy.spatial import KDTree
 
-from regpose import ArrayFrames, Detections, Recording, RegposeError, RegposeWarning, Settings
-from regpose import Source, discover, engine
+from regpose import (
+    ArrayFrames,
+    Detections,
+    Recording,
+    RegposeError,
+    RegposeWarning,
+    Settings,
+    Source,
+    discover,
+    engine,
+)
 from regpose.api import track_recording
 from regpose.simulation.worm_head import VOXEL_UM, WormHead
 from regpose_adapters.media.imageless import ImagelessFrames
@@ -19,7 +28,9 @@ def worm():
 
 
 def from_points(frames, points, labels=None):
-    return Recording("spots", ImagelessFrames("spots.csv", 30, 3), labels, detections=Detections(frames, points))
+    return Recording(
+        "spots", ImagelessFrames("spots.csv", 30, 3), labels, detections=Detections(frames, points)
+    )
 
 
 def accuracy(tracks, frames, points, cells):
@@ -36,9 +47,17 @@ def accuracy(tracks, frames, points, cells):
 @pytest.mark.parametrize("unit", [1.0, 1e-6])
 def test_detections_in_any_unit_and_order_are_identified_and_keep_their_coordinates(unit):
     detections, cells = worm().detections()
-    frames = detections.frames if unit == 1 else np.random.default_rng(0).permutation(30)[detections.frames]
+    frames = (
+        detections.frames
+        if unit == 1
+        else np.random.default_rng(0).permutation(30)[detections.frames]
+    )
     order = np.argsort(frames, kind="stable")
-    frames, points, cells = frames[order], (detections.points * VOXEL_UM * unit)[order], cells[order]
+    frames, points, cells = (
+        frames[order],
+        (detections.points * VOXEL_UM * unit)[order],
+        cells[order],
+    )
     tracks = discover(from_points(frames, points), WORM_HEAD)
     assert accuracy(tracks, frames, points, cells) > 0.9
     assert 125 <= len(tracks.skeleton.keypoints) <= 145

@@ -10,6 +10,7 @@ from regpose.metrics.advice import Advice
 from regpose.metrics.calibration import Calibration
 from regpose.metrics.hota import Hota
 from regpose.metrics.tracking import Identity, Mot
+from regpose_adapters.evaluation.trees import TreeScore
 
 VERSION = 1
 
@@ -50,6 +51,7 @@ class Evaluation:
     mot: Mot
     hota: Hota
     identity: Identity | None
+    trees: TreeScore | None
     calibration: Calibration
     curve: list[CurvePoint]
     advice: Advice | None

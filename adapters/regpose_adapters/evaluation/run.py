@@ -23,6 +23,7 @@ from regpose_adapters.evaluation.page import publish
 from regpose_adapters.evaluation.report import evaluation_page
 from regpose_adapters.evaluation.result import CurvePoint, Evaluation, as_json
 from regpose_adapters.evaluation.splits import Split, spread
+from regpose_adapters.evaluation.trees import tree_score
 from regpose_adapters.evaluation.trials import Trial, pairings, run_trial
 from regpose_adapters.evaluation.worst import WorstFrame, worst_frames
 from regpose_adapters.project import Project
@@ -169,6 +170,7 @@ def _measured(
     tolerance = round(float(np.median(tolerances)), 1) or min(tolerances)
     within = within or tolerance
     worst = worst_frames(scored, whole, within)
+    trees = tree_score(project, truth, runs)
     result = Evaluation(
         project=str(project.path),
         method="truth" if truth else "cross-validation",
@@ -184,6 +186,7 @@ def _measured(
         mot=mot(scored, within),
         hota=hota_of(scored, within),
         identity=identity(scored, within),
+        trees=trees,
         calibration=calibration(scored, tolerances),
         curve=[
             CurvePoint(count, _frame_count(own), accuracy(own, within), pck_interval(own, within))
@@ -191,7 +194,7 @@ def _measured(
         ],
         advice=advise(curve, within) if curve else None,
         worst_frames=[frame.score for frame in worst],
-        notes=list(caveats(runs)),
+        notes=[*caveats(runs), *(trees.notes if trees else ())],
         settings=project.settings.model_dump(mode="json"),
     )
     return result, worst

@@ -6,6 +6,7 @@ from pathlib import Path
 from regpose.metrics.accuracy import Accuracy, Interval
 from regpose.metrics.calibration import SURE
 from regpose_adapters.evaluation.result import Evaluation
+from regpose_adapters.evaluation.trees import tree_facts
 
 NONE = "–"
 
@@ -134,7 +135,7 @@ def tracking_facts(result: Evaluation) -> dict[str, str]:
     if identity:
         facts["Identity swaps"] = f"{identity.swaps:,}"
         facts["Misnamed animals"] = f"{identity.misnamed:,} of {identity.animals:,}"
-    return facts
+    return facts | (tree_facts(result.trees) if result.trees else {})
 
 
 def confidence_sentences(result: Evaluation) -> list[str]:
