@@ -31,7 +31,7 @@ class Body:
     fixed: bool  # fills the picture and stays put, so its own frame is the picture's
     turns: bool
     mirror: Indices  # each keypoint's twin across the x axis; empty if the body is not symmetric
-    kinship: Floats  # (keypoints, keypoints) from 0 to 1, how far two range over the same ground
+    kinship: Floats  # (keypoints, keypoints) from 0 to 1, how far two share a part of the picture
 
     def place(self, poses: Floats, trust: Floats | float = 1.0) -> tuple[Complexes, Complexes]:
         """The complex turn and shift that carry the body's frame onto (..., keypoints, ndim)."""
@@ -83,13 +83,12 @@ def measure_body(
         body = _averaged(body, body.aligned(poses))
     if np.isnan(body.shape).any():  # Some keypoints never share a frame with the others.
         body = _averaged(body, replace(body, shape=np.nan_to_num(body.shape)).aligned(poses))
-    body = _lying_along_x(body, poses, twins) if body.turns else body
-    return replace(body, kinship=_kinship(body.with_mirrored(body.aligned(poses)), size))
+    return _lying_along_x(body, poses, twins) if body.turns else body
 
 
-def _kinship(aligned: Floats, size: float) -> Floats:
-    mean = weighted_mean(aligned, 1.0, 0)
-    variance = weighted_mean((aligned - mean) ** 2, 1.0, 0) + (0.01 * size) ** 2
+def _kinship(poses: Floats, size: float) -> Floats:
+    mean = weighted_mean(poses, 1.0, 0)
+    variance = weighted_mean((poses - mean) ** 2, 1.0, 0) + (0.01 * size) ** 2
     apart = ((mean - mean[:, None]) ** 2 / (variance + variance[:, None])).sum(-1)
     return np.nan_to_num(np.exp(-apart / 2)) * (1 - np.eye(len(mean)))
 

@@ -18,7 +18,6 @@ from regpose.propagation.stretches import frame_order
 from regpose.tracks import Tracks
 
 _PIECE_FRAMES = 8
-_PARENT = 0.0
 
 
 def track_stills(course: Course, numbers: Sequence[int], done: Tracks | None) -> Iterator[Tracks]:
@@ -90,8 +89,9 @@ def track_still(course: Course, frame: Frame, guesses: Poses) -> Poses:
     poses |= {who: Pose.absent(guesses[who].positions) for who in wanted}
     for who, index in _named(course, frame, wanted, found[: len(wanted)]):
         guess, given = guesses[who], frame.given.get(who)
-        # A still is not its parent's next moment, so the parent's word counts for less.
-        expected = replace(guess, trust=guess.trust * _PARENT) if guess.present else None
+        # A still is not its parent's next moment, so the parent counts only once labels moved it.
+        guided = guess.present and given is not None
+        expected = replace(guess, trust=guess.trust / 2) if guided else None
         pose = looking.sight(model, frame, places[index], expected, given, closely=True)
         if model.finder and pose.match < looking.LOST_BELOW * model.usual_match:
             pose = replace(pose, seen=0 * pose.seen)

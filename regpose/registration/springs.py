@@ -11,7 +11,7 @@ from regpose.geometry import Floats, Indices, length, weighted_mean
 _CONSIDERED = 32  # nearest keypoints, among which the steadiest become neighbours
 _SLACK = 0.01  # of the body's size: what any spring gives, however steady the references are
 _HALF_STIFF = 0.02  # of the body's size: the wobble in length that halves a spring's stiffness
-_TAILS = 8.0  # degrees of freedom of a spring's Student-t law: a limb does sometimes fly out
+_TAILS = 3.0  # degrees of freedom of a spring's Student-t law: a limb does sometimes fly out
 _ROUNDS = 5
 _FIRMNESS = 0.45  # Loops of springs count the same evidence twice, so each counts for less than 1.
 

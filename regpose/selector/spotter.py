@@ -71,9 +71,12 @@ class Spotter:
         return torch.stack(chances).mean(0), torch.stack(sightings).mean(0)
 
     def _sighting(self, view: View, maps: Tensor, seen: Tensor) -> Sighting:
-        # The network may take one paw for another, so the springs get to consider both.
-        borrowed = _BORROWED * torch.from_numpy(self.body.kinship).to(maps) * seen
-        maps = maps + torch.tensordot(borrowed, maps, 1)
-        peaks = find_peaks(maps / (1 + borrowed.sum(1))[:, None, None], CANDIDATES)
+        if self.body.fixed:
+            # The network may take one paw for another, so the springs get to consider both.
+            borrowed = _BORROWED * torch.from_numpy(self.body.kinship).to(maps) * seen
+            maps = (maps + torch.tensordot(borrowed, maps, 1)) / (1 + borrowed.sum(1))[
+                :, None, None
+            ]
+        peaks = find_peaks(maps, CANDIDATES)
         places, widths = as_points(view.to_picture(peaks.places)), peaks.width * abs(view.step)
         return Sighting(places, peaks.mass, widths, seen.cpu().double().numpy())

@@ -1,5 +1,6 @@
 """A synthetic plate of worms that swim or crawl over each other, after Alonso and Kirkegaard."""
 
+import itertools
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -24,7 +25,7 @@ _CLUMPED_SHARE = 0.2
 
 def body_skeleton() -> Skeleton:
     names = tuple(f"p{number:02}" for number in range(1, POINTS + 1))
-    return Skeleton(names, tuple(zip(names, names[1:], strict=False)))
+    return Skeleton(names, tuple(itertools.pairwise(names)))
 
 
 @dataclass(eq=False)

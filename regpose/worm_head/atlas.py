@@ -13,9 +13,9 @@ from regpose.worm_head.thin_plate import deformation_fields
 
 FOLDS = 5
 
-_FIRST_NOISE = 0.17**2
+_FIRST_NOISE = 0.2**2
 _LEAST_NOISE = 0.04**2
-_FIRST_BRIGHTNESS_VARIANCE = 0.45**2
+_FIRST_BRIGHTNESS_VARIANCE = 0.35**2
 _LEAST_BRIGHTNESS_VARIANCE = 0.2**2
 _PRIOR_VOLUMES = 8  # a neuron's own figures count as much as the usual ones after so many volumes
 _MOST_MODES = 36

@@ -10,11 +10,13 @@ from regpose.geometry import Flags, Floats, Indices
 from regpose.worm_head.atlas import Atlas, Sighting
 from regpose.worm_head.clouds import Cloud
 from regpose.worm_head.consensus import Identification
+from regpose.worm_head.survey import CLEARLY_A_CELL
 
 _TWIN_DISTANCE = 0.9
 _TWIN_OVERLAP = 0.3  # Twins are seldom found together: at most this share of the rarer's volumes.
 _NEWCOMER_RADIUS = 0.55
 _NEIGHBOURHOOD = 1.5
+_UNSTEADY = 1.6  # times the variance of a clear neuron's place
 
 
 def revised(
@@ -28,6 +30,7 @@ def revised(
     """The volumes' sightings without rare neurons and twins and, to `admit`, with newcomers."""
     least = max(2, least_presence * len(found))
     kept = _worth_keeping(atlas, np.array([each.cells >= 0 for each in found]), least)
+    kept &= admit | ~_other_tissue(atlas)
     straight = [each.line.straighten(c.points) for c, each in zip(clouds, found, strict=True)]
     moves = [each.sighting.expected - atlas.head.points for each in found]
     strays = [np.setdiff1d(range(len(c)), f.cells) for c, f in zip(clouds, found, strict=True)]
@@ -66,6 +69,13 @@ def _worth_keeping(atlas: Atlas, seen: Flags, least: float) -> Flags:
         volumes = seen[:, twins[neuron]].any(1) | seen[:, neuron]
         kept[neuron] = volumes.sum() >= least and not (twins[neuron] & kept).any()
     return kept
+
+
+def _other_tissue(atlas: Atlas) -> Flags:
+    """Granules in the gut are found as often as neurons are, but are dim and drift about."""
+    clear, noise = atlas.head.brightness > CLEARLY_A_CELL, atlas.noise.mean(1)
+    unsteady = noise > _UNSTEADY * np.median(noise[clear] if clear.any() else noise)
+    return ~clear & unsteady & (np.arange(len(atlas)) >= atlas.named)
 
 
 def blend(points: Floats, neurons: Floats) -> Floats:

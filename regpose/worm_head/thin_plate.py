@@ -7,9 +7,9 @@ from regpose.geometry import Floats
 
 FIELDS = 30
 
-_ROUGHNESS = 0.012  # half the variance of the relative move of two cells one spacing apart
+_ROUGHNESS = 0.025  # half the variance of the relative move of two cells one spacing apart
 _SHIFT = 2.0
-_STRAIN = 0.08, 0.14, 0.18  # along, across and in depth, where it includes roll and shear
+_STRAIN = 0.12, 0.2, 0.28  # along, across and in depth, where it includes roll and shear
 _BEND = 0.4
 _TWIST = 0.06
 

@@ -46,7 +46,7 @@ def test_the_tree_is_followed_below_a_pixel_and_the_trace_stays():
 
 
 def test_a_dark_branch_has_low_confidence_and_a_lit_one_high():
-    confidence = Branches(tracked().skeleton).middles(tracked()).confidence[:, 0, 1:]
+    confidence = tracked().confidence[:, 0, [branch[-1] for branch in larva().tree.branches]]
     assert np.median(confidence[larva().activity < 0.05]) < 0.5
     assert np.median(confidence[larva().activity > 0.9]) > 0.7
 

@@ -28,7 +28,7 @@ NUCLEI = Settings(method="nuclei")
 
 @cache
 def tissue(**options):
-    return simulate_nuclei(24, (192, 192), cells=60, amplitude=2, contrast=0.4, **options)
+    return simulate_nuclei(24, (192, 192), cells=60, contrast=0.4, **options)
 
 
 def film(simulation):
@@ -44,7 +44,7 @@ def score(tracks, simulation):
 
 
 def test_one_frame_in_the_middle_is_carried_both_ways_and_stays_as_it_is():
-    simulation = tissue(drift=10)
+    simulation = tissue(drift=25)
     tracks = propagate(simulation.frames, simulation.labels(10), NUCLEI)
     assert np.linalg.norm(np.ptp(simulation.truth.positions, axis=0), axis=-1).mean() > 4
     assert (errors(tracks, simulation) < 2).mean() > 0.98
@@ -52,7 +52,7 @@ def test_one_frame_in_the_middle_is_carried_both_ways_and_stays_as_it_is():
 
 
 def test_dark_cells_are_carried_by_their_neighbours():
-    simulation = tissue(firing_rate=0.05)
+    simulation = tissue(firing_rate=0.05, exposure=400)
     tracks = propagate(simulation.frames, simulation.labels(0), NUCLEI)
     assert (errors(tracks, simulation)[simulation.activity < 0.1] < 2).mean() > 0.9
     assert tracks.visible[:, 0][simulation.activity > 0.8].mean() > 0.95

@@ -57,7 +57,7 @@ def test_unsure_and_missing_points_are_marked():
 
 @pytest.mark.filterwarnings("ignore:.*lost in the noise")
 def test_tracked_blinking_cells_give_their_activity():
-    simulation = simulate_nuclei(120, (160, 160), cells=30, firing_rate=0.03)
+    simulation = simulate_nuclei(120, (160, 160), cells=30, firing_rate=0.03, exposure=400)
     tracks = propagate(simulation.frames, simulation.labels(0), NUCLEI)
     columns = measure_traces(Recording("film", simulation.frames), tracks, NUCLEI).columns
     raw, denoised = (

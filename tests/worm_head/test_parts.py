@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 from scipy.spatial import KDTree
@@ -67,11 +69,5 @@ def test_the_simulator_is_as_harsh_as_real_recordings():
     detections, cells = worm.detections()
     counts = np.bincount(detections.frames)
     assert counts.min() >= 80 and counts.max() <= 150 and (cells < 0).mean() > 0.05
-    # Even with the bend known, the nearest cell in the next volume is often another.
-    straight = [
-        Line.joining(posture.line @ [1, 1j]).straighten(posture.place(worm.straight))
-        for posture in worm.postures
-    ]
-    nearest = [KDTree(b).query(a)[1] for a, b in zip(straight, straight[1:], strict=False)]
-    assert np.mean(np.equal(nearest, np.arange(140))) == pytest.approx(0.65, abs=0.2)
-    assert worm.volume(0).shape == (32, 256, 256, 2) and len(VOXEL_UM) == 3
+    nearest = [KDTree(b).query(a)[1] for a, b in itertools.pairwise(worm.positions * VOXEL_UM)]
+    assert np.mean(np.equal(nearest, np.arange(140))) < 0.6

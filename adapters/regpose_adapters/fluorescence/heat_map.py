@@ -11,7 +11,7 @@ _LABELS = {"dff": "ΔF/F₀", "drr": "ΔR/R₀"}
 
 
 def heat_map(video: str, traces: Traces, fps: float | None) -> Figure:
-    """Doubtful frames are veiled, not blanked: a dark branch is doubtful, and its darkness counts."""
+    """Doubtful frames are only veiled, for a dark branch is doubtful, and its darkness counts."""
     first, last, count = traces.frames[0], traces.frames[-1], len(traces.names)
     values, veil = np.full((2, count, last - first + 1), np.nan, np.float32)
     values[:, traces.frames - first] = traces.columns[traces.headline].T
