@@ -26,6 +26,7 @@ _PACKAGES: dict[MethodName, str] = {
     "nuclei": "regpose.nuclei",
     "worm-head": "regpose.worm_head",
     "dendrite": "regpose.dendrites",
+    "worms": "regpose.worms",
 }
 
 
@@ -105,7 +106,7 @@ def check_discovery(recording: Recording, settings: Settings) -> None:
     if not hasattr(method := _method(settings), "discover"):
         raise RegposeError(
             f"The method '{settings.method}' needs labels. Label some frames and run `regpose "
-            "propagate`, or set `preset` in project.yaml to nuclei or worm-head."
+            "propagate`, or set `preset` in project.yaml to nuclei, worm-head or worms."
         )
     method.check_discovery(recording, settings)
 

@@ -113,6 +113,8 @@ def _anchored(values: dict[str, Any], home: Path, project: Path) -> dict[str, An
     values, backbone, mask = dict(values), values.get("backbone"), values.get("mask")
     if _is_text(backbone) and str(backbone).lower().endswith(".safetensors"):
         values["backbone"] = str(path_from(home, str(backbone)))
+    if _is_text(weights := values.get("worm_weights")):
+        values["worm_weights"] = str(path_from(home, str(weights)))
     if home != project and isinstance(mask, str):
         values["mask"] = str(path_from(home, mask))
     elif home != project and isinstance(mask, dict):

@@ -5,7 +5,6 @@ import re
 from collections.abc import Sequence
 
 from regpose import Settings
-from regpose.discovery import can_discover
 from regpose_adapters.project_file import VERSION
 
 _TEMPLATE = """\
@@ -22,7 +21,7 @@ version: {version}
 # Folders in which to look, by name, for videos that have moved.
 # search_paths: [/data/videos]
 
-# The settings to start from: behaviour, nuclei, worm-head, dendrite, or the path of a YAML file.
+# The settings to start from: behaviour, nuclei, worm-head, dendrite, worms, or a YAML file's path.
 preset: {preset}
 
 # Sizes and stiffness are estimated from the data, so most projects need nothing here.
@@ -60,12 +59,13 @@ def project_text(
     listed = "".join(f"\n  - {_quoted(video)}" for video in videos)
     table = f"detections: {_quoted(detections)}" if detections else "# detections: spots.csv"
     of_animals = settings.method == "pose"
+    of_cells = settings.method in ("nuclei", "worm-head")
     given = f"  axes: {settings.axes}\n" if axes else ""
     return _TEMPLATE.format(
         version=VERSION,
         labels=f"labels: {_quoted(labels)}" if labels else "# labels: config.yaml",
         videos=f"videos:{listed}" if videos else '# videos: [day1.mp4, "day2/*.avi"]',
-        detections=_DETECTIONS.format(table) if detections or can_discover(settings) else "",
+        detections=_DETECTIONS.format(table) if detections or of_cells else "",
         preset=_quoted(preset),
         settings=given + (_FOR_ANIMALS if of_animals else _FOR_MICROSCOPY),
     )

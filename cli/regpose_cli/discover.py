@@ -10,10 +10,10 @@ from regpose_cli.runs import run, run_options
 @click.command()
 @run_options
 def command(**options: Any) -> None:
-    """Find cells and track them, with no labels.
+    """Find cells or worms and track them, with no labels.
 
-    PROJECT is a project.yaml, whose `preset` names the method: nuclei or worm-head. Only what has
-    changed since the last run is done again, and a run that was stopped goes on from where it was.
+    PROJECT is a project.yaml, whose `preset` names the method: nuclei, worm-head or worms. Only
+    what has changed since the last run is done again, and a stopped run goes on from where it was.
     """
     from regpose_adapters.running import discover_project
 

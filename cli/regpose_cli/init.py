@@ -19,6 +19,7 @@ _PRESETS = {
     "nuclei": "bright cells in 2D or 3D, from one labelled frame or none",
     "worm-head": "neurons in volumes of a freely moving worm's head, with no labels",
     "dendrite": "a neuron's tree, from one SWC trace",
+    "worms": "the centre lines of a crowd of worms, with no labels",
 }
 
 

@@ -18,7 +18,7 @@ def command() -> None:
 
 @command.command()
 @click.argument("out", type=click.Path(path_type=Path, dir_okay=False))
-@click.option("--steps", type=click.IntRange(1), default=12_000, metavar="N", help="Of six clips.")
+@click.option("--steps", type=click.IntRange(1), default=8000, metavar="N", help="Of six clips.")
 @click.option(
     "--length",
     type=Number(20, 60),

@@ -15,6 +15,7 @@ from regpose.settings.general import (
 from regpose.settings.media import MediaSettings
 from regpose.settings.nuclei import NucleiSettings
 from regpose.settings.worm_head import WormHeadSettings
+from regpose.settings.worms import WormsSettings
 
 __all__ = [
     "Device",
@@ -29,5 +30,12 @@ __all__ = [
 ]
 
 
-class Settings(DendriteSettings, WormHeadSettings, NucleiSettings, MediaSettings, GeneralSettings):
+class Settings(
+    WormsSettings,
+    DendriteSettings,
+    WormHeadSettings,
+    NucleiSettings,
+    MediaSettings,
+    GeneralSettings,
+):
     """How to track. The defaults are the `behaviour` preset."""

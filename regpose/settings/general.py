@@ -4,7 +4,7 @@ from typing import Annotated, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, StringConstraints
 
-MethodName = Literal["pose", "nuclei", "worm-head", "dendrite"]
+MethodName = Literal["pose", "nuclei", "worm-head", "dendrite", "worms"]
 Device = Literal["auto", "cpu", "cuda", "mps"]
 SpringForm = Literal["length", "displacement", "lennard-jones"]
 FrameOrder = Literal["time", "similarity", "depth"]

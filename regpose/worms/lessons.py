@@ -23,7 +23,7 @@ _GAITS: tuple[Gait, ...] = ("swim", "crawl", "both")
 class Syllabus:
     """The worms to learn, and how long for."""
 
-    steps: int = 12_000
+    steps: int = 8000
     length: float = LENGTH_PX
     width: float = 2.1
     fps: float = FPS

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from regpose import RegposeError
 from regpose.errors import warn
+from regpose.metrics.centre_lines import LineScore, line_score
 from regpose.metrics.naming import named_by_position
 from regpose_adapters.dataset import Dataset
 from regpose_adapters.evaluation.outside import against_truth
@@ -29,11 +30,11 @@ def is_discovered(project: Project, dataset: Dataset) -> bool:
 
 def discovered_run(
     truth: Path, project: Project, dataset: Dataset, within: float | None
-) -> tuple[Split, Trial]:
-    """The truth, and the stored tracks under its names."""
+) -> tuple[Split, Trial, LineScore | None]:
+    """The truth, the stored tracks under its names, and for worms the score of their lines."""
     split = against_truth(truth, project, dataset, by_name=False)
     known = {recording.name for recording in dataset.recordings}
-    truths, tracks, tolerances = {}, {}, []
+    truths, tracks, tolerances, as_found = {}, {}, [], []
     for name, true in split.truth.items():
         if name not in known:
             raise RegposeError(
@@ -46,8 +47,11 @@ def discovered_run(
         if problem:
             warn(problem)
         tolerances.append(tolerance := _tolerance(project, name, within))
+        as_found.append((true, found))
         truths[name], tracks[name] = named_by_position(true, found, within or tolerance)
-    return replace(split, truth=truths), Trial(tracks, max(tolerances), lacks_backbone=False)
+    trial, of_worms = Trial(tracks, max(tolerances), False), project.settings.method == "worms"
+    lines = line_score(as_found, within or trial.tolerance_px) if of_worms else None
+    return replace(split, truth=truths), trial, lines
 
 
 def _tolerance(project: Project, name: str, within: float | None) -> float:

@@ -8,6 +8,7 @@ from typing import Any, Literal
 from regpose.metrics.accuracy import Accuracy, Interval
 from regpose.metrics.advice import Advice
 from regpose.metrics.calibration import Calibration
+from regpose.metrics.centre_lines import LineScore
 from regpose.metrics.hota import Hota
 from regpose.metrics.tracking import Identity, Mot
 from regpose_adapters.evaluation.trees import TreeScore
@@ -58,6 +59,7 @@ class Evaluation:
     worst_frames: list[FrameScore]
     notes: list[str]
     settings: dict[str, Any]
+    lines: LineScore | None = None
 
 
 def as_json(result: Any, kind: str) -> str:

@@ -53,11 +53,13 @@ def evaluate_project(
     """Score the project, and write the report into its results folder."""
     dataset, settings, folder = _loaded(project), project.settings, project.output / FOLDER
     if truth and is_discovered(project, dataset):
-        whole, found = discovered_run(truth, project, dataset, within)
+        whole, found, lines = discovered_run(truth, project, dataset, within)
         with sole_writer(folder):
             scored = pairings(whole, found.tracks)
             result, worst = _measured(project, truth, whole, [(whole, found)], scored, {}, within)
-            return _published(replace(result, method="discovered"), scored, worst, folder)
+            return _published(
+                replace(result, method="discovered", lines=lines), scored, worst, folder
+            )
     dataset = _fit_to_track(project, dataset)
     whole = Split.of_labels(dataset.recordings, settings)
     whole = against_truth(truth, project, dataset) if truth else whole

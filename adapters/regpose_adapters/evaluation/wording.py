@@ -135,6 +135,10 @@ def tracking_facts(result: Evaluation) -> dict[str, str]:
     if identity:
         facts["Identity swaps"] = f"{identity.swaps:,}"
         facts["Misnamed animals"] = f"{identity.misnamed:,} of {identity.animals:,}"
+    if lines := result.lines:
+        facts["Centre lines"] = f"{share(lines.recall)} found; {share(lines.precision)} are right"
+        facts["Asymmetric DTW"] = pixels(lines.adtw_px)
+        facts["Integrity"] = share(lines.integrity)
     return facts | (tree_facts(result.trees) if result.trees else {})
 
 

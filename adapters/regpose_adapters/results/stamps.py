@@ -99,7 +99,10 @@ class Inputs:
 def discovery_stamp(dataset: Dataset, name: str, settings: Settings) -> Stamp:
     """Edits made in review leave it as it is, for they are made under the discovered names."""
     recording = replace(dataset.recording(name), labels=dataset.file_labels.get(name))
-    return Inputs([recording], settings).stamp(recording)
+    stamp = Inputs([recording], settings).stamp(recording)
+    if settings.worm_weights and (weights := Path(settings.worm_weights)).is_file():
+        stamp.settings["worm_weights"] = hashlib.sha256(weights.read_bytes()).hexdigest()
+    return stamp
 
 
 def _label_digest(labels: Tracks) -> str:

@@ -124,8 +124,8 @@ def result_problem(project: Project, dataset: Dataset, name: str) -> str | None:
 
 
 def tracking_command(project: Project, recordings: Sequence[Recording]) -> str:
-    """`discover` where the preset can, and there is no label to propagate."""
-    labelled = any(recording.labels is not None for recording in recordings)
+    """`discover` where the preset can, and there is no label that it could propagate."""
+    labelled = project.settings.method != "worms" and any(each.labels for each in recordings)
     return "discover" if can_discover(project.settings) and not labelled else "propagate"
 
 

@@ -58,7 +58,9 @@ def export_project(
             "or use `regpose convert` for the labels alone."
         )
     sources = [project.path, *project.folder.glob("*.sqlite*"), project.output]
-    report = _write(format, dataset, clips, sources, Path(out), options, progress)
+    report = _write(
+        format, dataset, clips, sources, Path(out), options, progress, project.settings.fps
+    )
     return replace(report, problems=() if videos else dataset.problems)
 
 
@@ -102,9 +104,10 @@ def _write(
     out: Path,
     options: Options,
     progress: Progress,
+    fps: float | None = None,
 ) -> ExportReport:
     named = [clip for clip in clips if clip]
-    job = Job(named, dataset.origin, [*sources, *files_of(dataset)], out, options, progress)
+    job = Job(named, dataset.origin, [*sources, *files_of(dataset)], out, options, progress, fps)
     if not job.clips_with_points:
         raise RegposeError(f"{sources[0]} holds no points to write. Label some frames first.")
     for clip in job.clips:

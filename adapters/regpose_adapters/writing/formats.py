@@ -62,6 +62,7 @@ FORMATS = {
     ),
     "swc": Format("a traced tree on each frame", "trees", "swc", _TIDYING, volumes=True),
     "lineage": Format("which cell divided into which", "lineage.csv", "lineage", volumes=True),
+    "motility": Format("each worm's length, speed and beat", "motility.csv", "motility", _TIDYING),
 }
 
 

@@ -42,6 +42,7 @@ class Job:
     out: Path
     options: Options
     progress: Progress
+    fps: float | None = None  # The setting, which outranks what a film's file says.
 
     @cached_property
     def skeleton(self) -> Skeleton:

@@ -8,7 +8,8 @@ from pydantic import BaseModel
 
 from regpose import RegposeError
 from regpose.progress import Progress
-from regpose_adapters.running import propagate_project
+from regpose_adapters.results import tracking_command
+from regpose_adapters.running import discover_project, propagate_project
 from regpose_adapters.staging import unused_path
 from regpose_adapters.writing import FORMATS, export_project
 from regpose_adapters.writing.formats import Options, find_format
@@ -28,7 +29,8 @@ class ExportBody(BaseModel):
 
 @router.post("/track")
 def track(session: Current) -> dict[str, Any]:
-    if not any(recording.labels for recording in session.workspace.dataset().recordings):
+    labelled = any(recording.labels for recording in session.workspace.dataset().recordings)
+    if not (labelled or _discovers(session)):
         raise RegposeError("Label a few frames first: tracking starts from them.")
     session.jobs.start("Tracking", partial(_track, session))
     return {"status": current_status(session)}
@@ -61,9 +63,15 @@ def more_suggestions(session: Current) -> dict[str, Any]:
     return {"status": current_status(session)}
 
 
+def _discovers(session: Session) -> bool:
+    workspace = session.workspace
+    return tracking_command(workspace.project, workspace.dataset().recordings) == "discover"
+
+
 def _track(session: Session, progress: Progress) -> str:
     session.workspace.reload()
-    report = propagate_project(session.workspace.project, progress=progress)
+    run = discover_project if _discovers(session) else propagate_project
+    report = run(session.workspace.project, progress=progress)
     for problem in report.problems:
         session.news.tell("error", problem)
     frames = sum(recording.frames for recording in report.recordings)

@@ -1,0 +1,41 @@
+"""Each slender animal's length, speed and beat, as a CSV."""
+
+import numpy as np
+
+from regpose import RegposeError
+from regpose.motility import motility
+from regpose_adapters.spreadsheet import name_cell, number_cells
+from regpose_adapters.staging import staged_file
+from regpose_adapters.writing.clips import Clip
+from regpose_adapters.writing.job import ExportReport, Job
+
+HEADER = (
+    "video,individual,frames,length_px,speed_px_per_frame,beats_per_frame,speed_px_per_s,beat_hz"
+)
+
+
+def write(job: Job) -> ExportReport:
+    clips, lines = job.clips_with_points, [HEADER]
+    for clip in clips:
+        _check_slender(clip)
+        tracks, fps = job.every_frame(clip), job.fps or clip.recording.frames.fps or np.nan
+        for number, name in enumerate(tracks.individuals):
+            found = motility(tracks.positions[:, number])
+            values = found.length, found.speed, found.frequency
+            cells = number_cells(np.round([*values, found.speed * fps, found.frequency * fps], 5))
+            lines.append(
+                ",".join([name_cell(clip.name), name_cell(name), str(found.frames), *cells])
+            )
+    with staged_file(job.out, job.options.overwrite, job.sources) as path:
+        path.write_text("\n".join(lines) + "\n", encoding="utf-8", newline="")
+    return ExportReport(job.out, len(clips), sum(len(clip.frames) for clip in clips))
+
+
+def _check_slender(clip: Clip) -> None:
+    names = clip.skeleton.keypoints
+    chain = {frozenset(names[at : at + 2]) for at in range(len(names) - 1)}
+    if len(names) < 4 or chain != set(map(frozenset, clip.skeleton.edges)):
+        raise RegposeError(
+            f"The keypoints of {clip.name} are not one chain along a body, as those of the preset "
+            "worms are. Use --to csv."
+        )

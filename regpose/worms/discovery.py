@@ -1,0 +1,121 @@
+"""Finding and following every worm of a film, with no labels."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+
+from regpose.discovery import Discovery, Work
+from regpose.errors import RegposeError
+from regpose.frames import Recording
+from regpose.pictures import Picture, Pictures
+from regpose.propagation.checks import check_device
+from regpose.propagation.labels import ignored_frames
+from regpose.settings import Settings
+from regpose.simulation.worms import body_skeleton
+from regpose.tracks import Source, Tracks
+from regpose.worms.detection import Found, find_worms
+from regpose.worms.linking import Track, link
+from regpose.worms.network import WormNetwork
+from regpose.worms.optics import Optics, measure_optics
+from regpose.worms.shading import CLIP, clip_around
+from regpose.worms.weights import SHIPPED, read_weights
+
+_CHUNK = 50  # frames
+_TOLERANCE = 2.5  # in the network's pixels
+_SHORTEST_PX = 10
+
+
+def check_job(recordings: Sequence[Recording], settings: Settings) -> None:
+    raise RegposeError("The preset worms learns nothing from labels. Run `regpose discover`.")
+
+
+def check_discovery(recording: Recording, settings: Settings) -> None:
+    frames, name = recording.frames, recording.name
+    if frames.ndim != 2 or not (frames.ordered and frames.has_images):
+        raise RegposeError(
+            f"{name} is not a 2D film, which the preset worms needs. Give a video, a stack of "
+            "frames or a folder of them, or choose another `preset`."
+        )
+    if len(frames) < CLIP:
+        raise RegposeError(
+            f"{name} has {len(frames)} frames, and worms are told apart by their motion over "
+            f"{CLIP}. Give a longer film."
+        )
+    if ignored_frames(recording, settings).all():
+        raise RegposeError(f"The setting `ignore_frames` leaves no frame of {name}.")
+
+
+def discover(recording: Recording, settings: Settings, work: Work) -> Discovery:
+    frames = np.flatnonzero(~ignored_frames(recording, settings)).tolist()
+    sample = Pictures(recording, settings).at({frames[len(frames) * n // 6] for n in (1, 3, 5)})
+    optics = measure_optics([each.image for each in sample], settings, _network(settings).length)
+    if optics is None or optics.length_px < _SHORTEST_PX:
+        raise _no_worms(recording)
+    chunks = [frames[first : first + _CHUNK] for first in range(0, len(frames), _CHUNK)]
+    results = work.map("Finding worms", partial(_detect, recording, settings, optics), chunks)
+    worms = link(pair for each in zip(chunks, results, strict=True) for pair in _unpacked(*each))
+    if not worms:
+        raise _no_worms(recording)
+    tracks = _tracks(worms, optics, sample[0], len(recording.frames))
+    shade, tolerance = "light" if optics.sign > 0 else "dark", round(_TOLERANCE / optics.zoom, 1)
+    chosen = {
+        "Worms": f"{len(worms):,} tracks; {tracks.visible.any(2).sum(1)[frames].mean():.0f} a frame",
+        "Looks": f"{shade}, about {optics.length_px:.0f} px long",
+        "Scale": f"{optics.zoom:.2g} of the film's",
+        "Confidence": f"of a whole line lying within {tolerance:g} px, learned in simulation",
+    }
+    return Discovery(tracks, chosen, tolerance)
+
+
+def _network(settings: Settings) -> WormNetwork:
+    return read_weights(Path(settings.worm_weights or SHIPPED)).network()
+
+
+def _detect(
+    recording: Recording, settings: Settings, optics: Optics, frames: list[int]
+) -> dict[str, NDArray[Any]]:
+    device = check_device(settings)
+    network, found = _network(settings).on(device), list[Found]()
+    clips = [clip_around(frame, len(recording.frames)) for frame in frames]
+    wanted = np.unique(clips).tolist()
+    pictures, shades = zip(wanted, Pictures(recording, settings).read(wanted), strict=True), {}
+    for clip in clips:
+        while max(clip) not in shades:
+            number, picture = next(pictures)
+            shades[number] = torch.from_numpy(optics.shade(picture.image)).to(device)
+        shades = {number: shade for number, shade in shades.items() if number >= min(clip)}
+        stack = torch.stack([shades[number] for number in clip])
+        found.append(find_worms(network, stack, found[-1].expected if found else None))
+    return {
+        "lines": np.concatenate([each.lines for each in found]),
+        "confidence": np.concatenate([each.confidence for each in found]),
+        "ends": np.cumsum([len(each.lines) for each in found]),
+    }
+
+
+def _unpacked(frames: list[int], arrays: dict[str, NDArray[Any]]) -> Iterator[tuple[int, Found]]:
+    parts = (np.split(arrays[name], arrays["ends"][:-1]) for name in Found._fields)
+    return zip(frames, map(Found, *parts), strict=True)
+
+
+def _tracks(worms: list[Track], optics: Optics, picture: Picture, frames: int) -> Tracks:
+    names = [f"worm{number:0{len(str(len(worms)))}}" for number in range(1, len(worms) + 1)]
+    tracks = Tracks.empty(body_skeleton(), names, range(frames))
+    for number, worm in enumerate(worms):
+        at, points = np.s_[worm.start : worm.stop, number], optics.to_frame(worm.head_first())
+        tracks.positions[at], tracks.visible[at] = points, picture.holds(points)
+        tracks.confidence[at] = np.array(worm.confidence)[:, None]
+        tracks.source[at] = Source.TRACKED
+    return tracks
+
+
+def _no_worms(recording: Recording) -> RegposeError:
+    return RegposeError(
+        f"No worms were found in {recording.name}. If it has some, give their length as the "
+        "setting `worm_length_px`, and check `worm_shade`, `channel` and `crop`."
+    )
