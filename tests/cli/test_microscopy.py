@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 import pandas as pd
 import pytest
+import sleap_io
 from click.testing import CliRunner
 
 from regpose_cli.main import main
@@ -69,4 +70,19 @@ def test_a_dendrite_goes_back_out_as_swc(regpose, tmp_path):
     assert "%SSD" in regpose("evaluate . --truth truth.csv --no-curve")
     scores = json.loads(next(tmp_path.glob("results/evaluation/*.json")).read_text())
     assert 0.05 < scores["trees"]["mean"]["sd_px"] < 0.8
+    assert "overlay.mp4" in regpose("render . --only film")
+
+
+def test_a_crowd_of_worms_goes_out_as_a_table_and_to_sleap(regpose, tmp_path):
+    regpose("simulate worms . --size 160x128 --worms 8 --frames 40 --gait swim --seed 3")
+    assert "dark, about" in regpose("discover .")
+    regpose("export . --to motility worms.csv")
+    table = pd.read_csv("worms.csv").query("frames == 40")
+    assert len(table) >= 5 and 28 < table["length_px"].median() < 44
+    assert 0.4 < table["beat_hz"].median() < 2.6
+    regpose("export . --to sleap worms.slp")
+    assert len(sleap_io.load_slp("worms.slp").tracks) == len(pd.read_csv("worms.csv"))
+    assert "Integrity" in regpose("evaluate . --truth truth.csv")
+    scores = json.loads(next(tmp_path.glob("results/evaluation/*.json")).read_text())
+    assert scores["lines"]["recall"] > 0.85 and scores["lines"]["adtw_px"] < 0.6
     assert "overlay.mp4" in regpose("render . --only film")
