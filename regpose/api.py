@@ -52,7 +52,8 @@ def discover(
     recording = Recording("frames", frames) if isinstance(frames, Frames) else frames
     recording = replace(recording, labels=None)
     engine.check_discovery(recording, settings)
-    return engine.discover(recording, settings, LocalWork(progress)).tracks
+    found = engine.discover(recording, settings, LocalWork(progress)).tracks
+    return found.on_frames(found.frames)
 
 
 def track_recording(

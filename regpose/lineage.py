@@ -74,7 +74,7 @@ def _partings(points: Floats) -> list[tuple[int, int, int]]:
     """
     present = [np.flatnonzero(np.isfinite(row).all(-1)) for row in points]
     trees = [KDTree(row[here]) for row, here in zip(points, present, strict=True)]
-    within, pairs = _together_within(trees), set()
+    within, pairs = _together_within(trees), set[tuple[int, ...]]()
     for tree, here in zip(trees, present, strict=True):
         pairs.update(map(tuple, here[tree.query_pairs(within, output_type="ndarray")].tolist()))
     partings = []

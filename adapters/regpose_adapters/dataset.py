@@ -6,6 +6,8 @@ from dataclasses import dataclass, field, fields, replace
 from itertools import compress
 from pathlib import Path
 
+import numpy as np
+
 from regpose import Recording, RegposeError, Skeleton, Tracks
 from regpose.errors import did_you_mean
 from regpose.propagation.labels import narrowed
@@ -136,6 +138,6 @@ def united(skeletons: Sequence[Skeleton]) -> Skeleton:
 
 def labelled_part(labels: Tracks) -> Tracks:
     """Without the keypoints and animals that have no label."""
-    keypoints = list(compress(labels.skeleton.keypoints, labels.given.any((0, 1))))
-    individuals = tuple(compress(labels.individuals, labels.given.any((0, 2))))
+    keypoints = list(compress(labels.skeleton.keypoints, np.ravel(labels.given.any((0, 1)))))
+    individuals = tuple(compress(labels.individuals, np.ravel(labels.given.any((0, 2)))))
     return labels.with_names(narrowed(labels.skeleton, keypoints), individuals)

@@ -80,7 +80,7 @@ class Aids:
 
     @cached_property
     def _tables(self) -> dict[str, DetectionTable]:
-        tables = {}
+        tables: dict[str, DetectionTable] = {}
         for name, path in self.files.get("detections", {}).items():
             check_exists(path)
             held = read_detections(path)
@@ -163,7 +163,7 @@ def _fitting_detections(table: DetectionTable, recording: Recording) -> Detectio
         )
     size = np.array(size_of(frames, 0)[::-1])
     outside = ((found.points < -1) | (found.points > size)).any(1)
-    if table.unit or 20 * outside.sum() > len(outside):
+    if table.unit or 20 * outside.sum() > len(found.points):
         fault = f"are in {table.unit}" if table.unit else "lie outside the picture"
         raise RegposeError(
             f"{table.path}: the detections {fault}, and '{name}' is {_shown(size)} pixels. "

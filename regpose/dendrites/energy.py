@@ -159,7 +159,8 @@ def nearest_across(
 
 def _voters(controls: Controls) -> sparse.csr_array:
     """(parts, controls): the whole tree, each branch, its outer half, and all that it bears."""
-    tree, parts = controls.tree, [np.arange(len(controls))]
+    tree = controls.tree
+    parts: list[Indices] = [np.arange(len(controls))]
     order, place = np.array(tree.order), np.argsort(tree.order)
     below = np.ones(len(tree), int)
     for node in order[::-1]:

@@ -43,10 +43,10 @@ class Model:
 
 
 def load_model(arrays: Mapping[str, NDArray[Any]], settings: Settings) -> Model:
-    version, *rest = json.loads(arrays["dendrite"].tobytes()) if "dendrite" in arrays else [None]
-    if version != _VERSION:
+    stored = json.loads(arrays["dendrite"].tobytes()) if "dendrite" in arrays else []
+    if stored[:1] != [_VERSION]:
         raise RegposeError("The stored model is of another kind. Run `regpose propagate` again.")
-    skeleton, individuals, measured = rest
+    skeleton, individuals, measured = stored[1:]
     return Model(Skeleton(**skeleton), tuple(individuals), settings, measured)
 
 

@@ -47,10 +47,10 @@ class Ridges:
         """The curvature at (rows, ...) points, across each row's own direction."""
         at = (points - self.corner).reshape(len(points), -1).astype(np.complex64)
         places = at.view(np.float32).reshape(*at.shape, 2)
-        hessian = cv2.remap(self._hessian, places, None, cv2.INTER_LINEAR)  # type: ignore[call-overload]
+        hessian = cv2.remap(self._hessian, places, None, cv2.INTER_LINEAR)
         turn = normals**2
         weights = np.stack([abs(turn), turn.real, turn.imag], -1)
-        return (hessian @ weights[..., None]).reshape(points.shape)
+        return (np.asarray(hessian, np.float32) @ weights[..., None]).reshape(points.shape)
 
     @cached_property
     def lines(self) -> NDArray[np.complex64]:
@@ -100,8 +100,8 @@ class Ridges:
 
     @cached_property
     def _invariants(self) -> tuple[NDArray[np.float32], ...]:
-        mean, real, imaginary = cv2.split(self._hessian)
-        spread = cv2.magnitude(real, imaginary)
+        mean, real, imaginary = (np.asarray(part, np.float32) for part in cv2.split(self._hessian))
+        spread = np.asarray(cv2.magnitude(real, imaginary), np.float32)
         return mean, spread, 1 - np.exp((mean**2 + spread**2) / -(_STRUCTURE**2))
 
 

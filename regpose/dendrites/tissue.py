@@ -109,7 +109,7 @@ class Tissue:
     def variance(self, bend: Bend) -> Floats:
         """Each point's expected squared error, in pixels."""
         inverse = solve_triangular(bend.factor, np.eye(len(bend.factor)), lower=True)
-        return sum(((self._basis @ half.T) ** 2).sum(1) for half in np.hsplit(inverse, 2))
+        return np.sum([((self._basis @ half.T) ** 2).sum(1) for half in np.hsplit(inverse, 2)], 0)
 
 
 def _modes(points: Complexes) -> Floats:

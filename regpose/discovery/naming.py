@@ -35,7 +35,7 @@ def named_after(found: Tracks, known: Sequence[Tracks]) -> Tracks:
             if votes[own, other]:
                 names[own] = theirs[other]
         placed = np.isfinite(_places(tracks, animals)).any((0, 2))
-        taken.update(name for name, is_placed in zip(theirs, placed, strict=True) if is_placed)
+        taken.update(theirs[at] for at in np.flatnonzero(placed))
     old = found.individuals if animals else found.skeleton.keypoints
     used = {n for t in known for n in (t.individuals if animals else t.skeleton.keypoints)}
     spare = _spare_names(old[-1], used.union(old)) if old else iter(())

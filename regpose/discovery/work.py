@@ -6,8 +6,8 @@ from typing import Any, Protocol
 
 from numpy.typing import NDArray
 
+from regpose.lazy_tracks import LazyTracks
 from regpose.progress import Progress, no_progress
-from regpose.tracks import Tracks
 
 Step = Callable[[Any], dict[str, NDArray[Any]]]
 """A pure function of one item. It may be sent to a worker: a top-level function, or a partial."""
@@ -41,7 +41,7 @@ class LocalWork:
 
 @dataclass(frozen=True, eq=False)
 class Discovery:
-    tracks: Tracks
+    tracks: LazyTracks
     chosen: dict[str, str]
     """What was found and estimated, in the user's terms."""
     tolerance_px: float | None = None

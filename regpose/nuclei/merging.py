@@ -50,7 +50,7 @@ class Record:
         seen, alive = self.chance > 0.5, np.isfinite(self.variance)
         counts = seen.sum(0)
         kept = counts >= min(_FEWEST_SIGHTINGS, len(seen))
-        pairs = set()
+        pairs = set[tuple[int, ...]]()
         for row in np.unique(np.linspace(0, len(seen) - 1, 8).astype(int)):
             cells = np.flatnonzero(alive[row])
             near = KDTree(self.points[row, cells]).query_pairs(_SAME_CELL, output_type="ndarray")

@@ -75,7 +75,7 @@ class _Fit:
         self._ndim = cells.points.shape[1]
         self._mesh = Mesh(cells.points, stepper.axis_scale)
         self._given = np.full_like(cells.points, np.nan) if given is None else given
-        self._fixed = np.isfinite(self._given).all(1)
+        self._fixed = np.asarray(np.isfinite(self._given).all(1))
         self.found: Match | None = None
         self.points = cells.points
         if stepper.stiffness and cells.velocity.any():

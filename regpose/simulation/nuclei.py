@@ -93,7 +93,7 @@ def simulate_nuclei(
 
     activity = np.ones(family.shares.shape, np.float32)
     if firing_rate:
-        activity = nuclei_cells.firing(lighting, *activity.shape, firing_rate)
+        activity = nuclei_cells.firing(lighting, len(activity), len(activity.T), firing_rate)
     for division in reversed(family.divisions):
         mother, daughter = division.sisters
         activity[: division.frame, daughter] = activity[: division.frame, mother]
@@ -147,7 +147,7 @@ def _truth(centres: Floats, size: tuple[int, ...]) -> Tracks:
     names = [f"cell{number + 1:04}" for number in range(centres.shape[1])]
     inside = ((centres >= -0.5) & (centres < np.subtract(size, 0.5))).all(-1)
     truth = Tracks.from_labels(np.arange(len(centres)), centres, names)
-    return replace(truth, visible=inside[:, None])
+    return replace(truth, visible=np.expand_dims(inside, 1))
 
 
 def _check(

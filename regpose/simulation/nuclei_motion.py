@@ -119,7 +119,8 @@ def small_pictures(video: Frames, count: int) -> Iterator[Image]:
     for plane in video.read(range(count)):
         picture = np.nan_to_num(plane.astype(np.float32), posinf=0, neginf=0)
         if (shrink := _FLOW_SIDE / max(picture.shape)) < 1:
-            picture = cv2.resize(picture, None, fx=shrink, fy=shrink, interpolation=cv2.INTER_AREA)
+            small = cv2.resize(picture, None, fx=shrink, fy=shrink, interpolation=cv2.INTER_AREA)
+            picture = np.asarray(small, np.float32)
         if low is None or high is None:
             low, high = np.percentile(picture, [0.1, 99.9])
         yield (255 * ((picture - low) / (high - low or 1)).clip(0, 1)).astype(np.uint8)

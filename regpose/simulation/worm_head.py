@@ -77,8 +77,8 @@ class WormHead:
         count = round(random.triangular(_DETECTIONS[0], 125, _DETECTIONS[1]) * cells / 140)
         true = np.argsort(-seen)[: round(count * random.uniform(0.82, 0.94))]
         true = true[np.isfinite(seen[true])]
-        false = random.choice(np.r_[self.straight, self._gut, self._gut], count - len(true))
-        false = self.place(volume, false + random.normal(0, 3.5, false.shape))
+        near = random.choice(np.r_[self.straight, self._gut, self._gut], count - len(true))
+        false = self.place(volume, near + random.normal(0, 3.5, near.shape))
         order = random.permutation(count)
         return np.r_[points[true], false][order], np.r_[true, np.full(len(false), -1)][order]
 

@@ -95,6 +95,6 @@ def postures(volumes: int, harshness: float, random: np.random.Generator) -> lis
 
 def _centre_line(heading: float, bend: float, wave: float) -> Floats:
     phase = 2 * np.pi * _ALONG / 330
-    angle = heading + 0.75 * bend.clip(-2, 2) * np.sin(phase) + 0.5 * wave * np.cos(phase)
+    angle = heading + 0.75 * np.clip(bend, -2, 2) * np.sin(phase) + 0.5 * wave * np.cos(phase)
     line = np.cumsum(np.exp(1j * angle))
     return as_points(line - line[_ALONG == 0])

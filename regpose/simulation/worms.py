@@ -119,4 +119,4 @@ def _placed(
     places = rng.uniform(-length / 4, np.add(size, length / 4), (count, 2)) @ [1, 1j]
     beside = rng.permutation(places) + rng.normal(0, length / 4, (count, 2)) @ [1, 1j]
     places = np.where(rng.random(count) < _CLUMPED_SHARE, beside, places)
-    return places, np.exp(2j * np.pi * rng.random(count))
+    return places.astype(complex), np.exp(2j * np.pi * rng.random(count))

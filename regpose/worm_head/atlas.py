@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -60,11 +61,9 @@ class Atlas:
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "Atlas":
-        return cls(
-            Cloud(arrays["points"], arrays["brightness"]),
-            *(arrays[name] for name in _TABLES),
-            *(arrays[name].item() for name in _NUMBERS),
-        )
+        fields: dict[str, Any] = {name: arrays[name] for name in _TABLES}
+        fields |= {name: arrays[name].item() for name in _NUMBERS}
+        return cls(Cloud(arrays["points"], arrays["brightness"]), **fields)
 
     def to_arrays(self) -> Arrays:
         head = {"points": self.head.points, "brightness": self.head.brightness}

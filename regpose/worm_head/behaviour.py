@@ -51,7 +51,7 @@ def _depth_in_body(image: Image) -> Floats:
     bright = cv2.threshold(grey, 0, 1, cv2.THRESH_OTSU)[1]
     body = bright if bright.mean() < 0.5 else 1 - bright
     inside, outside = (cv2.distanceTransform(mask, cv2.DIST_L2, 5) for mask in (body, 1 - body))
-    return cv2.GaussianBlur(inside - outside, (0, 0), 1)
+    return np.asarray(cv2.GaussianBlur(inside - outside, (0, 0), 1), np.float32)
 
 
 def _relaxed(contour: Complexes, depth: Floats) -> Complexes:

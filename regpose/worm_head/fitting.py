@@ -73,10 +73,8 @@ def fit(
         raise _too_few_cells(first)
     atlas, standard, found = _learned(atlas, volumes, settings, work)
     templates = _templates(settings, Refiner(widths), volumes, found)
-    return WormHeadModel(
-        *(names.skeleton, names.individuals, settings, labelled),
-        *(widths, scale, templates, atlas, standard, sharpness),
-    )
+    learned = widths, scale, templates, atlas, standard, sharpness
+    return WormHeadModel(names.skeleton, names.individuals, settings, labelled, *learned)
 
 
 def placed_points(labels: Tracks) -> Floats:
@@ -149,7 +147,7 @@ def _templates(
     found: Sequence[Identification],
 ) -> Floats:
     """Each named neuron's mean descriptor, taken where it was labelled."""
-    total = np.zeros((len(volumes[0].labels), 0))
+    total: Floats = np.zeros((len(volumes[0].labels), 0))
     for each, identified in zip(volumes, found, strict=True):
         placed = np.isfinite(each.labels[:, :1])
         if placed.any() and each.recording.frames.has_images:

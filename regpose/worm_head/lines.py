@@ -111,7 +111,7 @@ def line_carrying(straight: Floats, bent: Floats) -> Line:
     for _ in range(3):
         knots = solver @ (flat - 1j * across * np.exp(1j * np.angle(slopes @ knots)))
     line = Line.joining(_EVEN_BASIS @ knots)
-    return line.shifted(np.mean(along - line.straighten(bent)[:, 0]))
+    return line.shifted(float(np.mean(along - line.straighten(bent)[:, 0])))
 
 
 def axis_carrying(straight: Floats, bent: Floats) -> Line:
@@ -129,7 +129,7 @@ def _smooth_curve(along: Floats, flat: Complexes, weights: Floats, stiffness: fl
     basis, penalty = _spline(along)
     weighted = basis.T * weights / weights.mean()
     knots = np.linalg.solve(weighted @ basis + stiffness * penalty, weighted @ flat)
-    return Line.joining(_EVEN_BASIS @ knots)
+    return Line.joining(np.asarray(_EVEN_BASIS @ knots, complex))
 
 
 def _spline(along: Floats, nudge: float = 0.0) -> tuple[Floats, Floats]:

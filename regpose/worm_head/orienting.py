@@ -45,6 +45,6 @@ def _orient(head: Cloud, fields: Floats, cloud: Cloud, line: Line) -> Arrays:
     if np.cov(along, head.points[:, 0])[0, 1] < 0:
         line, along = line.reversed(), -along
     return {
-        "line": line.shifted(np.mean(head.points[:, 0] - along)).to_array(),
+        "line": line.shifted(float(np.mean(head.points[:, 0] - along))).to_array(),
         "score": scores[:1],
     }

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 from numba import njit
 
-from regpose.geometry import Floats, rigid_motion, rotated
+from regpose.geometry import Floats, Indices, rigid_motion, rotated
 from regpose.worm_head.clouds import Cloud
 from regpose.worm_head.lines import Line
 from regpose.worm_head.mixtures import FROM_AFAR, FROM_NEARBY, register
@@ -80,7 +80,7 @@ def _bent(centred: Floats, bend: float, wave: float) -> Floats:
 
 @njit(cache=True, nogil=True, fastmath=True)
 def _best_shifts(
-    poses: Floats, points: Floats, first: Floats, second: Floats, votes: Floats
+    poses: Floats, points: Floats, first: Indices, second: Indices, votes: Floats
 ) -> tuple[Floats, Floats]:
     """For each pose, the shift in bins that most pairs agree on, and how far it stands out."""
     shifts, support = np.zeros((len(poses), 3)), np.zeros(len(poses))

@@ -65,14 +65,16 @@ def _binned(volume: Floats, factor: int) -> Floats:
 
 def _blurred_in_depth(volume: Floats, width: float) -> Floats:
     kernel = cv2.getGaussianKernel(2 * int(3 * _SMOOTHING * width + 1) + 1, _SMOOTHING * width)
-    return cv2.filter2D(volume.reshape(len(volume), -1), -1, kernel).reshape(volume.shape)
+    blurred = cv2.filter2D(volume.reshape(len(volume), -1), -1, kernel)
+    return np.asarray(blurred, volume.dtype).reshape(volume.shape)
 
 
 def _curvature(padded: Floats, widths: Floats) -> Floats:
     """Minus the Hessian's trace, with each axis in nucleus widths; 0 in the padding."""
     across, deep = float(widths[0] ** 2), float(widths[2] ** 2)
     kernel = -across * np.array([[0, 1, 0], [1, -4 - 2 * deep / across, 1], [0, 1, 0]])
-    result = cv2.filter2D(padded.reshape(-1, padded.shape[2]), -1, kernel).reshape(padded.shape)
+    flat = cv2.filter2D(padded.reshape(-1, padded.shape[2]), -1, kernel)
+    result = np.asarray(flat, padded.dtype).reshape(padded.shape)
     result[1:-1] -= deep * (padded[:-2] + padded[2:])
     result[[0, -1]] = result[:, [0, -1]] = result[:, :, [0, -1]] = 0
     return result

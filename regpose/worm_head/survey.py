@@ -14,7 +14,7 @@ from regpose.settings import Settings
 from regpose.worm_head.batches import Arrays, each_volume
 from regpose.worm_head.clouds import FEWEST_CELLS, Cloud, evenly, spacing_of
 from regpose.worm_head.optics import nucleus_widths
-from regpose.worm_head.segmentation import segment
+from regpose.worm_head.segmentation import Segmentation, segment
 from regpose.worm_head.shear import shift_at
 
 _SAMPLED_VOLUMES = 7
@@ -72,16 +72,16 @@ def find_cells(recording: Recording, settings: Settings, widths: Floats, frame: 
     """The fields of a volume's `Cells`."""
     if recording.detections is not None:
         points = recording.detections.at(frame)
-        found, saturated = (points, np.zeros(len(points)), np.zeros((1, 2)), 1.0), 0.0
+        found, saturated = Segmentation(points, np.zeros(len(points)), np.zeros((1, 2)), 1.0), 0.0
     else:
         volume = read_volume(recording, settings, frame)
         found = segment(volume, widths, arena_of(recording, settings, volume.shape[1:]))
         saturated = float((volume == volume.max()).mean()) if volume.any() else 0.0
     return {
-        "points": found[0],
-        "brightness": found[1],
-        "shifts": found[2],
-        "sharpness": np.array([found[3]]),
+        "points": found.points,
+        "brightness": found.brightness,
+        "shifts": found.shifts,
+        "sharpness": np.array([found.sharpness]),
         "saturated": np.array([saturated]),
     }
 

@@ -89,7 +89,7 @@ def _tracked(model: WormHeadModel, recording: Recording, frame: int) -> Tracks:
     cloud = pinned(cells.cloud(scale), cells.in_spacings(points, scale))
     line = Line.from_array(centre_line(recording, settings, scale, frame, cloud)["line"])
     found = locate(atlas, cloud, line, None, model.standard)
-    placed = Placement(*(each[: atlas.named] for each in place(found, cells, scale)))
+    placed = Placement._make(each[: atlas.named] for each in place(found, cells, scale))
     if recording.frames.has_images and model.templates.size:
         volume, own = (
             survey.read_volume(recording, settings, frame),

@@ -34,7 +34,7 @@ class Found(NamedTuple):
 
 @torch.inference_mode()
 def find_worms(network: WormNetwork, clip: Tensor, expected: Floats | None = None) -> Found:
-    """In a (CLIP, y, x) clip. `expected` lines join the network's own, to be polished and judged."""
+    """In a (CLIP, y, x) clip. `expected` lines are polished and judged with the network's own."""
     codes, scores = map(torch.cat, zip(*_tiles(network, clip), strict=True))
     candidates = network.decoded(codes).cpu().numpy()
     if not len(codes):

@@ -12,14 +12,13 @@ from numpy.typing import NDArray
 from regpose.discovery import Discovery, Work
 from regpose.errors import RegposeError
 from regpose.frames import Recording
-from regpose.pictures import Picture, Pictures
+from regpose.pictures import Pictures
 from regpose.propagation.checks import check_device
 from regpose.propagation.labels import ignored_frames
 from regpose.settings import Settings
-from regpose.simulation.worms import body_skeleton
-from regpose.tracks import Source, Tracks
+from regpose.worms.crowd import Crowd
 from regpose.worms.detection import Found, find_worms
-from regpose.worms.linking import Track, link
+from regpose.worms.linking import link
 from regpose.worms.network import WormNetwork
 from regpose.worms.optics import Optics, measure_optics
 from regpose.worms.shading import CLIP, clip_around
@@ -61,15 +60,15 @@ def discover(recording: Recording, settings: Settings, work: Work) -> Discovery:
     worms = link(pair for each in zip(chunks, results, strict=True) for pair in _unpacked(*each))
     if not worms:
         raise _no_worms(recording)
-    tracks = _tracks(worms, optics, sample[0], len(recording.frames))
+    crowd = Crowd.of(worms, optics, sample[0], len(recording.frames))
     shade, tolerance = "light" if optics.sign > 0 else "dark", round(_TOLERANCE / optics.zoom, 1)
     chosen = {
-        "Worms": f"{len(worms):,} tracks; {tracks.visible.any(2).sum(1)[frames].mean():.0f} a frame",
+        "Worms": f"{len(worms):,} tracks; {sum(map(len, worms)) / len(frames):.0f} a frame",
         "Looks": f"{shade}, about {optics.length_px:.0f} px long",
         "Scale": f"{optics.zoom:.2g} of the film's",
         "Confidence": f"of a whole line lying within {tolerance:g} px, learned in simulation",
     }
-    return Discovery(tracks, chosen, tolerance)
+    return Discovery(crowd, chosen, tolerance)
 
 
 def _network(settings: Settings) -> WormNetwork:
@@ -101,17 +100,6 @@ def _detect(
 def _unpacked(frames: list[int], arrays: dict[str, NDArray[Any]]) -> Iterator[tuple[int, Found]]:
     parts = (np.split(arrays[name], arrays["ends"][:-1]) for name in Found._fields)
     return zip(frames, map(Found, *parts), strict=True)
-
-
-def _tracks(worms: list[Track], optics: Optics, picture: Picture, frames: int) -> Tracks:
-    names = [f"worm{number:0{len(str(len(worms)))}}" for number in range(1, len(worms) + 1)]
-    tracks = Tracks.empty(body_skeleton(), names, range(frames))
-    for number, worm in enumerate(worms):
-        at, points = np.s_[worm.start : worm.stop, number], optics.to_frame(worm.head_first())
-        tracks.positions[at], tracks.visible[at] = points, picture.holds(points)
-        tracks.confidence[at] = np.array(worm.confidence)[:, None]
-        tracks.source[at] = Source.TRACKED
-    return tracks
 
 
 def _no_worms(recording: Recording) -> RegposeError:

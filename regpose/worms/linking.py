@@ -1,12 +1,15 @@
 """From each frame's lines to tracks. Lengths are in the network's pixels."""
 
+import math
+from array import array
 from collections.abc import Iterable
-from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from regpose.geometry import Flags, Floats, length
 from regpose.metrics.hota import best_pairs
+from regpose.simulation.worms_motion import POINTS
 from regpose.worms.detection import Found
 from regpose.worms.lines import gap, is_reversed, near_pairs, turned
 
@@ -18,41 +21,56 @@ _STUB, _LEAST_EVIDENCE, _LIKELY = 1.0, 3.0, 0.45  # sums, and a mean, of confide
 _BRIDGED = 0.4  # the confidence of a line that was not seen
 
 
-@dataclass(eq=False)
 class Track:
     """One worm on a run of frames, with the same end first throughout."""
 
-    start: int
-    lines: list[Floats] = field(default_factory=list)
-    confidence: list[float] = field(default_factory=list)
+    def __init__(self, start: int) -> None:
+        self.start = start
+        self._lines, self._confidence = array("f"), array("f")  # They grow with little to spare.
+
+    def __len__(self) -> int:
+        return len(self._confidence)
 
     @property
     def stop(self) -> int:
-        return self.start + len(self.lines)
+        return self.start + len(self)
 
-    def extend(self, later: "Track") -> None:
-        """Go on as `later`, by a straight morph across any gap."""
+    @property
+    def lines(self) -> Floats:
+        return np.frombuffer(self._lines, np.float32).reshape(-1, POINTS, 2)
+
+    @property
+    def confidence(self) -> Floats:
+        return np.frombuffer(self._confidence, np.float32)
+
+    def add(self, lines: Floats, confidence: ArrayLike) -> None:
+        self._lines.frombytes(lines.astype(np.float32).tobytes())
+        self._confidence.frombytes(np.asarray(confidence, np.float32).tobytes())
+
+    def take_over(self, later: "Track") -> None:
+        """Go on as `later`, by a straight morph across any gap. That leaves it empty."""
         skipped = max(self.stop - later.start, 0)
-        last, lines = self.lines[-1], np.array(later.lines[skipped:])
+        last, lines = self.lines[-1].copy(), later.lines[skipped:]
         lines = lines[:, ::-1] if is_reversed(_centred(last), _centred(lines[0])) else lines
         between = np.linspace(last, lines[0], later.start + skipped - self.stop + 2)[1:-1]
-        self.lines += [*between, *lines]
-        self.confidence += [_BRIDGED] * len(between) + later.confidence[skipped:]
+        self.add(between, [_BRIDGED] * len(between))
+        self.add(lines, later.confidence[skipped:])
+        later._lines, later._confidence = array("f"), array("f")
 
     def head_first(self) -> Floats:
         """Its lines, starting at the end that mostly leads."""
-        lines = np.array(self.lines)
+        lines = self.lines
         backward = (np.diff(lines, axis=0) * np.gradient(lines, axis=1)[1:]).sum() > 0
         return lines[:, ::-1] if backward else lines
 
 
 def link(frames: Iterable[tuple[int, Found]]) -> list[Track]:
     """Join the (frame, lines) of a film, close the gaps, and drop what is too brief or unsure."""
-    tracks = _closed([track for track in _chained(frames) if sum(track.confidence) > _STUB])
+    tracks = _closed([track for track in _chained(frames) if track.confidence.sum() > _STUB])
     return [
         track
         for track in tracks
-        if sum(track.confidence) > _LEAST_EVIDENCE and np.mean(track.confidence) > _LIKELY
+        if track.confidence.sum() > _LEAST_EVIDENCE and track.confidence.mean() > _LIKELY
     ]
 
 
@@ -60,7 +78,7 @@ def _chained(frames: Iterable[tuple[int, Found]]) -> list[Track]:
     """By the paper's directed distance: present to past, and future to present."""
     tracks: list[Track] = []
     alive: list[Track] = []
-    before = np.empty(0)
+    before: Floats = np.empty(0)
     for frame, (lines, confidence) in frames:
         owners: dict[int, Track] = {}
         if alive and alive[0].stop == frame and len(lines):
@@ -73,10 +91,9 @@ def _chained(frames: Iterable[tuple[int, Found]]) -> list[Track]:
             lines[new[chosen]] = fitted[chosen]
             owners = {new[pair]: alive[old[pair]] for pair in chosen}
         alive, before = [owners.get(n) or Track(frame) for n in range(len(lines))], lines
-        tracks += [track for track in alive if not track.lines]
-        for track, line, sureness in zip(alive, lines[:, 1], confidence.tolist(), strict=True):
-            track.lines.append(line.copy())
-            track.confidence.append(sureness)
+        tracks += [track for track in alive if not track]
+        for track, line, sureness in zip(alive, lines[:, 1], confidence, strict=True):
+            track.add(line, sureness)
     return tracks
 
 
@@ -84,10 +101,11 @@ def _closed(tracks: list[Track]) -> list[Track]:
     """Join each track's end to the start that best continues it. They come in order of start."""
     if not tracks:
         return tracks
-    ends = np.array([track.lines[-1] for track in tracks])
-    starts = np.array([track.lines[0] for track in tracks])
     spans = np.array([(track.start, track.stop) for track in tracks])
-    old, new = near_pairs(ends, starts, _FURTHEST_LEAP + _LONGEST_GAP)
+    # Time is a third axis, or each end would meet every start at its place in a long film.
+    ends = np.array([np.insert(track.lines[-1], 2, track.stop, -1) for track in tracks])
+    starts = np.array([np.insert(track.lines[0], 2, track.start, -1) for track in tracks])
+    old, new = near_pairs(ends, starts, math.hypot(_FURTHEST_LEAP + _LONGEST_GAP, _LONGEST_GAP))
     wait = spans[new, 0] - spans[old, 1]
     timely = (wait >= -_LONGEST_OVERLAP) & (wait <= _LONGEST_GAP) & (spans[new] > spans[old]).all(1)
     old, new = old[timely], new[timely]
@@ -95,13 +113,13 @@ def _closed(tracks: list[Track]) -> list[Track]:
     near = np.flatnonzero(gains > 0)
     chosen = near[best_pairs(old[near], new[near], gains[near])]
     for pair in chosen[np.argsort(-old[chosen])]:
-        tracks[old[pair]].extend(tracks[new[pair]])
+        tracks[old[pair]].take_over(tracks[new[pair]])
     return [tracks[number] for number in np.setdiff1d(range(len(tracks)), new[chosen])]
 
 
 def _leap_gain(early: Track, late: Track) -> float:
     """Above 0 if one worm could have made this leap: from 1 for a perfect fit."""
-    before, after = np.array(early.lines[-_MEMORY:]), np.array(late.lines[:_MEMORY])
+    before, after = early.lines[-_MEMORY:], late.lines[:_MEMORY]
     steps = late.start - early.stop + 1
     moved = sum((side[-1] - side[0]).mean(0) for side in (before, after))
     expected = before[-1] + steps * moved / (len(before) + len(after))

@@ -28,7 +28,7 @@ class Optics:
 
     def shade(self, image: Image) -> Shade:
         """A frame as the network sees it."""
-        bright = image.astype(np.float32) * (self.sign / self.contrast)
+        bright: Image = image.astype(np.float32) * (self.sign / self.contrast)
         if self.zoom != 1:
             how = cv2.INTER_AREA if self.zoom < 1 else cv2.INTER_CUBIC
             bright = cv2.resize(bright, (0, 0), fx=self.zoom, fy=self.zoom, interpolation=how)

@@ -1,7 +1,6 @@
 import itertools
 
 import numpy as np
-import pytest
 from scipy.spatial import KDTree
 
 from regpose import Recording, Settings

@@ -97,6 +97,6 @@ def test_linking_keeps_worms_apart_through_a_crossing_and_a_gap():
         shuffled = [seen[n][:, :: rng.choice([-1, 1])] for n in rng.permutation(len(seen))]
         frames.append((frame, Found(np.array(shuffled), np.full(len(seen), 0.9))))
     level, sloping = sorted(link(frames), key=lambda track: np.ptp(track.lines[0][:, 1]))
-    np.testing.assert_allclose(level.head_first(), lines[1:-1, 0])
-    np.testing.assert_allclose(sloping.head_first(), lines[1:-1, 1])
+    np.testing.assert_allclose(level.head_first(), lines[1:-1, 0], atol=1e-4)
+    np.testing.assert_allclose(sloping.head_first(), lines[1:-1, 1], atol=1e-4)
     assert max(sloping.confidence[18:24]) < 0.5 < sloping.confidence[24]

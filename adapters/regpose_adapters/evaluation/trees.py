@@ -41,7 +41,7 @@ def tree_score(
     if source and is_swc(source):
         for each in placed_traces(source, runs[0][0].recordings, project.settings):
             drawn.setdefault((each.film.name, each.trace.frame), []).append(each.trace)
-    frames, retraced = [], False
+    frames, retraced = list[TreeFrame](), False
     for split, trial in runs:
         for name in split.truth.keys() & trial.tracks.keys():
             true = split.truth[name]

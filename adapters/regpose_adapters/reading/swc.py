@@ -85,9 +85,9 @@ def _check_distinct(neurons: dict[Neuron, list[Placed]]) -> None:
     for own in neurons.values():
         on_frame: dict[int, Trace] = {}
         for trace in (each.trace for each in own):
-            if (other := on_frame.setdefault(trace.frame, trace)) is not trace:
+            if (first := on_frame.setdefault(trace.frame, trace)) is not trace:
                 raise RegposeError(
-                    f"{other.path} and {trace.path} trace one neuron on frame {trace.frame}. "
+                    f"{first.path} and {trace.path} trace one neuron on frame {trace.frame}. "
                     + remedy
                 )
     unstated = [own[0] for own in neurons.values() if not own[0].states_frame]

@@ -14,12 +14,13 @@ import h5py
 import numpy as np
 
 from regpose import RegposeError, Skeleton, Tracks
+from regpose.lazy_tracks import LazyTracks, blocks
 
 VERSION = 1
 UNFINISHED = ".unfinished"
 
 _POINT_ARRAYS = ("positions", "confidence", "visible", "source")
-_FRAMES_PER_CHUNK = 256
+_PACKING = {"shuffle": True, "compression": 1, "fletcher32": True}
 _RENAME_ATTEMPTS = 50
 
 
@@ -92,17 +93,12 @@ def reading(path: Path, kind: str) -> Iterator[h5py.File]:
             ) from error
 
 
-def write_array(group: h5py.Group, name: str, array: np.ndarray, *, packed: bool = False) -> None:
-    """Store an array exactly, with a checksum. `packed` compresses it in runs of rows."""
-    if not (array.ndim and array.size):
-        group[name] = array
-    elif packed:
-        chunks = (min(len(array), _FRAMES_PER_CHUNK), *array.shape[1:])
-        group.create_dataset(
-            name, data=array, chunks=chunks, shuffle=True, compression=1, fletcher32=True
-        )
-    else:
+def write_array(group: h5py.Group, name: str, array: np.ndarray) -> None:
+    """Store an array exactly, with a checksum."""
+    if array.ndim and array.size:
         group.create_dataset(name, data=array, chunks=array.shape, fletcher32=True)
+    else:
+        group[name] = array
 
 
 def write_arrays(file: h5py.File, arrays: Mapping[str, np.ndarray]) -> None:
@@ -117,11 +113,28 @@ def read_arrays(file: h5py.File) -> dict[str, np.ndarray]:
     return {name: file[str(number)][...] for number, name in enumerate(names)}
 
 
-def write_tracks(file: h5py.File, tracks: Tracks) -> None:
-    file.attrs["skeleton"] = json.dumps(asdict(tracks.skeleton))
-    file.attrs["individuals"] = json.dumps(tracks.individuals)
-    for name in ("frames", *_POINT_ARRAYS):
-        write_array(file, name, getattr(tracks, name), packed=True)
+def write_tracks(file: h5py.File, tracks: LazyTracks) -> None:
+    """Compressed in runs of frames, so that any run can be read alone."""
+    count, row = len(tracks.frames), 0
+    for block in blocks(tracks):
+        if not row:
+            file.attrs["skeleton"] = json.dumps(asdict(block.skeleton))
+            file.attrs["individuals"] = json.dumps(block.individuals)
+        for name in ("frames", *_POINT_ARRAYS):
+            array = getattr(block, name)
+            if not row:
+                packing = _PACKING | {"chunks": array.shape} if array.size else {}
+                file.create_dataset(name, (count, *array.shape[1:]), array.dtype, **packing)
+            if array.size:
+                file[name][row : row + len(array)] = array
+        row += len(block.frames)
+
+
+def verify_tracks(file: h5py.File) -> None:
+    """Read every chunk, which checks its checksum."""
+    for array in (file[name] for name in ("frames", *_POINT_ARRAYS)):
+        for chunk in array.iter_chunks() if array.chunks else ():
+            array[chunk]
 
 
 def read_tracks(file: h5py.File, frames: range | None = None) -> Tracks:

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from regpose import Recording, Tracks
 from regpose.discovery import can_discover
+from regpose.lazy_tracks import LazyTracks
 from regpose_adapters.dataset import Dataset
 from regpose_adapters.edits import apply_swaps
 from regpose_adapters.project import Project
@@ -54,7 +55,9 @@ def tracks_path(project: Project, name: str, *, part: bool = False) -> Path:
     return project.output / "tracks" / f"{file_stem(name)}{'.part' if part else ''}.h5"
 
 
-def write_results(project: Project, recording: Recording, tracks: Tracks, header: Header) -> None:
+def write_results(
+    project: Project, recording: Recording, tracks: LazyTracks, header: Header
+) -> None:
     name, frames = recording.name, recording.frames
     with hdf5.writing(tracks_path(project, name, part=bool(header.part)), "tracks") as file:
         file.attrs.update(recording=json.dumps(name), header=json.dumps(asdict(header)))

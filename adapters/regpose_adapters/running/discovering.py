@@ -8,8 +8,9 @@ from os import PathLike
 
 import numpy as np
 
-from regpose import Recording, RegposeError, Tracks, engine
+from regpose import Recording, RegposeError, engine
 from regpose.discovery import can_discover
+from regpose.lazy_tracks import LazyTracks, Renamed, blocks
 from regpose.progress import Progress, no_progress
 from regpose_adapters.edits.store import EditStore
 from regpose_adapters.project import Project
@@ -65,7 +66,7 @@ def _discover(job: Job, progress: Progress, cluster: Cluster | None) -> Header:
     found = engine.discover(
         recording, settings, StoredWork(job.checkpoints, key, progress, cluster)
     )
-    if not found.tracks.source.any():
+    if not any(block.source.any() for block in blocks(found.tracks)):
         raise RegposeError(
             f"Nothing to track was found in {recording.name}. Check the `preset`, and the settings "
             "`channel` and `crop`."
@@ -74,7 +75,7 @@ def _discover(job: Job, progress: Progress, cluster: Cluster | None) -> Header:
     return job.store(tracks, tolerance_px=found.tolerance_px, chosen=found.chosen)
 
 
-def _under_known_names(found: Tracks, project: Project, recording: Recording) -> Tracks:
+def _under_known_names(found: LazyTracks, project: Project, recording: Recording) -> LazyTracks:
     """Labels name the tracks. So do the last tracks, if edits were made under their names."""
     name = recording.name
     edited = EditStore(project.path).has_touched(name)
@@ -84,11 +85,13 @@ def _under_known_names(found: Tracks, project: Project, recording: Recording) ->
         if edited and (earlier := read_results(project, name)):
             step = 1 + len(earlier.frames) // _COMPARED_FRAMES
             known.append(earlier.take(np.s_[::step]))
-    if not any(known):
+    if not (named := [tracks for tracks in known if tracks]):
         return found
     from regpose.discovery.naming import named_after  # SciPy takes a while to import.
 
-    return named_after(found, [tracks for tracks in known if tracks])
+    frames = np.unique(np.concatenate([tracks.frames for tracks in named]))
+    sample = named_after(found.on_frames(frames), named)
+    return Renamed(found, sample.skeleton, sample.individuals)
 
 
 def _titled(name: str, progress: Progress) -> Progress:

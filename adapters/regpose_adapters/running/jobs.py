@@ -8,7 +8,8 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from regpose import Recording, RegposeError, Tracks, engine
+from regpose import Recording, RegposeError, engine
+from regpose.lazy_tracks import LazyTracks, blocks
 from regpose_adapters.project import Project
 from regpose_adapters.results import hdf5
 from regpose_adapters.results.stamps import Stamp, digest
@@ -38,7 +39,7 @@ class Job:
                 header = Header.of(file)
                 if (header.stamp, header.own_names, header.discovered) != wanted:
                     return None
-                hdf5.read_tracks(file)  # Verifies the checksums.
+                hdf5.verify_tracks(file)
                 return header
         except (FileNotFoundError, hdf5.DamagedFile):
             return None
@@ -72,14 +73,14 @@ class Job:
 
     def store(
         self,
-        tracks: Tracks,
+        tracks: LazyTracks,
         *,
         lacks_backbone: bool = False,
         part: list[int] | None = None,
         tolerance_px: float | None = None,
         chosen: Mapping[str, str] | None = None,
     ) -> Header:
-        doubtful = int(tracks.doubtful.any((1, 2)).sum())
+        doubtful = sum(int(block.doubtful.any((1, 2)).sum()) for block in blocks(tracks))
         header = Header(
             self.stamp,
             list(self.project.overridden),

@@ -68,7 +68,9 @@ class StoredWork:
 
 def _stored(path: Path, result: Arrays) -> Arrays:
     # Laid out as they will be read back: a sum's last digits depend on the order in memory.
-    arrays = {name: np.require(array, requirements="CWE") for name, array in result.items()}
+    arrays = {
+        name: np.require(array, requirements=("C", "W", "E")) for name, array in result.items()
+    }
     with hdf5.writing(path, _KIND) as file:
         hdf5.write_arrays(file, arrays)
     return arrays

@@ -1,8 +1,11 @@
 """Each slender animal's length, speed and beat, as a CSV."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from regpose import RegposeError
+from regpose.geometry import Floats, Indices
 from regpose.motility import motility
 from regpose_adapters.spreadsheet import name_cell, number_cells
 from regpose_adapters.staging import staged_file
@@ -18,9 +21,9 @@ def write(job: Job) -> ExportReport:
     clips, lines = job.clips_with_points, [HEADER]
     for clip in clips:
         _check_slender(clip)
-        tracks, fps = job.every_frame(clip), job.fps or clip.recording.frames.fps or np.nan
-        for number, name in enumerate(tracks.individuals):
-            found = motility(tracks.positions[:, number])
+        fps = job.fps or clip.recording.frames.fps or np.nan
+        for name, body in zip(clip.individuals, _bodies(clip), strict=True):
+            found = motility(body)
             values = found.length, found.speed, found.frequency
             cells = number_cells(np.round([*values, found.speed * fps, found.frequency * fps], 5))
             lines.append(
@@ -29,6 +32,22 @@ def write(job: Job) -> ExportReport:
     with staged_file(job.out, job.options.overwrite, job.sources) as path:
         path.write_text("\n".join(lines) + "\n", encoding="utf-8", newline="")
     return ExportReport(job.out, len(clips), sum(len(clip.frames) for clip in clips))
+
+
+def _bodies(clip: Clip) -> Iterator[Floats]:
+    """Each individual's (frames, points, xy), from its first sighting to its last."""
+    seen: list[list[tuple[Indices, Floats]]] = [[] for _ in clip.individuals]
+    for tracks in map(clip.tracks, clip.blocks()):
+        known = np.asarray(np.isfinite(tracks.positions).all((2, 3)))
+        for number in np.flatnonzero(known.any(0)):
+            rows = known[:, number]
+            seen[number].append((tracks.frames[rows], tracks.positions[rows, number]))
+    for pieces in seen:
+        first, last = (pieces[0][0][0], pieces[-1][0][-1]) if pieces else (0, 0)
+        body = np.full((last - first + 1, len(clip.skeleton.keypoints), 2), np.nan)
+        for frames, positions in pieces:
+            body[frames - first] = positions[..., :2]
+        yield body
 
 
 def _check_slender(clip: Clip) -> None:

@@ -58,7 +58,7 @@ def _write_frames(folder: Path, clip: Clip, tracks: Tracks) -> int:
     digits = len(str(clip.frames[-1]))
     for (animal, first), stem in zip(neurons, stems, strict=True):
         own = tracks.with_names(first.nodes.tree.skeleton(first.keypoints), [animal])
-        for row in np.flatnonzero(np.isfinite(own.positions).all(-1).any((1, 2))):
+        for row in np.flatnonzero(np.any(np.isfinite(own.positions).all(-1), (1, 2))).tolist():
             trace = _on_row(first, own, row)
             path = folder / f"{stem}_frame{trace.frame:0{digits}}.swc"
             path.write_text(swc_text(trace, clip.name), encoding="utf-8", newline="")
@@ -89,7 +89,7 @@ def _on_row(first: Trace, tracks: Tracks, row: int) -> Trace:
     places = first.pixels
     places[:, : tracks.ndim] = tracks.positions[row, 0]
     places *= first.pixel_size or 1
-    exact, known = places.round(_GIVEN_DECIMALS), np.isfinite(places).all(-1)
+    exact, known = places.round(_GIVEN_DECIMALS), np.asarray(np.isfinite(places).all(-1))
     places = np.where(given[:, None], exact, places.round(_TRACKED_DECIMALS))
     ids = tuple(np.array(nodes.ids)[known].tolist())
     tree = nodes.tree if known.all() else nodes.tree.only(known)
