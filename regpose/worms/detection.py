@@ -1,6 +1,6 @@
 """One frame's worms: the network's candidates, suppressed in latent space and then polished."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import product
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from regpose.geometry import Flags, Floats
+from regpose.simulation.worms_motion import POINTS
 from regpose.worms.lines import is_reversed, turned
 from regpose.worms.network import CANDIDATES, SIGHT_PX, STRIDE, WormNetwork, cell_centres
 
@@ -26,26 +27,45 @@ class Found(NamedTuple):
     lines: Floats  # (worms, past present future, points, xy)
     confidence: Floats
 
-    @property
-    def expected(self) -> Floats:
-        """Where the likely worms will be on the next frame."""
-        return self.lines[self.confidence > _CARRIED_CONFIDENCE, 2]
+
+def find_worms(network: WormNetwork, clips: Iterable[tuple[int, Tensor]]) -> Iterator[Found]:
+    """On each (frame, clip) of a film, where a clip is (CLIP, y, x).
+
+    The network also proposes the next frame's lines, so it need not look at every frame. The
+    polisher does, and judges the lines that the last frame expects beside the network's own.
+    """
+    found, looked_at = Found(np.empty((0, 3, POINTS, 2), np.float32), np.empty(0)), None
+    for frame, clip in clips:
+        if looked_at != frame - 1:
+            candidates, proposed = _proposals(network, clip)
+            carried = found.lines[found.confidence > _CARRIED_CONFIDENCE, 2]
+            lines, looked_at = np.concatenate([proposed, carried]), frame
+        else:
+            candidates, lines = _a_frame_later(candidates), found.lines[:, 2]
+        yield (found := _judged(network, clip, lines, candidates))
 
 
 @torch.inference_mode()
-def find_worms(network: WormNetwork, clip: Tensor, expected: Floats | None = None) -> Found:
-    """In a (CLIP, y, x) clip. `expected` lines are polished and judged with the network's own."""
+def _proposals(network: WormNetwork, clip: Tensor) -> tuple[Floats, Floats]:
+    """Every likely candidate through time, and the present lines of those that are distinct."""
     codes, scores = map(torch.cat, zip(*_tiles(network, clip), strict=True))
-    candidates = network.decoded(codes).cpu().numpy()
-    if not len(codes):
-        return Found(candidates, np.empty(0))
-    latents = network.latents(codes).cpu().numpy()
-    lines = candidates[_unsuppressed(candidates[:, 1].mean(1), latents, scores.cpu().numpy()), 1]
-    lines = lines if expected is None else np.concatenate([lines, expected])
-    polished = torch.from_numpy(lines).to(clip)[None]
+    candidates, latents = network.decoded(codes).cpu().numpy(), network.latents(codes).cpu().numpy()
+    kept = _unsuppressed(codes[:, 1, 0].cpu().numpy(), latents, scores.cpu().numpy())
+    return candidates, candidates[kept, 1]
+
+
+def _a_frame_later(candidates: Floats) -> Floats:
+    _, present, future = candidates.swapaxes(0, 1)
+    return np.stack([present, future, 2 * future - present], 1)
+
+
+@torch.inference_mode()
+def _judged(network: WormNetwork, clip: Tensor, lines: Floats, candidates: Floats) -> Found:
+    if not (len(lines) and len(candidates)):
+        return Found(candidates[:0], np.empty(0, np.float32))
     for _ in range(_POLISHES):
-        polished, logits = network.polished(clip[None], polished)
-    lines, confidence = polished[0].cpu().numpy(), logits[0].sigmoid().cpu().numpy()
+        polished, logits = network.polished(clip[None], torch.from_numpy(lines).to(clip)[None])
+        lines, confidence = polished[0].cpu().numpy(), logits[0].sigmoid().cpu().numpy()
     order = np.argsort(-confidence, kind="stable")[: (confidence > _LEAST_CONFIDENCE).sum()]
     order = order[_unexplained(np.ascontiguousarray(lines[order]), *clip.shape[1:])]
     return Found(_through_time(lines[order], candidates), confidence[order])

@@ -79,22 +79,32 @@ def _detect(
     recording: Recording, settings: Settings, optics: Optics, frames: list[int]
 ) -> dict[str, NDArray[Any]]:
     device = check_device(settings)
-    network, found = _network(settings).on(device), list[Found]()
-    clips = [clip_around(frame, len(recording.frames)) for frame in frames]
-    wanted = np.unique(clips).tolist()
-    pictures, shades = zip(wanted, Pictures(recording, settings).read(wanted), strict=True), {}
-    for clip in clips:
-        while max(clip) not in shades:
-            number, picture = next(pictures)
-            shades[number] = torch.from_numpy(optics.shade(picture.image)).to(device)
-        shades = {number: shade for number, shade in shades.items() if number >= min(clip)}
-        stack = torch.stack([shades[number] for number in clip])
-        found.append(find_worms(network, stack, found[-1].expected if found else None))
+    clips = _clips(recording, settings, optics, frames, device)
+    found = list(find_worms(_network(settings).on(device), clips))
     return {
         "lines": np.concatenate([each.lines for each in found]),
         "confidence": np.concatenate([each.confidence for each in found]),
         "ends": np.cumsum([len(each.lines) for each in found]),
     }
+
+
+def _clips(
+    recording: Recording,
+    settings: Settings,
+    optics: Optics,
+    frames: list[int],
+    device: torch.device,
+) -> Iterator[tuple[int, torch.Tensor]]:
+    """Each frame with its clip. No picture is read twice, or kept longer than it is needed."""
+    clips = [clip_around(frame, len(recording.frames)) for frame in frames]
+    wanted = np.unique(clips).tolist()
+    pictures, shades = zip(wanted, Pictures(recording, settings).read(wanted), strict=True), {}
+    for frame, clip in zip(frames, clips, strict=True):
+        while max(clip) not in shades:
+            number, picture = next(pictures)
+            shades[number] = torch.from_numpy(optics.shade(picture.image)).to(device)
+        shades = {number: shade for number, shade in shades.items() if number >= min(clip)}
+        yield frame, torch.stack([shades[number] for number in clip])
 
 
 def _unpacked(frames: list[int], arrays: dict[str, NDArray[Any]]) -> Iterator[tuple[int, Found]]:

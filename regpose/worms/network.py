@@ -80,7 +80,7 @@ class WormNetwork(Network):
         return (lines.mT @ self.basis).mT / POINTS
 
     def decoded(self, codes: Tensor) -> Tensor:
-        return (codes.mT @ self.basis.T).mT
+        return torch.einsum("pc,...cd->...pd", self.basis, codes)
 
     @property
     def _is_centre(self) -> Tensor:
