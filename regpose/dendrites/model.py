@@ -35,7 +35,7 @@ class Model:
         return tolerance_px(self.settings)
 
     def describe(self) -> dict[str, str]:
-        return self.measured | {"confidence": f"within {self.tolerance_px:g} px, uncalibrated"}
+        return self.measured | {"Confidence": f"of lying within {self.tolerance_px:g} px, uncalibrated"}
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:
         stored = [_VERSION, asdict(self.skeleton), self.individuals, self.measured]
@@ -80,9 +80,9 @@ def _measured(members: Sequence[Member]) -> dict[str, str]:
     somas = f"{len(radii)} found, of radius {_span(radii)} px" if radii else "none found at a root"
     nodes = sum(len(member.nodes) for member in members)
     return {
-        "neurons": f"{len(members)}, with {nodes:,} nodes",
-        "somas": somas,
-        "ridge filter": f"{_span(widths)} px wide",
+        "Neurons": f"{len(members)}, with {nodes:,} nodes",
+        "Somas": somas,
+        "Ridge filter": f"{_span(widths)} px wide",
     }
 
 

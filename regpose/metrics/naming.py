@@ -15,8 +15,8 @@ from regpose.tracks import Source, Tracks
 def named_by_position(truth: Tracks, found: Tracks, within: float) -> tuple[Tracks, Tracks]:
     """The truth and the found tracks under one set of names, paired once for the whole recording.
 
-    A track that follows no true one becomes a further keypoint. It is shown wherever it has a
-    position, and hidden in the truth, so that it counts as false.
+    A track that follows no true one becomes a further keypoint or animal. It is shown wherever it
+    has a position, and hidden in the truth, so that it counts as false.
     """
     found = found.on_frames(truth.frames)
     shape = len(truth.frames), -1, truth.ndim
@@ -24,21 +24,30 @@ def named_by_position(truth: Tracks, found: Tracks, within: float) -> tuple[Trac
     ours, theirs = _partners(true, claimed, within)
     spare = np.setdiff1d(np.flatnonzero(np.isfinite(claimed).any((0, 2))), theirs)
 
-    first = len(truth.skeleton.keypoints)
-    # Longer than any true name, so unlike them all.
-    prefix = "?" * max(map(len, truth.skeleton.keypoints))
-    names = (*truth.skeleton.keypoints, *(f"{prefix}{track}" for track in spare))
-    animals, keypoints = np.divmod(ours, first)
-    into = np.append(animals, 0 * spare), np.append(keypoints, first + np.arange(len(spare)))
+    roomy, places = _with_room(truth, len(spare))
+    true_places = np.divmod(ours, len(truth.skeleton.keypoints))
+    into = tuple(map(np.append, true_places, places))
     taken = np.divmod(np.append(theirs, spare), len(found.skeleton.keypoints))
-    renamed = Tracks.empty(Skeleton(names), truth.individuals, truth.frames, truth.ndim)
+    renamed = Tracks.empty(roomy.skeleton, roomy.individuals, truth.frames, truth.ndim)
     for field in ("positions", "confidence", "visible", "source"):
         getattr(renamed, field)[:, *into] = getattr(found, field)[:, *taken]
-    renamed.visible[:, 0, first:] = np.isfinite(claimed[:, spare]).all(-1)
+    renamed.visible[:, *places] = np.isfinite(claimed[:, spare]).all(-1)
+    roomy.source[:, *places] = Source.HUMAN * np.reshape(truth.given.any((1, 2)), (-1, 1))
+    return roomy, renamed
 
-    truth = truth.with_names(replace(truth.skeleton, keypoints=names), truth.individuals)
-    truth.source[truth.given.any((1, 2)), 0, first:] = Source.HUMAN
-    return truth, renamed
+
+def _with_room(truth: Tracks, count: int) -> tuple[Tracks, tuple[Indices, Indices]]:
+    """With so many more points, and their (individual, keypoint) places."""
+    keypoints, individuals = truth.skeleton.keypoints, truth.individuals
+    # Longer than any true name, so unlike them all.
+    prefix = "?" * max(map(len, keypoints + individuals))
+    places = np.divmod(np.arange(count) + len(individuals) * len(keypoints), len(keypoints))
+    if len(individuals) > 1:  # Each animal would have every further keypoint.
+        individuals += tuple(f"{prefix}{number}" for number in np.unique(places[0]))
+    else:
+        places = np.zeros(count, int), len(keypoints) + np.arange(count)
+        keypoints += tuple(f"{prefix}{number}" for number in range(count))
+    return truth.with_names(replace(truth.skeleton, keypoints=keypoints), individuals), places
 
 
 def _partners(true: Floats, claimed: Floats, within: float) -> tuple[Indices, Indices]:

@@ -15,7 +15,7 @@ from regpose.worms.shading import above_plate
 
 _CLEAR = 5.0  # times the noise
 _SLENDER = 5.0  # length over width
-_FAINT_TIPS = 1.1  # A threshold cuts them off.
+_FAINT_TIPS = 1.05  # A threshold cuts them off.
 _NEAR_ENOUGH = 1.2  # A length within this factor of the network's needs no rescaling.
 
 
