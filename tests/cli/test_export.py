@@ -11,6 +11,8 @@ from regpose_cli.main import main
 from tests.adapters.writing.scenes import LABELLED, dlc_scene, snapshot
 from tests.support import need_module
 
+FOR_A_MOUSE = {name: format.example for name, format in FORMATS.items() if name != "motility"}
+
 
 @pytest.fixture
 def scene(tmp_path, monkeypatch):
@@ -22,7 +24,7 @@ def regpose(line):
     return CliRunner().invoke(main, line.split(), catch_exceptions=False)
 
 
-@pytest.mark.parametrize("format", FORMATS)
+@pytest.mark.parametrize("format", FOR_A_MOUSE)
 def test_each_format_is_written_once_and_again_only_when_asked(scene, format):
     line = f"export project.yaml --to {format} {FORMATS[format].example}"
     scene.store()
@@ -50,6 +52,7 @@ def test_each_format_is_written_once_and_again_only_when_asked(scene, format):
         ("export project.yaml --to dlc out --merge", "no DeepLabCut project"),
         ("export project.yaml --to sleap out", "end in .slp"),
         ("export project.yaml --to coco out.json", "is a folder"),
+        ("convert config.yaml --to motility out.csv", "not one chain along a body"),
         ("convert config.yaml --to csv config.yaml --overwrite", "being read"),
         ("convert config.yaml --to csv videos", "is a folder"),
         ("convert config.yaml --to dlc-refine out", "no tracked frame"),
@@ -93,33 +96,33 @@ def test_untracked_and_broken_videos_are_named_while_the_rest_is_written(scene):
 def test_a_full_disk_gets_one_message_and_leaves_nothing(scene):
     need_module("resource")
     before = snapshot(scene.store().folder)
-    script = """
+    rooms = dict.fromkeys(FOR_A_MOUSE, 2000) | {"swc": 50, "lineage": 50}
+    runs = [(f"{name} {FOR_A_MOUSE[name]}", room) for name, room in rooms.items()]
+    runs += [("dlc-analysis one.h5", 8000), ("sleap big.pkg.slp --add-tracked 36", 350_000)]
+    runs += [("dlc . --merge --add-tracked 2", 2000)]
+    script = f"""
 import resource
-from regpose_adapters.writing import FORMATS
 from regpose_cli.main import main
-runs = [(f"{name} {format.example}", 2000) for name, format in FORMATS.items()]
-runs += [("dlc-analysis one.h5", 8000), ("sleap big.pkg.slp --add-tracked 36", 350_000)]
-for line, room in [*runs, ("dlc . --merge --add-tracked 2", 2000)]:
+for line, room in {runs}:
     resource.setrlimit(resource.RLIMIT_FSIZE, (room, resource.RLIM_INFINITY))
-    print(main(f"export project.yaml --to {line}".split(), standalone_mode=False))
+    print(main(["export", "project.yaml", "--to", *line.split()], standalone_mode=False))
 """
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
-    assert run.stdout.split() == ["1"] * (len(FORMATS) + 3) and "Traceback" not in run.stderr
-    assert run.stderr.count("File too large") == len(FORMATS) + 3
+    assert run.stdout.split() == ["1"] * len(runs) and "Traceback" not in run.stderr
+    assert run.stderr.count("File too large") == len(runs)
     assert snapshot(scene.folder) == before
 
 
 def test_no_format_needs_torch_or_deeplabcut(scene):
     scene.store()
-    script = """
+    script = f"""
 import sys
-from regpose_adapters.writing import FORMATS
 from regpose_cli.main import main
-for name, format in FORMATS.items():
-    main(["export", "project.yaml", "--to", name, format.example], standalone_mode=False)
+for name, example in {FOR_A_MOUSE}.items():
+    main(["export", "project.yaml", "--to", name, example], standalone_mode=False)
 for source in ("tracks.slp", "training/config.yaml"):
     main(["convert", source, "--to", "dlc", "back", "--overwrite"], standalone_mode=False)
-print({"torch", "deeplabcut"} & set(sys.modules))
+print({{"torch", "deeplabcut"}} & set(sys.modules))
 """
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
-    assert run.stdout.count("Wrote") == len(FORMATS) + 2 and run.stdout.endswith("set()\n")
+    assert run.stdout.count("Wrote") == len(FOR_A_MOUSE) + 2 and run.stdout.endswith("set()\n")

@@ -114,7 +114,7 @@ def test_axes_are_asked_for_and_so_is_what_cannot_be_estimated():
     assert "2 volumes of 9 × 8 × 5 pixels" in output
     assert "Set `channel`" in output and "Set `voxel_size`" in output
     path = Path("project.yaml")
-    path.write_text(re.sub(r"  # ", "  ", path.read_text()))
+    path.write_text(re.sub(r"  # ([a-z_]+: )", r"  \1", path.read_text()))
     project = open_project(path)
     assert project.settings.method == "worm-head"
     assert project.load().recording("a").frames.voxel_size == (0.4, 0.4, 1.5)

@@ -53,7 +53,7 @@ def test_a_new_correction_interrupts_a_stretch_which_is_then_taken_up_again(monk
             endless(progress)
 
     monkeypatch.setattr(retracking, "mend", mend)
-    monkeypatch.setattr(retracking, "model_stamp", lambda workspace: 1)
+    monkeypatch.setattr(retracking, "model_stamp", lambda workspace, recording: 1)
     monkeypatch.setattr(retracking, "first_with_results", lambda workspace: None)
     mender = Mender(None, News())
     mender.request("film", 10, range(20))
