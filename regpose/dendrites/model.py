@@ -35,7 +35,9 @@ class Model:
         return tolerance_px(self.settings)
 
     def describe(self) -> dict[str, str]:
-        return self.measured | {"Confidence": f"of lying within {self.tolerance_px:g} px, uncalibrated"}
+        return self.measured | {
+            "Confidence": f"of lying within {self.tolerance_px:g} px, uncalibrated"
+        }
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:
         stored = [_VERSION, asdict(self.skeleton), self.individuals, self.measured]

@@ -8,7 +8,6 @@ from regpose.geometry import Floats, Indices
 from regpose.metrics.hota import Neighbours, best_pairs
 from regpose.metrics.pairing import positions_of
 from regpose.references import placed_positions
-from regpose.skeleton import Skeleton
 from regpose.tracks import Source, Tracks
 
 

@@ -11,6 +11,7 @@ from regpose.nuclei.looking import Looker
 from regpose.nuclei.mesh import carried
 from regpose.nuclei.model import NucleiModel
 from regpose.nuclei.stepping import GUESS_VARIANCE, LABEL_VARIANCE, Cells
+from regpose.nuclei.unmixing import Shapes
 from regpose.propagation.labels import working_labels
 from regpose.references import placed_positions
 from regpose.skeleton import Skeleton
@@ -55,6 +56,10 @@ class Course:
             points[missing] = carried(other[missing], other[both], points[both])
         variance = np.where(np.isfinite(given[:, 0]), LABEL_VARIANCE, GUESS_VARIANCE)
         return Cells(points, variance, 0 * points, points)
+
+    def shapes(self, frame: int, points: Floats) -> Shapes | None:
+        relief = self.looker.scene(frame).relief
+        return Shapes.learned(relief, points) if relief else None
 
     def points_in(self, tracks: Tracks, frame: int) -> Floats:
         return tracks.on_frames([frame]).positions[0, self.placed] / self.model.sigma

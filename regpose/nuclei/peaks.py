@@ -6,7 +6,7 @@ from functools import cached_property
 import numba
 import numpy as np
 
-from regpose.geometry import Floats, Indices
+from regpose.geometry import Flags, Floats, Indices
 from regpose.nuclei.filters import Layer, Pixels, as_volume, lattice, whole
 
 FILTER_WIDTH = 0.85  # of a spot's own: a little sharper parts close pairs, and loses little
@@ -28,6 +28,7 @@ class Relief:
     def __init__(self, image: Pixels, sigma: Floats) -> None:
         self.sigma = sigma
         self.sharp = whole(image).shrunk(sigma / 2.5)
+        self.size = np.divide(self.sharp.image.shape[::-1], self.sharp.zoom)
         self._levels = [self.sharp.blurred(FILTER_WIDTH * sigma)]
 
     def level(self, index: int) -> Layer:
@@ -63,10 +64,14 @@ class Relief:
 
     def _excess(self, noise: Layer) -> float:
         """How much rougher the response is than noise explains, as in a compressed film."""
-        size = np.divide(self.sharp.image.shape[::-1], self.sharp.zoom)
-        probes = np.random.default_rng(0).random((2000, len(size))) * (size - 1)
+        probes = np.random.default_rng(0).random((2000, len(self.size))) * (self.size - 1)
         spread = np.median(np.abs(self.height_at(probes, noise))) / 0.6745
         return max(1.0, float(spread) / 1.5)
+
+    def holds(self, points: Floats) -> Flags:
+        """Which of the points, in pixels, have their whole spot in the frame."""
+        margin = 1.5 * self.sigma
+        return np.asarray(((points >= margin) & (points < self.size - margin)).all(1))
 
     def height_at(self, points: Floats, noise: Layer | None = None) -> Floats:
         return self.response.at(points) / (noise or self.noise).at(points)

@@ -15,6 +15,7 @@ from regpose.nuclei.matching import Match
 from regpose.nuclei.model import NucleiModel
 from regpose.nuclei.scene import Scene
 from regpose.nuclei.stepping import Cells
+from regpose.nuclei.unmixing import Shapes
 from regpose.planning.tree import Branching
 from regpose.progress import Progress, no_progress
 from regpose.propagation.labels import ignored_frames, with_labels
@@ -93,7 +94,8 @@ def _walk(
     children = Counter(node.parent for node in nodes if node.parent != node.frame)
     scenes = course.looker.scenes([node.frame for node in nodes if node.frame not in finished])
     last: dict[int, Scene] = {}
-    for frame, parent, _ in nodes:
+    shapes: dict[int, Shapes | None] = {}
+    for frame, parent, root in nodes:
         before = course.anchored(frame) if frame == parent else known[parent]
         if done is not None and frame in finished:
             piece = done.on_frames([frame])
@@ -101,7 +103,11 @@ def _walk(
             scene, cells, found = next(scenes), before, None
             if frame != parent:
                 source = last.get(parent) or course.looker.scene(parent)
-                cells, found = stepper.step(before, source, scene, given=course.given(frame))
+                if root not in shapes:
+                    shapes[root] = course.shapes(root, before.rest)
+                cells, found = stepper.step(
+                    before, source, scene, given=course.given(frame), shapes=shapes[root]
+                )
             last = {frame: scene}
             yield (piece := course.tracks(frame, cells, lit(scene, cells, found)))
         points = course.points_in(piece, frame)

@@ -10,6 +10,7 @@ from regpose.nuclei.descriptors import Descriptors
 from regpose.nuclei.matching import Match, match
 from regpose.nuclei.mesh import Mesh, evenly
 from regpose.nuclei.scene import Scene
+from regpose.nuclei.unmixing import Shapes
 from regpose.settings import Phase
 
 LABEL_VARIANCE = 0.15**2
@@ -22,7 +23,10 @@ _RELAXATION = 0.03  # the share of the tissue's bending that the springs take ba
 _SEARCH, _NARROWING = 0.8, 0.5
 _DRIFT, _BEND_DRIFT, _FREE_DRIFT = 0.003, 0.1, 0.5
 _SURPRISE = 0.3
+_LAST_SEARCH, _TAILS = 0.2, 6.0
 _CROWD = 3.0  # Spots nearer than this blur into each other.
+_APART, _CLEAR = 3.5, 0.9  # A cell so far from others, and so sure of its peak, is placed by that.
+_UNMIXING_STEPS = 2
 _DESCRIPTOR_NOISE, _LEAST_CORRELATION = 1.5, 0.5
 _FINEST = 0.05**2  # No detector places a spot better.
 _LABEL_WEIGHT = 1 / _FINEST
@@ -54,16 +58,20 @@ class Stepper:
         *,
         hint: Floats | None = None,
         given: Floats | None = None,
+        shapes: Shapes | None = None,
     ) -> tuple[Cells, Match | None]:
         """Carry the cells from the parent frame into the scene.
 
         `hint` is where a rough registration puts them. Points that are not NaN in `given` go there.
+        With the `shapes` that they had at rest, cells that have no peak of their own are found too.
         """
         fit = _Fit(self, cells, parent, scene, given)
         if hint is not None:
             fit.points = hint
         for phase in self.phases:
             fit.run(phase)
+        if shapes and self.stiffness and self.phases and self.phases[-1].detections:
+            fit.unmix(self.phases[-1], shapes)
         return fit.result(), fit.found
 
 
@@ -77,6 +85,7 @@ class _Fit:
         self._given = np.full_like(cells.points, np.nan) if given is None else given
         self._fixed = np.asarray(np.isfinite(self._given).all(1))
         self.found: Match | None = None
+        self._unmixed: tuple[Indices, Floats, Floats] | None = None
         self.points = cells.points
         if stepper.stiffness and cells.velocity.any():
             even = evenly(np.ones(len(cells.points)), self._ndim)
@@ -95,6 +104,7 @@ class _Fit:
             self._discount_small_moves()
             stiffness, bent = _DETECTION_STIFFNESS, _RELAXATION * (self.points - self._cells.rest)
         start = self.points
+        self._slack = start, stiffness * phase.springs, bent
         for step in range(phase.steps):
             pulls, before = [], self.points
             if descriptors and self._scene.relief:
@@ -103,11 +113,38 @@ class _Fit:
             if phase.detections:
                 search = _SEARCH * 2**phase.level * _NARROWING**step
                 pulls.append(self._towards_spots(phase, search**2))
-            self._settle(pulls, start, stiffness * phase.springs, bent)
+            self._settle(pulls, *self._slack)
             if not phase.detections and length(self.points - before).max() < 2**phase.level / 4:
                 break
         if descriptors and not phase.detections and descriptors.correlation < _LEAST_CORRELATION:
             self.points = start  # The frames show different things: one may be dark.
+
+    def unmix(self, phase: Phase, shapes: Shapes) -> None:
+        """Go on with the last phase, but place crowded and dim cells by the picture itself."""
+        if not (self.found and (relief := self._scene.relief)):
+            return
+        peakless = (self._mesh.gap < _APART) | (self.found.chance < _CLEAR)
+        unclear = np.flatnonzero(peakless & relief.holds(self.points * relief.sigma))
+        if not unclear.size:
+            return
+        eye = np.eye(self._ndim)
+        back = self._mesh.gradient(self._cells.rest - self.points)
+        shapes, own = shapes.turned((eye + back).transpose(0, 2, 1)), self._own_variance()
+        for _ in range(_UNMIXING_STEPS):
+            moves, weights = self._towards_spots(phase, _LAST_SEARCH**2)
+            doubt = own + _LAST_SEARCH**2
+            sharpness, pull = shapes.match(relief, self.points, doubt, unclear)
+            sharpness = sharpness + _INERTIA * eye
+            moves = moves.copy()
+            moves[unclear] = np.linalg.solve(sharpness, pull[..., None])[..., 0]
+            noise = np.linalg.inv(sharpness) + _FINEST * eye
+            spread = noise + evenly(doubt[unclear], self._ndim)
+            left = moves[unclear]
+            surprise = (left * np.linalg.solve(spread, left[..., None])[..., 0]).sum(1)
+            trust = phase.detections / (1 + surprise / _TAILS)
+            weights[unclear] = np.linalg.inv(spread) * trust[:, None, None]
+            self._unmixed = unclear, self.points[unclear] + left, noise / trust[:, None, None]
+            self._settle([(moves, weights)], *self._slack)
 
     def result(self) -> Cells:
         """The tissue's answer, with each cell moved on towards its own spot, as by Kalman."""
@@ -120,6 +157,13 @@ class _Fit:
             surprise = _SURPRISE * (miss - 3 * (variance + noise)).clip(0)
             doubt = (1 - found.chance) * gain**2 * miss
             variance = variance + found.chance * (surprise + doubt - gain * variance)
+        if self._unmixed:
+            unclear, places, noise = self._unmixed
+            own = evenly(self._own_variance()[unclear], self._ndim)
+            gain = own @ np.linalg.inv(own + noise)
+            left = (places - self.points[unclear])[..., None]
+            points[unclear] = self.points[unclear] + (gain @ left)[..., 0]
+            variance[unclear] = np.einsum("nii->n", own - gain @ own) / self._ndim
         points = np.where(self._fixed[:, None], self._given, points)
         variance = np.where(self._fixed, LABEL_VARIANCE, variance.clip(1e-4, 9))
         return Cells(points, variance, points - self._cells.points, self._cells.rest)

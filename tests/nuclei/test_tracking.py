@@ -58,6 +58,12 @@ def test_dark_cells_are_carried_by_their_neighbours():
     assert tracks.visible[:, 0][simulation.activity > 0.8].mean() > 0.95
 
 
+def test_cells_that_blur_into_one_peak_keep_their_own_places():
+    simulation = simulate_nuclei(40, (160, 160), cells=150, spacing=3, contrast=0.4)
+    tracks = propagate(simulation.frames, simulation.labels(0), NUCLEI)
+    assert (errors(tracks, simulation)[-10:] < 2).mean() > 0.98  # Peaks alone give 0.92.
+
+
 def test_a_blank_frame_loses_nobody():
     simulation, frames = tissue(), film(tissue())
     frames[7] = 0
