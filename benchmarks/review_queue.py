@@ -64,15 +64,9 @@ def main() -> None:
         by_queue = trial(start, work / "queue", queue)
         by_chance = [trial(start, work / f"random-{n}", draw) for n, draw in enumerate(draws)]
     if by_chance:
-        print(
-            json.dumps(
-                {
-                    "queue": by_queue,
-                    "random_mean": round(np.mean(by_chance), 1),
-                    "ratio": round(by_queue / np.mean(by_chance), 2),
-                }
-            )
-        )
+        mean = np.mean(by_chance)
+        ratio = round(by_queue / mean, 2) if mean > 0 else None
+        print(json.dumps({"queue": by_queue, "random_mean": round(mean, 1), "ratio": ratio}))
 
 
 if __name__ == "__main__":
