@@ -99,6 +99,11 @@ class Workspace:
         version = self._edit_version(name), results_stamp(self.project, name)
         return self.cached(("own names", name), version, names)
 
+    def labels(self, name: str) -> Tracks | None:
+        """Under all the recording's names, so that what a frame still lacks can be counted."""
+        labels, own = self.recording(name).labels, self.own_names(name)
+        return labels.with_names(own.skeleton, own.individuals) if labels and own else labels
+
     def problem(self, name: str) -> str | None:
         """Why the recording's stored results are missing or out of date."""
         return result_problem(self.project, self.dataset(), name)

@@ -8,7 +8,6 @@ from pydantic import BaseModel
 
 from regpose import RegposeError
 from regpose.progress import Progress
-from regpose_adapters.results import tracking_command
 from regpose_adapters.running import discover_project, propagate_project
 from regpose_adapters.staging import unused_path
 from regpose_adapters.writing import FORMATS, export_project
@@ -30,7 +29,7 @@ class ExportBody(BaseModel):
 @router.post("/track")
 def track(session: Current) -> dict[str, Any]:
     labelled = any(recording.labels for recording in session.workspace.dataset().recordings)
-    if not (labelled or _discovers(session)):
+    if not (labelled or session.discovers()):
         raise RegposeError("Label a few frames first: tracking starts from them.")
     session.jobs.start("Tracking", partial(_track, session))
     return {"status": current_status(session)}
@@ -63,14 +62,9 @@ def more_suggestions(session: Current) -> dict[str, Any]:
     return {"status": current_status(session)}
 
 
-def _discovers(session: Session) -> bool:
-    workspace = session.workspace
-    return tracking_command(workspace.project, workspace.dataset().recordings) == "discover"
-
-
 def _track(session: Session, progress: Progress) -> str:
     session.workspace.reload()
-    run = discover_project if _discovers(session) else propagate_project
+    run = discover_project if session.discovers() else propagate_project
     report = run(session.workspace.project, progress=progress)
     for problem in report.problems:
         session.news.tell("error", problem)

@@ -1,13 +1,23 @@
 """Tracks as the JSON that the page draws from."""
 
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from regpose import Source, Tracks
+from regpose import Skeleton, Source, Tracks
+from regpose.reviewing.colours import keypoint_colours
 
 _TIMELINE_BINS = 1500
+
+
+def names_payload(skeleton: Skeleton, individuals: tuple[str, ...]) -> dict[str, Any]:
+    return {
+        "skeleton": asdict(skeleton),
+        "individuals": individuals,
+        "keypointColours": keypoint_colours(skeleton),
+    }
 
 
 def points_payload(tracks: Tracks) -> dict[str, Any]:
@@ -18,8 +28,7 @@ def points_payload(tracks: Tracks) -> dict[str, Any]:
     positions[~np.isfinite(tracks.positions).reshape(positions.shape)] = None
     confidence = np.floor(100 * np.nan_to_num(tracks.confidence.astype(float))) / 100
     return {
-        "individuals": tracks.individuals,
-        "keypoints": tracks.skeleton.keypoints,
+        **names_payload(tracks.skeleton, tracks.individuals),
         "frames": tracks.frames.tolist(),
         "positions": positions.tolist(),
         "confidence": confidence.reshape(shape).tolist(),

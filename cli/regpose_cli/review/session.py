@@ -5,6 +5,8 @@ from typing import Annotated, Self
 
 from fastapi import Depends, Request
 
+from regpose import Tracks
+from regpose_adapters.results import tracking_command
 from regpose_adapters.reviewing.workspace import Workspace
 from regpose_adapters.suggestions import Suggestion, labelled_frames, varied_frames
 from regpose_cli.review.jobs import Jobs
@@ -31,6 +33,20 @@ class Session:
         self.jobs.stop(_CLOSING_SECONDS)
         self.mender.close(_CLOSING_SECONDS)
 
+    def discovers(self) -> bool:
+        """Whether tracking the project means `discover`, which needs no labels.
+
+        It still does after a few corrections to what was discovered: `propagate` would follow
+        those points alone.
+        """
+        workspace, dataset = self.workspace, self.workspace.dataset()
+        guides = [
+            each
+            for each in dataset.recordings
+            if each.name not in dataset.discovered or _has_whole_frame(workspace.labels(each.name))
+        ]
+        return tracking_command(workspace.project, guides) == "discover"
+
     def suggestions(self, more: int = 0) -> list[Suggestion]:
         """Frames to label. They are chosen once, so that the list holds still while it is done."""
         workspace = self.workspace
@@ -43,6 +59,10 @@ class Session:
             kept = [s for s in self._suggested if s.recording in workspace.recording_names]
             self._suggested = kept + varied_frames(workspace, more, kept)
             return self._suggested
+
+
+def _has_whole_frame(labels: Tracks | None) -> bool:
+    return labels is not None and bool((labels.given | ~labels.owned).all((1, 2)).any())
 
 
 def _session(request: Request) -> Session:

@@ -9,11 +9,16 @@ from fastapi import APIRouter, Query, Response
 from fastapi.responses import JSONResponse
 
 from regpose import Skeleton
-from regpose.reviewing.colours import ANIMAL_COLOURS, keypoint_colours
+from regpose.reviewing.colours import ANIMAL_COLOURS
 from regpose.reviewing.sides import left_and_right
 from regpose_adapters.reviewing.pictures import Look, Projection
 from regpose_adapters.reviewing.worklists import project_queue, project_sheet
-from regpose_cli.review.payloads import labelled_payload, points_payload, timeline_payload
+from regpose_cli.review.payloads import (
+    labelled_payload,
+    names_payload,
+    points_payload,
+    timeline_payload,
+)
 from regpose_cli.review.session import Current, Session
 
 router = APIRouter()
@@ -55,10 +60,9 @@ def project(session: Current) -> dict[str, Any]:
     dataset, sources = workspace.dataset(), workspace.sources
     return {
         "name": workspace.project.path.absolute().parent.name,
-        "skeleton": dataset.skeleton and asdict(dataset.skeleton),
+        **names_payload(dataset.skeleton or Skeleton(()), dataset.individuals),
+        "discovers": session.discovers(),
         "sides": left_and_right(dataset.skeleton or Skeleton(())),
-        "individuals": dataset.individuals,
-        "keypointColours": keypoint_colours(dataset.skeleton or Skeleton(())),
         "animalColours": ANIMAL_COLOURS,
         "fixedKeypoints": (sources.skeleton or Skeleton(())).keypoints,
         "fixedIndividuals": sources.individuals,
@@ -68,7 +72,9 @@ def project(session: Current) -> dict[str, Any]:
             for name in workspace.recording_names
         ],
         "labelled": [
-            frame for r in dataset.recordings for frame in labelled_payload(r.name, r.labels)
+            frame
+            for name in workspace.recording_names
+            for frame in labelled_payload(name, workspace.labels(name))
         ],
     }
 

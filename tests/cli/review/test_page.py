@@ -8,9 +8,12 @@ import tifffile
 from numpy.testing import assert_array_equal
 
 from regpose import Source
+from regpose.simulation.nuclei import simulate_nuclei
 from regpose_adapters.project import open_project
 from regpose_adapters.rendering import render_project
 from regpose_adapters.reviewing.workspace import Workspace
+from regpose_cli.review.news import News
+from regpose_cli.review.session import Session
 from tests.reviews import mouse_project, perfect_tracks, plant_results, review_process
 
 BRIGHTEST = """(canvas) => {
@@ -123,6 +126,26 @@ def test_a_click_on_a_voxel_stores_its_centre_in_every_view(tmp_path, open_tab):
             assert stored == pytest.approx([21, 7, 4], abs=0.1), view
             tab.press("Control+z", "z")
             tab.expect("#coach").to_contain_text("Click cell")
+
+
+def test_cells_are_discovered_shown_corrected_and_then_followed(tmp_path, open_tab):
+    film = simulate_nuclei(10, (96, 96), cells=12, contrast=0.6).frames
+    stack = np.array([film.original(t) for t in range(len(film))])
+    tifffile.imwrite(tmp_path / "cells.tif", stack, imagej=True, metadata={"axes": "TYX"})
+    (tmp_path / "project.yaml").write_text("videos: [cells.tif]\npreset: nuclei")
+    with review_process(project := open_project(tmp_path)) as (_, url):
+        tab = open_tab(url)
+        tab.expect("#coach").to_contain_text("needs no labels")
+        tab.button("Track all").click()
+        tab.expect("#point-rows button").to_have_count(12, timeout=120_000)
+        tab.go_to(4)
+        x, y = tab.positions[0]
+        tab.drag((x, y), (x + 1, y + 1))
+        tab.expect("#tally").to_contain_text("Partly done1")
+        assert Session(Workspace(project), News()).discovers()
+        tab.press("Enter")
+        tab.expect("#tally").to_contain_text("Verified frames1")
+        assert not Session(Workspace(project), News()).discovers()
 
 
 def test_a_rendered_film_plays_in_the_browser(project, browser):

@@ -17,6 +17,9 @@ export function startCoach() {
 
 function advice() {
   if (!state.shown) return ["Opening the recording…"];
+  if (!state.slots.length && state.project.discovers) {
+    return ["This needs no labels. Press ", bold("Track all"), "."];
+  }
   if (!state.slots.length) return ["Name the keypoints under ", bold("Skeleton"), " to begin."];
   if (state.range) {
     return [

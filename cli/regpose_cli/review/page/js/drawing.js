@@ -4,6 +4,7 @@ import { HUMAN, VERIFIED, isDoubtful } from "./pose.js";
 import { state } from "./state.js";
 
 export const FONT = '12px system-ui, "Segoe UI", Roboto, "Liberation Sans", sans-serif';
+export const DOUBT_COLOUR = "#ffc23d";
 const OUTLINE = "#000c";
 
 /** `places` holds each point's place on the canvas, or null for one that is not drawn. */
@@ -54,7 +55,7 @@ export function drawPoint(context, place, point, colour, radius) {
     Object.assign(context, { strokeStyle: colour, lineWidth: 1 });
     context.stroke();
   }
-  if (isDoubtful(point)) drawRing(context, place, radius + 5, "#ffc23d", [3, 3]);
+  if (isDoubtful(point)) drawRing(context, place, radius + 5, DOUBT_COLOUR, [3, 3]);
 }
 
 export function drawRing(context, [x, y], radius, colour, dashes = []) {

@@ -79,7 +79,7 @@ export function verify(indices) {
 
 export const animals = () =>
   [...new Set(state.slots.map((slot) => slot.individual))].filter(
-    (name) => name !== "single" || !state.project.skeleton.unique.length,
+    (name) => name !== "single" || !state.shown.points.skeleton.unique.length,
   );
 
 /** The selected point's animal, or the only one; otherwise the user is asked. */

@@ -51,7 +51,7 @@ async function start() {
   await goTo(0, state.project.recordings[0].name);
   stayInStep();
   turnToQueueAfterTracking();
-  if (!state.project.skeleton) askNames();
+  if (!state.slots.length && !state.project.discovers) askNames();
   await loadSuggestions();
   if (state.list === "label") beginList(0);
 }

@@ -16,10 +16,10 @@ const isNamed = (item) => item.fixed || nameOf(item) !== "";
 
 export function askNames() {
   const { skeleton, individuals, fixedKeypoints, fixedIndividuals } = state.project;
-  keypoints = (skeleton?.keypoints ?? []).map((name) => entry(name, name, fixedKeypoints));
+  keypoints = skeleton.keypoints.map((name) => entry(name, name, fixedKeypoints));
   animals = individuals.map((name) => entry(name, name, fixedIndividuals));
   const entries = (names) => names.map((name) => keypoints.find(({ was }) => was === name));
-  [edges, pairs] = [skeleton?.edges ?? [], state.project.sides].map((all) => all.map(entries));
+  [edges, pairs] = [skeleton.edges, state.project.sides].map((all) => all.map(entries));
   if (!animals.length) animals.push(entry());
   keypoints.push(entry());
   const answer = ask({ id: "names", title: "Skeleton", body: layout(), action: "Save", accept });

@@ -75,7 +75,7 @@ async function show({ recording: name, frame: asked }) {
   ]);
   if (opened) update({ range: null, timeline: null });
   if (opened || before.frame !== frame) update({ dragged: null, hovered: null });
-  adoptNames(points.individuals);
+  adoptNames(points);
   const pending = state.pending.filter(({ arrives }) => points.generation < arrives);
   update({ shown: { recording, frame, look, picture, points }, pending });
   if (!behind) readAhead(recording, frame, look, opened ? 1 : frame - before.frame);
@@ -85,12 +85,12 @@ export const firstLook = ({ channel, depth }) => ({ channel, z: Math.floor((dept
 
 let slotsFor = null;
 
-/** The tracker may have found more animals than the project names. */
-export function adoptNames(individuals) {
-  const key = JSON.stringify([state.project.skeleton, individuals]);
+/** Names come with the points: the tracker may have found cells or animals that the project lacks. */
+export function adoptNames(names) {
+  const key = JSON.stringify([names.skeleton, names.individuals]);
   if (key === slotsFor) return;
   slotsFor = key;
-  const slots = makeSlots(state.project, individuals);
+  const slots = makeSlots(names);
   update({ slots, selected: null, hovered: null, dragged: null });
 }
 

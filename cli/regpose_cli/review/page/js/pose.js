@@ -16,9 +16,9 @@ export const slotName = ({ individual, keypoint }) => `${individual} ${keypoint}
 const slotKey = (individual, keypoint) => JSON.stringify([individual, keypoint]);
 
 /** One slot for each keypoint that each individual has, with the slots that it is joined to. */
-export function makeSlots(project, individuals) {
-  if (!project.skeleton) return [];
-  const { keypoints, edges, unique } = project.skeleton;
+export function makeSlots({ skeleton, individuals, keypointColours }) {
+  const { keypoints, edges, unique } = skeleton;
+  const { animalColours } = state.project;
   const owns = (individual, keypoint) =>
     !unique.length || (individual === "single") === unique.includes(keypoint);
   const slots = individuals.flatMap((individual, animal) =>
@@ -27,8 +27,8 @@ export function makeSlots(project, individuals) {
         individual,
         keypoint,
         key: slotKey(individual, keypoint),
-        colour: project.keypointColours[k],
-        animalColour: project.animalColours[animal % project.animalColours.length],
+        colour: keypointColours[k],
+        animalColour: animalColours[animal % animalColours.length],
         joined: [],
       }))
       .filter(({ keypoint }) => owns(individual, keypoint)),
@@ -45,9 +45,10 @@ export function makeSlots(project, individuals) {
 
 /** One row of the server's points. They are matched by name, for names can change meanwhile. */
 export function poseOf(points, row) {
+  const { keypoints } = points.skeleton;
   points.columns ??= new Map(
     points.individuals
-      .flatMap((individual) => points.keypoints.map((keypoint) => slotKey(individual, keypoint)))
+      .flatMap((individual) => keypoints.map((keypoint) => slotKey(individual, keypoint)))
       .map((key, column) => [key, column]),
   );
   return state.slots.map(({ key }) => {

@@ -33,7 +33,7 @@ function serial(load, delay = 0) {
 
 export async function loadProject() {
   update({ project: await get("project") });
-  adoptNames(state.shown?.points.individuals ?? state.project.individuals);
+  adoptNames(state.shown?.points ?? state.project);
 }
 
 const refreshProject = serial(loadProject);

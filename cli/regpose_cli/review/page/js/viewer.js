@@ -2,14 +2,15 @@
 
 import { camera, projector, scales, settleCamera } from "./camera.js";
 import { $, freshContext } from "./dom.js";
-import { drawEdges, drawPoint, drawRing, drawText, stroke } from "./drawing.js";
+import { DOUBT_COLOUR, drawEdges, drawPoint, drawRing, drawText, stroke } from "./drawing.js";
 import { pointsAround } from "./loading.js";
-import { currentPose, pointToPlace, poseOf, slotName } from "./pose.js";
+import { currentPose, isDoubtful, isGiven, pointToPlace, poseOf, slotName } from "./pose.js";
 import { onUpdate, state, update } from "./state.js";
 
 const TRAIL_FRAMES = 20;
 const SLICE_REACH = 2.5; // points this many slices away still show, more and more faintly
 const CROWD = 150; // with more points than this, they are drawn small
+const PACKED_PX = 6;
 
 export function startViewer() {
   new ResizeObserver(() => update()).observe($("viewer"));
@@ -63,6 +64,14 @@ function drawNames(context, places) {
   });
 }
 
+/** In a crowd, points close along a line would bury the body. The line alone shows until zoomed. */
+function isPacked(index, places) {
+  const { slots, show } = state;
+  const [x, y] = places[index];
+  const near = (to) => places[to] && Math.hypot(places[to][0] - x, places[to][1] - y) < PACKED_PX;
+  return slots.length > CROWD && show.skeleton && slots[index].joined.some(near);
+}
+
 function drawPoints(context, pose, places) {
   const { slots, selected, dragged } = state;
   const radius = slots.length > CROWD ? 2.5 : 4;
@@ -70,7 +79,9 @@ function drawPoints(context, pose, places) {
     if (!place) return;
     context.globalAlpha = nearness(pose[index]);
     const small = dragged?.index === index; // so that it does not cover what it is aimed at
-    drawPoint(context, place, pose[index], slots[index].colour, small ? 1.5 : radius);
+    if (isGiven(pose[index]) || !isPacked(index, places)) {
+      drawPoint(context, place, pose[index], slots[index].colour, small ? 1.5 : radius);
+    } else if (isDoubtful(pose[index])) drawRing(context, place, 1, DOUBT_COLOUR);
   });
   context.globalAlpha = 1;
   if (places[selected]) drawRing(context, places[selected], radius + 8, "#fff");
