@@ -35,7 +35,7 @@ def flow(arguments):
 def traces(_):
     """Tracked from one label, then each cell's change against its true activity."""
     for second_channel in (False, True):
-        for exposure in (50, 200):
+        for exposure in (50, 200, 800):
             options = {"second_channel": second_channel, "exposure": exposure}
             simulation = simulate_nuclei(firing_rate=0.01, **options)
             settings = Settings(method="nuclei", channel=0 if second_channel else None)
