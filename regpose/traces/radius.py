@@ -11,12 +11,13 @@ from regpose.traces.photometry import light_around
 _STEPS_TO_DOUBLE = 4
 _RADII_PX = 1.25 * 2 ** (np.arange(24) / _STEPS_TO_DOUBLE)
 _PATIENCE = 2  # steps past the best, before it is taken
+_GOOD_ENOUGH = 0.9  # of the best score: a smaller sphere takes in less of its neighbours
 _MOST_POINTS = 150
 _USUAL_PX = 3.0
 
 
 def best_radius_px(examples: Sequence[tuple[Image, Floats]], voxel: Floats) -> float:
-    """From (image with channels, points) pairs: the first radius at which signal over noise peaks.
+    """From (image with channels, points) pairs: the least radius near the best signal over noise.
 
     The tissue's glow stands out too, by the square of the radius. Taking away a quarter of the
     contrast at twice the radius cancels that, or the search would run on to the size of the body.
@@ -27,9 +28,11 @@ def best_radius_px(examples: Sequence[tuple[Image, Floats]], voxel: Floats) -> f
         contrasts.append(contrast)
         voxels.append(count)
         if (step := len(contrasts) - 1 - _STEPS_TO_DOUBLE) >= 0:
-            scores.append((contrasts[step] - contrast / 4) * np.sqrt(voxels[step]))
+            glow = max(contrast, 0) / 4  # Below 0, crowding has left no true background.
+            scores.append((contrasts[step] - glow) * np.sqrt(voxels[step]))
             if step - (best := int(np.argmax(scores))) >= _PATIENCE:
-                return round(float(_RADII_PX[best]), 1) if scores[best] > 0 else _USUAL_PX
+                least = np.argmax(np.array(scores) >= _GOOD_ENOUGH * scores[best])
+                return round(float(_RADII_PX[least]), 1) if scores[best] > 0 else _USUAL_PX
     return _USUAL_PX
 
 
