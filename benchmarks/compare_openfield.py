@@ -34,6 +34,7 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--batch-size", default="1")
     parser.add_argument("--add-tracked", default="40")
     parser.add_argument("--backbone", help="in place of DeepLabCut's resnet50_gn")
+    parser.add_argument("--crop", help="the side of training crops, in place of 448 px")
     parser.add_argument("--device", default="cpu")
     return parser.parse_args()
 
@@ -73,6 +74,8 @@ def main() -> int:
     ]
     if given.backbone:
         command += ["--dlc-set", f"model.backbone.model_name={given.backbone}"]
+    for side in ("width", "height") if given.crop else ():
+        command += ["--dlc-set", f"data.train.crop_sampling.{side}={given.crop}"]
     return subprocess.run(command, check=False).returncode
 
 
