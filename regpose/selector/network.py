@@ -36,13 +36,13 @@ class Selector(Network):
         self.register_buffer("shift", torch.zeros(sum(self._counts)))
         self.register_buffer("gain", torch.ones(sum(self._counts)))
         widths = zip(self._counts, (_NARROW, _WIDE, _WIDE), strict=True)
-        self.weigh = nn.ModuleList(nn.Conv2d(count, width, 1) for count, width in widths)
-        self.place = nn.Conv2d(2, _WIDE, 1)
+        self.weigh = nn.ModuleList(_pointwise(count, width) for count, width in widths)
+        self.place = _pointwise(2, _WIDE)
         self.context = nn.Conv2d(_WIDE, _WIDE, 3, padding=2, dilation=2)
         self.middle = nn.Conv2d(_WIDE, _WIDE, 3, padding=1)
-        self.narrow = nn.Conv2d(_WIDE, _NARROW + outputs, 1)
+        self.narrow = _pointwise(_WIDE, _NARROW + outputs)
         self.fine = nn.Conv2d(_NARROW, _NARROW, 3, padding=1)
-        self.maps = nn.Conv2d(_NARROW, outputs, 1)
+        self.maps = _pointwise(_NARROW, outputs)
         self.absent = nn.Parameter(torch.full((outputs,), 2.0))
 
     def initialise(self, generator: torch.Generator) -> None:
@@ -98,3 +98,11 @@ class Selector(Network):
 
 def _doubled(x: Tensor) -> Tensor:
     return functional.interpolate(x, scale_factor=2, mode="bilinear")
+
+
+def _pointwise(inputs: int, outputs: int) -> nn.Conv2d:
+    """A 1 × 1 kernel is the same dilated, but torch then runs one routine on any number of threads.
+
+    Otherwise it rounds differently on one, and a worker's tracks part from the local run's.
+    """
+    return nn.Conv2d(inputs, outputs, 1, dilation=2)

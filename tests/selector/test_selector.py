@@ -100,3 +100,17 @@ def test_the_networks_keep_every_tensor_on_their_device(backbone):
     images = torch.empty(2, 1, 48, 64, device=meta)
     maps, absent = selector(selector.channels(images, Backbone().on(meta) if backbone else None))
     assert (maps.shape, absent.shape, maps.device) == ((2, 5, 12, 16), (2, 5), meta)
+
+
+def test_the_number_of_threads_does_not_change_the_answer():
+    selector, threads = Selector(4, backbone=False, knows_place=True), torch.get_num_threads()
+    generator, answers = torch.Generator().manual_seed(0), []
+    selector.initialise(generator)
+    images = torch.rand(2, 1, 160, 192, generator=generator)
+    try:
+        for count in (1, 2):
+            torch.set_num_threads(count)
+            answers.append(selector(selector.channels(images, None))[0])
+    finally:
+        torch.set_num_threads(threads)
+    assert torch.equal(*answers)
