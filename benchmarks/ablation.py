@@ -12,7 +12,7 @@ import numpy as np
 
 from regpose import Settings, Tracks
 from regpose.api import track_recording
-from regpose.propagation import fit, load_model
+from regpose.engine import fit, load_model
 from regpose_adapters import read_labels
 
 # name: (label file, pixels within which a point is right, first frame scored)

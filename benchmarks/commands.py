@@ -54,18 +54,18 @@ def set_videos(folder: Path, videos: list[str]) -> None:
 def write_repeated(openfield: Path, path: Path, frames: int) -> None:
     """The public video, over and over until it is `frames` long."""
 
-    def pictures():
+    def images():
         while True:
             with av.open(openfield / VIDEO) as video:
                 for frame in video.decode(video=0):
                     yield frame.to_ndarray(format="gray")
 
-    with av.open(path, "w") as film:
-        stream = film.add_stream("libx264", 30, {"preset": "ultrafast"})
-        stream.height, stream.width = next(pictures()).shape
-        for picture in itertools.islice(pictures(), frames):
-            film.mux(stream.encode(av.VideoFrame.from_ndarray(picture, format="gray")))
-        film.mux(stream.encode())
+    with av.open(path, "w") as container:
+        stream = container.add_stream("libx264", 30, {"preset": "ultrafast"})
+        stream.height, stream.width = next(images()).shape
+        for image in itertools.islice(images(), frames):
+            container.mux(stream.encode(av.VideoFrame.from_ndarray(image, format="gray")))
+        container.mux(stream.encode())
 
 
 def megabytes(paths) -> float:

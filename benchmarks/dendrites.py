@@ -10,10 +10,10 @@ from reporting import run_parts, timed
 from scipy.ndimage import map_coordinates
 
 from regpose import Settings, Tracks, propagate
+from regpose.core.trees import Tree
 from regpose.metrics.trees import mean_distance, tree_distance
 from regpose.settings.dendrite import TreeTerm
-from regpose.simulation.dendrite import simulate_dendrite
-from regpose.trees import Tree
+from regpose.simulation.dendrite.simulator import simulate_dendrite
 
 
 def simulated(frames: int = 100, *arguments, **options) -> tuple[np.ndarray, Tracks]:
@@ -21,14 +21,14 @@ def simulated(frames: int = 100, *arguments, **options) -> tuple[np.ndarray, Tra
     return np.array([simulation.frames.original(t) for t in range(frames)]), simulation.truth
 
 
-def by_regpose(film: np.ndarray, trace: Tracks, **settings) -> np.ndarray:
-    return propagate(film, trace, Settings(**{"method": "dendrite"} | settings)).positions[:, 0]
+def by_regpose(video: np.ndarray, trace: Tracks, **settings) -> np.ndarray:
+    return propagate(video, trace, Settings(**{"method": "dendrite"} | settings)).positions[:, 0]
 
 
-def by_flow(film: np.ndarray, trace: Tracks) -> np.ndarray:
+def by_flow(video: np.ndarray, trace: Tracks) -> np.ndarray:
     """Each node follows OpenCV's DIS flow from frame to frame."""
-    low, high = np.percentile(film[0], [1, 99.9])
-    grey = (255 * (film - low) / (high - low)).clip(0, 255).astype(np.uint8)
+    low, high = np.percentile(video[0], [1, 99.9])
+    grey = (255 * (video - low) / (high - low)).clip(0, 255).astype(np.uint8)
     flow, nodes = (
         cv2.DISOpticalFlow_create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM),
         [trace.positions[0, 0]],
@@ -40,8 +40,8 @@ def by_flow(film: np.ndarray, trace: Tracks) -> np.ndarray:
     return np.array(nodes)
 
 
-def compared(films: list[tuple[np.ndarray, Tracks]]):
-    """Each film is traced on its first frame."""
+def compared(videos: list[tuple[np.ndarray, Tracks]]):
+    """Each video is traced on its first frame."""
     trackers = {
         "`dendrite`": by_regpose,
         "DIS optical flow": by_flow,
@@ -52,9 +52,9 @@ def compared(films: list[tuple[np.ndarray, Tracks]]):
     }
     for name, track in trackers.items():
         distances = []
-        for film, truth in films:
+        for video, truth in videos:
             tree = Tree.of(truth.skeleton)
-            pairs = zip(track(film, truth.on_frames([0]))[1:], truth.positions[1:, 0], strict=True)
+            pairs = zip(track(video, truth.on_frames([0]))[1:], truth.positions[1:, 0], strict=True)
             distances += [tree_distance(tree, found, tree, true) for found, true in pairs]
         mean = mean_distance(distances)
         yield {"": name, "SD, px": mean.sd_px, "%SSD": 100 * mean.share_apart}
@@ -67,8 +67,8 @@ def rivals(_):
 def growth(_):
     """The first row pays for compiling."""
     for frames, neurons in ((5, 1), (40, 1), (400, 1), (40, 10)):
-        film, truth = simulated(frames, (256 * neurons, 192), neurons=neurons)
-        seconds = timed(by_regpose, film, truth.on_frames([0]))[1]
+        video, truth = simulated(frames, (256 * neurons, 192), neurons=neurons)
+        seconds = timed(by_regpose, video, truth.on_frames([0]))[1]
         yield {"Frames": frames, "Nodes": len(truth.skeleton.keypoints), "CPU s": seconds}
 
 

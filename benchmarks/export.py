@@ -23,9 +23,9 @@ import numpy as np
 
 from regpose import Source, Tracks
 from regpose_adapters import open_project
-from regpose_adapters.results.stamps import Inputs
+from regpose_adapters.formats.registry import FORMATS
+from regpose_adapters.results.fingerprints import Inputs
 from regpose_adapters.results.store import Header, write_results
-from regpose_adapters.writing import FORMATS
 
 MILLION, MOST_SECONDS, MOST_MB = 1_000_000, 30, 2000
 MOST_GROWTH = 1.2  # In the time for each point, from one size to the next.
@@ -37,7 +37,7 @@ class Cost(NamedTuple):
     peak_mb: float
 
 
-def write_film(path: Path, count: int) -> None:
+def write_video(path: Path, count: int) -> None:
     with av.open(str(path), "w") as file:
         stream = file.add_stream("libx264", 30, {"preset": "ultrafast"})
         stream.width = stream.height = 32
@@ -48,10 +48,10 @@ def write_film(path: Path, count: int) -> None:
 
 def make_project(folder: Path, points: int, animals: int, keypoints: int) -> None:
     count = -(-points // (animals * keypoints))
-    write_film(folder / "film.mp4", count)
+    write_video(folder / "video.mp4", count)
     rows = [f"0,animal{a},point{k},{k % 32},{a}" for a in range(animals) for k in range(keypoints)]
     (folder / "labels.csv").write_text("\n".join(["frame,individual,keypoint,x,y", *rows]))
-    (folder / "project.yaml").write_text("labels: labels.csv\nvideos: [film.mp4]\n")
+    (folder / "project.yaml").write_text("labels: labels.csv\nvideos: [video.mp4]\n")
     project = open_project(folder)
     dataset, rng = project.load(), np.random.default_rng(0)
     (recording,) = dataset.recordings

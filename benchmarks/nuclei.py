@@ -7,7 +7,7 @@ import numpy as np
 from reporting import hota_of, run_parts, timed
 
 from regpose import ArrayFrames, Recording, Settings, discover, propagate
-from regpose.simulation.nuclei import simulate_nuclei
+from regpose.simulation.nuclei.simulator import simulate_nuclei
 from regpose.traces.measuring import measure_traces
 from regpose_adapters.media.opening import open_frames
 
@@ -24,11 +24,11 @@ def flow(arguments):
     video = open_frames(arguments.video)
     for seed in range(2):
         simulation = simulate_nuclei(200, (1024, 1024), video=video, seed=seed)
-        film, truth = drawn(simulation), simulation.truth
+        recorded, truth = drawn(simulation), simulation.truth
         yield {
             "Seed": seed,
-            "One reference": hota_of(truth, propagate(film, simulation.labels(100), NUCLEI), 2),
-            "No labels": hota_of(truth, discover(film, NUCLEI), 2),
+            "One reference": hota_of(truth, propagate(recorded, simulation.labels(100), NUCLEI), 2),
+            "No labels": hota_of(truth, discover(recorded, NUCLEI), 2),
         }
 
 
@@ -39,9 +39,9 @@ def traces(_):
             options = {"second_channel": second_channel, "exposure": exposure}
             simulation = simulate_nuclei(firing_rate=0.01, **options)
             settings = Settings(method="nuclei", channel=0 if second_channel else None)
-            film, fired = drawn(simulation), np.ptp(simulation.activity, axis=0) > 0.5
-            tracks = propagate(film, simulation.labels(100), settings)
-            measured = measure_traces(Recording("film", film), tracks, settings)
+            video, fired = drawn(simulation), np.ptp(simulation.activity, axis=0) > 0.5
+            tracks = propagate(video, simulation.labels(100), settings)
+            measured = measure_traces(Recording("video", video), tracks, settings)
             row = options | {"hota": hota_of(simulation.truth, tracks, 2)}
             for title, suffix in (("Raw", ""), ("Denoised", "_denoised")):
                 values = np.nan_to_num(measured.columns[measured.headline + suffix][:, fired])
@@ -54,15 +54,15 @@ def growth(_):
     """Ten times the cells, in ten times the area. The first row pays for compiling."""
     for cells, side in ((50, 256), (200, 512), (2000, 1619)):
         simulation = simulate_nuclei(40, (side, side), cells=cells, amplitude=2)
-        film = drawn(simulation)
+        video = drawn(simulation)
         yield {
             "Cells": cells,
-            "propagate, CPU s": timed(propagate, film, simulation.labels(20), NUCLEI)[1],
-            "discover, CPU s": timed(discover, film, NUCLEI)[1],
+            "propagate, CPU s": timed(propagate, video, simulation.labels(20), NUCLEI)[1],
+            "discover, CPU s": timed(discover, video, NUCLEI)[1],
         }
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--video", type=Path, help="for `flow`: the film that gives the motion")
+    parser.add_argument("--video", type=Path, help="for `flow`: the video that gives the motion")
     run_parts(parser, flow, traces, growth)

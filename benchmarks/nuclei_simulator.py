@@ -16,7 +16,7 @@ from collections.abc import Callable
 from functools import partial
 
 SIZES = {"2D": (1024, 1024), "3D": (200, 200, 200)}
-FILM_FRAMES = 200
+VIDEO_FRAMES = 200
 
 
 def seconds_each(draw: Callable[[int], object], frames: int) -> float:
@@ -28,11 +28,13 @@ def seconds_each(draw: Callable[[int], object], frames: int) -> float:
 
 
 def ours(size: tuple[int, ...], cells: int, frames: int) -> float:
-    from regpose.simulation.nuclei import simulate_nuclei
+    from regpose.simulation.nuclei.simulator import simulate_nuclei
 
     start = time.process_time()
-    film = simulate_nuclei(FILM_FRAMES, size, cells=cells, drift=30 if len(size) == 2 else 6).frames
-    return (time.process_time() - start) / FILM_FRAMES + seconds_each(film.original, frames)
+    video = simulate_nuclei(
+        VIDEO_FRAMES, size, cells=cells, drift=30 if len(size) == 2 else 6
+    ).frames
+    return (time.process_time() - start) / VIDEO_FRAMES + seconds_each(video.original, frames)
 
 
 def authors(size: tuple[int, ...], frames: int) -> dict[str, float]:

@@ -1,8 +1,8 @@
-"""How quickly a long film opens, seeks and decodes. Prints JSON.
+"""How quickly a long video opens, seeks and decodes. Prints JSON.
 
-    python benchmarks/reading.py FILM.mp4 [--frames 108000]
+    python benchmarks/reading.py VIDEO.mp4 [--frames 108000]
 
-The film is repeated, without being encoded again, until it has that many frames.
+The video is repeated, without being encoded again, until it has that many frames.
 """
 
 import argparse
@@ -16,17 +16,17 @@ from pathlib import Path
 import av
 import numpy as np
 
-from regpose_adapters.media.video import VideoFrames
+from regpose_adapters.media.video.frames import VideoFrames
 
 
-def repeat_film(source: Path, path: Path, count: int) -> None:
+def repeat_video(source: Path, path: Path, count: int) -> None:
     with av.open(path, "w") as out:
         stream, written, start = None, 0, 0
         while written < count:
-            with av.open(source) as film:
-                video = film.streams.video[0]
+            with av.open(source) as container:
+                video = container.streams.video[0]
                 stream = stream or out.add_stream_from_template(video)
-                for packet in film.demux(video):
+                for packet in container.demux(video):
                     if packet.size:
                         packet.pts, packet.dts = packet.pts + start, packet.dts + start
                         packet.stream = stream
@@ -65,12 +65,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("film", type=Path)
+    parser.add_argument("video", type=Path)
     parser.add_argument("--frames", type=int, default=108_000)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         os.environ["REGPOSE_CACHE"] = scratch
-        repeat_film(arguments.film, path := Path(scratch) / "long.mp4", arguments.frames)
+        repeat_video(arguments.video, path := Path(scratch) / "long.mp4", arguments.frames)
         figures = measure(path)
     for at, clock in enumerate(("wall", "cpu")):
         print(json.dumps({"clock": clock} | {k: round(v[at], 2) for k, v in figures.items()}))

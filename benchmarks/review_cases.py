@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from regpose import Source, Tracks
-from regpose_adapters.project import open_project
-from regpose_adapters.reading import read_labels
-from regpose_adapters.reviewing import editing
-from regpose_adapters.reviewing.editing import Point
-from regpose_adapters.reviewing.naming import Name, set_names
-from regpose_adapters.reviewing.workspace import Workspace
+from regpose_adapters.formats.reading import read_labels
+from regpose_adapters.project.project import open_project
+from regpose_adapters.review import editing
+from regpose_adapters.review.editing import Point
+from regpose_adapters.review.naming import Name, set_names
+from regpose_adapters.review.workspace import Workspace
 from regpose_adapters.running import propagate_project
 
 # name: (its label file, the distance in pixels within which a point is right)

@@ -20,9 +20,9 @@ from pathlib import Path
 import numpy as np
 from review_cases import Reviewer, start_case
 
-from regpose_adapters.reviewing import editing
-from regpose_adapters.reviewing.worklists import project_sheet
-from regpose_adapters.suggestions import suggest_frames, varied_frames
+from regpose_adapters.review import editing
+from regpose_adapters.review.suggestions import suggest_frames, varied_frames
+from regpose_adapters.review.worklists import project_sheet
 
 GOAL = 200
 TILES = 20  # what a page of 1366 × 700 holds of two animals

@@ -3,7 +3,7 @@
     python benchmarks/review_latency.py DATA/openfield
 
 Each time runs from the key or the request until the canvas has been drawn, and is taken inside the
-page. An hour-long film, which is that video over and over, is timed from the start of the command.
+page. An hour-long video, which is that video over and over, is timed from the start of the command.
 """
 
 import argparse
@@ -24,9 +24,9 @@ import numpy as np
 from commands import VIDEO, fit_project, regpose, set_videos
 from playwright.sync_api import sync_playwright
 
-from regpose_adapters.project import open_project
+from regpose_adapters.project.project import open_project
 from regpose_adapters.results import read_results
-from regpose_adapters.results.stamps import Inputs
+from regpose_adapters.results.fingerprints import Inputs
 from regpose_adapters.results.store import Header, write_results
 
 HOUR = 108_000
@@ -72,16 +72,16 @@ def time_page(browser, folder: Path) -> dict:
 
 
 def write_hour(video: Path, path: Path) -> None:
-    """Copies the packets, so the film keeps its codec and its key frames."""
-    with av.open(path, "w") as film:
+    """Copies the packets, so the video keeps its codec and its key frames."""
+    with av.open(path, "w") as container:
         stream, written, offset = None, 0, 0
         while written < HOUR:
             with av.open(video) as source:
-                stream = stream or film.add_stream_from_template(source.streams.video[0])
+                stream = stream or container.add_stream_from_template(source.streams.video[0])
                 for packet in (packet for packet in source.demux(video=0) if packet.size):
                     packet.pts, packet.dts = packet.pts + offset, packet.dts + offset
                     packet.stream = stream
-                    film.mux(packet)
+                    container.mux(packet)
                     written += 1
                 offset += source.streams.video[0].duration
 

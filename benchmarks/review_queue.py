@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 from review_cases import CASES, Reviewer, evenly_spaced, start_case
 
-from regpose_adapters.reviewing.worklists import project_queue
-from regpose_adapters.suggestions import labelled_frames
+from regpose_adapters.review.suggestions import labelled_frames
+from regpose_adapters.review.worklists import project_queue
 
 FRAMES = 10
 

@@ -6,7 +6,7 @@ import numpy as np
 from reporting import hota_of, run_parts, timed
 
 from regpose import ArrayFrames, Detections, Recording, RegposeError, Settings, discover
-from regpose.simulation.worm_head import WormHead
+from regpose.simulation.worm_head.simulator import WormHead
 from regpose_adapters.media.imageless import ImagelessFrames
 
 VARIANTS = {

@@ -15,9 +15,10 @@ from skimage.filters import threshold_otsu
 from skimage.morphology import skeletonize
 
 from regpose import Settings, Source, Tracks, discover
+from regpose.core.centre_lines import body_skeleton
+from regpose.core.trees import evenly_spaced
 from regpose.metrics.centre_lines import line_score
-from regpose.simulation.worms import body_skeleton, simulate_worms
-from regpose.trees import evenly_spaced
+from regpose.simulation.worms.simulator import simulate_worms
 
 WORMS = Settings(method="worms")
 WITHIN_PX = 3
@@ -25,7 +26,7 @@ SHORTEST_PX, FURTHEST_STEP_PX = 15, 6
 
 
 def dark_pixels(image: np.ndarray) -> np.ndarray:
-    """Otsu's threshold, on the picture less its plate."""
+    """Otsu's threshold, on the image less its plate."""
     relief = cv2.medianBlur(image, 31) - cv2.GaussianBlur(image.astype(np.float32), (0, 0), 0.7)
     return relief > threshold_otsu(relief)
 
@@ -43,17 +44,17 @@ def skeleton_lines(image: np.ndarray) -> list[np.ndarray]:
     return lines
 
 
-def skeleton_tracks(film: np.ndarray) -> Tracks:
+def skeleton_tracks(video: np.ndarray) -> Tracks:
     """Each line goes on as the nearest of the next frame."""
     found, count, names, before = [], 0, [], np.empty((0, 2))
-    for frame, lines in enumerate(map(skeleton_lines, film)):
+    for frame, lines in enumerate(map(skeleton_lines, video)):
         centres = np.reshape([line.mean(0) for line in lines], (-1, 2))
         gaps = cdist(centres, before).clip(max=FURTHEST_STEP_PX)
         pairs = zip(*linear_sum_assignment(gaps), strict=True)
         kept = {new: names[old] for new, old in pairs if gaps[new, old] < FURTHEST_STEP_PX}
         names = [kept[n] if n in kept else (count := count + 1) - 1 for n in range(len(lines))]
         found, before = found + [(frame, *each) for each in zip(names, lines, strict=True)], centres
-    tracks = Tracks.empty(body_skeleton(), list(map(str, range(count))), range(len(film)))
+    tracks = Tracks.empty(body_skeleton(), list(map(str, range(count))), range(len(video)))
     for *at, line in found:
         tracks.positions[*at], tracks.visible[*at], tracks.source[*at] = line, True, Source.TRACKED
     return tracks
@@ -62,20 +63,20 @@ def skeleton_tracks(film: np.ndarray) -> Tracks:
 def density(_):
     for worms in (30, 60, 120, 240, 480):
         plate, row = simulate_worms(60, worms=worms, seed=1), {"Worms": worms}
-        film = np.array([plate.original(frame) for frame in range(len(plate))])
-        for name, found in (("", discover(film, WORMS)), ("Baseline ", skeleton_tracks(film))):
+        video = np.array([plate.original(frame) for frame in range(len(plate))])
+        for name, found in (("", discover(video, WORMS)), ("Baseline ", skeleton_tracks(video))):
             score = line_score([(plate.truth, found)], WITHIN_PX)
             row |= {name + key: getattr(score, key) for key in ("recall", "precision", "integrity")}
         yield row
 
 
 def real(arguments):
-    film = tifffile.imread(arguments.clip)
-    found, backward = discover(film, WORMS), discover(film[::-1], WORMS)
+    video = tifffile.imread(arguments.clip)
+    found, backward = discover(video, WORMS), discover(video[::-1], WORMS)
     for field in (backward.positions, backward.visible, backward.source):
         field[:] = field[::-1]
     covered = []
-    for image, lines in zip(film, found.positions, strict=True):
+    for image, lines in zip(video, found.positions, strict=True):
         clear, lines = np.ones(image.shape, np.uint8), lines[np.isfinite(lines).all((1, 2))]
         cv2.polylines(clear, list((16 * lines).round().astype(np.int32)), False, 0, shift=4)
         distance = cv2.distanceTransform(clear, cv2.DIST_L2, cv2.DIST_MASK_PRECISE)

@@ -10,7 +10,7 @@
 # keypoints: [snout, tail]
 # blanks: unknown            # A blank in a labelled frame is not a hidden point.
 
-# The picture
+# The image
 # channel: 1                 # Green alone.
 # gamma: 0.7                 # Brightens dim limbs.
 # crop: [40, 600, 20, 460]   # The arena: x1, x2, y1, y2.

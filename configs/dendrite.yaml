@@ -1,4 +1,4 @@
-# A neuron traced once as an SWC file, followed through a calcium film.
+# A neuron traced once as an SWC file, followed through a calcium video.
 #
 # The width of the dendrites and the size of the soma are measured on the traced frame. To make a
 # preset of your own, copy this file, take the # off the lines that you change, and give its path as
@@ -9,9 +9,9 @@ method: dendrite
 # The trace
 # trace_frame: 12            # Counted from 0.
 # trace_units: micrometres
-# voxel_size: [0.5, 0.5, 2]  # In micrometres, where the film's file does not say.
+# voxel_size: [0.5, 0.5, 2]  # In micrometres, where the video's file does not say.
 
-# The picture
+# The image
 # channel: 1                 # Green alone.
 
 # Motion

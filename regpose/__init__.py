@@ -1,12 +1,17 @@
 """Track keypoints through whole recordings from a few labelled frames: arrays in, tracks out."""
 
+from importlib.metadata import version
+
 from regpose.api import discover, propagate
-from regpose.detections import Detections
+from regpose.core.detections import Detections
+from regpose.core.frames import ArrayFrames, Frames, Recording
+from regpose.core.skeleton import Skeleton
+from regpose.core.tracks import Source, Tracks
 from regpose.errors import RegposeError, RegposeWarning
-from regpose.frames import ArrayFrames, Frames, Recording
 from regpose.settings import Settings
-from regpose.skeleton import Skeleton
-from regpose.tracks import Source, Tracks
+from regpose.traces.options import TraceOptions
+
+__version__ = version("regpose")
 
 __all__ = [
     "ArrayFrames",
@@ -18,6 +23,7 @@ __all__ = [
     "Settings",
     "Skeleton",
     "Source",
+    "TraceOptions",
     "Tracks",
     "discover",
     "propagate",

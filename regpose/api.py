@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from regpose import engine
-from regpose.discovery import LocalWork
+from regpose.core.frames import ArrayFrames, Frames, Recording
+from regpose.core.tracks import Tracks
+from regpose.engine.executor import LocalExecutor
+from regpose.engine.method import Model
 from regpose.errors import RegposeError
-from regpose.frames import ArrayFrames, Frames, Recording
 from regpose.progress import Progress, no_progress
 from regpose.settings import Settings
-from regpose.tracks import Tracks
 
 
 def propagate(
@@ -21,10 +22,29 @@ def propagate(
     *,
     progress: Progress = no_progress,
 ) -> Tracks:
-    """Carry the labels through every frame.
+    """Track the labelled keypoints through every frame.
 
-    `frames` is a film as an array (frames, [z,] y, x[, channels]), or any `Frames`: for stills,
-    give `ArrayFrames(images, ordered=False)`.
+    Parameters
+    ----------
+    frames : array or Frames
+        A video shaped (frames, [z,] y, x[, channels]), with colour as RGB. For unrelated images,
+        pass ``ArrayFrames(images, ordered=False)``.
+    labels : Tracks
+        The labelled frames, as from `Tracks.from_labels`.
+    settings : Settings, optional
+        By default, the ``behaviour`` preset.
+    progress : callable, optional
+        Called as ``progress(task, done, total)``.
+
+    Returns
+    -------
+    Tracks
+        One row per frame, with positions in pixels. The labels are unchanged.
+
+    Raises
+    ------
+    RegposeError
+        If the labels, frames and settings do not fit together.
     """
     if not isinstance(frames, Frames):
         frames = ArrayFrames(frames, ndim=labels.ndim)
@@ -36,11 +56,27 @@ def propagate(
 def discover(
     frames: Frames | Recording | Any, settings: Settings, *, progress: Progress = no_progress
 ) -> Tracks:
-    """Find what there is to track, and track it, by the method that `settings.method` names.
+    """Find cells or worms and track them, with no labels.
 
-    `frames` is an array (frames, y, x), or any `Frames`: for volumes, give
-    `ArrayFrames(array, ndim=3)`. A `Recording` can add a mask or detections; its labels are
-    not used.
+    Parameters
+    ----------
+    frames : array, Frames or Recording
+        A video shaped (frames, y, x). For volumes, pass ``ArrayFrames(array, ndim=3)``. A
+        `Recording` can add a mask or detections; its labels are ignored.
+    settings : Settings
+        Its ``method`` must be ``nuclei``, ``worm-head`` or ``worms``.
+    progress : callable, optional
+        Called as ``progress(task, done, total)``.
+
+    Returns
+    -------
+    Tracks
+        One row per frame, with positions in pixels and generated names.
+
+    Raises
+    ------
+    RegposeError
+        If the method needs labels, or finds nothing.
     """
     if not isinstance(frames, Frames | Recording):
         if len(frames) and np.ndim(frames[0]) > 2:
@@ -51,18 +87,15 @@ def discover(
         frames = ArrayFrames(frames)
     recording = Recording("frames", frames) if isinstance(frames, Frames) else frames
     recording = replace(recording, labels=None)
-    engine.check_discovery(recording, settings)
-    found = engine.discover(recording, settings, LocalWork(progress)).tracks
+    found = engine.discover(recording, settings, LocalExecutor(progress)).tracks
     return found.on_frames(found.frames)
 
 
-def track_recording(
-    model: engine.Model, recording: Recording, progress: Progress = no_progress
-) -> Tracks:
-    pieces, done = [], 0
-    for stretch in engine.plan_stretches(recording, model.settings):
-        for piece in engine.track_stretch(model, recording, stretch):
-            pieces.append(piece)
-            done += len(piece.frames)
+def track_recording(model: Model, recording: Recording, progress: Progress = no_progress) -> Tracks:
+    chunks, done = [], 0
+    for segment in engine.plan_segments(recording, model.settings):
+        for chunk in engine.track_segment(model, recording, segment):
+            chunks.append(chunk)
+            done += len(chunk.frames)
             progress("Tracking", done, len(recording.frames))
-    return engine.finish_recording(model, recording, pieces)
+    return engine.finalize(model, recording, chunks)

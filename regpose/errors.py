@@ -23,3 +23,8 @@ def did_you_mean(word: str, choices: Iterable[str]) -> str:
     if nearest := difflib.get_close_matches(word, choices, n=1):
         return f"Did you mean '{nearest[0]}'?"
     return f"Choose from: {', '.join(choices)}."
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 frame" or "1,200 frames"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Install regpose into .venv, track the synthetic mouse, and write its table and an overlay film.
+# Install regpose into .venv, track the synthetic mouse, and write its table and an overlay video.
 source "$(dirname "$0")/environment.sh"
 set_up
 

@@ -1,9 +1,9 @@
-"""Drawn pictures and films with known answers."""
+"""Drawn images and videos with known answers."""
 
 import numpy as np
 
 from regpose import Tracks
-from regpose.geometry import rotated
+from regpose.imaging.geometry import rotated
 
 
 def blobs(shape, seed=0, count=None):
@@ -15,7 +15,7 @@ def blobs(shape, seed=0, count=None):
 
 
 def move(points, shape, shift=0.0, angle=0.0):
-    """Points turned about the picture's middle, then shifted."""
+    """Points turned about the image's middle, then shifted."""
     middle = np.array(shape[::-1]) / 2
     return rotated(points - middle, angle) + middle + shift
 
@@ -31,14 +31,14 @@ def draw(shape, texture, shift=0.0, angle=0.0):
     return (128 + np.einsum(recipe, heights, *profiles, optimize=True)).clip(0, 255)
 
 
-def drifting_film(count=12, shape=(96, 96), step=(1.0, -0.5), spin=0.01):
+def drifting_video(count=12, shape=(96, 96), step=(1.0, -0.5), spin=0.01):
     """A texture that drifts and turns, and the (frames, 5, ndim) points that ride on it."""
     texture, middle = blobs(shape), np.array(shape[::-1]) / 2
     points = np.tile(middle, (5, 1))
     points[:, :2] += [(0, 0), (-16, -12), (15, -14), (14, 15), (-13, 16)]
     moves = [(np.array(step) * t, spin * t) for t in range(count)]
-    film = np.stack([draw(shape, texture, *each) for each in moves]).round().astype(np.uint8)
-    return film, np.stack([move(points, shape, *each) for each in moves])
+    video = np.stack([draw(shape, texture, *each) for each in moves]).round().astype(np.uint8)
+    return video, np.stack([move(points, shape, *each) for each in moves])
 
 
 def labels_on(frames, truth):

@@ -16,10 +16,11 @@ import atheris
 
 with atheris.instrument_imports(include=["regpose", "regpose_adapters"]):
     import regpose_adapters.reading.formats  # noqa: F401
-    from regpose import RegposeError
-    from regpose_adapters.project import open_project
 
-from samples import dlc_project, picture, write_film, write_image, write_yaml
+    from regpose import RegposeError
+    from regpose_adapters.project.project import open_project
+
+from samples import dlc_project, sample_image, write_image, write_video, write_yaml
 
 TABLES = [
     "scorer,A,A,A,A\nbodyparts,n,n,t,t\ncoords,x,y,x,y\nlabeled-data/day1/img1.png,1,2,,\n",
@@ -69,20 +70,20 @@ def mutate(data, most, seed):
     chance = random.Random(seed)
     if chance.random() < 0.3:
         return atheris.Mutate(data, most)
-    pieces = re.split(chance.choice([rb"(?<=\n)", *[rb"([^\w./-])"] * 3]), data)
-    choices = [b"", b"", *pieces, *(word.encode() for word in WORDS.split())]
+    chunks = re.split(chance.choice([rb"(?<=\n)", *[rb"([^\w./-])"] * 3]), data)
+    choices = [b"", b"", *chunks, *(word.encode() for word in WORDS.split())]
     for _ in range(chance.randint(1, 3)):
-        pieces[chance.randrange(len(pieces))] = chance.choice(choices)
-    return b"".join(pieces)[:most]
+        chunks[chance.randrange(len(chunks))] = chance.choice(choices)
+    return b"".join(chunks)[:most]
 
 
 def main(target, options):
     name, seeds = TARGETS[target]
     scratch = Path(tempfile.mkdtemp(prefix="regpose-fuzz-"))
     root, corpus = scratch / "project", scratch / "corpus"
-    dlc_project(root, {"img1.png": (picture(1), [1, 2, 3, 4])})
-    write_film(root / "a.mp4", 3)
-    write_image(root / "mask.png", picture(0))
+    dlc_project(root, {"img1.png": (sample_image(1), [1, 2, 3, 4])})
+    write_video(root / "a.mp4", 3)
+    write_image(root / "mask.png", sample_image(0))
     labels = "config.yaml" if target == "project" else name
     write_yaml(root / "project.yaml", labels=labels)
     corpus.mkdir()

@@ -14,11 +14,10 @@ import cv2
 import numpy as np
 
 from regpose import Source
-from regpose.simulation.mouse import simulate_mouse
-from regpose_adapters.project import open_project
-from regpose_adapters.results.stamps import Inputs
+from regpose.simulation.mouse.simulator import simulate_mouse
+from regpose_adapters.project.project import open_project
+from regpose_adapters.results.fingerprints import Inputs
 from regpose_adapters.results.store import Header, write_results
-from regpose_adapters.simulated import write_simulation
 
 FRAMES = 60
 
@@ -31,12 +30,12 @@ def mice(animals=2):
 @cache
 def _drawn(animals):
     folder = tempfile.TemporaryDirectory()
-    write_simulation(mice(animals), Path(folder.name), labelled_frames=2)
+    simulated.mouse_project(mice(animals), 2).write(Path(folder.name))
     return folder
 
 
 def mouse_project(folder, animals=2):
-    """The film `mouse`, labelled on frames 15 and 45."""
+    """The video `mouse`, labelled on frames 15 and 45."""
     shutil.copytree(_drawn(animals).name, folder, dirs_exist_ok=True)
     return open_project(folder / "project.yaml")
 

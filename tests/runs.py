@@ -4,15 +4,15 @@ import json
 
 import numpy as np
 
-from regpose.simulation.mouse import simulate_mouse
+from regpose.simulation.mouse.simulator import simulate_mouse
 from regpose_adapters import open_project, read_results
-from regpose_adapters.simulated import write_film, write_simulation
+from regpose_adapters.simulation.project import mouse_project, write_video
 
 
 def make_project(folder, frames, size, **settings):
     """`mouse` has labels and `day2` has none."""
-    path = write_simulation(simulate_mouse(frames, size), folder, labelled_frames=3)
-    write_film(simulate_mouse(frames, size, seed=1).frames, folder / "day2.mp4")
+    path = mouse_project(simulate_mouse(frames, size), 3).write(folder)
+    write_video(simulate_mouse(frames, size, seed=1).frames, folder / "day2.mp4")
     edit_project(path, videos=["mouse.mp4", "day2.mp4"], settings=settings)
     return path
 

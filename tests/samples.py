@@ -1,4 +1,4 @@
-"""Small films, images and label files, as other tools and people make them."""
+"""Small videos, images and label files, as other tools and people make them."""
 
 from fractions import Fraction
 
@@ -15,7 +15,7 @@ _FLOOR = cv2.GaussianBlur(np.random.default_rng(0).uniform(0, 1, (HEIGHT, WIDTH)
 _FLOOR = np.interp(_FLOOR, (_FLOOR.min(), _FLOOR.max()), (20, 150))
 
 
-def picture(number):
+def sample_image(number):
     """A textured floor with a bright square, which is somewhere else in every frame."""
     image = np.repeat(_FLOOR[..., None], 3, -1) * [1, 0.9, 0.8]
     x, y = 22 + number * 7 % 43, 14 + number * 5 % 27
@@ -23,7 +23,7 @@ def picture(number):
     return image.astype(np.uint8)
 
 
-def write_film(
+def write_video(
     path, count=30, codec="libx264", options=None, pixels="yuv420p", times=None, turn=0, mux=None
 ):
     """`times` are in thirtieths of a second, and `turn` is a rotation tag in degrees."""
@@ -35,7 +35,7 @@ def write_film(
         if turn:
             stream.set_display_rotation(turn)
         for number in range(count):
-            frame = av.VideoFrame.from_ndarray(picture(number), "rgb24")
+            frame = av.VideoFrame.from_ndarray(sample_image(number), "rgb24")
             frame.pts, frame.time_base = number if times is None else times[number], Fraction(1, 30)
             file.mux(stream.encode(frame))
         file.mux(stream.encode())
@@ -62,7 +62,7 @@ def write_image(path, image):
 
 def write_stills(folder, names):
     for number, name in enumerate(names):
-        write_image(folder / name, picture(number))
+        write_image(folder / name, sample_image(number))
 
 
 def write_yaml(path, **keys):

@@ -6,8 +6,8 @@ import numpy as np
 
 from regpose import Source, Tracks
 from regpose.metrics.pairing import Pairing
-from regpose.simulation.mouse import simulate_mouse
-from regpose_adapters.simulated import write_simulation
+from regpose.simulation.mouse.simulator import simulate_mouse
+from regpose_adapters.simulation import project as simulated
 
 KEYPOINTS = ("nose", "left", "right")
 POSE = np.array([(10.0, 10), (30, 10), (30, 30)])
@@ -28,11 +28,11 @@ def answer(true):
 
 
 def paired(true, predicted, **options):
-    return [Pairing.of("film", true, predicted, **options)]
+    return [Pairing.of("video", true, predicted, **options)]
 
 
 def mouse_project(folder, settings="{selector: false}", frames=24, labelled=4, **scene):
     simulation = simulate_mouse(frames, (128, 96), **scene)
-    path = write_simulation(simulation, folder, labelled_frames=labelled)
+    path = simulated.mouse_project(simulation, labelled).write(folder)
     path.write_text(f"{path.read_text()}settings: {settings}\n")
     return path

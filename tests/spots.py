@@ -1,20 +1,23 @@
-"""A stand-in for a method that needs no labels, and films of a few spots for it to track.
+"""A stand-in for a method that needs no labels, and videos of a few spots for it to track.
 
 Each spot has its own grey value, so tracking is exact. The seed shuffles which gets which name.
 """
 
 import json
-from dataclasses import dataclass
+import sys
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 import tifffile
 
-from regpose import RegposeError, Settings, Skeleton, Source, Tracks, engine
-from regpose.discovery import Discovery
+from regpose import RegposeError, Settings, Skeleton, Source, Tracks
+from regpose.core.labels import with_labels
+from regpose.engine.executor import Discovery
+from regpose.engine.registry import METHODS
+from regpose.engine.segments import Segment
+from regpose.engine.serialization import ModelState
 from regpose.errors import warn
-from regpose.propagation import Stretch
-from regpose.propagation.labels import with_labels
 
 FRAMES, BLANK = 6, 255
 done = []  # (recording, frame) of each step that ran in this process
@@ -22,7 +25,9 @@ faults = {}  # (recording, frame) -> what to raise there
 
 
 def stand_in(monkeypatch):
-    monkeypatch.setitem(engine._PACKAGES, "nuclei", __name__)
+    module = sys.modules[__name__]
+    spec = replace(METHODS["nuclei"], propagator=lambda: module, discoverer=lambda: module)
+    monkeypatch.setitem(METHODS, "nuclei", spec)
     done.clear()
     faults.clear()
 
@@ -32,11 +37,11 @@ def spot(number, frame):
 
 
 def write_spots(path, count=4):
-    film = np.zeros((FRAMES, 48, 32), np.uint8)
+    video = np.zeros((FRAMES, 48, 32), np.uint8)
     for frame, number in np.ndindex(FRAMES, count):
         x, y = map(int, spot(number, frame))
-        film[frame, y, x] = number + 1
-    tifffile.imwrite(path, film, imagej=True, metadata={"axes": "TYX"})
+        video[frame, y, x] = number + 1
+    tifffile.imwrite(path, video, imagej=True, metadata={"axes": "TYX"})
 
 
 def spots_project(folder, **keys):
@@ -67,13 +72,13 @@ def _tracks(keypoints, points):
     return tracks
 
 
-def check_discovery(recording, settings):
+def validate_discovery(recording, settings):
     assert recording.labels is None
 
 
-def discover(recording, settings, work):
+def discover(recording, settings, executor):
     values = np.roll(np.unique(recording.frames.original(0)[1:])[1:], settings.seed)
-    found = work.map("Finding spots", partial(_find, recording, values), range(FRAMES))
+    found = executor.map("Finding spots", partial(_find, recording, values), range(FRAMES))
     names = [f"cell{number + 1}" for number in range(len(values))]
     return Discovery(_tracks(names, [each["points"] for each in found]), {"Spots": "some"}, 2.0)
 
@@ -82,17 +87,16 @@ def discover(recording, settings, work):
 class Model:
     settings: Settings
     values: dict
-    lacks_backbone = False
     tolerance_px = 2.0
 
-    def to_arrays(self):
-        return self.values
+    def state(self):
+        return ModelState(1, {}, self.values)
 
     def describe(self):
         return {"Cells": str(len(self.values))}
 
 
-def check_job(recordings, settings):
+def validate(recordings, settings):
     if not any(recording.labels for recording in recordings):
         raise RegposeError("No point is labelled yet.")
 
@@ -105,21 +109,21 @@ def fit(recordings, settings, progress):
     return Model(settings, dict(zip(labels.skeleton.keypoints, image[y, x], strict=True)))
 
 
-def load_model(arrays, settings):
-    return Model(settings, arrays)
+def load(state, settings):
+    return Model(settings, state.arrays)
 
 
-def plan_stretches(recording, settings):
-    return [Stretch(0, FRAMES)]
+def plan_segments(recording, settings):
+    return [Segment(0, FRAMES)]
 
 
-def track_stretch(model, recording, stretch, done=None):
+def track_segment(model, recording, segment, done=None):
     points = [_find(recording, model.values.values(), t)["points"] for t in range(FRAMES)]
     yield _tracks(list(model.values), points)
 
 
-def finish_recording(model, recording, pieces):
-    return with_labels(Tracks.joined(pieces), recording)
+def finalize(model, recording, chunks):
+    return with_labels(Tracks.joined(chunks), recording)
 
 
 def retrack(model, recording, frames, current, progress):

@@ -10,15 +10,15 @@ from typing import TYPE_CHECKING, Any
 import click
 from click.core import ParameterSource
 
-from regpose.training_set import MIN_CONFIDENCE
-from regpose_adapters.comparison.options import ADD_TRACKED, HOLD_OUT, Training
+from regpose.sampling.training_set import MIN_CONFIDENCE
+from regpose_adapters.evaluation.comparison.options import ADD_TRACKED, HOLD_OUT, Training
 from regpose_cli import console
 from regpose_cli.console import say
 from regpose_cli.evaluate import conclude, opened, resumable, scoring_options, show_table
 from regpose_cli.numbers import Between
 
 if TYPE_CHECKING:
-    from regpose_adapters.comparison.result import Comparison
+    from regpose_adapters.evaluation.comparison.result import Comparison
 
 _TRAINING = tuple(field.name for field in fields(Training))
 _ADDING = ("add_tracked", "min_confidence")
@@ -113,7 +113,7 @@ def command(
     the time is estimated first, and a run that was stopped goes on from its last snapshot.
     """
     _check_clashes(click.get_current_context())
-    from regpose_adapters.comparison.run import FOLDER, compare_project
+    from regpose_adapters.evaluation.comparison.run import FOLDER, compare_project
 
     training = Training(**{name: options.pop(name) for name in _TRAINING})
     project = opened(project_file, device, seed)
@@ -140,11 +140,11 @@ def _check_clashes(ctx: click.Context) -> None:
 
 
 def _summarise(result: Comparison) -> None:
-    from regpose_adapters.comparison import wording
+    from regpose_adapters.evaluation.comparison import summary
 
-    say(f"\n{wording.method(result)}\n")
-    show_table(wording.accuracy_table(result))
+    say(f"\n{summary.method(result)}\n")
+    show_table(summary.accuracy_table(result))
     say()
-    show_table(wording.cost_table(result))
-    for number, verdict in enumerate(wording.verdicts(result)):
+    show_table(summary.cost_table(result))
+    for number, verdict in enumerate(summary.verdicts(result)):
         say(verdict if number else f"\n{verdict}", "bold")

@@ -44,11 +44,6 @@ def error(message: str) -> None:
     _err.print(Text.assemble(("Error: ", "bold red"), _text(message)))
 
 
-def counted(count: int, noun: str) -> str:
-    """Such as "1 frame" or "1,200 frames"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def shown(path: Path) -> str:
     """A path from the working directory where it lies inside, and in full otherwise."""
     path, here = path.absolute(), Path.cwd()
@@ -114,7 +109,7 @@ def progress_bars() -> Iterator[Progress]:
 class _ProgressLog:
     def __init__(self) -> None:
         self._first: dict[str, int] = {}
-        # The pace is taken from the first advance on, so that start-up does not count.
+        # Measure the rate from the first advance, so that start-up time does not count.
         self._moving: dict[str, tuple[float, int]] = {}
         self._printed = 0.0
 

@@ -17,8 +17,8 @@ from regpose_cli.numbers import Between
 
 if TYPE_CHECKING:
     from regpose_adapters.evaluation.result import Evaluation
-    from regpose_adapters.evaluation.wording import Table
-    from regpose_adapters.project import Project
+    from regpose_adapters.evaluation.summary import Table
+    from regpose_adapters.project.project import Project
 
 
 def scoring_options(function: Any) -> Any:
@@ -94,7 +94,7 @@ def command(
 
 
 def opened(path: Path, device: str | None, seed: int | None) -> Project:
-    from regpose_adapters.project import open_project
+    from regpose_adapters.project.project import open_project
 
     given = {"device": device, "seed": seed}
     return open_project(path, {name: value for name, value in given.items() if value is not None})
@@ -136,17 +136,17 @@ def show_facts(facts: Mapping[str, str]) -> None:
 
 
 def _summarise(result: Evaluation) -> None:
-    from regpose_adapters.evaluation import wording
+    from regpose_adapters.evaluation import summary
 
-    say(f"\n{wording.headline(result)}", "bold")
-    say(f"{wording.method(result)}\n")
-    show_table(wording.keypoint_table(result))
+    say(f"\n{summary.headline(result)}", "bold")
+    say(f"{summary.method(result)}\n")
+    show_table(summary.keypoint_table(result))
     say("\nTracking", "bold")
-    show_facts(wording.tracking_facts(result))
+    show_facts(summary.tracking_facts(result))
     say("\nConfidence", "bold")
-    for sentence in wording.confidence_sentences(result):
+    for sentence in summary.confidence_sentences(result):
         say(f"  {sentence}")
     if result.advice:
         say("\nBy the number of labelled frames", "bold")
-        show_table(wording.curve_table(result))
+        show_table(summary.curve_table(result))
         say(f"\n  {result.advice.text}")

@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from regpose.training_set import MIN_CONFIDENCE
-from regpose_adapters.writing.formats import FORMATS, TO_CHECK
+from regpose.errors import counted
+from regpose.sampling.training_set import MIN_CONFIDENCE
+from regpose_adapters.formats.registry import FORMATS, TO_CHECK
 from regpose_cli import console
-from regpose_cli.console import counted, say, shown
+from regpose_cli.console import say, shown
 
 if TYPE_CHECKING:
-    from regpose_adapters.writing import ExportReport
+    from regpose_adapters.io.writing.job import ExportReport
 
 FORMAT_HELP = "\b\nFormats, with a fitting name for OUT:\n" + "\n".join(
     f"  {name:<16}{format.example:<16}{format.summary}" for name, format in FORMATS.items()
@@ -91,7 +92,7 @@ def command(project: Path, format: str, out: Path, **options: Any) -> None:
 
     PROJECT is what `regpose propagate` was given. Its present labels are laid over the tracks.
     """
-    from regpose_adapters.writing import export_project
+    from regpose_adapters.formats.export import export_project
 
     with console.progress_bars() as progress:
         report = export_project(project, format, out, progress=progress, **options)

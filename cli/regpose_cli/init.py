@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from regpose_cli.console import command_line, counted, say, shown, warning
+from regpose.engine import method_of
+from regpose.errors import counted
+from regpose_cli.console import command_line, say, shown, warning
 
 if TYPE_CHECKING:
     from regpose import Recording
-    from regpose_adapters.project_init import NewProject
+    from regpose_adapters.project.creation import NewProject
 
 _MOST_LISTED = 12
 _PRESETS = {
@@ -52,36 +54,37 @@ _PRESETS = {
 def command(sources: tuple[Path, ...], out: Path, **options: Any) -> None:
     """Write a project.yaml for a video or an existing project.
 
-    SOURCE is a film, a TIFF or HDF5 stack, or a folder of images or films; or labels: a DeepLabCut
+    SOURCE is a video, a TIFF or HDF5 stack, a folder of images or videos; or labels: a DeepLabCut
     project or table, a SLEAP file, a ZephIR folder, COCO keypoints, a tidy CSV or SWC traces. Give
     any number of recordings and at most one set of labels. They are only read.
     """
     if not (sources or options["detections"]):
         raise click.UsageError("Give a SOURCE, or --detections.")
+    from regpose_adapters.formats.detection import YAML_SUFFIXES
     from regpose_adapters.media.missing import MissingFrames
-    from regpose_adapters.project_init import PROJECT_FILE, init_project
-    from regpose_adapters.reading.formats import YAML_SUFFIXES
+    from regpose_adapters.project.creation import PROJECT_FILE, init_project
 
     path = out if out.suffix.lower() in YAML_SUFFIXES else out / PROJECT_FILE
     new = init_project(sources, path, **options)
+    microscopy = method_of(new.settings).target != "animals"
     found = [r for r in new.dataset.recordings if not isinstance(r.frames, MissingFrames)]
     for recording in new.dataset.recordings:
         if isinstance(recording.frames, MissingFrames):
             warning(recording.frames.problem)
     say(f"Wrote {shown(path)}, with {counted(len(found), 'recording')}{':' if found else '.'}")
     for recording in found[:_MOST_LISTED]:
-        say(f"  {_described(recording, in_full=new.settings.method != 'pose')}")
+        say(f"  {_described(recording, in_full=microscopy)}")
     if len(found) > _MOST_LISTED:
         say(f"  and {len(found) - _MOST_LISTED:,} more")
     if not options["preset"] and (new.reason or not new.dataset.origin.format):
         _explain_preset(new)
-    if new.settings.method != "pose":
+    if microscopy:
         _ask_for_settings(new, found)
     say(_next_step(new, found, path))
 
 
 def _described(recording: Recording, *, in_full: bool) -> str:
-    from regpose_adapters.project_checks import size_of
+    from regpose_adapters.project.checks import size_of
 
     frames = recording.frames
     noun = "volume" if frames.ndim == 3 else "frame" if frames.ordered else "still"
@@ -105,26 +108,25 @@ def _explain_preset(new: NewProject) -> None:
 
 
 def _ask_for_settings(new: NewProject, recordings: list[Recording]) -> None:
-    """Those that regpose cannot estimate."""
-    filmed = [recording.frames for recording in recordings if recording.frames.has_images]
-    if filmed and new.settings.channel is None:
-        image = filmed[0].original(0)
-        if image.ndim > filmed[0].ndim and (image != image[..., :1]).any():
+    """Prompt for the settings that regpose cannot estimate."""
+    imaged = [recording.frames for recording in recordings if recording.frames.has_images]
+    if imaged and new.settings.channel is None:
+        image = imaged[0].original(0)
+        if image.ndim > imaged[0].ndim and (image != image[..., :1]).any():
             last = image.shape[-1] - 1
             say(f"Set `channel` to the one to track, from 0 to {last}. Until then they are mixed.")
-    if not new.settings.voxel_size and any(f.ndim == 3 and not f.voxel_size for f in filmed):
+    if not new.settings.voxel_size and any(f.ndim == 3 and not f.voxel_size for f in imaged):
         say("Set `voxel_size`, which the file does not give. Until then voxels count as cubes.")
 
 
 def _next_step(new: NewProject, recordings: list[Recording], path: Path) -> str:
-    from regpose.discovery import can_discover
 
     if not recordings:
         return f"Next, tell {shown(path)} where the recordings are."
     if any(recording.labels is not None for recording in recordings):
         return f"Next, track them: {command_line('propagate', path)}"
-    if can_discover(new.settings):
+    if method_of(new.settings).discoverer:
         return f"Next, find the cells and track them: {command_line('discover', path)}"
-    if new.settings.method == "dendrite":
+    if method_of(new.settings).target == "tree":
         return "Next, trace the neuron on one frame, and give the SWC file as `labels`."
     return f"Next, label about ten frames: {command_line('review', path)}"

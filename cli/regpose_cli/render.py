@@ -1,4 +1,4 @@
-"""`regpose render`: an overlay film, and plots of trajectories and confidence."""
+"""`regpose render`: an overlay video, and plots of trajectories and confidence."""
 
 import sys
 from pathlib import Path
@@ -35,11 +35,11 @@ from regpose_cli.propagate import frame_range
 )
 @click.option("--overwrite", is_flag=True, help="Replace files of the same name in OUT.")
 def command(project: Path, out: Path | None, **options: Any) -> None:
-    """Draw the tracks on the film, and plot trajectories and confidence.
+    """Draw the tracks on the video, and plot trajectories and confidence.
 
     The files go into the folder OUT, or else into `render` among the results.
     """
-    from regpose_adapters.project import open_project
+    from regpose_adapters.project.project import open_project
     from regpose_adapters.rendering import render_project
 
     with console.progress_bars() as progress:

@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Any, get_args
 
 import click
 
+from regpose.errors import counted
 from regpose.settings import Device, Settings
 from regpose_cli import console
-from regpose_cli.console import command_line, counted, say
+from regpose_cli.console import command_line, say
 
 if TYPE_CHECKING:
     from regpose_adapters.running.report import RecordingReport, RunReport
@@ -61,7 +62,7 @@ def run(
     seed: int | None,
     **options: Any,
 ) -> None:
-    from regpose_adapters.project import open_project
+    from regpose_adapters.project.project import open_project
 
     given = {"device": device, "seed": seed}
     project = open_project(project_file, {k: v for k, v in given.items() if v is not None})

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING
 
 import click
 
+from regpose.errors import counted
 from regpose_cli import console
-from regpose_cli.console import command_line, counted, say
+from regpose_cli.console import command_line, say
 
 if TYPE_CHECKING:
-    from regpose_adapters.reviewing.workspace import Workspace
-    from regpose_adapters.suggestions import Suggestion
+    from regpose_adapters.review.suggestions import Suggestion
+    from regpose_adapters.review.workspace import Workspace
 
 
 @click.command()
@@ -41,14 +42,14 @@ def command(
     """List the frames most worth labelling.
 
     Before tracking, these are frames that differ from each other and from the labelled ones.
-    After it, they are doubtful frames, one for each bad stretch, the most useful first.
+    After it, they are doubtful frames, one for each bad segment, the most useful first.
     """
     if (out is None) != (format is None):
         raise click.UsageError("Give --to and OUT together, as in --to sleap to-label.slp")
 
-    from regpose_adapters.project import open_project
-    from regpose_adapters.reviewing.workspace import Workspace
-    from regpose_adapters.suggestions import suggest_frames
+    from regpose_adapters.project.project import open_project
+    from regpose_adapters.review.suggestions import suggest_frames
+    from regpose_adapters.review.workspace import Workspace
 
     workspace = Workspace(open_project(project))
     suggestions = suggest_frames(workspace, count)
@@ -56,7 +57,7 @@ def command(
     if len(suggestions) < count:
         console.note(f"Only {counted(len(suggestions), 'frame')} without labels can be chosen.")
     if suggestions and out and format:
-        from regpose_adapters.suggestion_files import write_suggestions
+        from regpose_adapters.review.suggestion_files import write_suggestions
 
         with console.progress_bars() as bars:
             write_suggestions(
@@ -83,8 +84,8 @@ def _print(workspace: Workspace, suggestions: list[Suggestion]) -> None:
 
 
 def _why(suggestion: Suggestion) -> str:
-    if (doubt := suggestion.doubt) is None:
+    if (item := suggestion.item) is None:
         return "for variety"
-    why = counted(doubt.points, "doubtful point") if doubt.points else "left out of a contact sheet"
-    first, last = doubt.stretch[0], doubt.stretch[-1]
-    return f"{why}, in a bad stretch from {first} to {last}" if last > first else why
+    why = counted(item.points, "doubtful point") if item.points else "left out of a contact sheet"
+    first, last = item.segment[0], item.segment[-1]
+    return f"{why}, in a bad segment from {first} to {last}" if last > first else why

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from regpose.errors import counted
 from regpose.traces.options import TraceOptions
 from regpose_cli import console
 from regpose_cli.numbers import Number
 
 if TYPE_CHECKING:
-    from regpose_adapters.fluorescence.run import Measured
+    from regpose_adapters.running.fluorescence.run import Measured
 
 
 @click.command()
@@ -61,8 +62,8 @@ def command(
     A CSV and a heat map for each recording go into the folder OUT, or else into `traces` among
     the results.
     """
-    from regpose_adapters.fluorescence import write_traces
-    from regpose_adapters.project import open_project
+    from regpose_adapters.project.project import open_project
+    from regpose_adapters.running.fluorescence import write_traces
 
     chosen, opened = TraceOptions(**options), open_project(project)
     with console.progress_bars() as bars:
@@ -82,6 +83,6 @@ def command(
 def _summary(measured: Measured) -> str:
     channels = " over ".join(f"channel {each}" for each in measured.options.channels)
     return (
-        f"{measured.name}: {console.counted(measured.traces, 'trace')} of {channels}, within "
+        f"{measured.name}: {counted(measured.traces, 'trace')} of {channels}, within "
         f"{measured.options.radius:.3g} {measured.unit}; {measured.doubtful_share:.1%} doubtful"
     )

@@ -1,3 +1,3 @@
-# A synthetic film, drawn by `regpose simulate mouse`. Paths are relative to this file.
+# A synthetic video, drawn by `regpose simulate mouse`. Paths are relative to this file.
 labels: labels.csv  # The simulator's truth on a few frames, in place of a person's labels.
 videos: [mouse.mp4]

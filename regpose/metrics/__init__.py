@@ -1,1 +1,1 @@
-"""How near tracks come to the truth. Arrays in, numbers out; nothing here needs torch."""
+"""Scores of tracks against ground truth. Nothing here needs torch."""

@@ -1,11 +1,11 @@
-"""Error and PCK, overall and by keypoint, with how far the choice of frames could move them."""
+"""Error and PCK, overall and by keypoint, with bootstrap confidence intervals."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from regpose.geometry import Floats
+from regpose.imaging.geometry import Floats
 from regpose.metrics.pairing import Pairing
 
 Interval = tuple[float, float]
@@ -19,7 +19,7 @@ _MOST_BLOCKS, _RESAMPLES = 30, 2000
 
 @dataclass(frozen=True)
 class Accuracy:
-    """Of the points that are visible in the truth. A figure with no points behind it is None."""
+    """Scores over the points that are visible in the truth. A score with no points is None."""
 
     points: int
     missing: int
@@ -57,11 +57,11 @@ def by_keypoint(pairings: Sequence[Pairing], within: float) -> dict[str, Accurac
 
 
 def pck_interval(pairings: Sequence[Pairing], within: float) -> Interval | None:
-    """The 95% interval of PCK over other draws of as many frames."""
+    """Return the 95% bootstrap interval of PCK over frames."""
     counts = np.array(list(_tally(pairings, within).values()))
     if (drawn := _resampled(counts)) is None:
         return None
-    # A few frames that happen to score alike would otherwise claim certainty.
+    # With few frames the bootstrap is too narrow, so widen it to the binomial interval.
     low, high = _wilson(*counts.sum(0).tolist())
     return max(0.0, min(drawn[0], low)), min(1.0, max(drawn[1], high))
 

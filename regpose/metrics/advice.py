@@ -1,4 +1,4 @@
-"""Whether more labels would help, going by what the last ones brought."""
+"""Whether more labels would help, judged from the learning curve."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Whether confidence means what it says."""
+"""Calibration: how well confidence matches the observed share of correct points."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from regpose.core.tracks import DOUBTFUL_BELOW
 from regpose.metrics.pairing import Pairing
-from regpose.tracks import DOUBTFUL_BELOW
 
 SURE = 0.9
 
@@ -33,11 +33,11 @@ class Calibration:
     sure_share: float
     sure_right: float | None
     wrong_doubted: float | None
-    """The share of wrong points whose confidence says so."""
+    """The share of wrong points that are flagged as doubtful."""
 
 
 def calibration(pairings: Sequence[Pairing], tolerances: Sequence[float]) -> Calibration:
-    """Each pairing is judged at the distance that its own confidence was a promise about."""
+    """Score each pairing at the tolerance that its own confidence refers to."""
     confidence = np.concatenate([p.matched.confidence[p.truth.placed] for p in pairings])
     right = np.concatenate(
         [p.errors[p.truth.placed] <= px for p, px in zip(pairings, tolerances, strict=True)]

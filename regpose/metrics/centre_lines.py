@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from regpose.geometry import Floats, length
-from regpose.metrics.hota import best_pairs
-from regpose.tracks import Tracks
+from regpose.core.tracks import Tracks
+from regpose.imaging.assignment import best_pairs
+from regpose.imaging.geometry import Floats, length
 
 
 @dataclass(frozen=True)

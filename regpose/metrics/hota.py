@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 from scipy.spatial import KDTree
 
-from regpose.geometry import Flags, Floats, Indices
+from regpose.imaging.assignment import best_pairs
+from regpose.imaging.geometry import Flags, Floats, Indices
 
 _REACH = 2.5  # times `within`, where similarity falls to 0: SINETRA's 5 px at 2 px
 
@@ -58,19 +58,6 @@ def hota(recordings: Iterable[tuple[Floats, Floats]], within: float) -> Hota:
         found_tracks += int(np.count_nonzero(found_lengths))
     detection, association = (matched / (points - matched), shared / matched) if matched else (0, 0)
     return Hota((detection * association) ** 0.5, detection, association, true_tracks, found_tracks)
-
-
-def best_pairs(rows: Indices, columns: Indices, gains: Floats) -> Flags:
-    """Of distinct pairs, those that gain most in all while no row or column is used twice."""
-    chosen = (np.bincount(rows)[rows] == 1) & (np.bincount(columns)[columns] == 1)
-    if (contested := np.flatnonzero(~chosen)).size:
-        at = tuple(np.unique(side[contested], return_inverse=True)[1] for side in (rows, columns))
-        table = np.zeros((at[0].max() + 1, at[1].max() + 1))
-        table[at] = gains[contested]
-        taken = np.zeros(table.shape, bool)
-        taken[linear_sum_assignment(table, maximize=True)] = True
-        chosen[contested] = taken[at]
-    return chosen
 
 
 def _matches(true: Floats, found: Floats, within: float) -> tuple[Indices, Indices]:

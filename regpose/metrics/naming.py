@@ -1,14 +1,15 @@
-"""Discovered tracks under the names of the true ones that they follow."""
+"""Naming discovered tracks after the true tracks that they follow."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from regpose.geometry import Floats, Indices
-from regpose.metrics.hota import Neighbours, best_pairs
+from regpose.core.labels import placed_positions
+from regpose.core.tracks import Source, Tracks
+from regpose.imaging.assignment import best_pairs
+from regpose.imaging.geometry import Floats, Indices
+from regpose.metrics.hota import Neighbours
 from regpose.metrics.pairing import positions_of
-from regpose.references import placed_positions
-from regpose.tracks import Source, Tracks
 
 
 def named_by_position(truth: Tracks, found: Tracks, within: float) -> tuple[Tracks, Tracks]:
@@ -36,7 +37,7 @@ def named_by_position(truth: Tracks, found: Tracks, within: float) -> tuple[Trac
 
 
 def _with_room(truth: Tracks, count: int) -> tuple[Tracks, tuple[Indices, Indices]]:
-    """With so many more points, and their (individual, keypoint) places."""
+    """The tracks with extra points added, and those points' (individual, keypoint) indices."""
     keypoints, individuals = truth.skeleton.keypoints, truth.individuals
     # Longer than any true name, so unlike them all.
     prefix = "?" * max(map(len, keypoints + individuals))

@@ -1,4 +1,4 @@
-"""A recording's truth beside a tool's answer, with each true animal paired to a predicted one."""
+"""Pairing each true animal of a recording with a predicted one."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from regpose.geometry import Floats, Indices
-from regpose.references import placed_positions
-from regpose.tracks import Source, Tracks
+from regpose.core.labels import placed_positions
+from regpose.core.tracks import Source, Tracks
+from regpose.imaging.geometry import Floats, Indices
 
 _UNRELATED = 1e6  # the cost of pairing poses that share no keypoint
 _LOYALTY = 1e-6  # breaks ties in favour of an animal's own name

@@ -1,4 +1,4 @@
-"""Whether names stay on their points: multiple-object-tracking scores, and swaps of animals."""
+"""Multiple-object-tracking scores, and identity swaps between animals."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -8,11 +8,11 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from regpose.geometry import Floats, Indices
+from regpose.core.labels import placed_positions
+from regpose.core.skeleton import SCENE
+from regpose.imaging.geometry import Floats, Indices
 from regpose.metrics.hota import Hota, hota
 from regpose.metrics.pairing import Pairing, positions_of
-from regpose.references import placed_positions
-from regpose.skeleton import SCENE
 
 _RECOGNISED = 2  # times `within`: half of an animal's points must be this near to say who it is
 
@@ -39,7 +39,7 @@ class Identity:
     misnamed: int
     """How many of those bore another animal's name."""
     swaps: int
-    """How often an animal in a film bore another name than on the scored frame before."""
+    """How often an animal in a video bore another name than on the scored frame before."""
 
 
 def mot(pairings: Sequence[Pairing], within: float) -> Mot:
@@ -78,7 +78,7 @@ def identity(pairings: Sequence[Pairing], within: float) -> Identity | None:
 
 
 def _objects(pairing: Pairing, *, guesses: bool = False) -> tuple[Floats, Floats]:
-    """Two of (frames, objects, ndim). Where the truth is silent, a prediction is no fault."""
+    """Truth and predictions as (frames, objects, ndim), ignoring points with unknown truth."""
     truth = pairing.truth
     counted = truth.given & (pairing.matched.visible | (guesses & truth.placed))
     shown = np.zeros_like(counted)
@@ -111,7 +111,7 @@ def _correspondence(
     loose = np.setdiff1d(np.flatnonzero(np.isfinite(objects).all(1)), kept)
     free = np.setdiff1d(np.flatnonzero(np.isfinite(tracks).all(1)), last[kept])
     distance = cdist(objects[loose], tracks[free])
-    too_far = within * (len(loose) + 1)  # dearer than any set of near pairs
+    too_far = within * (len(loose) + 1)  # costlier than any set of near pairs
     rows, columns = linear_sum_assignment(np.where(distance <= within, distance, too_far))
     near = distance[rows, columns] <= within
     return np.append(kept, loose[rows[near]]), np.append(last[kept], free[columns[near]])

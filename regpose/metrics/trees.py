@@ -6,11 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from regpose.geometry import Floats
-from regpose.trees import Tree
-
-APART_PX = 2.0
-"""A point at least this far from the other tree is substantially apart from it."""
+from regpose.core.trees import APART_PX, Tree
+from regpose.imaging.geometry import Floats
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The solver for 2D pictures on a CPU, compiled by numba.
+"""The solver for 2D images on a CPU, compiled by numba.
 
 A few dozen points are too little work for torch, whose time then goes on starting each operation.
 This follows `terms.py` and `solver.py` step for step, and the tests hold the two together.
@@ -7,9 +7,9 @@ This follows `terms.py` and `solver.py` step for step, and the tests hold the tw
 import numpy as np
 from numba import njit
 
-from regpose.frames import Image
-from regpose.geometry import Floats
-from regpose.pictures import WHITE
+from regpose.core.frames import Image
+from regpose.imaging.geometry import Floats
+from regpose.imaging.preprocessing import WHITE
 from regpose.registration.descriptors import CONTRAST_FLOOR
 from regpose.registration.problem import (
     DAMPING,

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from regpose.geometry import Floats
+from regpose.imaging.geometry import Floats
 
 CONTRAST_FLOOR = 2.0
 """Grey levels, added to every descriptor as one more sample. Noise in a flat patch then counts for
@@ -17,7 +17,7 @@ class Grid:
 
     offsets: Floats  # (samples, x y [z]), in the pixels of `level`
     weights: Floats  # (samples,), summing to 1
-    level: int  # the picture level that it samples
+    level: int  # the image level that it samples
 
     @property
     def radius(self) -> float:
@@ -33,7 +33,7 @@ class Grid:
 def foveated_grid(patch_px: float, ndim: int, coarseness: int, slice_px: float = 1.0) -> Grid:
     """The grid of a patch `patch_px` wide, doubled `coarseness` times.
 
-    It reads the picture level at which its samples are a pixel or two apart, which blurs a coarse
+    It reads the image level at which its samples are a pixel or two apart, which blurs a coarse
     descriptor as much as it is widened. `slice_px` is a slice's thickness in pixel widths.
     """
     even = np.linspace(-1, 1, 9 if ndim == 2 else 5)

@@ -1,8 +1,8 @@
-"""Where a frame's fit starts."""
+"""Initial positions for a frame's registration."""
 
 import numpy as np
 
-from regpose.geometry import Flags, Floats, as_complex, as_points, length, rigid_motion
+from regpose.imaging.geometry import Flags, Floats, as_complex, as_points, length, rigid_motion
 
 
 def implied_flow(before: Floats, after: Floats, given: Flags) -> tuple[Floats, float]:

@@ -27,7 +27,7 @@ DAMPING = 0.02  # against a move of one descriptor radius, or a turn of one radi
 
 
 class Problem(NamedTuple, Generic[Array]):
-    """Any number of points in one picture: those of several animals are simply listed together."""
+    """Any number of points in one image: those of several animals are simply listed together."""
 
     free: Array  # (points,) 1, or 0 for a point that must stay where it is
     pull: Array  # (points,) how much each descriptor counts
@@ -44,9 +44,9 @@ class Problem(NamedTuple, Generic[Array]):
 
 
 class Stage(NamedTuple, Generic[Array]):
-    """One phase of the fit, with all that it reads."""
+    """One phase of the fit, with its inputs."""
 
-    image: Array  # the grid's picture level
+    image: Array  # the grid's image level
     offsets: Array
     weights: Array
     zoom: Array

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 
-from regpose.geometry import Floats
-from regpose.pictures import Picture
+from regpose.imaging.geometry import Floats
+from regpose.imaging.preprocessing import PreprocessedFrame
 from regpose.registration import solver, terms
 from regpose.registration.descriptors import foveated_grid
 from regpose.registration.problem import AnyProblem, AnyStage, Stage
@@ -46,20 +46,20 @@ class Registrar:
         }
         self._zooms = {level: (grid.zoom, grid.radius) for level, grid in self._grids.items()}
 
-    def templates(self, picture: Picture, positions: Floats, angles: Floats) -> Templates:
+    def templates(self, image: PreprocessedFrame, positions: Floats, angles: Floats) -> Templates:
         phases = {phase.level: phase for phase in self.phases}
         return {
-            level: self._describe(self._stage(picture, phase), positions, angles)[0]
+            level: self._describe(self._stage(image, phase), positions, angles)[0]
             for level, phase in phases.items()
         }
 
-    def brightness(self, picture: Picture, positions: Floats) -> Floats:
-        stage = self._stage(picture, self.finest)
+    def brightness(self, image: PreprocessedFrame, positions: Floats) -> Floats:
+        stage = self._stage(image, self.finest)
         return self._describe(stage, positions, np.zeros(len(positions)))[1]
 
     def register(
         self,
-        picture: Picture,
+        image: PreprocessedFrame,
         problem: AnyProblem,
         templates: Templates,
         positions: Floats,
@@ -69,15 +69,17 @@ class Registrar:
     ) -> Fit:
         """Run the phases from the given start; with `fine_only`, just those of the finest level."""
         phases = [p for p in self.phases if p.level == self.finest.level or not fine_only]
-        stages = [self._stage(picture, phase, templates[phase.level]) for phase in phases]
+        stages = [self._stage(image, phase, templates[phase.level]) for phase in phases]
         positions, angles = self._solve(problem, stages, positions, angles)
-        found, brightness = self._describe(self._stage(picture, self.finest), positions, angles)
+        found, brightness = self._describe(self._stage(image, self.finest), positions, angles)
         return Fit(positions, angles, (found * templates[self.finest.level]).sum(1), brightness)
 
-    def _stage(self, picture: Picture, phase: Phase, templates: Floats = _NO_TEMPLATES) -> AnyStage:
+    def _stage(
+        self, image: PreprocessedFrame, phase: Phase, templates: Floats = _NO_TEMPLATES
+    ) -> AnyStage:
         grid, (zoom, radius) = self._grids[phase.level], self._zooms[phase.level]
         return Stage(
-            picture.level(grid.level),
+            image.level(grid.level),
             grid.offsets,
             grid.weights,
             zoom,

@@ -1,4 +1,4 @@
-"""Springs between keypoints, as stiff as the references show them to be."""
+"""Springs between keypoints, with stiffness estimated from the references."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,14 +6,14 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
-from regpose.geometry import Floats, Indices, length, weighted_mean
+from regpose.imaging.geometry import Floats, Indices, length, weighted_mean
 
 _CONSIDERED = 32  # nearest keypoints, among which the steadiest become neighbours
-_SLACK = 0.01  # of the body's size: what any spring gives, however steady the references are
-_HALF_STIFF = 0.02  # of the body's size: the wobble in length that halves a spring's stiffness
+_SLACK = 0.01  # of the body's size: the least standard deviation of any spring
+_HALF_STIFF = 0.02  # of the body's size: the variation in length that halves stiffness
 _TAILS = 3.0  # degrees of freedom of a spring's Student-t law: a limb does sometimes fly out
 _ROUNDS = 5
-_FIRMNESS = 0.45  # Loops of springs count the same evidence twice, so each counts for less than 1.
+_FIRMNESS = 0.45  # Tempering: loops of springs count the same evidence twice.
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,30 +32,30 @@ class Springs:
         return (self.neighbours[self.neighbours] == own).argmax(-1)
 
     def choose(
-        self, candidates: Floats, chances: Floats, seen: Floats, strength: float = 1.0
+        self, candidates: Floats, probabilities: Floats, p_visible: Floats, strength: float = 1.0
     ) -> tuple[Floats, Floats]:
-        """Weigh each keypoint's candidates by how well they suit its neighbours' candidates.
+        """Reweight each keypoint's candidates by loopy belief propagation over the springs.
 
-        Takes (keypoints, candidates, ndim) places, their chances, and the chance that each keypoint
-        is `seen` at all. Returns each candidate's new chance, and its `ease`: near 1 if it leaves
-        its springs at rest and near 0 if it strains them. This is loopy belief propagation.
+        Takes (keypoints, candidates, ndim) positions, their probabilities, and the probability that
+        each keypoint is visible. Returns each candidate's posterior probability, and its `ease`:
+        near 1 if its springs are at rest and near 0 if they are strained.
         """
         joined = (self.stiffness > 0) * (strength > 0)
         offsets = candidates[self.neighbours][:, :, None] - candidates[:, None, :, None]
         offsets = offsets - self.rest[:, :, None, None]
         strain = ((offsets @ self.precision[:, :, None]) * offsets).sum(-1)
-        suits = (1 + strain / _TAILS) ** (
+        potentials = (1 + strain / _TAILS) ** (
             -(_TAILS + candidates.shape[-1]) / 2 * _FIRMNESS * strength
         )
-        heard = (seen[self.neighbours] * joined)[..., None]
-        evidence, messages = np.log(chances + 1e-12), np.zeros(suits.shape[:3])
+        active = (p_visible[self.neighbours] * joined)[..., None]
+        evidence, messages = np.log(probabilities + 1e-12), np.zeros(potentials.shape[:3])
         for _ in range(_ROUNDS):
             belief = evidence + messages.sum(1)
             others = _softmax(belief[self.neighbours] - messages[self.neighbours, self._reverse])
-            support = (suits @ others[..., None])[..., 0] + 1e-12
-            fresh = np.log(heard * support / support.max(-1, keepdims=True) + 1 - heard + 1e-12)
+            support = (potentials @ others[..., None])[..., 0] + 1e-12
+            fresh = np.log(active * support / support.max(-1, keepdims=True) + 1 - active + 1e-12)
             messages = 0.3 * messages + 0.7 * fresh
-        ease = np.exp((heard * np.log(support)).sum(1) / (heard.sum(1) + 0.1))
+        ease = np.exp((active * np.log(support)).sum(1) / (active.sum(1) + 0.1))
         return _softmax(evidence + messages.sum(1)), ease
 
 
@@ -74,19 +74,19 @@ def fit_springs(
     if edges is None:
         edges = _steadiest_pairs(aligned, weights, size, count)
     neighbours = _lists(edges, aligned.shape[1])
-    rest, covariance = _offset_law(aligned, weights, size, neighbours)
+    rest, covariance = _offset_distribution(aligned, weights, size, neighbours)
     lengths = length(aligned[:, neighbours] - aligned[:, :, None])
     each = weights[:, None, None]
-    wobble = np.sqrt(weighted_mean((lengths - weighted_mean(lengths, each, 0)) ** 2, each, 0))
-    stiffness = np.nan_to_num(_HALF_STIFF * size / (_HALF_STIFF * size + wobble))
+    length_std = np.sqrt(weighted_mean((lengths - weighted_mean(lengths, each, 0)) ** 2, each, 0))
+    stiffness = np.nan_to_num(_HALF_STIFF * size / (_HALF_STIFF * size + length_std))
     real = neighbours != np.arange(len(neighbours))[:, None]
     return Springs(neighbours, rest, np.linalg.inv(covariance), stiffness * real)
 
 
-def _offset_law(
+def _offset_distribution(
     aligned: Floats, weights: Floats, size: float, neighbours: Indices
 ) -> tuple[Floats, Floats]:
-    """Each offset's mean and covariance, widened the more the fewer references show it."""
+    """Return each offset's mean and covariance. Few references give a wider covariance."""
     offsets = aligned[:, neighbours] - aligned[:, :, None]
     each = weights[:, None, None, None]
     rest = np.nan_to_num(weighted_mean(offsets, each, 0))
@@ -104,7 +104,7 @@ def _steadiest_pairs(aligned: Floats, weights: Floats, size: float, count: int) 
     considered = min(len(shape), max(_CONSIDERED, count) + 1)
     _, near = KDTree(shape).query(shape, list(range(1, considered + 1)))
     own = np.broadcast_to(np.arange(len(shape))[:, None], near.shape)
-    looseness = np.linalg.det(_offset_law(aligned, weights, size, near)[1])
+    looseness = np.linalg.det(_offset_distribution(aligned, weights, size, near)[1])
     best = np.where(near == own, np.inf, looseness).argsort(1, kind="stable")[:, :count]
     return np.stack([own[:, : best.shape[1]], np.take_along_axis(near, best, 1)], -1).reshape(-1, 2)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from regpose.pictures import WHITE
+from regpose.imaging.preprocessing import WHITE
 from regpose.registration.descriptors import CONTRAST_FLOOR
 from regpose.registration.problem import (
     DISPLACEMENT,

@@ -38,4 +38,13 @@ class Settings(
     MediaSettings,
     GeneralSettings,
 ):
-    """How to track. The defaults are the `behaviour` preset."""
+    """How to track. The defaults are the ``behaviour`` preset.
+
+    Every setting is a keyword argument, and is listed in the settings reference. Lengths whose
+    names end in ``_px`` are in the frame's pixels. Instances are immutable.
+
+    Examples
+    --------
+    >>> Settings(method="nuclei", spot_px=7).spot_px
+    7.0
+    """

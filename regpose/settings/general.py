@@ -2,9 +2,9 @@
 
 from typing import Annotated, Literal, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, StringConstraints
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, NonNegativeInt, StringConstraints
+from pydantic_core import PydanticCustomError
 
-MethodName = Literal["pose", "nuclei", "worm-head", "dendrite", "worms"]
 Device = Literal["auto", "cpu", "cuda", "mps"]
 SpringForm = Literal["length", "displacement", "lennard-jones"]
 FrameOrder = Literal["time", "similarity", "depth"]
@@ -12,6 +12,17 @@ FrameOrder = Literal["time", "similarity", "depth"]
 FrameList = list[NonNegativeInt | Annotated[str, StringConstraints(pattern=r"^\d+-\d+$")]]
 Crop = tuple[NonNegativeInt, NonNegativeInt, NonNegativeInt, NonNegativeInt]
 Value = TypeVar("Value")
+
+
+def _known_method(name: str) -> str:
+    from regpose.engine.registry import METHODS  # The methods import this module.
+
+    if name not in METHODS:
+        raise PydanticCustomError("method", f"Input should be one of {', '.join(METHODS)}")
+    return name
+
+
+MethodName = Annotated[str, AfterValidator(_known_method)]
 
 
 class Strict(BaseModel):
@@ -69,9 +80,9 @@ class GeneralSettings(Strict):
     """A voxel's size along x, y and perhaps z, in micrometres, in place of the file's."""
 
     order: FrameOrder | None = None
-    """How each frame gets its parent. By default `time` for films and `similarity` for stills."""
+    """How each frame gets its parent. By default `time` for videos and `similarity` for stills."""
     fusion: bool = True
-    """Track each part of a film from both sides, and join the two answers."""
+    """Track each part of a video from both sides, and join the two answers."""
     key_frame_interval: int = Field(default=8, ge=1, le=1000)
     """The most frames that registration carries an animal before the selector looks again."""
 

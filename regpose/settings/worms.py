@@ -9,7 +9,7 @@ from regpose.settings.general import Strict
 
 class WormsSettings(Strict):
     worm_length_px: float | None = Field(default=None, ge=10, le=5000)
-    """The usual worm's length, by which the film is rescaled to suit the network."""
+    """The usual worm's length, by which the video is rescaled to suit the network."""
     worm_shade: Literal["dark", "light"] | None = None
     """Whether the worms are darker or lighter than the plate."""
     worm_weights: str | None = None

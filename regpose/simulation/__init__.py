@@ -1,1 +1,1 @@
-"""Synthetic recordings with exact truth. The tracker never imports them."""
+"""Synthetic recordings with exact ground truth. Of the methods, only worm training uses them."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from regpose.geometry import Flags, Floats
+from regpose.imaging.geometry import Flags, Floats
 
 
 @dataclass(frozen=True, eq=False)

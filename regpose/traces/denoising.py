@@ -12,7 +12,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.optimize import minimize
 
-from regpose.geometry import Floats
+from regpose.imaging.geometry import Floats
 
 FEWEST_FRAMES = 20
 """Fewer do not tell noise from signal."""
@@ -21,7 +21,7 @@ _BELOW_REST = 0.3
 _LEVELS = np.linspace(-_BELOW_REST, 1.1, 128, dtype=np.float32)  # 0 is rest, and 1 the peak
 _STEP = float(_LEVELS[1] - _LEVELS[0])
 _LEAST_PEAK = 4.0  # times the noise
-_ANY_MOVE = 1e-4  # The chance of a move that the model lacks, so that clear data always win.
+_ANY_MOVE = 1e-4  # The probability of an unmodelled jump, so that strong evidence always wins.
 _DECAY_FRAMES, _WANDER, _JUMP_CHANCE = (1, 20, 2000), (0.55 * _STEP, 0.02, 0.5), (1e-4, 0.02, 0.3)
 _FITTED_TRACES, _FITTED_FRAMES = 48, 400
 _BATCH_VALUES = 2**24
@@ -66,7 +66,7 @@ class _Scaled:
 
 
 def _fitted_moves(traces: Floats) -> Floats:
-    """The moves under which the best-measured run of these traces is likeliest."""
+    """Return the transition parameters that maximise the likelihood of the least noisy run."""
     window = np.ones(min(_FITTED_FRAMES, len(traces)))
     start = int(np.convolve(np.isfinite(traces).sum(1), window, "valid").argmax())
     likelihoods = _Scaled.of(traces).likelihoods(slice(start, start + len(window)))
@@ -93,7 +93,7 @@ def _moves(decay_frames: float, wander: float, jump_chance: float) -> Floats:
 
 
 def _forward(likelihoods: Floats, moves: Floats) -> Iterator[tuple[Floats, Floats]]:
-    """For each frame: the belief given the frames so far, and how well they foretold this one."""
+    """Run the forward algorithm. Yield each frame's filtered belief and its likelihood."""
     expected = np.linalg.matrix_power(moves, 256).mean(0)
     for likelihood in likelihoods:
         belief = expected * likelihood

@@ -1,16 +1,18 @@
-"""From tracks and their film to each cell's or branch's fluorescence over time."""
+"""Measuring the fluorescence of each tracked cell or branch over time."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 
 import numpy as np
 
-from regpose.dendrites.branches import Branches
+from regpose.core.frames import Image, Recording
+from regpose.core.tracks import DOUBTFUL_BELOW, Source, Tracks
+from regpose.engine import method_of
 from regpose.errors import RegposeError, warn
-from regpose.frames import Image, Recording
-from regpose.geometry import Flags, Floats, Indices
-from regpose.lineage import first_tracks, lineage
-from regpose.pictures import voxel_size_of
+from regpose.imaging.geometry import Flags, Floats, Indices
+from regpose.imaging.preprocessing import voxel_size_of
+from regpose.postprocessing.branches import Branches
+from regpose.postprocessing.lineage import first_tracks, lineage
 from regpose.progress import Progress, no_progress
 from regpose.settings import Settings
 from regpose.traces.changes import Signal
@@ -18,7 +20,6 @@ from regpose.traces.denoising import denoised
 from regpose.traces.options import TraceOptions
 from regpose.traces.photometry import Light, light_around
 from regpose.traces.radius import best_radius_px
-from regpose.tracks import DOUBTFUL_BELOW, Source, Tracks
 
 _BRANCH_RADIUS_PX = 2.0
 _SAMPLED_FRAMES = 5
@@ -55,11 +56,11 @@ def measure_traces(
     """Measure around each point or, under the dendrite method, along each branch."""
     if not recording.frames.has_images:
         raise RegposeError(
-            f"{recording.name} has detections but no images, so there is no light to measure. "
-            "List its film under `videos` in project.yaml."
+            f"{recording.name} has no images, so fluorescence cannot be measured. "
+            "Add its video under `videos` in project.yaml."
         )
     options = (options or TraceOptions()).with_channels(recording, settings)
-    branches = Branches(tracks.skeleton) if settings.method == "dendrite" else None
+    branches = Branches(tracks.skeleton) if method_of(settings).target == "tree" else None
     parts = branches.middles(tracks) if branches else tracks
     voxel = voxel_size_of(recording, settings)[: 2 if branches else None]
     points = parts.positions[:, parts.owned]

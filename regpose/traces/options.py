@@ -3,22 +3,36 @@
 from dataclasses import dataclass, replace
 from typing import Self
 
+from regpose.core.frames import Recording
+from regpose.engine import method_of
 from regpose.errors import RegposeError
-from regpose.frames import Recording
 from regpose.settings import Settings
 
 
 @dataclass(frozen=True)
 class TraceOptions:
+    """What `write_traces` measures.
+
+    Attributes
+    ----------
+    radius : float or None
+        Of the measured region, in the unit of the voxel size or else in pixels. By default, the
+        radius with the best signal-to-noise ratio.
+    channel : int or None
+        The indicator's channel, counted from 0.
+    reference_channel : int or None
+        A steady marker's channel, for a ratio.
+    subtract_background : bool
+        Whether to subtract the local background.
+    percentile : float
+        The percentile of each trace that serves as its baseline.
+    """
+
     radius: float | None = None
-    """In the unit of the voxel size, or else in pixels. By default, what best shows the cells."""
     channel: int | None = None
-    """The indicator's."""
     reference_channel: int | None = None
-    """A steady marker's, for the ratio."""
     subtract_background: bool = True
     percentile: float = 20.0
-    """Of each trace, which serves as its baseline."""
 
     def __post_init__(self) -> None:
         if not 0 <= self.percentile <= 100:
@@ -43,9 +57,10 @@ class TraceOptions:
             raise RegposeError(f"{has}, so it has no channel {outside[0]}. Choose another.")
         if self.channel is not None:
             return self
-        tracked = (settings.channel or 0) if settings.method == "worm-head" else settings.channel
+        method = method_of(settings)
+        tracked = method.default_channel if settings.channel is None else settings.channel
         steady = self.reference_channel
-        if steady is None and settings.method in ("nuclei", "worm-head"):
+        if steady is None and method.target == "cells":
             steady = tracked
         if count == 2 and steady in (0, 1):
             return replace(self, channel=1 - steady, reference_channel=steady)

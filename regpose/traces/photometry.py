@@ -1,12 +1,12 @@
-"""The light around points on one frame, and the background around that."""
+"""Mean intensity around points in one frame, and the local background."""
 
 from dataclasses import dataclass
 
 import numba
 import numpy as np
 
-from regpose.frames import Image
-from regpose.geometry import Floats, Indices
+from regpose.core.frames import Image
+from regpose.imaging.geometry import Floats, Indices
 
 _MARGIN, _SHELL = 1.5, 2.5  # radii: a cell's own glow ends at the first, its background at the last
 _THINNEST_SHELL = 2.0  # pixels
@@ -21,7 +21,7 @@ class Light:
 
     mean: Floats
     background: Floats
-    """NaN too where no region of the frame has any room around it."""
+    """NaN also where no region in the frame has a free shell around it."""
     noise: Floats
     """The standard error of `mean`, were the region as noisy as its background."""
     voxels: Floats
@@ -47,7 +47,7 @@ def light_around(
     np.add.at(totals, regions[known], _sums(pixels, owners, centres, float(radius), steps, sides))
 
     voxels, light, shell_voxels, shell_light, shell_squares = totals.swapaxes(0, 1)
-    # A cell in a crowd has no shell of its own, and takes that of all the others.
+    # A crowded cell has no free shell, so it uses the pooled background.
     crowded = shell_voxels < _FEWEST_IN_SHELL
     for total in (shell_voxels, shell_light, shell_squares):
         total[:] = np.where(crowded, total.sum(0), total)

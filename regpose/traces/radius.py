@@ -1,11 +1,11 @@
-"""The radius that tells cells best from their background."""
+"""Choosing the measurement radius with the best signal-to-noise ratio."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from regpose.frames import Image
-from regpose.geometry import Floats
+from regpose.core.frames import Image
+from regpose.imaging.geometry import Floats
 from regpose.traces.photometry import light_around
 
 _STEPS_TO_DOUBLE = 4
@@ -52,7 +52,7 @@ def _mean_contrast(
 
 
 def _central(points: Floats) -> Floats:
-    """A patch of neighbours, since a cell that is left out would pass for background."""
+    """Return a contiguous group of points: an omitted cell would be counted as background."""
     if len(points) <= _MOST_POINTS:
         return points
     return points[np.argsort(((points - points.mean(0)) ** 2).sum(1))[:_MOST_POINTS]]

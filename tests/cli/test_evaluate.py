@@ -4,8 +4,8 @@ import re
 import pytest
 from click.testing import CliRunner
 
-from regpose.simulation.nuclei import simulate_nuclei
-from regpose_adapters.simulated_nuclei import nuclei_project
+from regpose.simulation.nuclei.simulator import simulate_nuclei
+from regpose_adapters.simulation.nuclei import nuclei_project
 from regpose_cli.main import main
 from tests.scores import mouse_project
 
@@ -33,7 +33,7 @@ def test_the_table_and_the_json_agree(project):
     assert numbers["advice"]["text"] in table
 
 
-def test_the_report_holds_its_own_pictures_and_shows_names_as_text(project):
+def test_the_report_holds_its_own_images_and_shows_names_as_text(project):
     evaluate(project)
     html = (project.parent / "results/evaluation/report.html").read_text("utf-8")
     assert ODD_NAME not in html and "&lt;img src=x" in html

@@ -6,9 +6,9 @@ import sleap_io as sio
 from click.testing import CliRunner
 
 from regpose_adapters import open_project, read_results
-from regpose_adapters.writing import FORMATS
+from regpose_adapters.formats.registry import FORMATS
 from regpose_cli.main import main
-from tests.adapters.writing.scenes import LABELLED, dlc_scene, snapshot
+from tests.adapters.formats.scenes import LABELLED, dlc_scene, snapshot
 from tests.support import need_module
 
 FOR_A_MOUSE = {name: format.example for name, format in FORMATS.items() if name != "motility"}

@@ -7,9 +7,9 @@ import pytest
 import tifffile
 from click.testing import CliRunner
 
-from regpose_adapters.project import open_project
+from regpose_adapters.project.project import open_project
 from regpose_cli.main import main
-from tests.samples import dlc_project, picture, write_film, write_stills
+from tests.samples import dlc_project, sample_image, write_stills, write_video
 
 
 @pytest.fixture(autouse=True)
@@ -27,25 +27,25 @@ def names(path="project.yaml"):
 
 @pytest.mark.parametrize("name", ["day1", "Maus #1 [ü], 'x'"])
 def test_a_video_becomes_a_project_to_label(name):
-    write_film(Path(f"{name}.mp4"), 3)
+    write_video(Path(f"{name}.mp4"), 3)
     result = init(f"{name}.mp4")
     assert f"{name}: 3 frames, none labelled" in result.output
     assert "regpose review project.yaml" in result.output
     assert names() == [name]
 
 
-def test_labels_and_folders_of_films_and_images_go_together():
-    dlc_project(Path("dlc"), {"img1.png": (picture(1), [1, 2, 3, 4])})
-    write_film(Path("films/a.avi"), 3)
+def test_labels_and_folders_of_videos_and_images_go_together():
+    dlc_project(Path("dlc"), {"img1.png": (sample_image(1), [1, 2, 3, 4])})
+    write_video(Path("videos/a.avi"), 3)
     write_stills(Path("scope"), ["1.png"])
-    result = init("dlc", "films", "scope", "--out", "work")
+    result = init("dlc", "videos", "scope", "--out", "work")
     assert "day1: 1 still, 1 labelled" in result.output
     assert "regpose propagate" in result.output
     assert names("work") == ["day1", "a", "scope"]
 
 
 def test_every_example_in_the_comments_is_valid():
-    write_film(Path("a.mp4"), 3)
+    write_video(Path("a.mp4"), 3)
     init("a.mp4")
     path = Path("project.yaml")
     path.write_text(re.sub(r"# ([a-z_]+: )", r"\1", path.read_text()))
@@ -54,7 +54,7 @@ def test_every_example_in_the_comments_is_valid():
 
 
 def test_nothing_is_replaced_unasked():
-    write_film(Path("a.mp4"), 3)
+    write_video(Path("a.mp4"), 3)
     Path("project.yaml").write_text("mine")
     result = init("a.mp4")
     assert (result.exit_code, Path("project.yaml").read_text()) == (1, "mine")
@@ -64,7 +64,7 @@ def test_nothing_is_replaced_unasked():
 
 
 def test_a_deeplabcut_config_is_never_replaced():
-    config = dlc_project(Path(), {"img1.png": (picture(1), [1, 2, 3, 4])})
+    config = dlc_project(Path(), {"img1.png": (sample_image(1), [1, 2, 3, 4])})
     before = config.read_text()
     assert init(".", "--out", "config.yaml", "--overwrite").exit_code == 1
     assert config.read_text() == before
@@ -80,12 +80,12 @@ def test_a_bad_source_writes_nothing(source):
 
 
 def write_stack(name, shape, dtype=np.uint8, axes=None, **header):
-    film = np.arange(np.prod(shape)).reshape(shape).astype(dtype)
+    video = np.arange(np.prod(shape)).reshape(shape).astype(dtype)
     if name.endswith(".h5"):
         with h5py.File(name, "w") as file:
-            file.create_dataset("raw", data=film).attrs["axes"] = axes
+            file.create_dataset("raw", data=video).attrs["axes"] = axes
     else:
-        tifffile.imwrite(name, film, imagej=bool(axes), metadata=axes and {"axes": axes} | header)
+        tifffile.imwrite(name, video, imagej=bool(axes), metadata=axes and {"axes": axes} | header)
 
 
 @pytest.mark.parametrize(

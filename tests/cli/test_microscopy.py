@@ -49,7 +49,7 @@ def test_dividing_cells_export_their_lineage(regpose):
     assert (abs(daughters["first_frame"] - true.frame) <= 4).all()
 
 
-def test_a_worms_head_from_detections_and_a_behaviour_film(regpose):
+def test_a_worms_head_from_detections_and_a_behaviour_video(regpose):
     regpose("simulate worm-head . --frames 20 --harshness 0.5 --points-only --behaviour")
     assert "from the behaviour video in 20 of 20" in regpose("discover .")
     regpose("export . --to csv tracks.csv")

@@ -18,7 +18,7 @@ from regpose_cli.main import main
 from tests.runs import assert_same, make_project, stored
 from tests.support import REPOSITORY, need_module
 
-FRAMES = 110  # More than the engine yields at once, so that a run can stop within a stretch.
+FRAMES = 110  # More than the engine yields at once, so that a run can stop within a segment.
 PATIENCE = 300  # Seconds; reached only when something hangs.
 
 posix_only = pytest.mark.skipif(
@@ -78,7 +78,7 @@ def wait_until(condition, process):
 
 
 def stalled_process(project, run):
-    """The id of the process that `tests.stalling` has stopped in the middle of a stretch."""
+    """The id of the process that `tests.stalling` has stopped in the middle of a segment."""
     flag = project.parents[1] / "stalled"
     wait_until(lambda: flag.exists() and flag.read_text(), run)
     return int(flag.read_text())

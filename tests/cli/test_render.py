@@ -5,7 +5,7 @@ import pytest
 from click.testing import CliRunner
 
 from regpose import Source, Tracks
-from regpose.reviewing.colours import keypoint_colours
+from regpose_adapters.rendering.colours import keypoint_colours
 from regpose_cli.main import main
 from tests.reviews import mouse_project, perfect_tracks, plant_results, stills_project
 
@@ -14,24 +14,24 @@ def render(project, *options):
     return CliRunner().invoke(main, ["render", str(project.path), *map(str, options)])
 
 
-def pictures(path):
-    with av.open(path) as film:
-        codec = film.streams.video[0].codec_context
+def images(path):
+    with av.open(path) as video:
+        codec = video.streams.video[0].codec_context
         assert (codec.name, codec.pix_fmt) == ("h264", "yuv420p")
-        return [frame.to_ndarray(format="rgb24") for frame in film.decode()]
+        return [frame.to_ndarray(format="rgb24") for frame in video.decode()]
 
 
 def test_each_point_is_drawn_on_its_own_frame_in_its_own_colour(tmp_path):
     project, tracks = mouse_project(tmp_path, animals=1), perfect_tracks(1)
     plant_results(project, tracks)
     render(project, "--frames", "20:30", "--only", "film", "--trails", 5)
-    film = pictures(tmp_path / "results/render/mouse-overlay.mp4")
-    assert len(film) == 10
+    video = images(tmp_path / "results/render/mouse-overlay.mp4")
+    assert len(video) == 10
     tip = tracks.skeleton.index("tail_tip")
     colour = list(bytes.fromhex(keypoint_colours(project.load().skeleton)[tip][1:]))
-    for picture, position in zip(film, tracks.positions[20:, 0, tip], strict=False):
+    for image, position in zip(video, tracks.positions[20:, 0, tip], strict=False):
         x, y = np.round(3 * position + 1).astype(int)
-        assert picture[y, x].tolist() == pytest.approx(colour, abs=45)
+        assert image[y, x].tolist() == pytest.approx(colour, abs=45)
 
 
 def test_stills_of_odd_sizes_and_names_that_look_like_formulas(tmp_path):
@@ -42,7 +42,7 @@ def test_stills_of_odd_sizes_and_names_that_look_like_formulas(tmp_path):
     tracks.source[:] = Source.TRACKED
     plant_results(project, tracks, "stills")
     assert render(project, tmp_path / "out").exit_code == 0
-    assert [p.shape for p in pictures(tmp_path / "out/stills-overlay.mp4")] == [(502, 734, 3)] * 3
+    assert [p.shape for p in images(tmp_path / "out/stills-overlay.mp4")] == [(502, 734, 3)] * 3
     for plot in ("trajectories", "confidence"):
         assert cv2.imread(str(tmp_path / f"out/stills-{plot}.png")).std() > 10
     assert "--overwrite" in render(project, tmp_path / "out").stderr

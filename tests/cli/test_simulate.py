@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
-from regpose.simulation.mouse import simulate_mouse
+from regpose.simulation.mouse.simulator import simulate_mouse
 from regpose_adapters import open_project
 from regpose_cli.main import main
 from tests.support import REPOSITORY
@@ -25,7 +25,7 @@ def assert_holds(path, simulation, frames_to_compare):
         assert np.corrcoef(decoded.ravel(), simulation.frames.original(frame).ravel())[0, 1] > 0.98
 
 
-def test_the_project_holds_the_film_and_ten_frames_of_its_truth(tmp_path):
+def test_the_project_holds_the_video_and_ten_frames_of_its_truth(tmp_path):
     options = ("--frames", "40", "--size", "128x96", "--animals", "2", "--shelter", "--seed", "2")
     assert simulate(tmp_path, *options).exit_code == 0
     simulation = simulate_mouse(40, (128, 96), animals=2, shelter=True, seed=2)

@@ -21,10 +21,10 @@ def test_a_bare_video_gets_frames_from_all_over_as_a_deeplabcut_folder(tmp_path)
     frames = [int(frame) for _, frame, _ in rows]
     assert len(set(frames)) == 4
     assert max(frames) - min(frames) > 20
-    film = project.load().recording("mouse").frames
+    video = project.load().recording("mouse").frames
     for frame in frames:
         image = cv2.imread(str(tmp_path / f"out/labeled-data/mouse/img{frame:03}.png"))
-        assert_array_equal(image[..., ::-1], film.original(frame))
+        assert_array_equal(image[..., ::-1], video.original(frame))
 
 
 def test_recordings_without_labels_come_first(tmp_path):
@@ -40,8 +40,8 @@ def test_after_tracking_doubt_comes_first_and_sleap_gets_the_guesses(tmp_path, n
     tracks.confidence[30:36, 0, 0] = 0.1
     plant_results(project, tracks)
     _, rows = suggest(project, "-n", 3, "--to", "sleap", tmp_path / name)
-    doubt = "1 doubtful point, in a bad stretch from 30 to 35"
-    assert [why for *_, why in rows] == [doubt, "for variety", "for variety"]
+    item = "1 doubtful point, in a bad segment from 30 to 35"
+    assert [why for *_, why in rows] == [item, "for variety", "for variety"]
     frames = sorted(int(frame) for _, frame, _ in rows)
     labels = sio.load_slp(str(tmp_path / name))
     assert [suggestion.frame_idx for suggestion in labels.suggestions] == frames

@@ -31,7 +31,7 @@ def test_calling_a_point_hidden_is_a_miss_and_showing_a_hidden_one_is_false():
 
 
 @pytest.mark.parametrize(("ordered", "switches"), [(True, 2), (False, 6)])
-def test_left_for_right_is_one_switch_each_in_a_film_and_one_a_frame_in_stills(ordered, switches):
+def test_left_for_right_is_one_switch_each_in_a_video_and_one_a_frame_in_stills(ordered, switches):
     found = answer(true := truth())
     found.positions[1:, 0, 1:] = found.positions[1:, 0, :0:-1].copy()
     score = mot(paired(true, found, ordered=ordered), 5)

@@ -3,8 +3,8 @@ import pytest
 import torch
 from torch.nn import functional
 
-from regpose.pictures import Picture
-from regpose.propagation.model import PHASES
+from regpose.imaging.preprocessing import PreprocessedFrame
+from regpose.methods.pose.model import PHASES
 from regpose.registration import compiled, solver
 from regpose.registration.descriptors import CONTRAST_FLOOR
 from regpose.registration.problem import (
@@ -41,7 +41,9 @@ def problem_for(points, **changes):
 
 def registered(shape, shift, angle, *, phases=None, use_compiled=True, **changes):
     texture, points = blobs(shape), corners(shape)
-    before, after = (Picture(draw(shape, texture, *each)) for each in ((0, 0), (shift, angle)))
+    before, after = (
+        PreprocessedFrame(draw(shape, texture, *each)) for each in ((0, 0), (shift, angle))
+    )
     phases = phases or [Phase(level=level, steps=4) for level in (2, 1, 0)]
     registrar = Registrar(16, phases, np.ones(len(shape)), CPU, compiled=use_compiled)
     templates = registrar.templates(before, points, np.zeros(4))
@@ -70,7 +72,7 @@ def test_coarse_phases_reach_further_than_fine_ones():
     assert np.abs(registered((128, 128), (9, -7), 0)[0].positions - truth).max() < 0.15
 
 
-def test_descriptors_that_cannot_turn_match_a_turned_picture_worse():
+def test_descriptors_that_cannot_turn_match_a_turned_image_worse():
     fit, _ = registered((128, 128), (0, 0), 0.35, rotation=False)
     assert not fit.angles.any()
     assert fit.correlation.mean() < 0.97
@@ -99,7 +101,7 @@ def test_a_later_phase_can_snap_to_detections():
 
 
 def test_the_intensity_term_moves_a_point_to_its_former_brightness():
-    ramp, points = Picture(np.tile(np.arange(64.0) * 4, (64, 1))), corners((64, 64))
+    ramp, points = PreprocessedFrame(np.tile(np.arange(64.0) * 4, (64, 1))), corners((64, 64))
     phases = [Phase(steps=20, descriptors=0, springs=0, intensity=5)]
     registrar = Registrar(9, phases, np.ones(2), CPU)
     problem = problem_for(points, brightness=4 * (points[:, 0] + 2))
@@ -113,7 +115,7 @@ def strained(shape, form):
     rng, points, ndim = np.random.default_rng(1), corners(shape), len(shape)
     axis_px = np.array([1, 1, 2.5])[:ndim]
     registrar = Registrar(12, [EVERY_TERM], axis_px, CPU)
-    before, after = (Picture(draw(shape, blobs(shape), shift)) for shift in (0, 1.5))
+    before, after = (PreprocessedFrame(draw(shape, blobs(shape), shift)) for shift in (0, 1.5))
     stage = registrar._stage(after, EVERY_TERM, registrar.templates(before, points, np.zeros(4))[1])
     problem = problem_for(
         points,
@@ -193,11 +195,11 @@ def test_the_compiled_solver_equals_the_torch_one(form):
         assert np.allclose(quick, plain, atol=1e-8)
 
 
-def test_points_outside_the_picture_and_nan_do_no_harm():
-    picture = Picture(draw((64, 64), blobs((64, 64))))
+def test_points_outside_the_image_and_nan_do_no_harm():
+    image = PreprocessedFrame(draw((64, 64), blobs((64, 64))))
     registrar = Registrar(16, PHASES, np.ones(2), CPU)
     points = np.array([[-500.0, 20], [1e9, 1e9], [63, 63], [np.nan, 5]])
-    templates = registrar.templates(picture, points, np.zeros(4))[0]
+    templates = registrar.templates(image, points, np.zeros(4))[0]
     assert np.allclose(np.linalg.norm(templates[:3], axis=1), 1)
 
 

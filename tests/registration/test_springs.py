@@ -25,13 +25,18 @@ def test_springs_can_follow_a_skeleton():
     assert joined == [{3}, set(), {3}, {0, 2}]
 
 
-def chosen(decoy, strength=1.0, seen=(1, 1, 1, 1)):
+def chosen(decoy, strength=1.0, p_visible=(1, 1, 1, 1)):
     """Whether the last point takes a fainter candidate along its swing over a brighter decoy."""
     candidates = np.stack([SHAPE, SHAPE + 200], 1)
     candidates[3] = [(30, 62), decoy]
-    chances = np.array([[1, 0], [1, 0], [1, 0], [0.3, 0.7]])
+    probabilities = np.array([[1, 0], [1, 0], [1, 0], [0.3, 0.7]])
     springs = springs_with_a_swinging_last_point()
-    return springs.choose(candidates, chances, np.array(seen, float), strength)[0][3].argmax() == 0
+    return (
+        springs.choose(candidates, probabilities, np.array(p_visible, float), strength)[0][
+            3
+        ].argmax()
+        == 0
+    )
 
 
 def test_springs_reject_a_nearer_decoy_across_the_direction_of_play():
@@ -40,7 +45,7 @@ def test_springs_reject_a_nearer_decoy_across_the_direction_of_play():
 
 def test_without_springs_or_seen_neighbours_the_brighter_candidate_wins():
     assert not chosen(decoy=(48, 40), strength=0)
-    assert not chosen(decoy=(48, 40), seen=(0, 0, 0, 1))
+    assert not chosen(decoy=(48, 40), p_visible=(0, 0, 0, 1))
 
 
 def test_given_points_imply_the_others_turn_and_shift():

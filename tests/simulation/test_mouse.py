@@ -3,7 +3,7 @@ import pytest
 from scipy.ndimage import map_coordinates
 
 from regpose import RegposeError, Source
-from regpose.simulation.mouse import simulate_mouse
+from regpose.simulation.mouse.simulator import simulate_mouse
 
 SEEDS = range(4)
 
@@ -13,7 +13,7 @@ def keypoint(simulation, name):
     return simulation.truth.positions[:, :, simulation.truth.skeleton.index(name)]
 
 
-def test_the_seed_decides_the_film_whatever_the_order_of_reading():
+def test_the_seed_decides_the_video_whatever_the_order_of_reading():
     first, again, other = (simulate_mouse(3, (96, 96), seed=seed) for seed in (1, 1, 2))
     assert np.array_equal(np.stack(list(again.frames.read([2, 1, 0])))[::-1], first.array())
     assert not np.array_equal(other.array(), first.array())
@@ -28,8 +28,8 @@ def test_the_truth_lies_at_the_centre_of_what_is_drawn():
         x, y = keypoint(simulation, "left_ear")[frame, 0]
         # The ear's dark middle is a disc: around its centre, the rim is evenly grey.
         rim = complex(x, y) + shifts[:, None] + ring
-        picture = simulation.frames.original(frame).astype(float)
-        grey = map_coordinates(picture, [rim.imag, rim.real], order=1)
+        image = simulation.frames.original(frame).astype(float)
+        grey = map_coordinates(image, [rim.imag, rim.real], order=1)
         best.append(shifts[grey.std(1).argmin()])
     assert abs(np.mean(best)) < 0.2
 
@@ -84,6 +84,6 @@ def test_labels_give_no_position_for_what_cannot_be_seen():
     assert np.array_equal(labels.positions[truth.visible], truth.positions[truth.visible])
 
 
-def test_a_picture_too_small_for_a_mouse_is_refused():
+def test_an_image_too_small_for_a_mouse_is_refused():
     with pytest.raises(RegposeError, match="64 pixels"):
         simulate_mouse(size=(32, 32))

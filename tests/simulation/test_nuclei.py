@@ -4,10 +4,10 @@ import pytest
 from scipy.spatial.distance import pdist
 
 from regpose import RegposeError
-from regpose.frames import ArrayFrames
-from regpose.simulation.nuclei import RESTING, simulate_nuclei
-from regpose.simulation.nuclei_drawing import Blobs
-from regpose.simulation.nuclei_motion import oscillations
+from regpose.core.frames import ArrayFrames
+from regpose.simulation.nuclei.drawing import Blobs
+from regpose.simulation.nuclei.motion import oscillations
+from regpose.simulation.nuclei.simulator import RESTING, simulate_nuclei
 
 
 def paths(simulation):
@@ -58,7 +58,7 @@ def test_oscillators_have_unit_variance_and_forget_as_critically_damped_ones_do(
     assert np.mean(values[0] * values[20]) == pytest.approx(3 * np.exp(-2), abs=0.05)
 
 
-def test_springs_deform_the_tissue_smoothly_and_keep_it_in_the_picture():
+def test_springs_deform_the_tissue_smoothly_and_keep_it_in_the_image():
     simulation = simulate_nuclei(300, (512, 512))
     points = paths(simulation)
     apart, differing = pdist(points[0]), pdist(points[40] - points[0])
@@ -76,9 +76,9 @@ def test_without_forces_cells_keep_their_spacing_and_drift_moves_them_as_one():
 def test_cells_start_on_a_videos_animal_and_follow_its_flow(dark_animal):
     rng = np.random.default_rng(0)
     coat = cv2.GaussianBlur(rng.random((64, 64)), (0, 0), 1.5)
-    picture = (400 * coat * cv2.circle(np.zeros((64, 64)), (26, 32), 16, 1, -1)).clip(0, 255)
-    picture = (255 - picture if dark_animal else picture).astype(np.uint8)
-    video = ArrayFrames([np.roll(picture, frame, 1) for frame in range(6)])
+    image = (400 * coat * cv2.circle(np.zeros((64, 64)), (26, 32), 16, 1, -1)).clip(0, 255)
+    image = (255 - image if dark_animal else image).astype(np.uint8)
+    video = ArrayFrames([np.roll(image, frame, 1) for frame in range(6)])
     points = paths(simulate_nuclei(6, (128, 128), video=video))
     assert np.linalg.norm(points[0] - (52.5, 64.5), axis=1).max() < 35
     np.testing.assert_allclose(points[5] - points[0] - (10, 0), 0, atol=1)

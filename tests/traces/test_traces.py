@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from regpose import ArrayFrames, Recording, RegposeError, Settings, Source, Tracks, propagate
-from regpose.simulation.nuclei import simulate_nuclei
+from regpose.simulation.nuclei.simulator import simulate_nuclei
 from regpose.traces.measuring import measure_traces
 from regpose.traces.options import TraceOptions
 from regpose.traces.photometry import light_around
@@ -11,16 +11,16 @@ NUCLEI = Settings(method="nuclei")
 LEVELS = np.array([10.0, 10, 10, 30, 20])
 
 
-def disc_film(channels=1):
+def disc_video(channels=1):
     """One cell on a background of 100. Its last channel has the LEVELS, and any other is steady."""
     inside = np.hypot(*(np.mgrid[:40, :40] - 20)) <= 4.5
     levels = np.column_stack([np.full((5, channels - 1), 5), LEVELS])
     frames = ArrayFrames(100 + inside[..., None] * levels[:, None, None])
-    return Recording("film", frames), Tracks.from_labels(range(5), np.full((5, 1, 2), 20), ["a"])
+    return Recording("video", frames), Tracks.from_labels(range(5), np.full((5, 1, 2), 20), ["a"])
 
 
 def test_the_measures_of_a_cell_worked_out_by_hand():
-    recording, tracks = disc_film(2)
+    recording, tracks = disc_video(2)
     settings = Settings(method="nuclei", channel=0)
     traces = measure_traces(recording, tracks, settings, TraceOptions(radius=3.5))
     expected = {"intensity": 100 + LEVELS, "background": 100, "f": LEVELS, "f_reference": 5}
@@ -48,7 +48,7 @@ def test_the_radius_is_physical_and_no_voxel_counts_twice():
 
 
 def test_unsure_and_missing_points_are_marked():
-    recording, tracks = disc_film()
+    recording, tracks = disc_video()
     tracks.source[:], tracks.confidence[1] = Source.TRACKED, 0.2
     tracks.positions[2], tracks.positions[4] = np.nan, 500
     traces = measure_traces(recording, tracks, NUCLEI, TraceOptions(radius=3.5))
@@ -59,7 +59,7 @@ def test_unsure_and_missing_points_are_marked():
 def test_tracked_blinking_cells_give_their_activity():
     simulation = simulate_nuclei(120, (160, 160), cells=30, firing_rate=0.03, exposure=400)
     tracks = propagate(simulation.frames, simulation.labels(0), NUCLEI)
-    columns = measure_traces(Recording("film", simulation.frames), tracks, NUCLEI).columns
+    columns = measure_traces(Recording("video", simulation.frames), tracks, NUCLEI).columns
     raw, denoised = (
         np.median(np.diag(np.corrcoef(columns[name].T, simulation.activity.T), 30))
         for name in ("dff", "dff_denoised")
@@ -78,4 +78,4 @@ def test_tracked_blinking_cells_give_their_activity():
 )
 def test_channels_are_never_guessed_and_bad_options_are_refused(options, said):
     with pytest.raises(RegposeError, match=said):
-        measure_traces(*disc_film(3), NUCLEI, TraceOptions(**options))
+        measure_traces(*disc_video(3), NUCLEI, TraceOptions(**options))

@@ -1,1 +1,1 @@
-"""How wrong regpose is on a project's own data: held-out trials, their scores, and a report."""
+"""Evaluating regpose on a project's own data: held-out trials, their scores, and a report."""

@@ -1,4 +1,4 @@
-"""What a reader must know before quoting a score."""
+"""Caveats that are printed with a score."""
 
 from collections.abc import Iterator, Sequence
 
@@ -20,7 +20,7 @@ def caveats(runs: Sequence[tuple[Split, Trial]]) -> Iterator[str]:
     if (near := sum(_next_to_labels(split) for split, _ in runs)) > _NOTABLE_SHARE * scored:
         yield (
             f"{near} of the {scored} scored frames lie within {_NEXT_TO} frames of a label that "
-            "was learned from. Such frames are easier than the rest of a film."
+            "was learned from. Such frames are easier than the rest of a video."
         )
     truths = [truth for split, _ in runs for truth in split.truth.values()]
     if verified := sum(int((t.placed & (t.source == Source.VERIFIED)).sum()) for t in truths):

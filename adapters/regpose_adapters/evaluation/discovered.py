@@ -4,14 +4,15 @@ from dataclasses import replace
 from pathlib import Path
 
 from regpose import RegposeError
+from regpose.engine import method_of
 from regpose.errors import warn
 from regpose.metrics.centre_lines import LineScore, line_score
 from regpose.metrics.naming import named_by_position
-from regpose_adapters.dataset import Dataset
-from regpose_adapters.evaluation.outside import against_truth
+from regpose_adapters.evaluation.external import against_truth
 from regpose_adapters.evaluation.splits import Split
 from regpose_adapters.evaluation.trials import Trial
-from regpose_adapters.project import Project
+from regpose_adapters.io.dataset import Dataset
+from regpose_adapters.project.project import Project
 from regpose_adapters.results import read_results, result_header, result_problem, tracking_command
 from regpose_adapters.running import load_model
 
@@ -49,7 +50,10 @@ def discovered_run(
         tolerances.append(tolerance := _tolerance(project, name, within))
         as_found.append((true, found))
         truths[name], tracks[name] = named_by_position(true, found, within or tolerance)
-    trial, of_worms = Trial(tracks, max(tolerances), False), project.settings.method == "worms"
+    trial, of_worms = (
+        Trial(tracks, max(tolerances), False),
+        method_of(project.settings).target == "centre lines",
+    )
     lines = line_score(as_found, within or trial.tolerance_px) if of_worms else None
     return replace(split, truth=truths), trial, lines
 

@@ -7,8 +7,8 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from regpose_adapters.evaluation.wording import Table
-from regpose_adapters.staging import staged_files
+from regpose_adapters.evaluation.summary import Table
+from regpose_adapters.io.staging import staged_files
 
 REPORT, NUMBERS = "report.html", "report.json"
 

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from html import escape
 
-from regpose.geometry import Floats
-from regpose_adapters.evaluation import page, plots, wording
+from regpose.imaging.geometry import Floats
+from regpose_adapters.evaluation import page, plots, summary
 from regpose_adapters.evaluation.page import beside, paragraph, section, table
 from regpose_adapters.evaluation.result import Evaluation
-from regpose_adapters.evaluation.wording import pixels, share
+from regpose_adapters.evaluation.summary import pixels, share
 from regpose_adapters.evaluation.worst import WorstFrame
 
 
@@ -35,31 +35,31 @@ def _summary(result: Evaluation) -> str:
     }
     if result.identity:
         tiles["Identity swaps"] = f"{result.identity.swaps:,}"
-    words = paragraph(wording.headline(result), "lead") + paragraph(wording.method(result), "aside")
+    words = paragraph(summary.headline(result), "lead") + paragraph(summary.method(result), "aside")
     return words + page.facts(tiles, "tiles") + page.notes(result.notes)
 
 
 def _keypoints(result: Evaluation, errors: Floats) -> str:
     meaning = f"PCK is the share of visible points within {result.within_px:g} px of the truth."
     plot = plots.error_plot({"regpose": errors}, result.within_px)
-    scores = table(wording.keypoint_table(result), "totalled")
+    scores = table(summary.keypoint_table(result), "totalled")
     return section("How wrong is each keypoint?", paragraph(meaning, "aside"), beside(scores, plot))
 
 
 def _curve(result: Evaluation) -> str:
     if not result.advice:
         return ""
-    words = paragraph(result.advice.text) + table(wording.curve_table(result))
+    words = paragraph(result.advice.text) + table(summary.curve_table(result))
     if len(result.curve) > 1:
         words = beside(words, plots.curve_plot(result.curve, result.within_px))
     return section("Would more labels help?", words)
 
 
 def _confidence(result: Evaluation) -> str:
-    words = paragraph(" ".join(wording.confidence_sentences(result)))
+    words = paragraph(" ".join(summary.confidence_sentences(result)))
     plot = plots.calibration_plot(result.calibration.bands)
     key = paragraph("On or above the dotted line, confidence keeps its promise.", "aside")
-    bands = table(wording.band_table(result))
+    bands = table(summary.band_table(result))
     return section("Can confidence be trusted?", beside(words + bands, plot + key))
 
 
@@ -90,5 +90,5 @@ def _tracking(result: Evaluation) -> str:
         "their own name, and MOT precision is their mean error. CLEAR MOTA is stricter: a "
         "misplaced point counts both as missed and as false."
     )
-    facts = page.facts(wording.tracking_facts(result))
+    facts = page.facts(summary.tracking_facts(result))
     return section("Do names stay on their points?", paragraph(meaning, "aside"), facts)

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from regpose import RegposeError, engine, propagation
+from regpose import RegposeError, engine
+from regpose.engine import device
 from regpose.errors import warn
 from regpose.metrics.accuracy import accuracy, by_keypoint, pck_interval, scored_errors
 from regpose.metrics.advice import advise
@@ -14,11 +15,10 @@ from regpose.metrics.calibration import calibration
 from regpose.metrics.pairing import Pairing
 from regpose.metrics.tracking import hota_of, identity, mot
 from regpose.progress import Progress, no_progress
-from regpose_adapters.dataset import Dataset
 from regpose_adapters.evaluation import splits
 from regpose_adapters.evaluation.caveats import caveats
 from regpose_adapters.evaluation.discovered import discovered_run, is_discovered
-from regpose_adapters.evaluation.outside import against_truth
+from regpose_adapters.evaluation.external import against_truth
 from regpose_adapters.evaluation.page import publish
 from regpose_adapters.evaluation.report import evaluation_page
 from regpose_adapters.evaluation.result import CurvePoint, Evaluation, as_json
@@ -26,7 +26,8 @@ from regpose_adapters.evaluation.splits import Split, spread
 from regpose_adapters.evaluation.trees import tree_score
 from regpose_adapters.evaluation.trials import Trial, pairings, run_trial
 from regpose_adapters.evaluation.worst import WorstFrame, worst_frames
-from regpose_adapters.project import Project
+from regpose_adapters.io.dataset import Dataset
+from regpose_adapters.project.project import Project
 from regpose_adapters.results import read_results, result_problem
 from regpose_adapters.running import load_model
 from regpose_adapters.running.lock import sole_writer
@@ -96,9 +97,9 @@ def _fit_to_track(project: Project, dataset: Dataset) -> Dataset:
             "from each other. Run `regpose evaluate` with --truth, or on a project of one of them."
         )
     dataset = labelled[0] if labelled else dataset
-    engine.check_job(dataset.recordings, project.settings)
+    engine.validate(dataset.recordings, project.settings)
     if project.settings.device not in ("auto", "cpu"):
-        propagation.check_device(project.settings)
+        device.check_device(project.settings)
     return dataset
 
 

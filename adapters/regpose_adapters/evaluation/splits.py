@@ -7,8 +7,8 @@ from typing import Self, TypeVar
 import numpy as np
 
 from regpose import Recording, RegposeError, Settings, Tracks
-from regpose.propagation.labels import working_labels
-from regpose.propagation.stretches import anchor_frames
+from regpose.core.labels import working_labels
+from regpose.engine.segments import anchor_frames
 
 Place = tuple[str, int]
 """A recording's name, and a frame of it."""
@@ -19,7 +19,7 @@ Item = TypeVar("Item")
 @dataclass(frozen=True, eq=False)
 class Split:
     recordings: tuple[Recording, ...]
-    """All that a tool is given: they carry no label of a scored frame."""
+    """The input to a tool, with the labels of the scored frames removed."""
     truth: Mapping[str, Tracks]
 
     @classmethod
@@ -58,7 +58,7 @@ class Split:
 
 
 def folds(whole: Split, settings: Settings, count: int) -> list[Split]:
-    """Frames are dealt out in turn, so that each fold still learns from end to end of a film."""
+    """Split into interleaved folds, so that each still trains on the whole length of a video."""
     references = _two_or_more(whole, settings)
     dealt = [*references, *sorted(set(whole.labelled) - set(references))]
     count = min(count, len(references))

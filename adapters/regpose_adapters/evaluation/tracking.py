@@ -1,4 +1,4 @@
-"""Tracking only as much of a recording as it takes to answer for some of its frames."""
+"""Tracking only the parts of a recording that are needed to score some of its frames."""
 
 from __future__ import annotations
 
@@ -8,19 +8,22 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from regpose import Recording, Settings, Tracks, engine
-from regpose.propagation.stretches import Stretch, anchor_frames, runs_in_time
-from regpose.skeleton import SCENE
+from regpose.core.skeleton import SCENE
+from regpose.engine import method_of
+from regpose.engine.segments import Segment, anchor_frames, runs_in_time
 
 if TYPE_CHECKING:
-    from regpose.engine import Model
+    from regpose.engine.method import Model
 
 RUN_UP = 60
-"""Frames tracked on each side of a wanted one. The selector has looked afresh often by then."""
+"""Frames tracked on each side of a wanted one, enough for several key frames."""
 
 
 def can_search(recording: Recording, settings: Settings) -> bool:
-    """Whether the animals can be picked up anywhere, with no label to set out from."""
-    return settings.method == "pose" and settings.selector and recording.frames.ndim == 2
+    """Whether the method can detect animals in any frame, with no label to start from."""
+    return (
+        method_of(settings).target == "animals" and settings.selector and recording.frames.ndim == 2
+    )
 
 
 def can_track(recording: Recording, settings: Settings) -> bool:
@@ -42,19 +45,19 @@ def track_around(
     """
     settings = model.settings
     several = max(len(set(model.individuals) - {SCENE}), settings.animals or 1) > 1
-    stretches = engine.plan_stretches(recording, settings)
+    segments = engine.plan_segments(recording, settings)
     if not runs_in_time(recording, settings):
         model = _for_these_stills(model, recording, wanted)
     elif (keep_names and several) or not can_search(recording, settings):
-        stretches = list(_between_labels(stretches, anchor_frames(recording, settings), wanted))
+        segments = list(_between_labels(segments, anchor_frames(recording, settings), wanted))
     else:
-        stretches = [part for whole in stretches for part in _windows(whole, wanted, run_up)]
-    pieces, done, total = [], 0, sum(stretch.stop - stretch.start for stretch in stretches)
-    for stretch in stretches:
-        for piece in engine.track_stretch(model, recording, stretch):
-            pieces.append(piece)
-            report(done := done + len(piece.frames), total)
-    return engine.finish_recording(model, recording, pieces)
+        segments = [part for whole in segments for part in _windows(whole, wanted, run_up)]
+    chunks, done, total = [], 0, sum(segment.stop - segment.start for segment in segments)
+    for segment in segments:
+        for chunk in engine.track_segment(model, recording, segment):
+            chunks.append(chunk)
+            report(done := done + len(chunk.frames), total)
+    return engine.finalize(model, recording, chunks)
 
 
 def _for_these_stills(model: Model, recording: Recording, wanted: Sequence[int]) -> Model:
@@ -64,28 +67,28 @@ def _for_these_stills(model: Model, recording: Recording, wanted: Sequence[int])
     labelled = () if recording.labels is None else recording.labels.frames.tolist()
     others = sorted(set(range(len(recording.frames))).difference(wanted, labelled))
     settings = model.settings.model_copy(update={"ignore_frames": others})
-    return engine.load_model(model.to_arrays(), settings)
+    return engine.load_model(engine.dump_model(model), settings)
 
 
-def _windows(stretch: Stretch, wanted: Sequence[int], run_up: int) -> list[Stretch]:
-    """The parts of a stretch around its wanted frames. Parts that touch are one."""
-    windows: list[Stretch] = []
-    for frame in sorted(t for t in wanted if stretch.start <= t < stretch.stop):
-        start, stop = max(stretch.start, frame - run_up), min(stretch.stop, frame + run_up + 1)
+def _windows(segment: Segment, wanted: Sequence[int], run_up: int) -> list[Segment]:
+    """The parts of a segment around its wanted frames. Parts that touch are one."""
+    windows: list[Segment] = []
+    for frame in sorted(t for t in wanted if segment.start <= t < segment.stop):
+        start, stop = max(segment.start, frame - run_up), min(segment.stop, frame + run_up + 1)
         if windows and start <= windows[-1].stop:
             start = windows.pop().start
-        windows.append(Stretch(start, stop))
+        windows.append(Segment(start, stop))
     return windows
 
 
 def _between_labels(
-    stretches: Sequence[Stretch], anchors: np.ndarray, wanted: Sequence[int]
-) -> Iterator[Stretch]:
+    segments: Sequence[Segment], anchors: np.ndarray, wanted: Sequence[int]
+) -> Iterator[Segment]:
     """All from the label before each wanted frame up to and with the label after it."""
     needed = set(np.searchsorted(anchors, wanted, "right").tolist())
-    for stretch in stretches:
-        span = int(np.searchsorted(anchors, stretch.start, "right"))
+    for segment in segments:
+        span = int(np.searchsorted(anchors, segment.start, "right"))
         if span in needed:
-            yield stretch
-        elif span - 1 in needed and stretch.start in anchors:
-            yield Stretch(stretch.start, stretch.start + 1)
+            yield segment
+        elif span - 1 in needed and segment.start in anchors:
+            yield Segment(segment.start, segment.start + 1)

@@ -7,14 +7,15 @@ from pathlib import Path
 import numpy as np
 
 from regpose import Source, Tracks
-from regpose.geometry import Floats
-from regpose.metrics.trees import APART_PX, TreeDistance, mean_distance, tree_distance
-from regpose.trees import ROOT, Tree
+from regpose.core.trees import APART_PX, ROOT, Tree
+from regpose.engine import method_of
+from regpose.imaging.geometry import Floats
+from regpose.metrics.trees import TreeDistance, mean_distance, tree_distance
 from regpose_adapters.evaluation.splits import Split
 from regpose_adapters.evaluation.trials import Trial
-from regpose_adapters.project import Project
-from regpose_adapters.reading.swc import is_swc, placed_traces
-from regpose_adapters.traced import Trace
+from regpose_adapters.formats.swc.read import is_swc, placed_traces
+from regpose_adapters.io.reconstruction import Trace
+from regpose_adapters.project.project import Project
 
 
 @dataclass(frozen=True)
@@ -35,12 +36,12 @@ def tree_score(
     project: Project, truth: Path | None, runs: Sequence[tuple[Split, Trial]]
 ) -> TreeScore | None:
     """None for a method that tracks no trees."""
-    if project.settings.method != "dendrite":
+    if method_of(project.settings).target != "tree":
         return None
     source, drawn = truth or project.labels_path, dict[tuple[str, int], list[Trace]]()
     if source and is_swc(source):
         for each in placed_traces(source, runs[0][0].recordings, project.settings):
-            drawn.setdefault((each.film.name, each.trace.frame), []).append(each.trace)
+            drawn.setdefault((each.video.name, each.trace.frame), []).append(each.trace)
     frames, retraced = list[TreeFrame](), False
     for split, trial in runs:
         for name in split.truth.keys() & trial.tracks.keys():
@@ -81,7 +82,7 @@ def _scored(
             # Of several neurons, only those count that were traced on this frame.
             true, placed = _forest(drawn[name, frame]), np.isin(tree.roots, tree.roots[placed])
         elif not placed[tree.edges].all(1).any():
-            continue  # Single corrected nodes are no lines.
+            continue  # Isolated corrected nodes do not form lines.
         else:
             true = _joined_only(tree, placed), true[1]
         ours = np.where(placed[:, None], found.positions[row, 0], np.nan)

@@ -1,4 +1,4 @@
-"""One fit and its answers on the scored frames, kept on disk so that it is run only once."""
+"""One fit and its predictions on the scored frames, cached on disk."""
 
 from __future__ import annotations
 
@@ -10,16 +10,17 @@ from typing import TYPE_CHECKING, Self
 
 import h5py
 
-from regpose import Settings, Tracks, engine, propagation
+from regpose import Settings, Tracks, engine
 from regpose.metrics.pairing import Pairing
+from regpose.nn.weights import backbone_available
 from regpose.progress import Progress
 from regpose_adapters.evaluation.splits import Split
 from regpose_adapters.evaluation.tracking import can_track, track_around
 from regpose_adapters.results import hdf5
-from regpose_adapters.results.stamps import Inputs, digest
+from regpose_adapters.results.fingerprints import Inputs, digest
 
 if TYPE_CHECKING:
-    from regpose.engine import Model
+    from regpose.engine.method import Model
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,12 +28,12 @@ class Trial:
     tracks: dict[str, Tracks]
     """By recording. One that cannot be tracked from the labels that are left is not here."""
     tolerance_px: float
-    """The distance that the tracks' confidence is about."""
+    """The tolerance that the tracks' confidence refers to."""
     lacks_backbone: bool
 
     @classmethod
     def of(cls, model: Model, tracks: dict[str, Tracks]) -> Self:
-        return cls(tracks, model.tolerance_px, model.lacks_backbone)
+        return cls(tracks, model.tolerance_px, engine.lacks_backbone(model))
 
     def write(self, path: Path) -> None:
         with hdf5.writing(path, "trial") as file:
@@ -41,14 +42,16 @@ class Trial:
 
     @classmethod
     def read(cls, path: Path, settings: Settings) -> Self | None:
-        """None if there is none, or if a better one can be had now."""
+        """Return the cached trial, or None if there is none or its missing weights are now
+        available.
+        """
         try:
             with hdf5.reading(path, "trial") as file:
                 tracks, attrs = read_by_recording(file), file.attrs
                 trial = cls(tracks, float(attrs["tolerance_px"]), bool(attrs["lacks_backbone"]))
         except (FileNotFoundError, hdf5.DamagedFile):
             return None
-        return None if trial.lacks_backbone and propagation.backbone_available(settings) else trial
+        return None if trial.lacks_backbone and backbone_available(settings) else trial
 
 
 def write_by_recording(group: h5py.Group, tracks: dict[str, Tracks]) -> None:
@@ -71,7 +74,7 @@ def pairings(split: Split, tracks: dict[str, Tracks]) -> list[Pairing]:
 
 
 def trial_key(split: Split, settings: Settings) -> str:
-    """Of all that a trial depends on. The truth's positions are no part of that."""
+    """Return a digest of a trial's inputs, which exclude the truth's positions."""
     inputs = Inputs(split.recordings, settings)
     scored = [asdict(inputs.stamp(split.recording(name))) for name in split.truth]
     return digest(version("regpose"), scored, split.scored)

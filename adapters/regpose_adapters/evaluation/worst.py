@@ -1,4 +1,4 @@
-"""The frames with the most wrong points, and a picture of each with its truth and its answer."""
+"""The frames with the most wrong points, and an image of each with its truth and its answer."""
 
 import base64
 from collections.abc import Iterator, Sequence
@@ -9,15 +9,15 @@ import cv2
 import numpy as np
 
 from regpose import Frames
-from regpose.frames import Image, one_plane
-from regpose.geometry import Flags
+from regpose.core.frames import Image, one_plane
+from regpose.imaging.geometry import Flags
 from regpose.metrics.pairing import Pairing, positions_of
-from regpose_adapters.dataset import Box
 from regpose_adapters.evaluation.result import FrameScore
 from regpose_adapters.evaluation.splits import Split
+from regpose_adapters.io.dataset import Box
 
 _COUNT = 6
-_APART = 10  # frames of a film; nearer ones show the same mistake
+_APART = 10  # frames of a video; nearer ones show the same mistake
 _WIDTH, _HEIGHT = 640, 480
 _LEAST_VIEW_PX = 48
 _MOST_POINTS, _CLOSE_UP_POINTS = 100, 25
@@ -117,7 +117,7 @@ def _displayed(frames: Frames, number: int) -> Image:
 
 
 def _view(points: np.ndarray, shape: tuple[int, ...]) -> Box:
-    """A part of the picture around the points, as near the tile's shape as the edges allow."""
+    """A part of the image around the points, as near the tile's shape as the edges allow."""
     low, high, size = np.nanmin(points, 0), np.nanmax(points, 0), np.array(shape[::-1])
     tile = np.array([_WIDTH, _HEIGHT]) // np.gcd(_WIDTH, _HEIGHT)
     times = np.ceil((np.maximum(1.4 * (high - low), _LEAST_VIEW_PX) / tile).max())

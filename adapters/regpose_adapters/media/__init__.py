@@ -1,1 +1,1 @@
-"""Recordings that are read from files: films, image folders and stacks."""
+"""Recordings that are read from files: videos, image folders and stacks."""

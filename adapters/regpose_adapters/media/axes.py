@@ -1,4 +1,4 @@
-"""Which of a stored array's axes are time, depth and channel. A doubt is put to the user."""
+"""Deciding which of a stored array's axes are time, depth and channel. Ambiguity is an error."""
 
 import math
 import re
@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from regpose import RegposeError
-from regpose.frames import Image
-from regpose_adapters import limits
+from regpose.core.frames import Image
+from regpose_adapters.io import limits
 
 _UNNAMED = "IQ"  # what tifffile calls a run of pages that the file does not explain
 _FEWEST_PIXELS = 5  # along x or y; anything shorter is channels under a wrong name
@@ -88,15 +88,15 @@ def _as_stored(axes: str, shape: Sequence[int], path: Path, pages_are_time: bool
     ]
     names = "".join("T" if axis in _UNNAMED and pages_are_time else axis for axis, _ in long)
     if set(names) <= set("ZCYXS") and ("Z" in names or "C" in names):
-        kind, whole = ("slices", "volume") if "Z" in names else ("channels", "picture")
-        film = names.replace("Z" if "Z" in names else "C", "T").replace("S", "C")
+        kind, whole = ("slices", "volume") if "Z" in names else ("channels", "image")
+        video = names.replace("Z" if "Z" in names else "C", "T").replace("S", "C")
         raise RegposeError(
-            f"{path} has {kind} but no frames, so it may be one {whole} or a film. For a film, "
-            f"give `axes: {film}`. {_WHERE} If each file is one {whole}, give their folder instead."
+            f"{path} has {kind} but no frames, so it may be one {whole} or a video. For a video, "
+            f"give `axes: {video}`. {_WHERE} If each file is one {whole}, give their folder."
         )
     names = names.replace("S", "C")
     if len(set(names)) < len(names) or set(names) - set("TZCYX") or not set(names) >= set("YX"):
-        example = {3: "`axes: TYX` for a film, or `axes: TZ20YX` for volumes of 20 slices each"}
+        example = {3: "`axes: TYX` for a video, or `axes: TZ20YX` for volumes of 20 slices each"}
         usual = f"such as `axes: {'TZYX' if len(long) == 4 else 'TZCYX'}`"
         raise RegposeError(
             f"{path} has the shape {tuple(size for _, size in long)}, and does not say which axes "

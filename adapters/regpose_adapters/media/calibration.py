@@ -14,12 +14,12 @@ _SECONDS = {"ms": 1e-3, "msec": 1e-3, "s": 1.0, "sec": 1.0, "min": 60.0, "h": 36
 
 
 @dataclass(frozen=True)
-class Calibration:
+class StackCalibration:
     sizes: Mapping[str, float | None] = field(default_factory=dict)  # by axis, in micrometres
     interval: float | None = None  # in seconds
 
     def voxel_size(self, ndim: int) -> tuple[float, ...] | None:
-        """None unless every axis is known: half a size would be taken for a whole one."""
+        """Return the voxel size, or None unless it is known along every axis."""
         sizes = tuple(size for axis in "XYZ"[:ndim] if (size := self.sizes.get(axis)))
         return sizes if len(sizes) == ndim else None
 
@@ -28,7 +28,7 @@ class Calibration:
         return 1 / self.interval if self.interval else None
 
 
-def calibration_of(file: tifffile.TiffFile) -> Calibration:
+def calibration_of(file: tifffile.TiffFile) -> StackCalibration:
     if file.is_ome:
         return _of_ome(file.ome_metadata or "")
     return _of_imagej(file.imagej_metadata or {}, file.pages.first)
@@ -43,7 +43,7 @@ def measured(value: Any, unit: Any, units: Mapping[str, float] = _MICROMETRES) -
     return result if 0 < result < math.inf else None
 
 
-def _of_imagej(header: Mapping[str, Any], page: tifffile.TiffPage) -> Calibration:
+def _of_imagej(header: Mapping[str, Any], page: tifffile.TiffPage) -> StackCalibration:
     unit = header.get("unit")
     x, y = (1 / pixels if pixels else None for pixels in page.resolution)
     # ImageJ leaves out a spacing of 1.
@@ -53,10 +53,12 @@ def _of_imagej(header: Mapping[str, Any], page: tifffile.TiffPage) -> Calibratio
         "Y": measured(y, header.get("yunit", unit)),
         "Z": measured(z, header.get("zunit", unit)),
     }
-    return Calibration(sizes, measured(header.get("finterval"), header.get("tunit", "s"), _SECONDS))
+    return StackCalibration(
+        sizes, measured(header.get("finterval"), header.get("tunit", "s"), _SECONDS)
+    )
 
 
-def _of_ome(xml: str) -> Calibration:
+def _of_ome(xml: str) -> StackCalibration:
     try:
         pixels = ElementTree.fromstring(xml).find(".//{*}Pixels")
     except ElementTree.ParseError:
@@ -67,4 +69,4 @@ def _of_ome(xml: str) -> Calibration:
         for axis in "XYZ"
     }
     interval = measured(said.get("TimeIncrement"), said.get("TimeIncrementUnit", "s"), _SECONDS)
-    return Calibration(sizes, interval)
+    return StackCalibration(sizes, interval)

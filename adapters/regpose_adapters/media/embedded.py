@@ -1,4 +1,4 @@
-"""Frames that SLEAP keeps in an HDF5 file: those of a .pkg.slp, or a whole film as one array."""
+"""Frames that SLEAP keeps in an HDF5 file: those of a .pkg.slp, or a whole video as one array."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -7,13 +7,13 @@ from typing import Any
 
 import h5py
 
-from regpose.frames import Image
-from regpose_adapters import limits
+from regpose.core.frames import Image
+from regpose_adapters.io import limits
 from regpose_adapters.media.base import FileFrames, reading
 
 
 class EmbeddedFrames(FileFrames):
-    """A package's chosen frames, as stills in the order of their numbers; or else a film."""
+    """A package's chosen frames, as stills in the order of their numbers; or else a video."""
 
     def __init__(
         self, path: Path, dataset: str, layout: str = "channels_last", names: Sequence[str] = ()

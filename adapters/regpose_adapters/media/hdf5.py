@@ -10,11 +10,11 @@ import h5py
 import numpy as np
 
 from regpose import RegposeError
+from regpose.core.frames import Image
 from regpose.errors import did_you_mean
-from regpose.frames import Image
 from regpose_adapters.media.axes import AxesHint, layout_of
 from regpose_adapters.media.base import reading
-from regpose_adapters.media.calibration import Calibration, measured
+from regpose_adapters.media.calibration import StackCalibration, measured
 from regpose_adapters.media.stacks import StackFrames
 
 HDF5_SUFFIXES = (".h5", ".hdf5")
@@ -32,7 +32,7 @@ def split_hdf5_path(path: Path) -> tuple[Path, str] | None:
 
 
 def holds_frames(path: Path) -> bool:
-    """Whether this is an HDF5 file of pictures, rather than one of labels."""
+    """Whether this is an HDF5 file of images, rather than one of labels."""
     if path.suffix.lower() not in HDF5_SUFFIXES or not h5py.is_hdf5(path):
         return False
     with reading(path, "an HDF5 file"), h5py.File(path, "r") as file:
@@ -110,10 +110,10 @@ def _axes(data: h5py.Dataset) -> str:
     return _ZEPHIR_AXES if zephir else "Q" * data.ndim
 
 
-def _calibration(data: h5py.Dataset) -> Calibration:
+def _calibration(data: h5py.Dataset) -> StackCalibration:
     """From the attribute that Fiji's HDF5 plugin and ilastik use, which runs z, y, x."""
     sizes = np.ravel(data.attrs.get("element_size_um", ()))[::-1]
-    return Calibration(
+    return StackCalibration(
         {axis: measured(size, "um") for axis, size in zip("XYZ", sizes, strict=False)}
     )
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from regpose import Frames, RegposeError
-from regpose.frames import Image
+from regpose.core.frames import Image
 
 
 class ImagelessFrames(Frames):
@@ -22,5 +22,5 @@ class ImagelessFrames(Frames):
         )
 
     def fingerprint(self) -> str:
-        """The detections have their own place in a stamp."""
+        """Return a constant: the detections are fingerprinted separately."""
         return f"{self._count} frames"

@@ -12,8 +12,8 @@ import PIL.Image
 import tifffile
 
 from regpose import RegposeError
-from regpose.frames import Image, one_plane
-from regpose_adapters import limits
+from regpose.core.frames import Image, one_plane
+from regpose_adapters.io import limits
 from regpose_adapters.media.base import FileFrames, reading
 
 TIFF_SUFFIXES = (".tif", ".tiff")
@@ -25,7 +25,7 @@ _RANGE_SAMPLES = 20
 
 
 class ImageFrames(FileFrames):
-    """Image files: stills, or the frames of a film if `ordered`."""
+    """Image files: stills, or the frames of a video if `ordered`."""
 
     def __init__(
         self, files: Sequence[Path], names: Sequence[str] | None = None, *, ordered: bool = False
@@ -98,7 +98,7 @@ def read_image(path: Path) -> Image:
 
 
 def decode_image(data: Image) -> Image:
-    """An encoded picture as grey or RGB. OpenCV does it, because Pillow drops 16-bit colour."""
+    """An encoded image as grey or RGB. OpenCV does it, because Pillow drops 16-bit colour."""
     image = cv2.imdecode(data, cv2.IMREAD_UNCHANGED)
     if image is None:
         raise ValueError("its pixels do not decode")
@@ -106,7 +106,7 @@ def decode_image(data: Image) -> Image:
 
 
 def page_count(path: Path) -> int:
-    """1 for a plain picture, and more for a stack."""
+    """1 for a plain image, and more for a stack."""
     if path.suffix.lower() not in TIFF_SUFFIXES:
         return 1
     with reading(path, "a TIFF file"), tifffile.TiffFile(path) as file:

@@ -1,4 +1,4 @@
-"""Another detector's pictures, as maps from 0 to 1 of how likely each pixel is to be a cell."""
+"""Another detector's images, as maps from 0 to 1 of how likely each pixel is to be a cell."""
 
 from abc import abstractmethod
 
@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from regpose import RegposeError
-from regpose.frames import Image
+from regpose.core.frames import Image
 from regpose_adapters.media.base import FileFrames
 
 _ROUNDING = 1e-3

@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 
 from regpose import Frames, RegposeError
-from regpose.frames import Image
+from regpose.core.frames import Image
 
 
 class MissingFrames(Frames):
-    """Lets labels be converted without their pictures. Asking for a picture says what is wrong."""
+    """Lets labels be converted without their images. Asking for an image says what is wrong."""
 
     def __init__(
         self, problem: str, count: int, images: Mapping[int, str] | None = None, ndim: int = 2

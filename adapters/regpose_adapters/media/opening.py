@@ -15,7 +15,7 @@ from regpose_adapters.media.images import (
 )
 from regpose_adapters.media.sequences import open_sequence
 from regpose_adapters.media.stacks import TiffFrames
-from regpose_adapters.media.video import VideoFrames
+from regpose_adapters.media.video.frames import VideoFrames
 
 ZEPHIR_DATA = "data.h5"
 
@@ -46,7 +46,7 @@ def _frames_at(path: Path, hint: AxesHint) -> FileFrames:
             return open_sequence(images, hint)
         raise RegposeError(
             f"{path} holds no images ({', '.join(IMAGE_SUFFIXES)}). "
-            f'For the films in a folder, give a pattern such as "{path.name}/*.mp4".'
+            f'For the videos in a folder, give a pattern such as "{path.name}/*.mp4".'
         )
     if inside := split_hdf5_path(path):
         return Hdf5Frames(*inside, hint)

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from regpose import RegposeError
-from regpose.frames import Image
+from regpose.core.frames import Image
 from regpose_adapters.media.axes import AxesHint, layout_of
 from regpose_adapters.media.base import FileFrames
-from regpose_adapters.media.calibration import Calibration
+from regpose_adapters.media.calibration import StackCalibration
 from regpose_adapters.media.images import TIFF_SUFFIXES, ImageFrames, page_count, read_image
 from regpose_adapters.media.stacks import BlockFrames, TiffHeader, read_stack
 
@@ -46,7 +46,7 @@ class SequenceFrames(BlockFrames):
         self, files: Sequence[Path], axes: str, shape: tuple[int, ...], hint: AxesHint
     ) -> None:
         self._block_count, self._stacked = len(files), page_count(files[0]) > 1
-        first, calibration = self._values(files[0]), Calibration()
+        first, calibration = self._values(files[0]), StackCalibration()
         self._like = first.shape, first.dtype
         inner = "YXS"[: first.ndim]
         if files[0].suffix.lower() in TIFF_SUFFIXES:
@@ -54,7 +54,7 @@ class SequenceFrames(BlockFrames):
             inner, calibration = header.axes if self._stacked else inner, header.calibration
         if "T" in inner and not hint.given:
             raise RegposeError(
-                f"{files[0]} is a film of its own. To track each file of its folder, give a "
+                f"{files[0]} is a video of its own. To track each file of its folder, give a "
                 f'pattern such as "{files[0].parent.name}/*{files[0].suffix}".'
             )
         folder, whole = files[0].parent, (*shape, *first.shape)

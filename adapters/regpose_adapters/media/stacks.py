@@ -11,19 +11,21 @@ import numpy as np
 import tifffile
 from numpy.typing import NDArray
 
+from regpose.core.frames import Image
 from regpose.errors import warn
-from regpose.frames import Image
-from regpose_adapters import limits
+from regpose_adapters.io import limits
 from regpose_adapters.media.axes import NO_HINT, AxesHint, Layout, layout_of
 from regpose_adapters.media.base import FileFrames, reading
-from regpose_adapters.media.calibration import Calibration, calibration_of
+from regpose_adapters.media.calibration import StackCalibration, calibration_of
 from regpose_adapters.media.images import page_pixels
 
 
 class StackFrames(FileFrames):
     """Frames of one size, cut from an array whose axes are known."""
 
-    def __init__(self, files: tuple[Path, ...], layout: Layout, calibration: Calibration) -> None:
+    def __init__(
+        self, files: tuple[Path, ...], layout: Layout, calibration: StackCalibration
+    ) -> None:
         self.files, self.layout, self.ndim = files, layout, len(layout.size)
         self.voxel_size, self.fps = calibration.voxel_size(self.ndim), calibration.fps
 
@@ -60,7 +62,7 @@ class TiffHeader:
     pages: int
     offset: int | None  # Of the pixels, if they lie unpacked in one run.
     by_series: bool  # Whether the series knows its pages' order, which may be in other files.
-    calibration: Calibration
+    calibration: StackCalibration
 
     @classmethod
     def of(cls, path: Path) -> Self:
@@ -74,7 +76,7 @@ class TiffHeader:
             )
             if others and file.is_ome:
                 warn(f"{path} holds {len(others) + 1} series of images. Only the first is read.")
-            elif others:  # It was written a piece at a time.
+            elif others:  # It was written page by page.
                 if any(other.shape != shape for other in others):
                     axes, shape = page.axes, page.shape
                 count = len(file.pages) * page.size // math.prod(shape)

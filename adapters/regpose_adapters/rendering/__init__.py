@@ -1,4 +1,4 @@
-"""Tracks as things to look at: an overlay film and two plots for each recording."""
+"""Tracks as things to look at: an overlay video and two plots for each recording."""
 
 from regpose_adapters.rendering.render import render_project
 

@@ -1,18 +1,18 @@
-"""Points, skeleton and trails on a picture, in the shapes and colours of the review page."""
+"""Points, skeleton and trails on an image, in the shapes and colours of the review page."""
 
 import cv2
 import numpy as np
 from numpy.typing import NDArray
 
 from regpose import Source, Tracks
-from regpose.reviewing.colours import ANIMAL_COLOURS, keypoint_colours
+from regpose_adapters.rendering.colours import ANIMAL_COLOURS, keypoint_colours
 
 Canvas = NDArray[np.uint8]
 Colour = tuple[int, ...]
 
 _SHIFT = 4  # OpenCV draws between pixels from whole numbers with this many binary places
 _UNIT = 2**_SHIFT
-_BLACK, _WHITE, _DOUBT = (0, 0, 0), (255, 255, 255), (255, 194, 61)
+_BLACK, _WHITE, _PRIOR_STD = (0, 0, 0), (255, 255, 255), (255, 194, 61)
 _CROWD = 150  # with more points than this, they are drawn small
 _CORNERS = {
     Source.HUMAN: 0.9 * np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]),
@@ -62,7 +62,7 @@ class Painter:
                 cv2.fillConvexPoly(canvas, outline, colour, cv2.LINE_AA, _SHIFT)
         if self._doubtful[at]:
             ring = round(2.4 * self._radius)
-            cv2.circle(canvas, centre, ring, _DOUBT, round(self._zoom), cv2.LINE_AA, _SHIFT)
+            cv2.circle(canvas, centre, ring, _PRIOR_STD, round(self._zoom), cv2.LINE_AA, _SHIFT)
 
     def _caption(self, canvas: Canvas, text: str) -> None:
         font, size = cv2.FONT_HERSHEY_SIMPLEX, 0.45 * self._zoom

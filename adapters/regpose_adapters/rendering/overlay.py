@@ -1,4 +1,4 @@
-"""A film with its tracks drawn on it, as H.264 that browsers and slide programs play."""
+"""A video with its tracks drawn on it, as H.264 that browsers and slide programs play."""
 
 from fractions import Fraction
 from pathlib import Path
@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from regpose import Recording, RegposeError, Tracks
 from regpose.progress import Progress
 from regpose_adapters.rendering.marks import Painter
-from regpose_adapters.reviewing.pictures import Look, Pictures
+from regpose_adapters.review.display import DisplayFrames, DisplayOptions
 
 _STILLS_PER_SECOND, _USUAL_RATE = 2, 25
-_FASTEST_RATE = 60  # a high-speed film plays in slow motion, as players would drop its frames
+_FASTEST_RATE = 60  # a high-speed video plays in slow motion, as players would drop its frames
 _SHORTEST_SIDE, _LONGEST_SIDE = 480, 1920
 _BT709 = 1
 
@@ -24,30 +24,30 @@ def write_overlay(
     path: Path,
     recording: Recording,
     tracks: Tracks,
-    pictures: Pictures,
-    look: Look,
+    images: DisplayFrames,
+    look: DisplayOptions,
     trails: int,
     progress: Progress,
 ) -> None:
     frames = recording.frames
-    size = _film_size(pictures.picture(int(tracks.frames[0]), look))
+    size = _video_size(images.image(int(tracks.frames[0]), look))
     painter = Painter(tracks, size, trails if frames.ordered else 0)
     rate = min(frames.fps or _USUAL_RATE, _FASTEST_RATE) if frames.ordered else _STILLS_PER_SECOND
-    with av.open(f"file:{path}", "w", "mp4", options={"movflags": "+faststart"}) as film:
-        stream = _h264_stream(film, size, rate)
+    with av.open(f"file:{path}", "w", "mp4", options={"movflags": "+faststart"}) as video:
+        stream = _h264_stream(video, size, rate)
         for row, frame in enumerate(tracks.frames.tolist()):
-            canvas, scale = _fitted(pictures.picture(frame, look), size)
+            canvas, scale = _fitted(images.image(frame, look), size)
             painter.paint(canvas, row, scale)
-            picture = av.VideoFrame.from_ndarray(canvas, "rgb24")
-            film.mux(
-                stream.encode(picture.reformat(format="yuv420p", dst_colorspace=Colorspace.ITU709))
+            image = av.VideoFrame.from_ndarray(canvas, "rgb24")
+            video.mux(
+                stream.encode(image.reformat(format="yuv420p", dst_colorspace=Colorspace.ITU709))
             )
             progress(f"Rendering {recording.name}", row + 1, len(tracks.frames))
-        film.mux(stream.encode())
+        video.mux(stream.encode())
 
 
 def _h264_stream(
-    film: av.container.OutputContainer, size: tuple[int, int], rate: float
+    video: av.container.OutputContainer, size: tuple[int, int], rate: float
 ) -> av.VideoStream:
     if "libx264" not in av.codecs_available:
         raise RegposeError(
@@ -55,27 +55,27 @@ def _h264_stream(
             "`pip install --force-reinstall av`, or render with --only plots."
         )
     options = {"crf": "21", "preset": "veryfast"}
-    stream = film.add_stream("libx264", Fraction(rate).limit_denominator(1001) or 1, options)
+    stream = video.add_stream("libx264", Fraction(rate).limit_denominator(1001) or 1, options)
     stream.width, stream.height, stream.pix_fmt = *size, "yuv420p"
-    # Players guess differently at an untagged film, and the palette would shift.
+    # Players guess differently at an untagged video, and the palette would shift.
     codec = stream.codec_context
     codec.colorspace = codec.color_primaries = codec.color_trc = _BT709
     codec.color_range = ColorRange.MPEG
     return stream
 
 
-def _film_size(picture: NDArray[np.uint8]) -> tuple[int, int]:
+def _video_size(image: NDArray[np.uint8]) -> tuple[int, int]:
     """Large enough for marks to be legible, and even, as H.264 needs."""
-    height, width = picture.shape[:2]
+    height, width = image.shape[:2]
     scale = min(max(1, _SHORTEST_SIDE // min(width, height)), _LONGEST_SIDE / max(width, height))
     return 2 * int(np.ceil(width * scale / 2)), 2 * int(np.ceil(height * scale / 2))
 
 
-def _fitted(picture: NDArray[np.uint8], size: tuple[int, int]) -> tuple[NDArray[np.uint8], float]:
-    """The picture in colour on a canvas of this size, and its scale. Stills may differ in shape."""
-    scale = min(size[0] / picture.shape[1], size[1] / picture.shape[0])
+def _fitted(image: NDArray[np.uint8], size: tuple[int, int]) -> tuple[NDArray[np.uint8], float]:
+    """The image in colour on a canvas of this size, and its scale. Stills may differ in shape."""
+    scale = min(size[0] / image.shape[1], size[1] / image.shape[0])
     method = cv2.INTER_AREA if scale < 1 else cv2.INTER_LINEAR
-    scaled = cv2.resize(picture, None, fx=scale, fy=scale, interpolation=method)
+    scaled = cv2.resize(image, None, fx=scale, fy=scale, interpolation=method)
     canvas = np.zeros((size[1], size[0], 3), np.uint8)
     canvas[: scaled.shape[0], : scaled.shape[1]] = np.atleast_3d(scaled)
     return canvas, scale

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
 from regpose import Recording, Source, Tracks
-from regpose.reviewing.colours import GREEN, ORANGE, keypoint_colours
+from regpose_adapters.rendering.colours import GREEN, ORANGE, keypoint_colours
 
 _MOST_ANIMALS = 8  # rows of the trajectory plot; more than that share one
 _MOST_NAMES = 60
@@ -120,7 +120,7 @@ def _draw_doubt(axes: Axes, tracks: Tracks) -> None:
 
 
 def _least_confidence(tracks: Tracks) -> NDArray[np.float32]:
-    """(columns, points). A column of a long film shows its worst frame, so no fault is lost."""
+    """(columns, points). A column of a long video shows its worst frame, so no fault is lost."""
     seen = tracks.visible & (tracks.source != Source.UNKNOWN)
     confidence = np.where(seen, tracks.confidence, np.nan)[:, tracks.owned]
     starts = np.unique(np.linspace(0, len(confidence), _MOST_COLUMNS, False).astype(int))

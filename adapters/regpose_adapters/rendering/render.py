@@ -7,14 +7,14 @@ from pathlib import Path
 from regpose import RegposeError
 from regpose.errors import warn
 from regpose.progress import Progress, no_progress
-from regpose_adapters.project import Project
+from regpose_adapters.io.staging import check_free, safe_names, staged_file
+from regpose_adapters.project.project import Project
 from regpose_adapters.rendering.overlay import write_overlay
 from regpose_adapters.rendering.plots import plot_confidence, plot_trajectories
 from regpose_adapters.results import tracking_command
-from regpose_adapters.reviewing.pictures import Look
-from regpose_adapters.reviewing.workspace import Workspace
+from regpose_adapters.review.display import DisplayOptions
+from regpose_adapters.review.workspace import Workspace
 from regpose_adapters.running.selection import choose_recordings, frames_of
-from regpose_adapters.staging import check_free, safe_names, staged_file
 
 _ENDINGS = {"film": ["overlay.mp4"], "plots": ["trajectories.png", "confidence.png"]}
 
@@ -83,10 +83,10 @@ def _render(
     progress: Progress,
 ) -> None:
     tracks, recording = workspace.tracks(name, frames), workspace.recording(name)
-    pictures, look = workspace.pictures(name), Look(workspace.project.settings.channel)
+    images, look = workspace.images(name), DisplayOptions(workspace.project.settings.channel)
     if ending == "overlay.mp4":
-        write_overlay(path, recording, tracks, pictures, look, trails, progress)
+        write_overlay(path, recording, tracks, images, look, trails, progress)
     elif ending == "trajectories.png":
-        plot_trajectories(recording, tracks, pictures.picture(frames[0], look)).savefig(path)
+        plot_trajectories(recording, tracks, images.image(frames[0], look)).savefig(path)
     else:
         plot_confidence(recording, tracks).savefig(path)

@@ -14,7 +14,7 @@ import h5py
 import numpy as np
 
 from regpose import RegposeError, Skeleton, Tracks
-from regpose.lazy_tracks import LazyTracks, blocks
+from regpose.core.lazy_tracks import LazyTracks, blocks
 
 VERSION = 1
 UNFINISHED = ".unfinished"
@@ -29,7 +29,7 @@ class DamagedFile(RegposeError):
 
 
 class StopsTheRun(RegposeError):
-    """A fault that is no single recording's, so that none can go on."""
+    """An error that affects every recording, so the whole run stops."""
 
 
 class CannotWrite(StopsTheRun):

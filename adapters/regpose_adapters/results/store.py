@@ -13,13 +13,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from regpose import Recording, Tracks
-from regpose.discovery import can_discover
-from regpose.lazy_tracks import LazyTracks
-from regpose_adapters.dataset import Dataset
-from regpose_adapters.edits import apply_swaps
-from regpose_adapters.project import Project
+from regpose.core.lazy_tracks import LazyTracks
+from regpose.engine import method_of
+from regpose_adapters.io.dataset import Dataset
+from regpose_adapters.project.project import Project
 from regpose_adapters.results import hdf5
-from regpose_adapters.results.stamps import Inputs, Stamp, digest, discovery_stamp
+from regpose_adapters.results.fingerprints import (
+    InputFingerprint,
+    Inputs,
+    digest,
+    discovery_fingerprint,
+)
+from regpose_adapters.review.edits import apply_swaps
 
 Value = TypeVar("Value")
 
@@ -28,7 +33,7 @@ Value = TypeVar("Value")
 class Header:
     """What is known of stored tracks without reading them."""
 
-    stamp: Stamp
+    stamp: InputFingerprint
     overridden: list[str]  # Settings given for that run alone, such as by `--seed`.
     lacks_backbone: bool  # Tracked by the fallback for when the weights cannot be had.
     part: list[int] | None  # The start and stop of `--frames`.
@@ -42,7 +47,7 @@ class Header:
     @classmethod
     def of(cls, file: h5py.File) -> Self:
         fields = json.loads(file.attrs["header"])
-        return cls(**fields | {"stamp": Stamp(**fields["stamp"])})
+        return cls(**fields | {"stamp": InputFingerprint(**fields["stamp"])})
 
 
 def file_stem(name: str) -> str:
@@ -51,7 +56,10 @@ def file_stem(name: str) -> str:
 
 
 def tracks_path(project: Project, name: str, *, part: bool = False) -> Path:
-    """A trial on some frames has a file of its own, so that it destroys no whole results."""
+    """Return the tracks' file.
+
+    A partial run has its own, so that it never replaces whole results.
+    """
     return project.output / "tracks" / f"{file_stem(name)}{'.part' if part else ''}.h5"
 
 
@@ -67,10 +75,21 @@ def write_results(
 
 
 def read_results(project: Project, name: str, frames: range | None = None) -> Tracks | None:
-    """The latest tracks of the recording called `name`, or None if it has not been tracked.
+    """Read a recording's latest tracks, with the swaps made in review applied.
 
-    Swaps made in `regpose review` are applied. The tracks may be out of date, or cover only some
-    frames: `propagate_project` first makes them whole and fresh.
+    Parameters
+    ----------
+    project : Project
+    name : str
+        The recording's name.
+    frames : range, optional
+        Read only these frames.
+
+    Returns
+    -------
+    Tracks or None
+        None if it has not been tracked. The tracks may be partial or out of date, unless
+        `propagate_project` has just run.
     """
     stored = _read_latest(project, name, lambda f: (hdf5.read_tracks(f, frames), _images(f)))
     return None if stored is None else apply_swaps(project.path, name, *stored)
@@ -112,7 +131,7 @@ def result_problem(project: Project, dataset: Dataset, name: str) -> str | None:
         command = tracking_command(project, dataset.peers(name))
         return f"{name} has not been tracked yet. Run `regpose {command}`."
     if header.discovered:
-        command, now = "discover", discovery_stamp(dataset, name, project.settings)
+        command, now = "discover", discovery_fingerprint(dataset, name, project.settings)
     else:
         command = tracking_command(project, peers := dataset.peers(name))
         now = Inputs(peers, project.settings).stamp(dataset.recording(name))
@@ -128,8 +147,9 @@ def result_problem(project: Project, dataset: Dataset, name: str) -> str | None:
 
 def tracking_command(project: Project, recordings: Sequence[Recording]) -> str:
     """`discover` where the preset can, and there is no label that it could propagate."""
-    labelled = project.settings.method != "worms" and any(each.labels for each in recordings)
-    return "discover" if can_discover(project.settings) and not labelled else "propagate"
+    method = method_of(project.settings)
+    labelled = method.propagator is not None and any(each.labels for each in recordings)
+    return "discover" if method.discoverer and not labelled else "propagate"
 
 
 def _images(file: h5py.File) -> list[str] | None:

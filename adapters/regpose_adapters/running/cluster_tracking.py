@@ -1,4 +1,4 @@
-"""Stretches on Dask. Workers read the videos and the model from disk, and write checkpoints."""
+"""Segments on Dask. Workers read the videos and the model from disk, and write checkpoints."""
 
 from __future__ import annotations
 
@@ -20,15 +20,17 @@ from regpose_adapters.running.trackers import OnFrames, Outcome, StoredModel
 from regpose_adapters.running.units import Unit, track_unit
 
 if TYPE_CHECKING:
-    from regpose.engine import Model
+    from regpose.engine.method import Model
 
 
 def track_on(
     client: Any, stored: StoredModel, units: Iterable[Unit], on_frames: OnFrames
 ) -> Iterator[Outcome]:
     topic = f"regpose-{uuid.uuid4().hex}"
-    news: queue.SimpleQueue[tuple[int, int | None]] = queue.SimpleQueue()  # None: it has ended.
-    client.subscribe_topic(topic, lambda event: news.put(tuple(event[1])))
+    notifications: queue.SimpleQueue[tuple[int, int | None]] = (
+        queue.SimpleQueue()
+    )  # None: it has ended.
+    client.subscribe_topic(topic, lambda event: notifications.put(tuple(event[1])))
     task = partial(_work, stored.path, stored.header, stored.settings, topic)
     waiting = enumerate(units)
     sent: dict[int, tuple[Unit, Any]] = {}
@@ -36,30 +38,32 @@ def track_on(
         while True:
             for number, unit in islice(waiting, max(0, cluster.capacity(client) - len(sent))):
                 future = cluster.submit(client, partial(task, number, unit))
-                future.add_done_callback(lambda _, number=number: news.put((number, None)))
+                future.add_done_callback(lambda _, number=number: notifications.put((number, None)))
                 sent[number] = unit, future
             if not sent:
                 return
-            for number, count in _drain(news):
+            for number, count in _drain(notifications):
                 if count is None:
                     yield _outcome(*sent.pop(number))
                 elif number in sent:
                     on_frames(sent[number][0], count)
 
 
-def _drain(news: queue.SimpleQueue[tuple[int, int | None]]) -> Iterator[tuple[int, int | None]]:
+def _drain(
+    notifications: queue.SimpleQueue[tuple[int, int | None]],
+) -> Iterator[tuple[int, int | None]]:
     """What has come, after a short wait for the first: workers may join at any time."""
     try:
-        yield news.get(timeout=1)
+        yield notifications.get(timeout=1)
         while True:
-            yield news.get_nowait()
+            yield notifications.get_nowait()
     except queue.Empty:
         return
 
 
 def _outcome(unit: Unit, future: Any) -> Outcome:
     try:
-        cluster.result(future, f"frames {unit.stretch.start} to {unit.stretch.stop - 1}")
+        cluster.result(future, f"frames {unit.segment.start} to {unit.segment.stop - 1}")
     except StopsTheRun:
         raise
     except RegposeError as error:

@@ -1,4 +1,4 @@
-"""How far a run has come."""
+"""Progress counting for a run."""
 
 from collections.abc import Sequence
 

@@ -9,21 +9,21 @@ from os import PathLike
 import numpy as np
 
 from regpose import Recording, RegposeError, engine
-from regpose.discovery import can_discover
-from regpose.lazy_tracks import LazyTracks, Renamed, blocks
+from regpose.core.lazy_tracks import LazyTracks, Renamed, blocks
+from regpose.engine import method_of
 from regpose.progress import Progress, no_progress
-from regpose_adapters.edits.store import EditStore
-from regpose_adapters.project import Project
+from regpose_adapters.project.project import Project
 from regpose_adapters.results import read_results
+from regpose_adapters.results.fingerprints import digest, discovery_fingerprint
 from regpose_adapters.results.hdf5 import DamagedFile
-from regpose_adapters.results.stamps import digest, discovery_stamp
 from regpose_adapters.results.store import Header
+from regpose_adapters.review.edits.store import EditStore
 from regpose_adapters.running.jobs import Job
-from regpose_adapters.running.ledger import Ledger
 from regpose_adapters.running.lock import sole_writer
 from regpose_adapters.running.places import Cluster, check_device, connected
 from regpose_adapters.running.report import RunReport
-from regpose_adapters.running.steps import StoredWork
+from regpose_adapters.running.state import RunState
+from regpose_adapters.running.steps import StoredExecutor
 
 _COMPARED_FRAMES = 200
 
@@ -36,35 +36,50 @@ def discover_project(
     scheduler: str | None = None,
     progress: Progress = no_progress,
 ) -> RunReport:
-    """Track each recording with no labels, unless its discovered tracks are still good.
+    """Track each recording with no labels, unless its stored tracks are up to date.
 
-    The options are those of `propagate_project`. A recording's labels do not steer the tracking,
-    but a track that lies on them takes their name.
+    Labels do not steer the tracking, but a track that lies on a label takes its name.
+
+    Parameters
+    ----------
+    project : Project or path
+    videos : sequence of str, optional
+        Only the recordings with these names, or that match these patterns.
+    workers : int, optional
+        Start this many local Dask workers.
+    scheduler : str, optional
+        The address of a Dask cluster.
+    progress : callable, optional
+        Called as ``progress(task, done, total)``.
+
+    Returns
+    -------
+    RunReport
+        A recording that cannot be read is listed in its ``problems``, and does not raise.
     """
-    ledger = Ledger(project, videos)
-    project = ledger.project
-    if not can_discover(project.settings):
-        engine.check_discovery(ledger.recordings[0], project.settings)  # It says what to do.
+    state = RunState(project, videos)
+    project = state.project
+    if not method_of(project.settings).discoverer:
+        engine.validate_discovery(state.recordings[0], project.settings)  # It says what to do.
     check_device(project.settings)
     with sole_writer(project.output), connected(workers, scheduler) as cluster:
-        for recording in ledger.recordings:
-            with ledger.alone(recording):
+        for recording in state.recordings:
+            with state.alone(recording):
                 name = recording.name
-                stamp = discovery_stamp(ledger.dataset, name, project.settings)
+                stamp = discovery_fingerprint(state.dataset, name, project.settings)
                 job = Job(project, recording, stamp, own_names=True, discovery=True)
-                titled = progress if len(ledger.recordings) == 1 else _titled(name, progress)
+                titled = progress if len(state.recordings) == 1 else _titled(name, progress)
                 earlier = job.stored()
                 header = earlier or _discover(job, titled, cluster)
-                ledger.reports[name] = job.conclude(header, reused=earlier is not None)
-    return ledger.report()
+                state.reports[name] = job.conclude(header, reused=earlier is not None)
+    return state.report()
 
 
 def _discover(job: Job, progress: Progress, cluster: Cluster | None) -> Header:
     recording, settings = replace(job.recording, labels=None), job.project.settings
-    engine.check_discovery(recording, settings)
     key = digest(version("regpose"), asdict(job.stamp))
     found = engine.discover(
-        recording, settings, StoredWork(job.checkpoints, key, progress, cluster)
+        recording, settings, StoredExecutor(job.checkpoints, key, progress, cluster)
     )
     if not any(block.source.any() for block in blocks(found.tracks)):
         raise RegposeError(
@@ -76,7 +91,7 @@ def _discover(job: Job, progress: Progress, cluster: Cluster | None) -> Header:
 
 
 def _under_known_names(found: LazyTracks, project: Project, recording: Recording) -> LazyTracks:
-    """Labels name the tracks. So do the last tracks, if edits were made under their names."""
+    """Name the tracks after the labels, and after the previous tracks if those were edited."""
     name = recording.name
     edited = EditStore(project.path).has_touched(name)
     # Read again, for someone may have gone on reviewing while this ran.
@@ -87,7 +102,7 @@ def _under_known_names(found: LazyTracks, project: Project, recording: Recording
             known.append(earlier.take(np.s_[::step]))
     if not (named := [tracks for tracks in known if tracks]):
         return found
-    from regpose.discovery.naming import named_after  # SciPy takes a while to import.
+    from regpose.postprocessing.naming import named_after  # SciPy takes a while to import.
 
     frames = np.unique(np.concatenate([tracks.frames for tracks in named]))
     sample = named_after(found.on_frames(frames), named)

@@ -4,26 +4,28 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
-from regpose import Recording, RegposeError, Settings, engine, propagation
+from regpose import Recording, RegposeError, Settings, engine
+from regpose.engine.segments import Segment
 from regpose.errors import warn
+from regpose.nn.weights import backbone_available
 from regpose.progress import Progress
-from regpose_adapters.dataset import Dataset
+from regpose_adapters.io.dataset import Dataset
 from regpose_adapters.results import read_results, result_header
-from regpose_adapters.results.stamps import Inputs
+from regpose_adapters.results.fingerprints import Inputs
 from regpose_adapters.results.store import Header
 from regpose_adapters.running import models, selection
 from regpose_adapters.running.counting import FrameCount
 from regpose_adapters.running.jobs import Job
-from regpose_adapters.running.ledger import Ledger
+from regpose_adapters.running.state import RunState
 from regpose_adapters.running.trackers import StoredModel, Tracker
 
-Plan = tuple[list["propagation.Stretch"], range]
-"""A recording's stretches, and the frames that are asked for."""
+Plan = tuple[list[Segment], range]
+"""A recording's segments, and the frames that are asked for."""
 
 
 @dataclass(eq=False)
 class GroupRun:
-    ledger: Ledger
+    state: RunState
     group: Dataset
     progress: Progress
     chosen: dict[str, str] = field(default_factory=dict)
@@ -33,7 +35,7 @@ class GroupRun:
     @property
     def recordings(self) -> list[Recording]:
         """Those of the group that are asked for."""
-        return [r for r in self.group.recordings if r in self.ledger.recordings]
+        return [r for r in self.group.recordings if r in self.state.recordings]
 
     @property
     def labelled(self) -> bool:
@@ -46,15 +48,15 @@ class GroupRun:
 
     @cached_property
     def settings(self) -> Settings:
-        return selection.settings_for(self.group.recordings, self.ledger.project.settings)
+        return selection.settings_for(self.group.recordings, self.state.project.settings)
 
     def plan(self, frames: range | None) -> dict[Job, Plan]:
         """What is left to do. Recordings that need nothing, or are broken, are reported here."""
         plans = {}
         for recording in self.recordings:
-            with self.ledger.alone(recording):
+            with self.state.alone(recording):
                 stamp = self._inputs.stamp(recording)
-                job = Job(self.ledger.project, recording, stamp, own_names=bool(self.own))
+                job = Job(self.state.project, recording, stamp, own_names=bool(self.own))
                 if whole := self._reusable(job.stored()):
                     self._conclude(job, whole, reused=True)
                 elif wanted := selection.frames_of(recording, frames):
@@ -62,15 +64,18 @@ class GroupRun:
                     if part and part.part == [wanted.start, wanted.stop]:
                         self._conclude(job, part, reused=True)
                     else:
-                        plans[job] = engine.plan_stretches(recording, self.settings), wanted
+                        plans[job] = engine.plan_segments(recording, self.settings), wanted
                         self._mention_unlabelled(recording)
         if self._model_header:
             self.chosen = self._model_header.chosen
         return plans
 
     def stored_model(self) -> StoredModel | None:
+        """The stored model, unless the labels, the settings or regpose itself have changed."""
         header = self._model_header
-        if header is None or (header.lacks_backbone and self._backbone_available):
+        if header is None or header.regpose != models.version("regpose"):
+            return None
+        if header.lacks_backbone and self._backbone_available:
             return None
         try:
             return self._read_model(header)
@@ -89,24 +94,24 @@ class GroupRun:
         units = {job.recording.name: job.units(*plans[job], stored.header) for job in plans}
         left = {name: len(own) for name, own in units.items()}
         every = [unit for own in units.values() for unit in own]
-        count, ledger = FrameCount(every, self.progress), self.ledger
-        needed = (unit for unit in every if unit.recording.name not in ledger.failed)
+        count, state = FrameCount(every, self.progress), self.state
+        needed = (unit for unit in every if unit.recording.name not in state.failed)
         for unit, problem in tracker(stored, needed, count.update):
             name = unit.recording.name
             left[name] -= 1
             if problem:
-                ledger.fail(name, problem)
+                state.fail(name, problem)
                 count.drop(units[name])
-            elif not left[name] and name not in ledger.failed:
-                with ledger.alone(unit.recording):
+            elif not left[name] and name not in state.failed:
+                with state.alone(unit.recording):
                     header = jobs[name].finish(
                         stored.model, units[name], stored.header.lacks_backbone
                     )
                     self._conclude(jobs[name], header, reused=False)
 
     def _mention_unlabelled(self, recording: Recording) -> None:
-        """Say so before discovered tracks give way to far fewer."""
-        project, name, labels = self.ledger.project, recording.name, recording.labels
+        """Warn before discovered tracks are replaced by far fewer labelled ones."""
+        project, name, labels = self.state.project, recording.name, recording.labels
         header = result_header(project, name)
         found = read_results(project, name, range(0)) if header and header.discovered else None
         if found and labels and 2 * (kept := labels.placed.any(0).sum()) < found.owned.sum():
@@ -117,7 +122,7 @@ class GroupRun:
             )
 
     def _conclude(self, job: Job, header: Header, *, reused: bool) -> None:
-        self.ledger.reports[job.recording.name] = job.conclude(header, reused=reused)
+        self.state.reports[job.recording.name] = job.conclude(header, reused=reused)
         self.lacks_backbone |= header.lacks_backbone
 
     def _reusable(self, header: Header | None) -> Header | None:
@@ -129,11 +134,11 @@ class GroupRun:
 
     @property
     def _path(self) -> Path:
-        return models.model_path(self.ledger.project, self.own)
+        return models.model_path(self.state.project, self.own)
 
     @cached_property
     def _inputs(self) -> Inputs:
-        return Inputs(self.group.recordings, self.ledger.project.settings)
+        return Inputs(self.group.recordings, self.state.project.settings)
 
     @cached_property
     def _model_header(self) -> models.ModelHeader | None:
@@ -142,4 +147,4 @@ class GroupRun:
 
     @cached_property
     def _backbone_available(self) -> bool:
-        return propagation.backbone_available(self.settings)
+        return backbone_available(self.settings)

@@ -1,4 +1,4 @@
-"""One recording's share of a run: what is stored of it, what is left, and putting it away."""
+"""One recording's part of a run: its stored results, its remaining work, and saving it."""
 
 from __future__ import annotations
 
@@ -9,25 +9,25 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from regpose import Recording, RegposeError, engine
-from regpose.lazy_tracks import LazyTracks, blocks
-from regpose_adapters.project import Project
+from regpose.core.lazy_tracks import LazyTracks, blocks
+from regpose_adapters.project.project import Project
 from regpose_adapters.results import hdf5
-from regpose_adapters.results.stamps import Stamp, digest
+from regpose_adapters.results.fingerprints import InputFingerprint, digest
 from regpose_adapters.results.store import Header, file_stem, tracks_path, write_results
 from regpose_adapters.running.models import ModelHeader
 from regpose_adapters.running.report import RecordingReport
 from regpose_adapters.running.units import Unit
 
 if TYPE_CHECKING:
-    from regpose.engine import Model
-    from regpose.propagation import Stretch
+    from regpose.engine.method import Model
+    from regpose.engine.segments import Segment
 
 
 @dataclass(frozen=True, eq=False)
 class Job:
     project: Project
     recording: Recording
-    stamp: Stamp
+    stamp: InputFingerprint
     own_names: bool = False
     discovery: bool = False
 
@@ -44,29 +44,32 @@ class Job:
         except (FileNotFoundError, hdf5.DamagedFile):
             return None
 
-    def units(self, stretches: list[Stretch], frames: range, model: ModelHeader) -> list[Unit]:
-        """A part uses the stretches of the whole, so the whole run later builds on its work."""
+    def units(self, segments: list[Segment], frames: range, model: ModelHeader) -> list[Unit]:
+        """Return the work units.
+
+        A partial run uses the whole run's segments, so checkpoints are shared.
+        """
         key = digest(model.content, model.regpose, asdict(self.stamp))
         units = []
-        for stretch in stretches:
-            if wanted := range(max(stretch.start, frames.start), min(stretch.stop, frames.stop)):
-                checkpoint = self.checkpoints / f"{key}-{stretch.start}-{stretch.stop}.h5"
-                units.append(Unit(self.recording, stretch, wanted, checkpoint))
+        for segment in segments:
+            if wanted := range(max(segment.start, frames.start), min(segment.stop, frames.stop)):
+                checkpoint = self.checkpoints / f"{key}-{segment.start}-{segment.stop}.h5"
+                units.append(Unit(self.recording, segment, wanted, checkpoint))
         return units
 
     def finish(self, model: Model, units: list[Unit], lacks_backbone: bool) -> Header:
         """Join the units' checkpoints into the recording's tracks, and store those."""
-        pieces = []
+        chunks = []
         for unit in units:
-            piece = unit.read()
-            if piece is None or unit.count(piece) < len(unit.wanted):
+            chunk = unit.read()
+            if chunk is None or unit.count(chunk) < len(unit.wanted):
                 raise RegposeError(
                     f"{unit.checkpoint} was changed during the run. Run `regpose propagate` again."
                 )
-            pieces.append(piece)
+            chunks.append(chunk)
         start, stop = units[0].wanted.start, units[-1].wanted.stop
         part = [start, stop] if stop - start < len(self.recording.frames) else None
-        tracks = engine.finish_recording(model, self.recording, pieces)
+        tracks = engine.finalize(model, self.recording, chunks)
         if part:
             tracks = tracks.take((start <= tracks.frames) & (tracks.frames < stop))
         return self.store(tracks, lacks_backbone=lacks_backbone, part=part)
@@ -97,7 +100,10 @@ class Job:
         return header
 
     def conclude(self, header: Header, *, reused: bool) -> RecordingReport:
-        """Report on stored tracks, and drop what whole ones make needless."""
+        """Report on the stored tracks.
+
+        If they are whole, delete checkpoints and partial results.
+        """
         if not header.part:
             self._path(part=True).unlink(missing_ok=True)
             shutil.rmtree(self.checkpoints, ignore_errors=True)

@@ -9,35 +9,35 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from regpose import RegposeError, Settings, engine
-from regpose_adapters.project import Project
+from regpose_adapters.project.project import Project
 from regpose_adapters.results import hdf5
-from regpose_adapters.results.stamps import BY_RECORDING, digest
+from regpose_adapters.results.fingerprints import BY_RECORDING, digest
 from regpose_adapters.results.store import file_stem, result_header
 
 if TYPE_CHECKING:
-    from regpose.engine import Model
+    from regpose.engine.method import Model
 
 
 @dataclass(frozen=True)
 class ModelHeader:
     """What is known of a stored model without importing torch."""
 
-    key: str  # Of what it was fitted on.
-    content: str  # Of its arrays, which can differ between devices for one key.
+    key: str  # Digest of the inputs of the fit.
+    content: str  # Digest of its arrays, which can differ between devices for one key.
     regpose: str
     lacks_backbone: bool
     chosen: dict[str, str]
 
 
 def model_path(project: Project, recording: str | None = None) -> Path:
-    """Of the project's model, or of the one for a recording that has names of its own."""
+    """Return the path of the project's model, or of a recording's own if it has its own names."""
     if recording is None:
         return project.output / "model.h5"
     return project.output / "models" / f"{file_stem(recording)}.h5"
 
 
 def path_of_model_behind(project: Project, recording: str) -> Path | None:
-    """Of the model that gave a recording's stored tracks. Discovered tracks have none."""
+    """Return the path of the model behind a recording's tracks. Discovered tracks have none."""
     header = result_header(project, recording)
     if header and header.own_names:
         return None if header.discovered else model_path(project, recording)
@@ -45,12 +45,12 @@ def path_of_model_behind(project: Project, recording: str) -> Path | None:
 
 
 def write_model(path: Path, model: Model, key: str, settings: Settings) -> ModelHeader:
-    arrays = model.to_arrays()
+    arrays = engine.dump_model(model)
     header = ModelHeader(
         key=key,
         content=digest(sorted(arrays), *(arrays[name] for name in sorted(arrays))),
         regpose=version("regpose"),
-        lacks_backbone=model.lacks_backbone,
+        lacks_backbone=engine.lacks_backbone(model),
         chosen=model.describe(),
     )
     with hdf5.writing(path, "model") as file:
@@ -61,13 +61,12 @@ def write_model(path: Path, model: Model, key: str, settings: Settings) -> Model
 
 
 def read_model_header(path: Path) -> ModelHeader | None:
-    """None unless there is a model that this release of regpose fitted."""
+    """None unless the file holds a readable model, of this release or another."""
     try:
         with hdf5.reading(path, "model") as file:
-            header = ModelHeader(**json.loads(file.attrs["header"]))
+            return ModelHeader(**json.loads(file.attrs["header"]))
     except (FileNotFoundError, NotADirectoryError, hdf5.DamagedFile):
         return None
-    return header if header.regpose == version("regpose") else None
 
 
 def read_model(path: Path, settings: Settings, content: str | None = None) -> Model:

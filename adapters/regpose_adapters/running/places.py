@@ -5,7 +5,8 @@ from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import Any
 
-from regpose import RegposeError, Settings, propagation
+from regpose import RegposeError, Settings
+from regpose.engine import device
 
 Cluster = Callable[[], Any]
 """Gives the Dask client. Workers on this machine start when it is first asked for."""
@@ -13,7 +14,7 @@ Cluster = Callable[[], Any]
 
 def check_device(settings: Settings) -> None:
     if settings.device not in ("auto", "cpu"):  # Those two are always there, and need no torch.
-        propagation.check_device(settings)
+        device.check_device(settings)
 
 
 @contextmanager

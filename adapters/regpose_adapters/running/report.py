@@ -20,15 +20,30 @@ class RecordingReport:
 
 @dataclass(frozen=True)
 class RunReport:
+    """What `propagate_project` or `discover_project` did.
+
+    Attributes
+    ----------
+    output : Path
+        The results folder.
+    recordings : tuple of RecordingReport
+        Each has ``name``, ``frames``, ``doubtful_frames``, ``reused``, ``whole`` and ``chosen``.
+    problems : tuple of str
+        A message for each recording that could not be tracked. The others were.
+    chosen : dict of str to str
+        What was estimated from the labels, in words.
+    fitted : bool
+        Whether this run fitted the model, rather than using a stored one.
+    lacks_backbone : bool
+        Whether some tracks were made without pretrained weights, which could not be downloaded.
+    seconds : float
+        Wall-clock time.
+    """
+
     output: Path
-    """The results folder."""
     recordings: tuple[RecordingReport, ...]
     problems: tuple[str, ...]
-    """A message for each recording that could not be tracked. The others were."""
     chosen: dict[str, str]
-    """What was estimated from the labels, in words."""
     fitted: bool
-    """Whether this run fitted the model, rather than using a stored one."""
     lacks_backbone: bool
-    """Whether some tracks were made without the backbone, because its weights could not be had."""
     seconds: float

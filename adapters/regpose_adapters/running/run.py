@@ -7,13 +7,13 @@ from os import PathLike
 from regpose import RegposeError, engine
 from regpose.errors import warn
 from regpose.progress import Progress, no_progress
-from regpose_adapters.project import Project
+from regpose_adapters.project.project import Project
 from regpose_adapters.running import selection
 from regpose_adapters.running.groups import GroupRun
-from regpose_adapters.running.ledger import Ledger
 from regpose_adapters.running.lock import sole_writer
 from regpose_adapters.running.places import Cluster, check_device, connected
 from regpose_adapters.running.report import RunReport
+from regpose_adapters.running.state import RunState
 from regpose_adapters.running.trackers import Tracker, track_here
 
 
@@ -28,46 +28,61 @@ def propagate_project(
 ) -> RunReport:
     """Track every recording whose stored tracks are missing or out of date.
 
-    `videos` (names or patterns) and `frames` limit the run to a part. `workers` starts that many
-    processes here, and `scheduler` is the address of a Dask cluster. A recording that cannot be
-    read does not raise: it is among the report's `problems`, and the others are tracked.
+    Parameters
+    ----------
+    project : Project or path
+    videos : sequence of str, optional
+        Only the recordings with these names, or that match these patterns.
+    frames : range, optional
+        Only these frames.
+    workers : int, optional
+        Start this many local Dask workers.
+    scheduler : str, optional
+        The address of a Dask cluster.
+    progress : callable, optional
+        Called as ``progress(task, done, total)``.
+
+    Returns
+    -------
+    RunReport
+        A recording that cannot be read is listed in its ``problems``, and does not raise.
     """
     selection.check_frames(frames)
-    ledger = Ledger(project, videos)
-    runs = _checked_runs(ledger, progress)
-    with sole_writer(ledger.project.output), connected(workers, scheduler) as cluster:
+    state = RunState(project, videos)
+    runs = _checked_runs(state, progress)
+    with sole_writer(state.project.output), connected(workers, scheduler) as cluster:
         for run in runs:
             if plans := run.plan(frames):
                 run.track(plans, run.stored_model() or run.fit(), _tracker(cluster))
-    if frames and not (ledger.reports or ledger.problems):
-        longest = max(len(recording.frames) for recording in ledger.recordings)
+    if frames and not (state.reports or state.problems):
+        longest = max(len(recording.frames) for recording in state.recordings)
         raise RegposeError(
             f"No recording reaches frame {frames.start}: the longest has {longest} frames. "
             "Choose earlier frames."
         )
-    return ledger.report(
+    return state.report(
         chosen=runs[0].chosen if len(runs) == 1 or (runs and not runs[0].own) else {},
         fitted=any(run.fitted for run in runs),
         lacks_backbone=any(run.lacks_backbone for run in runs),
     )
 
 
-def _checked_runs(ledger: Ledger, progress: Progress) -> list[GroupRun]:
+def _checked_runs(state: RunState, progress: Progress) -> list[GroupRun]:
     """A run for each group of recordings that share their names, and have labels."""
-    project = ledger.project
-    every = [GroupRun(ledger, group, progress) for group in ledger.dataset.groups()]
+    project = state.project
+    every = [GroupRun(state, group, progress) for group in state.dataset.groups()]
     asked = [run for run in every if run.recordings]
     runs = [run for run in asked if run.labelled] or asked[:1]
     for recording in (r for run in asked if run not in runs for r in run.recordings):
         warn(f"{recording.name} has no labels, so it is left to `regpose discover`.")
     for run in list(runs):
         try:
-            engine.check_job(run.group.recordings, run.settings)
+            engine.validate(run.group.recordings, run.settings)
         except RegposeError as error:
             if len(runs) == 1 or not run.own:
                 # A broken video may be the very reason that there are no labels.
-                raise RegposeError("\n".join([*ledger.problems, str(error)])) from error
-            ledger.fail(run.own, str(error))
+                raise RegposeError("\n".join([*state.problems, str(error)])) from error
+            state.fail(run.own, str(error))
             runs.remove(run)
     check_device(project.settings)
     return runs

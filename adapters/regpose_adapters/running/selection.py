@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from fnmatch import fnmatchcase
 from pathlib import PureWindowsPath
 
+from regpose.core.frames import Recording
 from regpose.errors import RegposeError, did_you_mean
-from regpose.frames import Recording
 from regpose.settings import Settings
 
 

@@ -9,21 +9,19 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from regpose.discovery import Step
+from regpose.engine.executor import Step
+from regpose.engine.serialization import Arrays
 from regpose.progress import Progress
 from regpose_adapters.results import hdf5
-from regpose_adapters.results.stamps import digest
+from regpose_adapters.results.fingerprints import digest
 from regpose_adapters.running.places import Cluster
-
-Arrays = dict[str, NDArray[Any]]
 
 _KIND = "discovery step"
 
 
 @dataclass(frozen=True)
-class StoredWork:
+class StoredExecutor:
     folder: Path
     key: str  # Of everything that the discovery depends on.
     progress: Progress
@@ -67,7 +65,7 @@ class StoredWork:
 
 
 def _stored(path: Path, result: Arrays) -> Arrays:
-    # Laid out as they will be read back: a sum's last digits depend on the order in memory.
+    # Use the memory layout that reading back gives, since a sum's rounding depends on it.
     arrays = {
         name: np.require(array, requirements=("C", "W", "E")) for name, array in result.items()
     }

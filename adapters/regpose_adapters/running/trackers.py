@@ -14,7 +14,7 @@ from regpose_adapters.running.models import ModelHeader
 from regpose_adapters.running.units import Unit, track_unit
 
 if TYPE_CHECKING:
-    from regpose.engine import Model
+    from regpose.engine.method import Model
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,6 @@
-"""The unit of work: one stretch of one recording, tracked into a checkpoint file.
+"""The unit of work: one segment of one recording, tracked into a checkpoint file.
 
-A checkpoint holds all that is done of its stretch and is replaced whole, so it is valid at every
+A checkpoint holds all that is done of its segment and is replaced whole, so it is valid at every
 moment, even if a worker left over from a killed run is still writing to it.
 """
 
@@ -16,11 +16,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from regpose import Recording, Tracks, engine
+from regpose.engine.checkpoint import StatefulTracks
 from regpose_adapters.results import hdf5
 
 if TYPE_CHECKING:
-    from regpose.engine import Model
-    from regpose.propagation import Stretch
+    from regpose.engine.method import Model
+    from regpose.engine.segments import Segment
 
 SAVE_EVERY_SECONDS = 2.0
 _WORK_PER_SAVE = 30  # On a slow disk, save less often: so that saving stays a small share.
@@ -29,15 +30,18 @@ _WORK_PER_SAVE = 30  # On a slow disk, save less often: so that saving stays a s
 @dataclass(frozen=True, eq=False)
 class Unit:
     recording: Recording
-    stretch: Stretch
-    wanted: range  # The frames of the stretch that this run needs.
+    segment: Segment
+    wanted: range  # The frames of the segment that this run needs.
     checkpoint: Path
 
     def read(self) -> Tracks | None:
         """What is done so far. A damaged checkpoint counts as nothing."""
         try:
             with hdf5.reading(self.checkpoint, "checkpoint") as file:
-                return hdf5.read_tracks(file)
+                tracks = hdf5.read_tracks(file)
+                if "state" in file:
+                    return StatefulTracks(**vars(tracks), state=file["state"][()])
+                return tracks
         except (FileNotFoundError, hdf5.DamagedFile):
             return None
 
@@ -55,32 +59,34 @@ def track_unit(model: Model, unit: Unit, on_frames: Callable[[int], None]) -> No
     count = unit.count(done)
     if count == len(unit.wanted):
         return
-    pieces = [] if done is None else [done]
+    chunks = [] if done is None else [done]
     save_at = time.monotonic() + SAVE_EVERY_SECONDS
     try:
-        for piece in engine.track_stretch(model, unit.recording, unit.stretch, done):
-            pieces.append(piece)
-            count += unit.count(piece)
+        for chunk in engine.track_segment(model, unit.recording, unit.segment, done):
+            chunks.append(chunk)
+            count += unit.count(chunk)
             if count == len(unit.wanted):
                 break
             if (began := time.monotonic()) >= save_at:
-                pieces = [_save(unit, pieces)]
+                chunks = [_save(unit, chunks)]
                 now = time.monotonic()
                 save_at = now + max(SAVE_EVERY_SECONDS, _WORK_PER_SAVE * (now - began))
             on_frames(count)
     except KeyboardInterrupt:
-        if pieces:
+        if chunks:
             with suppress(hdf5.CannotWrite):
-                _save(unit, pieces)
+                _save(unit, chunks)
         raise
     if count < len(unit.wanted):
-        raise RuntimeError(f"The engine left frames of {unit.stretch} untracked.")
-    _save(unit, pieces)
+        raise RuntimeError(f"The engine left frames of {unit.segment} untracked.")
+    _save(unit, chunks)
     on_frames(count)
 
 
-def _save(unit: Unit, pieces: list[Tracks]) -> Tracks:
-    done = Tracks.joined(pieces)
+def _save(unit: Unit, chunks: list[Tracks]) -> Tracks:
+    done = Tracks.joined(chunks)
     with hdf5.writing(unit.checkpoint, "checkpoint") as file:
         hdf5.write_tracks(file, done)
+        if isinstance(done, StatefulTracks):
+            hdf5.write_array(file, "state", done.state)
     return done

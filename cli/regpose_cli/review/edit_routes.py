@@ -6,10 +6,10 @@ from fastapi import APIRouter
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints
 
 from regpose import RegposeError
-from regpose_adapters.edits.records import Action
-from regpose_adapters.reviewing import editing, naming
-from regpose_adapters.reviewing.retracking import stretch_to_mend
-from regpose_adapters.suggestions import labelled_frames
+from regpose_adapters.review import editing, naming
+from regpose_adapters.review.edits.records import Action
+from regpose_adapters.review.retracking import segment_to_retrack
+from regpose_adapters.review.suggestions import labelled_frames
 from regpose_cli.review.session import Current, Session
 from regpose_cli.review.view_routes import current_status
 
@@ -70,9 +70,9 @@ class StepBody(_Body):
 def label(session: Current, body: LabelBody) -> dict[str, Any]:
     with session.editing:
         points = _points(session, body, body.channel)
-        stretch = stretch_to_mend(session.workspace, body.recording, body.frame)
+        segment = segment_to_retrack(session.workspace, body.recording, body.frame)
         editing.label(session.workspace, points)
-    session.mender.request(body.recording, body.frame, stretch)
+    session.retrack_worker.request(body.recording, body.frame, segment)
     return _saved(session)
 
 
@@ -80,7 +80,7 @@ def label(session: Current, body: LabelBody) -> dict[str, Any]:
 def withdraw(session: Current, body: LabelBody) -> dict[str, Any]:
     with session.editing:
         editing.withdraw(session.workspace, _points(session, body))
-    session.mender.request(body.recording, body.frame, range(body.frame, body.frame + 1))
+    session.retrack_worker.request(body.recording, body.frame, range(body.frame, body.frame + 1))
     return _saved(session)
 
 
@@ -89,12 +89,12 @@ def verify(session: Current, body: VerifyBody) -> dict[str, Any]:
     points = [point for frame in body.frames for point in _points(session, frame)]
     rejected = [(frame.recording, frame.frame) for frame in body.rejected]
     with session.editing:
-        # A contact sheet's frames have no doubt around them to mend.
+        # A contact sheet's frames have no doubtful neighbours to re-track.
         alone = [(f.recording, f.frame) for f in body.frames if len(body.frames) == 1]
-        stretches = [(*at, stretch_to_mend(session.workspace, *at)) for at in alone]
+        segments = [(*at, segment_to_retrack(session.workspace, *at)) for at in alone]
         editing.verify(session.workspace, points, rejected)
-    for request in stretches:
-        session.mender.request(*request)
+    for request in segments:
+        session.retrack_worker.request(*request)
     return _saved(session)
 
 
@@ -124,9 +124,9 @@ def history(session: Current, body: StepBody) -> dict[str, Any]:
         action = store.undo(body.action) if body.direction == "undo" else store.redo(body.action)
     if (at := _frame_of(session, action)) is None:
         return _saved(session)
-    session.mender.forget(*at)
+    session.retrack_worker.forget(*at)
     if at[1] in labelled_frames(session.workspace, at[0]):  # its other corrections still count
-        session.mender.request(*at, stretch_to_mend(session.workspace, *at))
+        session.retrack_worker.request(*at, segment_to_retrack(session.workspace, *at))
     return _saved(session) | {"recording": at[0], "frame": at[1]}
 
 
@@ -138,7 +138,7 @@ def _frame_of(session: Session, action: Action) -> tuple[str, int] | None:
 
 
 def _points(session: Session, body: FrameBody, channel: int | None = None) -> list[editing.Point]:
-    pictures = session.workspace.pictures(body.recording)
+    images = session.workspace.images(body.recording)
     return [
         editing.Point(
             body.recording,
@@ -147,12 +147,12 @@ def _points(session: Session, body: FrameBody, channel: int | None = None) -> li
             point.keypoint,
             None
             if point.position is None
-            else pictures.completed(body.frame, point.position, channel),
+            else images.completed(body.frame, point.position, channel),
         )
         for point in body.points
     ]
 
 
 def _saved(session: Session) -> dict[str, Any]:
-    session.news.announce()
+    session.notifications.announce()
     return {"status": current_status(session)}

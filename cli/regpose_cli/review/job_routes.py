@@ -7,12 +7,12 @@ from fastapi import APIRouter
 from pydantic import BaseModel
 
 from regpose import RegposeError
+from regpose.errors import counted
 from regpose.progress import Progress
+from regpose_adapters.formats.export import export_project
+from regpose_adapters.formats.registry import FORMATS, Options, find_format
+from regpose_adapters.io.staging import unused_path
 from regpose_adapters.running import discover_project, propagate_project
-from regpose_adapters.staging import unused_path
-from regpose_adapters.writing import FORMATS, export_project
-from regpose_adapters.writing.formats import Options, find_format
-from regpose_cli.console import counted
 from regpose_cli.review.session import Current, Session
 from regpose_cli.review.view_routes import current_status
 
@@ -67,7 +67,7 @@ def _track(session: Session, progress: Progress) -> str:
     run = discover_project if session.discovers() else propagate_project
     report = run(session.workspace.project, progress=progress)
     for problem in report.problems:
-        session.news.tell("error", problem)
+        session.notifications.tell("error", problem)
     frames = sum(recording.frames for recording in report.recordings)
     doubtful = sum(recording.doubtful_frames for recording in report.recordings)
     return f"Tracked {counted(frames, 'frame')}; {doubtful:,} of them hold a doubtful point."
@@ -81,5 +81,5 @@ def _export(session: Session, body: ExportBody, progress: Progress) -> str:
     out = unused_path(project.folder.absolute() / "exports") / FORMATS[body.format].example
     report = export_project(project, body.format, out, progress=progress)
     for problem in report.problems:
-        session.news.tell("error", problem)
+        session.notifications.tell("error", problem)
     return f"Exported {counted(report.frames, 'frame')} to {report.path}"

@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 
 from regpose import RegposeError
 from regpose.progress import Progress
-from regpose_cli.review.news import News
+from regpose_cli.review.notifications import Notifications
 
 
 class Stopped(Exception):
-    """Raised from a progress report, which is the one place where the engine hands back control."""
+    """Raised from the progress callback, the only place where a job can be cancelled."""
 
 
 @dataclass(frozen=True)
@@ -24,21 +24,21 @@ class Activity:
 
 
 @contextmanager
-def failures_as_news(news: News, title: str) -> Iterator[None]:
-    """A thread has no caller to raise to, so the page is told."""
+def failures_as_notifications(notifications: Notifications, title: str) -> Iterator[None]:
+    """Report a thread's exceptions to the page, since it has no caller to raise to."""
     try:
         yield
     except (RegposeError, OSError) as error:
-        news.tell("error", str(error))
+        notifications.tell("error", str(error))
     except Exception as error:
         logging.getLogger(__name__).exception("%s failed", title)
-        news.tell("error", f"{title} failed: {error!r}. The terminal has the details.")
+        notifications.tell("error", f"{title} failed: {error!r}. The terminal has the details.")
 
 
 class Jobs:
-    def __init__(self, news: News) -> None:
+    def __init__(self, notifications: Notifications) -> None:
         self.activity: Activity | None = None
-        self._news = news
+        self._news = notifications
         self._stop = threading.Event()
         self._starting = threading.Lock()
         self._thread: threading.Thread | None = None
@@ -65,7 +65,7 @@ class Jobs:
                 raise Stopped
             self.activity = replace(activity, task=task, done=done, total=total)
 
-        with failures_as_news(self._news, activity.title):
+        with failures_as_notifications(self._news, activity.title):
             try:
                 self._news.tell("info", work(progress))
             except Stopped:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from regpose import Skeleton, Source, Tracks
-from regpose.reviewing.colours import keypoint_colours
+from regpose_adapters.rendering.colours import keypoint_colours
 
 _TIMELINE_BINS = 1500
 

@@ -11,11 +11,11 @@ from pathlib import Path
 import uvicorn
 
 from regpose import RegposeError
-from regpose_adapters.project import open_project
-from regpose_adapters.reviewing.workspace import Workspace
+from regpose_adapters.project.project import open_project
+from regpose_adapters.review.workspace import Workspace
 from regpose_cli import console
 from regpose_cli.review.app import create_app
-from regpose_cli.review.news import News, warnings_as_news
+from regpose_cli.review.notifications import Notifications, warnings_as_notifications
 from regpose_cli.review.session import Session
 
 USUAL_PORT = 8765
@@ -23,15 +23,15 @@ _LOOPBACK = "127.0.0.1"
 
 
 def serve(project: Path, port: int | None, *, open_browser: bool) -> None:
-    news = News()
-    with warnings_as_news(news):
+    notifications = Notifications()
+    with warnings_as_notifications(notifications):
         workspace = Workspace(open_project(project))
         workspace.dataset()  # a damaged or newer edits file is better told here than on the page
         for problem in workspace.sources.problems:
             console.error(problem)
-            news.tell("error", problem)
+            notifications.tell("error", problem)
         token = secrets.token_urlsafe(24)
-        with _listening(port) as listener, Session(workspace, news) as session:
+        with _listening(port) as listener, Session(workspace, notifications) as session:
             url = f"http://{_LOOPBACK}:{listener.getsockname()[1]}/{token}/"
             console.say(f"Review is open at {url}")
             console.say(f"Edits are saved in {console.shown(workspace.store.path)}. Ctrl-C stops.")

@@ -1,4 +1,4 @@
-"""All that one running server holds."""
+"""The state of one running review server."""
 
 import threading
 from typing import Annotated, Self
@@ -7,21 +7,21 @@ from fastapi import Depends, Request
 
 from regpose import Tracks
 from regpose_adapters.results import tracking_command
-from regpose_adapters.reviewing.workspace import Workspace
-from regpose_adapters.suggestions import Suggestion, labelled_frames, varied_frames
+from regpose_adapters.review.suggestions import Suggestion, labelled_frames, varied_frames
+from regpose_adapters.review.workspace import Workspace
 from regpose_cli.review.jobs import Jobs
-from regpose_cli.review.mender import Mender
-from regpose_cli.review.news import News
+from regpose_cli.review.notifications import Notifications
+from regpose_cli.review.retrack_worker import RetrackWorker
 
 FIRST_LABELS = 10
 _CLOSING_SECONDS = 10
 
 
 class Session:
-    def __init__(self, workspace: Workspace, news: News) -> None:
-        self.workspace, self.news = workspace, news
-        self.jobs = Jobs(news)
-        self.mender = Mender(workspace, news)
+    def __init__(self, workspace: Workspace, notifications: Notifications) -> None:
+        self.workspace, self.notifications = workspace, notifications
+        self.jobs = Jobs(notifications)
+        self.retrack_worker = RetrackWorker(workspace, notifications)
         self.editing = threading.Lock()  # an edit reads and then writes, and two tabs may race
         self._suggested: list[Suggestion] | None = None
         self._suggesting = threading.Lock()
@@ -31,7 +31,7 @@ class Session:
 
     def __exit__(self, *exception: object) -> None:
         self.jobs.stop(_CLOSING_SECONDS)
-        self.mender.close(_CLOSING_SECONDS)
+        self.retrack_worker.close(_CLOSING_SECONDS)
 
     def discovers(self) -> bool:
         """Whether tracking the project means `discover`, which needs no labels.

@@ -9,10 +9,10 @@ from fastapi import APIRouter, Query, Response
 from fastapi.responses import JSONResponse
 
 from regpose import Skeleton
-from regpose.reviewing.colours import ANIMAL_COLOURS
-from regpose.reviewing.sides import left_and_right
-from regpose_adapters.reviewing.pictures import Look, Projection
-from regpose_adapters.reviewing.worklists import project_queue, project_sheet
+from regpose.postprocessing.sides import left_and_right
+from regpose_adapters.rendering.colours import ANIMAL_COLOURS
+from regpose_adapters.review.display import DisplayOptions, Projection
+from regpose_adapters.review.worklists import project_queue, project_sheet
 from regpose_cli.review.payloads import (
     labelled_payload,
     names_payload,
@@ -33,15 +33,17 @@ _LOSSLESS_PIXELS = 300 * 300  # small frames are magnified, and JPEG's blocks wi
 
 @router.get("/status")
 def status(session: Current, seen: int = -1) -> dict[str, Any]:
-    """Waits a moment for news, so that the page hears at once without asking all the time."""
-    session.mender.start()  # not before: importing torch would hold up the first frame
-    session.news.wait(seen, 0.3 if session.jobs.activity or session.mender.activity else 1.0)
+    """Long-poll for notifications, so that the page gets them at once."""
+    session.retrack_worker.start()  # not before: importing torch would hold up the first frame
+    session.notifications.wait(
+        seen, 0.3 if session.jobs.activity or session.retrack_worker.activity else 1.0
+    )
     return current_status(session)
 
 
 def current_status(session: Session) -> dict[str, Any]:
-    workspace, seen = session.workspace, session.news.count
-    job, mending = session.jobs.activity, session.mender.activity
+    workspace, seen = session.workspace, session.notifications.count
+    job, mending = session.jobs.activity, session.retrack_worker.activity
     undo, redo = workspace.store.history()
     return {
         "seen": seen,
@@ -50,7 +52,7 @@ def current_status(session: Session) -> dict[str, Any]:
         "redo": redo and redo._asdict(),
         "job": job and asdict(job),
         "mending": mending and asdict(mending),
-        "notices": [notice._asdict() for notice in session.news.notices[-20:]],
+        "notices": [notice._asdict() for notice in session.notifications.notices[-20:]],
     }
 
 
@@ -83,21 +85,21 @@ def project(session: Current) -> dict[str, Any]:
 def recording(session: Current, recording: str) -> dict[str, Any]:
     workspace = session.workspace
     frames = workspace.sources.recording(recording).frames
-    pictures, named = workspace.pictures(recording), frames.image_name(0) is not None
+    images, named = workspace.images(recording), frames.image_name(0) is not None
     return {
         "name": recording,
         "count": len(frames),
         "ordered": frames.ordered,
         "fps": frames.fps,
-        "depth": pictures.depth,
-        "channels": pictures.channels,
+        "depth": images.depth,
+        "channels": images.channels,
         "channel": workspace.project.settings.channel,
         "images": [frames.image_name(i) for i in range(len(frames))] if named else None,
     }
 
 
 @router.get("/picture")
-def picture(
+def image(
     session: Current,
     recording: str,
     frame: Index,
@@ -108,8 +110,8 @@ def picture(
     white: Share = 1,
     gamma: Annotated[float, Query(ge=0.1, le=10)] = 1,
 ) -> Response:
-    look = Look(channel, projection, z, black, white, gamma)
-    image = session.workspace.pictures(recording).picture(frame, look)
+    options = DisplayOptions(channel, projection, z, black, white, gamma)
+    image = session.workspace.images(recording).image(frame, options)
     if image.ndim == 3:
         image = cv2.cvtColor(image, cv2.COLOR_RGB2BGR).view(np.uint8)
     if image.shape[0] * image.shape[1] <= _LOSSLESS_PIXELS:
@@ -141,12 +143,12 @@ def queue(session: Current) -> list[dict[str, Any]]:
     return [
         {
             "recording": name,
-            "frame": doubt.frame,
-            "first": doubt.stretch[0],
-            "last": doubt.stretch[-1],
-            "points": doubt.points,
+            "frame": item.frame,
+            "first": item.segment[0],
+            "last": item.segment[-1],
+            "points": item.points,
         }
-        for name, doubt in project_queue(session.workspace, _QUEUE_LENGTH)
+        for name, item in project_queue(session.workspace, _QUEUE_LENGTH)
     ]
 
 

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from regpose.errors import counted
 from regpose_cli import console
 
 if TYPE_CHECKING:
-    from regpose_adapters.simulated import SimulatedProject
+    from regpose_adapters.simulation.project import SimulatedProject
 
 out_argument = click.argument("out", type=click.Path(path_type=Path, file_okay=False))
 seed_option = click.option(
@@ -46,6 +47,6 @@ def write(project: SimulatedProject, out: Path, overwrite: bool, next_command: s
     """Write the project into `out`, and say which command tracks it."""
     with console.progress_bars() as progress:
         path = project.write(out, overwrite=overwrite, progress=progress)
-    drawn = console.counted(len(project.frames), "synthetic frame")
+    drawn = counted(len(project.frames), "synthetic frame")
     console.say(f"Wrote {drawn}, their truth and a project to {console.shown(out)}")
     console.say(f"Next: {console.command_line(next_command, path)}")

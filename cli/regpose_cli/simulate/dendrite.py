@@ -56,7 +56,7 @@ def command(out: Path, overwrite: bool, **options: Any) -> None:
 
     The folder OUT gets a TIFF stack, an SWC trace, the truth of every frame, and a project.
     """
-    from regpose.simulation.dendrite import simulate_dendrite
-    from regpose_adapters.simulated_dendrite import dendrite_project
+    from regpose.simulation.dendrite.simulator import simulate_dendrite
+    from regpose_adapters.simulation.dendrite import dendrite_project
 
     _shared.write(dendrite_project(simulate_dendrite(**options)), out, overwrite, "propagate")

@@ -42,13 +42,13 @@ def command(
 ) -> None:
     """Mice in an open field, seen from above.
 
-    The folder OUT gets the film, the truth of every frame, and a project that has the truth of
+    The folder OUT gets the video, the truth of every frame, and a project that has the truth of
     ten frames as its labels.
     """
     if size[0] % 2 or size[1] % 2:
-        raise click.BadParameter("A film needs two even sides.", param_hint="'--size'")
-    from regpose.simulation.mouse import simulate_mouse
-    from regpose_adapters.simulated import mouse_project
+        raise click.BadParameter("A video needs two even sides.", param_hint="'--size'")
+    from regpose.simulation.mouse.simulator import simulate_mouse
+    from regpose_adapters.simulation.project import mouse_project
 
     simulation = simulate_mouse(
         frames,

@@ -45,7 +45,7 @@ _FRAMES = 200
 @click.option(
     "--video",
     type=click.Path(path_type=Path),
-    help="Take the body and its motion from this film's optical flow, in place of springs.",
+    help="Take the body and its motion from this video's optical flow, in place of springs.",
 )
 @click.option(
     "--drift", type=Number(0, 1000), default=0, metavar="PX", help="How far the whole body wanders."
@@ -91,14 +91,14 @@ def command(
     """
     if video and options["amplitude"] is not None:
         raise click.UsageError("With --video there are no springs, so leave out --amplitude.")
-    from regpose.simulation.nuclei import simulate_nuclei
+    from regpose.simulation.nuclei.simulator import simulate_nuclei
     from regpose_adapters.media.opening import open_frames
-    from regpose_adapters.simulated_nuclei import nuclei_project
+    from regpose_adapters.simulation.nuclei import nuclei_project
 
-    film = open_frames(video) if video else None
-    frames = frames or (min(_FRAMES, len(film)) if film else _FRAMES)
-    size = size or (film.size_of(0)[::-1] if film else (1024, 1024))
+    motion_video = open_frames(video) if video else None
+    frames = frames or (min(_FRAMES, len(motion_video)) if motion_video else _FRAMES)
+    size = size or (motion_video.size_of(0)[::-1] if motion_video else (1024, 1024))
     with console.progress_bars() as progress:
-        simulation = simulate_nuclei(frames, size, video=film, progress=progress, **options)
+        simulation = simulate_nuclei(frames, size, video=motion_video, progress=progress, **options)
     project = nuclei_project(simulation, labelled)
     _shared.write(project, out, overwrite, "propagate" if labelled else "discover")

@@ -29,7 +29,9 @@ from regpose_cli.simulate import _shared
 @click.option(
     "--points-only", is_flag=True, help="Write a segmentation's faulty detections, and no images."
 )
-@click.option("--behaviour", is_flag=True, help="Add a low-magnification film of the whole animal.")
+@click.option(
+    "--behaviour", is_flag=True, help="Add a low-magnification video of the whole animal."
+)
 @click.option(
     "--labelled",
     type=click.IntRange(0, 1000),
@@ -46,8 +48,8 @@ def command(
 
     The folder OUT gets a TIFF stack, the truth of every volume, and a project.
     """
-    from regpose.simulation.worm_head import WormHead
-    from regpose_adapters.simulated_worm_head import worm_head_project
+    from regpose.simulation.worm_head.simulator import WormHead
+    from regpose_adapters.simulation.worm_head import worm_head_project
 
     project = worm_head_project(WormHead(frames, cells, seed, harshness), **options)
     _shared.write(project, out, overwrite, "propagate" if options["labelled"] else "discover")

@@ -42,8 +42,8 @@ def command(out: Path, overwrite: bool, **options: Any) -> None:
 
     The folder OUT gets a TIFF stack, every worm's true centre line, and a project.
     """
-    from regpose.simulation.worms import simulate_worms
-    from regpose_adapters.simulated import SimulatedProject
+    from regpose.simulation.worms.simulator import simulate_worms
+    from regpose_adapters.simulation.project import SimulatedProject
 
     plate = simulate_worms(**options)
     project = SimulatedProject("worms", plate, "plate.tif", plate.truth, None, {"preset": "worms"})

@@ -7,8 +7,8 @@ import pytest
 
 from regpose import RegposeError, RegposeWarning
 from regpose_adapters import open_project
-from regpose_adapters.evaluation.outside import against_truth
-from regpose_adapters.writing import convert_labels
+from regpose_adapters.evaluation.external import against_truth
+from regpose_adapters.formats.export import convert_labels
 from tests.scores import mouse_project
 
 
@@ -61,7 +61,7 @@ def test_stills_pair_by_file_name_and_not_by_their_place_in_a_folder(tmp_path):
     assert (truth.frames.tolist(), truth.positions[0, 0, 0, 0]) == ([3], 4)
 
 
-def test_a_film_that_only_the_truth_has_is_tracked_without_its_labels(project):
+def test_a_video_that_only_the_truth_has_is_tracked_without_its_labels(project):
     shutil.copy(project.folder / "mouse.mp4", project.folder / "day2.mp4")
     split = split_for(project, edited_truth(project, lambda table: table.assign(video="day2")))
     assert len(split.truth["day2"].frames) == 8 and split.recording("day2").labels is None

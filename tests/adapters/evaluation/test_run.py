@@ -5,9 +5,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from regpose import ArrayFrames, Recording, Settings, propagation
+from regpose import ArrayFrames, Recording, Settings, engine
 from regpose.api import track_recording
-from regpose.simulation.mouse import simulate_mouse
+from regpose.simulation.mouse.simulator import simulate_mouse
 from regpose_adapters import open_project, propagate_project, read_results
 from regpose_adapters.evaluation import splits
 from regpose_adapters.evaluation.run import evaluate_project
@@ -64,7 +64,7 @@ def test_every_label_is_scored_once_and_a_wrong_one_is_the_worst_frame(tmp_path,
     assert worst.worst_keypoint == "tail_tip" and worst.worst_error_px > 30
     assert [(p.labelled_frames, p.scored_frames) for p in result.curve] == [(1, 3), (3, 4)]
 
-    monkeypatch.setattr(propagation, "fit", refuse)
+    monkeypatch.setattr(engine, "fit", refuse)
     assert evaluate_project(project) == result
     assert evaluate_project(project, within=500).accuracy.pck == 1
 
@@ -81,7 +81,7 @@ def test_truth_scores_what_propagate_gives_and_reuses_it(tmp_path, monkeypatch):
     assert fresh.accuracy.mean_error_px == pytest.approx(errors.mean(), abs=1e-3)
 
     next((project.output / "evaluation/trials").iterdir()).unlink()
-    monkeypatch.setattr(propagation, "fit", refuse)
+    monkeypatch.setattr(engine, "fit", refuse)
     assert evaluate_project(project, truth=truth, curve=False) == fresh
     assert json.loads((project.output / "evaluation/report.json").read_text())["method"] == "truth"
 
@@ -101,15 +101,15 @@ def pair():
     """Two mice and a model of them."""
     simulation = simulate_mouse(20, (128, 96), animals=2)
     recording = Recording("pair", ArrayFrames(simulation.array()), simulation.labels(3))
-    return recording, propagation.fit([recording], Settings(backbone=None, training_steps=10))
+    return recording, engine.fit([recording], Settings(backbone=None, training_steps=10))
 
 
-def test_only_the_frames_around_a_wanted_one_are_read_from_a_long_film(pair):
+def test_only_the_frames_around_a_wanted_one_are_read_from_a_long_video(pair):
     recording, model = pair
-    film = Watched([recording.frames.original(0)] * 100_000)
-    tracks = track_around(model, replace(recording, frames=film), [50_000], quiet, run_up=2)
+    video = Watched([recording.frames.original(0)] * 100_000)
+    tracks = track_around(model, replace(recording, frames=video), [50_000], quiet, run_up=2)
     assert tracks.frames.tolist() == [*range(49_998, 50_003)]
-    assert len(film.read_frames) < 30
+    assert len(video.read_frames) < 30
 
 
 def test_several_animals_are_followed_from_label_to_label_as_in_a_whole_run(pair):

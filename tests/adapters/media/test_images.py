@@ -6,13 +6,13 @@ import pytest
 import tifffile
 
 from regpose import RegposeError
-from regpose.frames import one_plane
-from regpose_adapters import limits
+from regpose.core.frames import one_plane
+from regpose_adapters.io import limits
 from regpose_adapters.media.images import ImageFrames, images_in
 from regpose_adapters.media.opening import open_frames
-from tests.samples import picture, write_image, write_stills
+from tests.samples import sample_image, write_image, write_stills
 
-GREY = one_plane(picture(0), 2, None)
+GREY = one_plane(sample_image(0), 2, None)
 TWELVE_BIT = (GREY / 255 * 4095).round().astype(np.uint16)
 
 
@@ -28,12 +28,12 @@ def test_images_follow_their_numbers_and_overlays_are_left_out(tmp_path):
 
 
 def test_grey_and_colour_of_any_size_mix(tmp_path):
-    write_image(tmp_path / "1.png", picture(0))
+    write_image(tmp_path / "1.png", sample_image(0))
     write_image(tmp_path / "2.png", GREY[:40])
-    PIL.Image.fromarray(picture(0)).convert("RGBA").save(tmp_path / "3ü.png")
+    PIL.Image.fromarray(sample_image(0)).convert("RGBA").save(tmp_path / "3ü.png")
     frames = folder_frames(tmp_path)
     colour, grey, clear = frames.read(range(3))
-    assert np.array_equal(frames.original(0), picture(0))
+    assert np.array_equal(frames.original(0), sample_image(0))
     assert np.array_equal(colour, GREY)
     assert np.array_equal(clear, GREY)
     assert np.array_equal(grey, GREY[:40])
@@ -61,7 +61,7 @@ def test_a_folder_under_videos_is_ordered_and_travels_as_paths(tmp_path):
     write_stills(tmp_path, ["t10.tif", "t2.tif"])
     frames = pickle.loads(pickle.dumps(open_frames(tmp_path)))
     assert frames.ordered
-    assert np.array_equal(frames.original(0), picture(1))
+    assert np.array_equal(frames.original(0), sample_image(1))
 
 
 def test_the_fingerprint_follows_the_pixels_and_not_the_folder(tmp_path):
@@ -70,7 +70,7 @@ def test_the_fingerprint_follows_the_pixels_and_not_the_folder(tmp_path):
     assert (
         folder_frames(tmp_path / "a").fingerprint() == folder_frames(tmp_path / "b").fingerprint()
     )
-    write_image(tmp_path / "b/2.bmp", picture(9))
+    write_image(tmp_path / "b/2.bmp", sample_image(9))
     assert (
         folder_frames(tmp_path / "a").fingerprint() != folder_frames(tmp_path / "b").fingerprint()
     )
@@ -92,7 +92,7 @@ def test_a_vast_image_is_refused_from_its_header(tmp_path):
         folder_frames(tmp_path).original(0)
 
 
-def test_a_folder_of_films_is_told_to_use_a_pattern(tmp_path):
+def test_a_folder_of_videos_is_told_to_use_a_pattern(tmp_path):
     (tmp_path / "a.mp4").touch()
     with pytest.raises(RegposeError, match=r"holds no images.*\*\.mp4"):
         open_frames(tmp_path)

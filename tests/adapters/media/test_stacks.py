@@ -31,23 +31,23 @@ def everything(path):
     ],
 )
 def test_the_pages_of_a_tiff_are_frames(tmp_path, how):
-    tifffile.imwrite(tmp_path / "a.tif", film := noise(5, 8, 9), **how)
+    tifffile.imwrite(tmp_path / "a.tif", video := noise(5, 8, 9), **how)
     ndim, got = everything(tmp_path / "a.tif")
     assert ndim == 2
     assert got.dtype == np.uint16
-    assert np.array_equal(got, film)
+    assert np.array_equal(got, video)
 
 
-def test_a_tiff_that_was_written_page_by_page_is_one_film(tmp_path):
-    for frame in (film := noise(4, 8, 9, 3, dtype=np.uint8)):
+def test_a_tiff_that_was_written_page_by_page_is_one_video(tmp_path):
+    for frame in (video := noise(4, 8, 9, 3, dtype=np.uint8)):
         tifffile.imwrite(tmp_path / "a.tif", frame, append=True)
-    assert np.array_equal(everything(tmp_path / "a.tif")[1], film)
+    assert np.array_equal(everything(tmp_path / "a.tif")[1], video)
 
 
 def test_lzw_pages_need_no_further_package(tmp_path):
-    first, *rest = map(PIL.Image.fromarray, film := noise(3, 8, 9))
+    first, *rest = map(PIL.Image.fromarray, video := noise(3, 8, 9))
     first.save(tmp_path / "a.tif", save_all=True, append_images=rest, compression="tiff_lzw")
-    assert np.array_equal(everything(tmp_path / "a.tif")[1], film)
+    assert np.array_equal(everything(tmp_path / "a.tif")[1], video)
 
 
 def test_a_hyperstack_gives_volumes_with_channels_last(tmp_path):
@@ -62,8 +62,8 @@ def test_a_hyperstack_gives_volumes_with_channels_last(tmp_path):
     ("shape", "how", "message"),
     [
         ((5, 6, 8, 9), {}, "does not say which axes"),
-        ((5, 8, 9), {"imagej": True, "metadata": {"axes": "ZYX"}}, "one volume or a film"),
-        ((5, 8, 9), {"imagej": True}, "one picture or a film"),
+        ((5, 8, 9), {"imagej": True, "metadata": {"axes": "ZYX"}}, "one volume or a video"),
+        ((5, 8, 9), {"imagej": True}, "one image or a video"),
     ],
 )
 def test_axes_are_never_guessed(tmp_path, shape, how, message):

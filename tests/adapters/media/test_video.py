@@ -7,18 +7,20 @@ import numpy as np
 import pytest
 
 from regpose import RegposeError, RegposeWarning
-from regpose.frames import one_plane
-from regpose_adapters import limits
-from regpose_adapters.media import cache, video, video_decoder
+from regpose.core.frames import one_plane
+from regpose_adapters.io import limits
+from regpose_adapters.media import cache
 from regpose_adapters.media.opening import open_frames
-from regpose_adapters.media.video import VideoFrames
-from tests.samples import decoded, picture, write_film
+from regpose_adapters.media.video import decoder as video_decoder
+from regpose_adapters.media.video import frames as video
+from regpose_adapters.media.video.frames import VideoFrames
+from tests.samples import decoded, sample_image, write_video
 
 pytestmark = pytest.mark.filterwarnings("error::regpose.RegposeWarning")
 
 OPEN_GOP = {"x264-params": "open-gop=1:b-adapt=0:bframes=3:scenecut=0", "g": "10"}
 UNEVEN = np.cumsum(np.random.default_rng(0).integers(1, 6, 70)).tolist()
-FILMS = {
+VIDEOS = {
     "h264.mp4": {},
     "open-gop.mp4": {"options": OPEN_GOP},
     "open-gop.mkv": {"options": OPEN_GOP},
@@ -51,9 +53,9 @@ def assert_same_in_any_order(frames, truth):
             frames.close()
 
 
-@pytest.mark.parametrize("name", FILMS)
+@pytest.mark.parametrize("name", VIDEOS)
 def test_any_frame_is_the_one_that_decoding_in_order_gives(tmp_path, name):
-    path = write_film(tmp_path / name, 70, **FILMS[name])
+    path = write_video(tmp_path / name, 70, **VIDEOS[name])
     truth = decoded(path)
     assert len(truth) == 70
     assert_same_in_any_order(VideoFrames(path), truth)
@@ -61,7 +63,7 @@ def test_any_frame_is_the_one_that_decoding_in_order_gives(tmp_path, name):
 
 @pytest.mark.parametrize("name", ["a.mp4", "a.mkv", "a.avi"])
 def test_a_varying_frame_rate_is_reported_and_numbered_in_order(tmp_path, name):
-    path = write_film(tmp_path / name, 70, "mpeg4" if "avi" in name else "libx264", times=UNEVEN)
+    path = write_video(tmp_path / name, 70, "mpeg4" if "avi" in name else "libx264", times=UNEVEN)
     with pytest.warns(RegposeWarning) as warned:
         assert_same_in_any_order(VideoFrames(path), decoded(path))
     assert "frame rate varies" in str(warned[-1].message)
@@ -78,21 +80,21 @@ def cut_without_encoding(source, path, skipped, shift):
 
 
 def test_frames_that_an_edit_list_hides_are_not_counted(tmp_path):
-    path = cut_without_encoding(write_film(tmp_path / "a.mp4", 60), tmp_path / "b.mp4", 0, 5)
+    path = cut_without_encoding(write_video(tmp_path / "a.mp4", 60), tmp_path / "b.mp4", 0, 5)
     truth = decoded(path)
     assert len(truth) == 55
     assert_same_in_any_order(VideoFrames(path), truth)
 
 
-def test_a_film_that_starts_between_key_frames_is_numbered_as_it_decodes(tmp_path):
-    whole = write_film(tmp_path / "a.mp4", 60, options=OPEN_GOP)
+def test_a_video_that_starts_between_key_frames_is_numbered_as_it_decodes(tmp_path):
+    whole = write_video(tmp_path / "a.mp4", 60, options=OPEN_GOP)
     path = cut_without_encoding(whole, tmp_path / "b.mkv", 4, 0)
     with pytest.warns(RegposeWarning, match="should have 56 frames, but 50 can be decoded"):
         assert_same_in_any_order(VideoFrames(path), decoded(path))
 
 
 def test_a_wrong_count_in_the_header_is_reported(tmp_path):
-    data = bytearray((path := write_film(tmp_path / "a.avi", 30, "mpeg4")).read_bytes())
+    data = bytearray((path := write_video(tmp_path / "a.avi", 30, "mpeg4")).read_bytes())
     length = data.index(b"strh") + 40
     data[length : length + 4] = (45).to_bytes(4, "little")
     path.write_bytes(data)
@@ -101,8 +103,8 @@ def test_a_wrong_count_in_the_header_is_reported(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["a.mp4", "a.avi", "a.mkv"])
-def test_a_film_that_was_cut_short_keeps_its_start(tmp_path, name):
-    path = write_film(tmp_path / name, 90, mux={"movflags": "faststart"} if "mp4" in name else {})
+def test_a_video_that_was_cut_short_keeps_its_start(tmp_path, name):
+    path = write_video(tmp_path / name, 90, mux={"movflags": "faststart"} if "mp4" in name else {})
     whole = decoded(path)
     path.write_bytes(path.read_bytes()[: path.stat().st_size * 2 // 3])
     with pytest.warns(RegposeWarning, match=r"should have 9\d frames"):
@@ -121,7 +123,7 @@ def spoil(path, spoiled):
 
 
 def test_unreadable_last_frames_are_left_off(tmp_path):
-    whole = decoded(path := write_film(tmp_path / "a.mp4", 60, options={"bf": "0"}))
+    whole = decoded(path := write_video(tmp_path / "a.mp4", 60, options={"bf": "0"}))
     spoil(path, slice(41, None))
     with pytest.warns(RegposeWarning, match="should have 60 frames, but 41 can be decoded"):
         assert_same_in_any_order(VideoFrames(path), whole[:41])
@@ -129,7 +131,7 @@ def test_unreadable_last_frames_are_left_off(tmp_path):
 
 def test_damage_in_the_middle_shifts_no_later_frame(tmp_path):
     options = {"bf": "0", "sc_threshold": "0"}
-    whole = decoded(path := write_film(tmp_path / "a.mp4", 60, options=options))
+    whole = decoded(path := write_video(tmp_path / "a.mp4", 60, options=options))
     spoil(path, slice(20, 22))
     frames = VideoFrames(path)
     with pytest.warns(RegposeWarning, match="damaged shortly before frame 24: 2 of"):
@@ -142,36 +144,36 @@ def test_damage_in_the_middle_shifts_no_later_frame(tmp_path):
 def test_the_rotation_tag_is_obeyed_as_opencv_obeys_it(tmp_path, degrees):
     import cv2
 
-    frames = VideoFrames(path := write_film(tmp_path / "a.mp4", 3, turn=degrees))
+    frames = VideoFrames(path := write_video(tmp_path / "a.mp4", 3, turn=degrees))
     expected = cv2.VideoCapture(str(path)).read()[1][..., ::-1]
-    assert np.abs(expected.astype(int) - np.rot90(picture(0), degrees // 90)).mean() < 6
+    assert np.abs(expected.astype(int) - np.rot90(sample_image(0), degrees // 90)).mean() < 6
     assert np.abs(frames.original(0).astype(int) - expected).max() <= 3
     assert next(frames.read([0])).shape == frames.size_of(0) == expected.shape[:2]
 
 
 @pytest.mark.parametrize("pixels", ["yuv420p", "yuvj420p", "yuv444p"])
-def test_grey_has_the_range_of_a_picture_saved_from_the_frame(tmp_path, pixels):
-    frames = VideoFrames(write_film(tmp_path / "a.mp4", 2, pixels=pixels))
+def test_grey_has_the_range_of_an_image_saved_from_the_frame(tmp_path, pixels):
+    frames = VideoFrames(write_video(tmp_path / "a.mp4", 2, pixels=pixels))
     grey, saved = next(frames.read([1])), one_plane(frames.original(1), 2, None)
     assert grey.dtype == np.uint8
     assert np.abs(grey.astype(int) - saved).max() <= 4
-    assert np.abs(grey.astype(int) - one_plane(picture(1), 2, None)).mean() < 4
+    assert np.abs(grey.astype(int) - one_plane(sample_image(1), 2, None)).mean() < 4
 
 
 def test_one_channel_can_be_read(tmp_path):
-    frames = VideoFrames(write_film(tmp_path / "a.mp4", 2))
+    frames = VideoFrames(write_video(tmp_path / "a.mp4", 2))
     assert np.array_equal(next(frames.read([1], channel=2)), frames.original(1)[..., 2])
 
 
-def test_a_deep_film_keeps_its_depth(tmp_path):
-    frames = VideoFrames(write_film(tmp_path / "a.mkv", 2, "ffv1", pixels="gray16le"))
+def test_a_deep_video_keeps_its_depth(tmp_path):
+    frames = VideoFrames(write_video(tmp_path / "a.mkv", 2, "ffv1", pixels="gray16le"))
     grey = next(frames.read([0]))
     assert grey.dtype == np.uint16
     assert len(np.unique(grey % 256)) > 100
 
 
 def test_reading_on_goes_on_from_the_open_decoder(tmp_path, monkeypatch):
-    frames, seeks = VideoFrames(write_film(tmp_path / "a.mp4", 60)), []
+    frames, seeks = VideoFrames(write_video(tmp_path / "a.mp4", 60)), []
     seek = video_decoder.packets_from
     monkeypatch.setattr(video_decoder, "packets_from", lambda *a: seeks.append(a) or seek(*a))
     list(frames.read(range(14, 30)))
@@ -181,7 +183,7 @@ def test_reading_on_goes_on_from_the_open_decoder(tmp_path, monkeypatch):
 
 
 def test_threads_read_chunks_side_by_side(tmp_path):
-    frames = VideoFrames(write_film(tmp_path / "a.mp4", 90))
+    frames = VideoFrames(write_video(tmp_path / "a.mp4", 90))
     truth, starts = list(frames.read(range(90))), [*range(75, -1, -15)] * 3
     with ThreadPoolExecutor(3) as threads:
         chunks = list(threads.map(lambda at: list(frames.read(range(at, at + 15))), starts))
@@ -190,7 +192,7 @@ def test_threads_read_chunks_side_by_side(tmp_path):
 
 
 def test_frames_travel_as_a_path(tmp_path):
-    frames = VideoFrames(write_film(tmp_path / "a.mp4"))
+    frames = VideoFrames(write_video(tmp_path / "a.mp4"))
     frames.fps, image = 100.0, frames.original(7)
     assert len(data := pickle.dumps(frames)) < 600
     assert np.array_equal(pickle.loads(data).original(7), image)
@@ -198,21 +200,21 @@ def test_frames_travel_as_a_path(tmp_path):
 
 
 def test_the_fingerprint_follows_the_content(tmp_path):
-    first = VideoFrames(write_film(tmp_path / "a.mp4")).fingerprint()
+    first = VideoFrames(write_video(tmp_path / "a.mp4")).fingerprint()
     assert VideoFrames(shutil.copy(tmp_path / "a.mp4", tmp_path / "b.mp4")).fingerprint() == first
-    assert VideoFrames(write_film(tmp_path / "a.mp4", 31)).fingerprint() != first
+    assert VideoFrames(write_video(tmp_path / "a.mp4", 31)).fingerprint() != first
 
 
 def test_a_slow_index_is_built_once(tmp_path, monkeypatch):
     monkeypatch.setenv("REGPOSE_CACHE", str(tmp_path))
     monkeypatch.setattr(cache, "_WORTH_KEEPING_S", 0)
-    image = VideoFrames(path := write_film(tmp_path / "a.mp4")).original(20)
+    image = VideoFrames(path := write_video(tmp_path / "a.mp4")).original(20)
     monkeypatch.setattr(video, "build_index", None)
     assert np.array_equal(VideoFrames(path).original(20), image)
 
 
-@pytest.mark.parametrize("content", [b"", b"not a film", b"\0\0\0\x18ftypmp42" + bytes(500)])
-def test_a_file_that_is_no_film_is_named(tmp_path, content):
+@pytest.mark.parametrize("content", [b"", b"not a video", b"\0\0\0\x18ftypmp42" + bytes(500)])
+def test_a_file_that_is_no_video_is_named(tmp_path, content):
     (tmp_path / "a.mp4").write_bytes(content)
     with pytest.raises(RegposeError, match=r"a\.mp4 (cannot be read as a video|holds no video)"):
         open_frames(tmp_path / "a.mp4")
@@ -221,4 +223,4 @@ def test_a_file_that_is_no_film_is_named(tmp_path, content):
 def test_frames_past_the_size_limit_are_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "FRAME_PIXELS", 1000)
     with pytest.raises(RegposeError, match="6,144 pixels in a frame"):
-        open_frames(write_film(tmp_path / "a.mp4", 4))
+        open_frames(write_video(tmp_path / "a.mp4", 4))

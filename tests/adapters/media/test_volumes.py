@@ -10,13 +10,13 @@ import tifffile
 from regpose import RegposeError, RegposeWarning
 from regpose_adapters import open_project
 
-FILM = np.random.default_rng(0).integers(0, 250, (3, 5, 8, 9, 2)).astype(np.uint16)  # TZYXC
-GREY = FILM[..., 0]
+VIDEO = np.random.default_rng(0).integers(0, 250, (3, 5, 8, 9, 2)).astype(np.uint16)  # TZYXC
+GREY = VIDEO[..., 0]
 
 
-def stored_as(axes, film=FILM):
-    film = film if "C" in axes else film[..., 0]
-    return np.ascontiguousarray(film.transpose(["TZYXC".index(axis) for axis in axes]))
+def stored_as(axes, video=VIDEO):
+    video = video if "C" in axes else video[..., 0]
+    return np.ascontiguousarray(video.transpose(["TZYXC".index(axis) for axis in axes]))
 
 
 def opened(folder, entry, **settings):
@@ -26,10 +26,10 @@ def opened(folder, entry, **settings):
     return pickle.loads(pickle.dumps(recording.frames))
 
 
-def assert_holds(frames, film):
+def assert_holds(frames, video):
     got = np.array([frames.original(t) for t in range(len(frames))])
-    assert (frames.ndim, frames.size_of(0), got.dtype) == (3, film.shape[1:4], film.dtype)
-    assert np.array_equal(got, film)
+    assert (frames.ndim, frames.size_of(0), got.dtype) == (3, video.shape[1:4], video.dtype)
+    assert np.array_equal(got, video)
 
 
 @pytest.mark.parametrize("dtype", [np.uint8, np.uint16, np.float32])
@@ -44,9 +44,9 @@ def assert_holds(frames, film):
     ],
 )
 def test_a_header_gives_the_order_of_the_axes(tmp_path, axes, how, dtype):
-    film = FILM.astype(dtype)
-    tifffile.imwrite(tmp_path / "a.tif", stored_as(axes, film), metadata={"axes": axes}, **how)
-    assert_holds(opened(tmp_path, "a.tif"), film)
+    video = VIDEO.astype(dtype)
+    tifffile.imwrite(tmp_path / "a.tif", stored_as(axes, video), metadata={"axes": axes}, **how)
+    assert_holds(opened(tmp_path, "a.tif"), video)
 
 
 @pytest.mark.parametrize("axes", ["TZYX", "ZTYX", "TCZYX", "TZYXC", "XYZT"])
@@ -59,7 +59,7 @@ def test_axes_are_asked_for_and_then_followed(tmp_path, axes, name):
             file["raw/green"] = stored_as(axes)
     with pytest.raises(RegposeError, match=r"does not say which axes.*`axes: T"):
         opened(tmp_path, name)
-    assert_holds(opened(tmp_path, name, axes=axes.lower()), FILM if "C" in axes else GREY)
+    assert_holds(opened(tmp_path, name, axes=axes.lower()), VIDEO if "C" in axes else GREY)
 
 
 @pytest.mark.parametrize("name", ["a.tif", "a.h5", "pages"])
@@ -70,7 +70,7 @@ def test_a_run_of_pages_is_divided_as_the_setting_says(tmp_path, name):
     (tmp_path / "pages").mkdir()
     for number, page in enumerate(pages):
         tifffile.imwrite(tmp_path / f"pages/{number}.tif", page)
-    assert_holds(opened(tmp_path, name, axes="TZ5C2YX"), FILM)
+    assert_holds(opened(tmp_path, name, axes="TZ5C2YX"), VIDEO)
     for axes, message in (("TZYX", "add the number of slices"), ("TZ7YX", "frames of 7")):
         with pytest.raises(RegposeError, match=message):
             opened(tmp_path, name, axes=axes)
@@ -80,11 +80,11 @@ def test_plain_pages_are_time_only_where_they_cannot_be_depth(tmp_path):
     tifffile.imwrite(tmp_path / "a.tif", GREY[0])
     assert len(opened(tmp_path, "a.tif", method="pose")) == 5
     assert len(opened(tmp_path, "a.tif", axes={"a": "TYX"})) == 5
-    with pytest.raises(RegposeError, match="`axes: TYX` for a film"):
+    with pytest.raises(RegposeError, match="`axes: TYX` for a video"):
         opened(tmp_path, "a.tif")
 
 
-def test_volumes_that_were_appended_are_not_taken_for_a_film(tmp_path):
+def test_volumes_that_were_appended_are_not_taken_for_a_video(tmp_path):
     for volume in GREY:
         tifffile.imwrite(tmp_path / "a.tif", volume, append=True)
     with pytest.raises(RegposeError, match=r"shape \(3, 5, 8, 9\)"):
@@ -96,8 +96,8 @@ def test_a_file_for_each_volume(tmp_path):
     (tmp_path / "run").mkdir()
     for number, volume in zip((8, 9, 10), stored_as("TZCYX"), strict=True):
         tifffile.imwrite(tmp_path / f"run/{number}.tif", volume, imagej=True)
-    assert_holds(opened(tmp_path, "run"), FILM)
-    assert_holds(opened(tmp_path, "run/*.tif", axes="TZCYX"), FILM)
+    assert_holds(opened(tmp_path, "run"), VIDEO)
+    assert_holds(opened(tmp_path, "run/*.tif", axes="TZCYX"), VIDEO)
     tifffile.imwrite(tmp_path / "run/11.tif", volume[:4], imagej=True)
     with pytest.raises(RegposeError, match=r"11.tif holds uint16 in the shape \(4, 2, 8, 9\)"):
         opened(tmp_path, "run").original(3)
@@ -106,8 +106,8 @@ def test_a_file_for_each_volume(tmp_path):
 def test_a_file_for_each_slice_is_placed_by_its_name(tmp_path):
     (tmp_path / "run").mkdir()
     for t, z, c in np.ndindex(3, 5, 2):
-        tifffile.imwrite(tmp_path / f"run/worm7_c{c}_t{t + 8}_z{z:03}.tif", FILM[t, z, ..., c])
-    assert_holds(opened(tmp_path, "run"), FILM)
+        tifffile.imwrite(tmp_path / f"run/worm7_c{c}_t{t + 8}_z{z:03}.tif", VIDEO[t, z, ..., c])
+    assert_holds(opened(tmp_path, "run"), VIDEO)
     (tmp_path / "run/worm7_c0_t9_z002.tif").unlink()
     with pytest.raises(RegposeError, match="count 2 × 3 × 5 images, but there are 29"):
         opened(tmp_path, "run")
@@ -165,11 +165,11 @@ def test_further_series_are_mentioned(tmp_path):
 
 
 def test_a_volume_is_read_without_the_others(tmp_path):
-    film = np.zeros((40, 20, 64, 64), np.uint8)
-    tifffile.imwrite(tmp_path / "a.tif", film, imagej=True, metadata={"axes": "TZYX"})
+    video = np.zeros((40, 20, 64, 64), np.uint8)
+    tifffile.imwrite(tmp_path / "a.tif", video, imagej=True, metadata={"axes": "TZYX"})
     frames = opened(tmp_path, "a.tif")
     tracemalloc.start()
     count = sum(1 for _ in frames.read(range(len(frames))))
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    assert count == 40 and peak < 4 * film[0].nbytes
+    assert count == 40 and peak < 4 * video[0].nbytes

@@ -6,10 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 
-from regpose import RegposeError, Settings, Skeleton, Source, Tracks, propagation
+from regpose import RegposeError, Settings, Skeleton, Source, Tracks
+from regpose.engine.segments import Segment
+from regpose.engine.serialization import ModelState
+from regpose.methods.pose import method
+from regpose_adapters.running import groups
 from tests.runs import make_project
 
-FRAMES, STRETCH, PIECE = 24, 12, 4
+FRAMES, SEGMENT, CHUNK = 24, 12, 4
 
 
 @dataclass
@@ -18,8 +22,8 @@ class StandInModel:
     offset: float
     lacks_backbone: bool
 
-    def to_arrays(self):
-        return {"offset": np.array(self.offset), "lacks_backbone": np.array([self.lacks_backbone])}
+    def state(self):
+        return ModelState(1, {"offset": self.offset, "lacks_backbone": self.lacks_backbone})
 
     def describe(self):
         return {"Offset": f"{self.offset:.1f}"}
@@ -42,31 +46,31 @@ class StandInEngine:
         labels = [np.nansum(r.labels.positions) for r in recordings if r.labels is not None]
         return StandInModel(settings, sum(labels) + settings.seed, not self.online)
 
-    def load_model(self, arrays, settings):
-        return StandInModel(settings, float(arrays["offset"]), bool(arrays["lacks_backbone"][0]))
+    def load(self, state, settings):
+        return StandInModel(settings, **state.metadata)
 
-    def plan_stretches(self, recording, settings):
-        starts = range(0, len(recording.frames), STRETCH)
-        return [propagation.Stretch(start, start + STRETCH) for start in starts]
+    def plan_segments(self, recording, settings):
+        starts = range(0, len(recording.frames), SEGMENT)
+        return [Segment(start, start + SEGMENT) for start in starts]
 
-    def track_stretch(self, model, recording, stretch, done=None):
-        # Backwards, since the engine's pieces need not come in order.
-        for start in reversed(range(stretch.start, stretch.stop, PIECE)):
-            frames = range(start, start + PIECE)
+    def track_segment(self, model, recording, segment, done=None):
+        # Backwards, since the engine's chunks need not come in order.
+        for start in reversed(range(segment.start, segment.stop, CHUNK)):
+            frames = range(start, start + CHUNK)
             if done is not None and start in done.frames:
                 continue
             if fault := self.faults.get((recording.name, start)):
                 raise fault
             self.tracked.setdefault(recording.name, set()).update(frames)
-            piece = Tracks.empty(Skeleton(("snout",)), [""], frames)
-            piece.positions[:, 0, 0, 0] = [frame.mean() for frame in recording.frames.read(frames)]
-            piece.positions[..., 1] = model.offset
-            piece.source[:], piece.visible[:] = Source.TRACKED, True
-            piece.confidence[1:] = 0.9  # One doubtful frame in each piece.
-            yield piece
+            chunk = Tracks.empty(Skeleton(("snout",)), [""], frames)
+            chunk.positions[:, 0, 0, 0] = [frame.mean() for frame in recording.frames.read(frames)]
+            chunk.positions[..., 1] = model.offset
+            chunk.source[:], chunk.visible[:] = Source.TRACKED, True
+            chunk.confidence[1:] = 0.9  # One doubtful frame in each chunk.
+            yield chunk
 
-    def finish_recording(self, model, recording, pieces):
-        return Tracks.joined(pieces)
+    def finalize(self, model, recording, chunks):
+        return Tracks.joined(chunks)
 
     def break_at(self, name, frame, fault=None):
         self.faults[name, frame] = fault or RegposeError("A frame cannot be decoded.")
@@ -75,9 +79,9 @@ class StandInEngine:
 @pytest.fixture
 def engine(monkeypatch):
     engine = StandInEngine()
-    for name in ("fit", "plan_stretches", "track_stretch", "finish_recording", "load_model"):
-        monkeypatch.setattr(propagation, name, getattr(engine, name))
-    monkeypatch.setattr(propagation, "backbone_available", engine.backbone_available)
+    for name in ("fit", "plan_segments", "track_segment", "finalize", "load"):
+        monkeypatch.setattr(method, name, getattr(engine, name))
+    monkeypatch.setattr(groups, "backbone_available", engine.backbone_available)
     return engine
 
 

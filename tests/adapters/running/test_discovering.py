@@ -8,8 +8,8 @@ import tifffile
 from regpose import RegposeError, RegposeWarning, Source
 from regpose_adapters import discover_project, export_project, open_project, propagate_project
 from regpose_adapters.results import result_problem
-from regpose_adapters.reviewing import editing
-from regpose_adapters.reviewing.workspace import Workspace
+from regpose_adapters.review import editing
+from regpose_adapters.review.workspace import Workspace
 from regpose_adapters.running import load_model
 from regpose_adapters.running.lock import sole_writer
 from tests import spots
@@ -156,9 +156,9 @@ def test_what_cannot_run_is_refused(project):
 def test_workers_give_the_same_tracks_and_pass_on_warnings_and_faults(project):
     need_module("distributed")
     for name, at in (("day1", np.s_[3, 0, 0]), ("day2", np.s_[4])):
-        film = tifffile.memmap(project.parent / f"{name}.tif")
-        film[at] = spots.BLANK
-        film.flush()
+        video = tifffile.memmap(project.parent / f"{name}.tif")
+        video[at] = spots.BLANK
+        video.flush()
     with pytest.warns(RegposeWarning, match="Frame 3 is odd"):
         report = discover_project(project, workers=1)
     assert report.problems == ("day2: Frame 4 is blank.",) and not spots.done

@@ -33,7 +33,7 @@ def move_a_label(path):
     table.to_csv(path.parent / "labels.csv", index=False)
 
 
-def swap_films(path, target, source):
+def swap_videos(path, target, source):
     shutil.copyfile(path.parent / source, path.parent / target)
 
 
@@ -64,14 +64,14 @@ def test_a_moved_project_or_another_device_keeps_the_results(tracked, engine, tm
 
 
 def test_a_new_video_with_its_own_crop_costs_only_that_video(tracked, engine):
-    swap_films(tracked, "day3.mp4", "day2.mp4")
+    swap_videos(tracked, "day3.mp4", "day2.mp4")
     edit_project(tracked, videos=["*.mp4"], settings={"crop": {"day3": [0, 60, 0, 60]}})
     propagate_project(tracked)
     assert (engine.fits, engine.tracked) == (0, {"day3": EVERY})
 
 
 def test_a_replaced_video_is_stale_and_is_tracked_alone(tracked, engine):
-    swap_films(tracked, "day2.mp4", "mouse.mp4")
+    swap_videos(tracked, "day2.mp4", "mouse.mp4")
     assert "video" in problem(tracked, "day2") and problem(tracked, "mouse") is None
     propagate_project(tracked)
     assert (engine.fits, engine.tracked) == (0, {"day2": EVERY})
@@ -91,7 +91,7 @@ def test_a_repainted_mask_is_a_change(project, engine):
     ("change", "reason"),
     [
         (move_a_label, "the labels have changed"),
-        (lambda path: swap_films(path, "mouse.mp4", "day2.mp4"), "a labelled recording"),
+        (lambda path: swap_videos(path, "mouse.mp4", "day2.mp4"), "a labelled recording"),
         (lambda path: edit_project(path, settings={"gamma": 0.8}), "`gamma`"),
         (lambda path: edit_project(path, settings={"seed": 1}), "`seed`"),
     ],
@@ -130,7 +130,7 @@ def test_the_offline_fallback_is_kept_only_until_the_backbone_can_be_had(project
 
 def test_another_release_keeps_the_tracks_but_not_the_model(tracked, engine, monkeypatch):
     monkeypatch.setattr(models, "version", lambda name: "99")
-    swap_films(tracked, "day2.mp4", "mouse.mp4")
+    swap_videos(tracked, "day2.mp4", "mouse.mp4")
     propagate_project(tracked)
     assert (engine.fits, engine.tracked) == (1, {"day2": EVERY})
 

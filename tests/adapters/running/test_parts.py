@@ -13,7 +13,7 @@ from tests.runs import assert_same, edit_project, result_files, stored
 EVERY = set(range(24))
 
 
-@pytest.mark.parametrize("word", ["day2", "day2.mp4", "films\\day2.mp4", "d*"])
+@pytest.mark.parametrize("word", ["day2", "day2.mp4", "videos\\day2.mp4", "d*"])
 def test_a_video_is_chosen_by_name_file_or_pattern(project, engine, word):
     propagate_project(project, videos=[word])
     assert engine.tracked == {"day2": EVERY}
@@ -55,7 +55,7 @@ def test_a_trial_does_not_destroy_whole_results(project, engine):
     assert_same(stored(project, "day2"), whole)
 
 
-def test_an_interrupted_run_keeps_every_piece_and_its_progress(project, engine):
+def test_an_interrupted_run_keeps_every_chunk_and_its_progress(project, engine):
     engine.break_at("day2", 12, KeyboardInterrupt())
     with pytest.raises(KeyboardInterrupt):
         propagate_project(project, videos=["day2"])
@@ -68,7 +68,7 @@ def test_an_interrupted_run_keeps_every_piece_and_its_progress(project, engine):
     assert seen == [(20, 24), (24, 24)]
 
 
-def test_checkpoints_of_another_film_are_not_resumed(project, engine):
+def test_checkpoints_of_another_video_are_not_resumed(project, engine):
     propagate_project(project, frames=range(12))
     shutil.copyfile(project.parent / "mouse.mp4", project.parent / "day2.mp4")
     propagate_project(project)
@@ -76,7 +76,7 @@ def test_checkpoints_of_another_film_are_not_resumed(project, engine):
 
 
 def test_broken_videos_are_reported_and_the_others_finish(project, engine):
-    (project.parent / "junk.mp4").write_bytes(b"not a film" * 100)
+    (project.parent / "junk.mp4").write_bytes(b"not a video" * 100)
     shutil.copyfile(project.parent / "day2.mp4", project.parent / "day3.mp4")
     edit_project(project, videos=["gone.mp4", "junk.mp4", "day2.mp4", "mouse.mp4", "day3.mp4"])
     edit_project(project, settings={"crop": {"junk": [0, 60, 0, 60]}})

@@ -8,11 +8,11 @@ import tifffile
 from numpy.testing import assert_array_equal
 
 from regpose import Source
-from regpose.simulation.nuclei import simulate_nuclei
-from regpose_adapters.project import open_project
+from regpose.simulation.nuclei.simulator import simulate_nuclei
+from regpose_adapters.project.project import open_project
 from regpose_adapters.rendering import render_project
-from regpose_adapters.reviewing.workspace import Workspace
-from regpose_cli.review.news import News
+from regpose_adapters.review.workspace import Workspace
+from regpose_cli.review.notifications import Notifications
 from regpose_cli.review.session import Session
 from tests.reviews import mouse_project, perfect_tracks, plant_results, review_process
 
@@ -129,8 +129,8 @@ def test_a_click_on_a_voxel_stores_its_centre_in_every_view(tmp_path, open_tab):
 
 
 def test_cells_are_discovered_shown_corrected_and_then_followed(tmp_path, open_tab):
-    film = simulate_nuclei(10, (96, 96), cells=12, contrast=0.6).frames
-    stack = np.array([film.original(t) for t in range(len(film))])
+    video = simulate_nuclei(10, (96, 96), cells=12, contrast=0.6).frames
+    stack = np.array([video.original(t) for t in range(len(video))])
     tifffile.imwrite(tmp_path / "cells.tif", stack, imagej=True, metadata={"axes": "TYX"})
     (tmp_path / "project.yaml").write_text("videos: [cells.tif]\npreset: nuclei")
     with review_process(project := open_project(tmp_path)) as (_, url):
@@ -142,16 +142,16 @@ def test_cells_are_discovered_shown_corrected_and_then_followed(tmp_path, open_t
         x, y = tab.positions[0]
         tab.drag((x, y), (x + 1, y + 1))
         tab.expect("#tally").to_contain_text("Partly done1")
-        assert Session(Workspace(project), News()).discovers()
+        assert Session(Workspace(project), Notifications()).discovers()
         tab.press("Enter")
         tab.expect("#tally").to_contain_text("Verified frames1")
-        assert not Session(Workspace(project), News()).discovers()
+        assert not Session(Workspace(project), Notifications()).discovers()
 
 
-def test_a_rendered_film_plays_in_the_browser(project, browser):
-    (film,) = render_project(project, frames=range(10), only="film").files
+def test_a_rendered_video_plays_in_the_browser(project, browser):
+    (video,) = render_project(project, frames=range(10), only="film").files
     with browser.new_page() as page:
-        page.goto(film.as_uri())
+        page.goto(video.as_uri())
         play = """async (video) => {
             await Object.assign(video, { muted: true, currentTime: 0 }).play();
             await new Promise((ended) => (video.onended = ended));

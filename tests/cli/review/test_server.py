@@ -10,10 +10,10 @@ from click.testing import CliRunner
 from fastapi.testclient import TestClient
 
 from regpose import Source
-from regpose_adapters.reviewing.workspace import Workspace
+from regpose_adapters.review.workspace import Workspace
 from regpose_cli.main import main
 from regpose_cli.review.app import create_app
-from regpose_cli.review.news import News
+from regpose_cli.review.notifications import Notifications
 from regpose_cli.review.session import Session
 from tests.reviews import mouse_project, perfect_tracks, plant_results, review_process
 
@@ -29,7 +29,7 @@ def project(tmp_path):
 
 @pytest.fixture
 def client(project):
-    with Session(Workspace(project), News()) as session:
+    with Session(Workspace(project), Notifications()) as session:
         yield TestClient(create_app(session, "secret"), f"{HOST}/secret/")
 
 
@@ -87,18 +87,18 @@ def test_a_bad_request_gets_a_message_and_changes_nothing(client, route, body):
 
 
 def test_results_that_come_and_go_beside_the_server_are_noticed(client, project):
-    def look():
+    def options():
         points = client.get("api/points", params={"recording": "mouse", "start": 3}).json()
         return client.get("api/status").json()["version"], points["source"][0][:2]
 
     client.post("api/label", json=EDIT)
-    before = look()
+    before = options()
     plant_results(project, perfect_tracks(1))
-    version, sources = look()
+    version, sources = options()
     assert version != before[0]
     assert sources == [Source.HUMAN, Source.TRACKED]
     shutil.rmtree(project.output)
-    assert look()[1] == before[1] == [Source.HUMAN, Source.UNKNOWN]
+    assert options()[1] == before[1] == [Source.HUMAN, Source.UNKNOWN]
 
 
 def test_an_edit_that_was_answered_survives_a_kill(project):

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from regpose import Source
-from regpose_adapters.reading import read_labels
+from regpose_adapters.formats.reading import read_labels
 from regpose_adapters.results import read_results
-from regpose_adapters.reviewing.workspace import Workspace
+from regpose_adapters.review.workspace import Workspace
 from tests.reviews import bare_project, mice, review_process
 
 KEYPOINTS = ["snout", "left_ear", "right_ear", "tail_base"]
@@ -53,7 +53,7 @@ def correct_and_verify(tab, project):
     tab.wait_until_saved()
     tab.expect("#activity").to_be_hidden(timeout=TRACKING_MS)
     lengths = [len(patch.tracks.frames) for patch in Workspace(project).patches_in_force("mouse")]
-    assert lengths[0] == 1 < lengths[-1], "first the frame is tracked again, then its stretch"
+    assert lengths[0] == 1 < lengths[-1], "first the frame is tracked again, then its segment"
     tab.press("Shift+V")
     tab.wait_until_saved()
     return frame, tab.positions

@@ -1,4 +1,4 @@
-// Where the frame lies on the canvas. Pixel (0, 0) is the centre of the picture's first pixel.
+// Where the frame lies on the canvas. Pixel (0, 0) is the centre of the image's first pixel.
 
 import { $, clamp } from "./dom.js";
 import { state, update } from "./state.js";
@@ -16,7 +16,7 @@ let followed = null;
 export const axes = () =>
   state.shown.recording.depth ? AXES[state.shown.look.projection] : AXES.z;
 
-/** Screen pixels for each picture pixel, across and down. Slices may be thicker than pixels. */
+/** Screen pixels for each image pixel, across and down. Slices may be thicker than pixels. */
 export function scales() {
   const size = state.project.voxelSize ?? [1, 1, 1];
   return axes().map((axis) => (camera.scale * size[axis]) / size[0]);
@@ -24,7 +24,7 @@ export function scales() {
 
 const middle = () => [$("viewer").clientWidth / 2, $("viewer").clientHeight / 2];
 
-/** Functions between the picture's plane and the canvas, for the camera as it is now. */
+/** Functions between the image's plane and the canvas, for the camera as it is now. */
 export function projector() {
   const [[across, down], [sx, sy], [mx, my], { x, y }] = [axes(), scales(), middle(), camera];
   const fromPlane = (u, v) => [mx + (u - x) * sx, my + (v - y) * sy];
@@ -37,19 +37,19 @@ export function projector() {
 
 /** A position under the pointer. In a volume its depth is the slice's, or `old`'s, or left open. */
 export function positionAt(left, top, old = null) {
-  const { picture, recording, look } = state.shown;
+  const { image, recording, look } = state.shown;
   const [u, v] = projector().toPlane(left, top);
   const position = recording.depth ? [...(old ?? [null, null, null])] : [];
   if (recording.depth && look.projection === "slice" && !old) position[2] = look.z;
   const [across, down] = axes();
-  position[across] = Math.round(100 * clamp(u, -0.5, picture.width - 0.5)) / 100;
-  position[down] = Math.round(100 * clamp(v, -0.5, picture.height - 0.5)) / 100;
+  position[across] = Math.round(100 * clamp(u, -0.5, image.width - 0.5)) / 100;
+  position[down] = Math.round(100 * clamp(v, -0.5, image.height - 0.5)) / 100;
   return position;
 }
 
-export function isOnPicture(left, top) {
+export function isOnImage(left, top) {
   const [u, v] = projector().toPlane(left, top);
-  const { width, height } = state.shown.picture;
+  const { width, height } = state.shown.image;
   return u >= -0.5 && v >= -0.5 && u <= width - 0.5 && v <= height - 0.5;
 }
 
@@ -64,15 +64,15 @@ function frameBox(left, top, right, bottom, fill) {
   Object.assign(camera, { scale, x: (left + right) / 2, y: (top + bottom) / 2 });
 }
 
-/** Fit a picture of a new size, and keep to the animals while following. */
+/** Fit an image of a new size, and keep to the animals while following. */
 export function settleCamera(pose) {
-  const { picture, recording, frame } = state.shown;
-  const shape = [picture.width, picture.height, axes()].join();
+  const { image, recording, frame } = state.shown;
+  const shape = [image.width, image.height, axes()].join();
   if (shape !== framing) camera.fitted = true;
   framing = shape;
-  if (camera.fitted) frameBox(-0.5, -0.5, picture.width - 0.5, picture.height - 0.5, 1);
+  if (camera.fitted) frameBox(-0.5, -0.5, image.width - 0.5, image.height - 0.5, 1);
   const here = state.follow ? `${recording.name}/${frame}/${shape}` : null;
-  // Only once a frame: the picture must not slide away under a point that is being dragged.
+  // Only once a frame: the image must not slide away under a point that is being dragged.
   if (here && here !== followed) centreOn(pose, followed === null || camera.fitted);
   followed = here;
 }

@@ -211,7 +211,7 @@ export const GROUPS = [
     },
   },
   {
-    title: "Picture",
+    title: "Image",
     view: "frames",
     commands: {
       zoomIn: held("Zoom, as the wheel does", "+ =", () => zoom(1.25)),

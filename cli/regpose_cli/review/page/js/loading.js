@@ -1,14 +1,14 @@
-// Pictures and points from the server, with the latest of each kept at hand.
+// Images and points from the server, with the latest of each kept at hand.
 
 import { address, get, getBlob } from "./api.js";
 import { clamp } from "./dom.js";
 import { state } from "./state.js";
 
-const PICTURES_KEPT = 24;
+const IMAGES_KEPT = 24;
 const BLOCKS_KEPT = 40;
 const POINTS_PER_BLOCK = 1000;
 
-const pictures = new Map();
+const images = new Map();
 const blocks = new Map();
 let generation = 0;
 
@@ -25,13 +25,13 @@ function remembered(cache, limit, key, load) {
   return entry;
 }
 
-export async function fetchPicture(recording, frame, look) {
+export async function fetchImage(recording, frame, look) {
   return createImageBitmap(await getBlob(address("picture", { recording, frame, ...look })));
 }
 
-export function loadPicture(recording, frame, look) {
+export function loadImage(recording, frame, look) {
   const key = JSON.stringify([recording, frame, look]);
-  return remembered(pictures, PICTURES_KEPT, key, () => fetchPicture(recording, frame, look))
+  return remembered(images, IMAGES_KEPT, key, () => fetchImage(recording, frame, look))
     .promise;
 }
 

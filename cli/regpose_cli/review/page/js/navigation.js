@@ -2,7 +2,7 @@
 
 import { get } from "./api.js";
 import { clamp } from "./dom.js";
-import { framesPerBlock, loadPicture, pointsAround } from "./loading.js";
+import { framesPerBlock, loadImage, pointsAround } from "./loading.js";
 import { makeSlots } from "./pose.js";
 import { state, update } from "./state.js";
 import { report } from "./toasts.js";
@@ -69,15 +69,15 @@ async function show({ recording: name, frame: asked }) {
   const opened = before?.recording.name !== name;
   if (opened) state.look = { ...state.look, ...firstLook(recording) };
   const { look } = state;
-  const [picture, points] = await Promise.all([
-    loadPicture(name, frame, look),
+  const [image, points] = await Promise.all([
+    loadImage(name, frame, look),
     pointsAround(name, frame).promise,
   ]);
   if (opened) update({ range: null, timeline: null });
   if (opened || before.frame !== frame) update({ dragged: null, hovered: null });
   adoptNames(points);
   const pending = state.pending.filter(({ arrives }) => points.generation < arrives);
-  update({ shown: { recording, frame, look, picture, points }, pending });
+  update({ shown: { recording, frame, look, image, points }, pending });
   if (!behind) readAhead(recording, frame, look, opened ? 1 : frame - before.frame);
 }
 
@@ -97,13 +97,13 @@ export function adoptNames(names) {
 function readAhead({ name, count }, frame, look, moved) {
   const direction = moved === -1 ? -1 : 1;
   const [next, nextBlock] = [1, framesPerBlock()].map((by) => frame + by * direction);
-  if (next >= 0 && next < count) loadPicture(name, next, look);
+  if (next >= 0 && next < count) loadImage(name, next, look);
   if (Math.abs(moved) === 1 && nextBlock >= 0 && nextBlock < count) pointsAround(name, nextBlock);
 }
 
 let playback = 0;
 
-/** Plays at the film's own rate, and skips frames where the computer cannot keep up. */
+/** Plays at the video's own rate, and skips frames where the computer cannot keep up. */
 export async function togglePlaying() {
   update({ playing: !state.playing });
   const [mine, { recording, frame }] = [++playback, state.shown];

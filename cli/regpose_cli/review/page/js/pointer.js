@@ -1,6 +1,6 @@
-// The mouse on the frame: a click places or selects, and a drag moves a point or the picture.
+// The mouse on the frame: a click places or selects, and a drag moves a point or the image.
 
-import { axes, isOnPicture, pan, positionAt, zoom } from "./camera.js";
+import { axes, isOnImage, pan, positionAt, zoom } from "./camera.js";
 import { $ } from "./dom.js";
 import { place } from "./edits.js";
 import { currentPose, pointToPlace } from "./pose.js";
@@ -83,7 +83,7 @@ function click(spot, grabbed, forced) {
   const wanted = pointToPlace(currentPose());
   const index = forced ? (state.selected ?? wanted) : wanted;
   if (index === null) update({ selected: grabbed?.index ?? null });
-  else if (isOnPicture(...spot)) place(index, positionAt(...spot));
+  else if (isOnImage(...spot)) place(index, positionAt(...spot));
 }
 
 function wheel(event) {
@@ -93,7 +93,7 @@ function wheel(event) {
   zoom(Math.exp(-pixels * (event.ctrlKey ? 0.01 : 0.002)), spotOf(event)); // ctrl: a pinch
 }
 
-/** Move the selected point by whole pixels of the picture, or by slices. */
+/** Move the selected point by whole pixels of the image, or by slices. */
 export function nudge(right, downward, deeper = 0) {
   const position = [...currentPose()[state.selected].position];
   const [across, vertical] = axes();

@@ -2,14 +2,14 @@
 
 import { freshContext } from "./dom.js";
 import { drawEdges, drawPoint } from "./drawing.js";
-import { fetchPicture } from "./loading.js";
+import { fetchImage } from "./loading.js";
 import { firstLook, recordingCalled } from "./navigation.js";
 import { state } from "./state.js";
 
 export async function drawTile({ canvas, recording, frame, crops, pose }, across) {
   const own =
     recording === state.shown?.recording.name ? {} : firstLook(await recordingCalled(recording));
-  const picture = await fetchPicture(recording, frame, { ...state.look, ...own, projection: "z" });
+  const image = await fetchImage(recording, frame, { ...state.look, ...own, projection: "z" });
   const { context, width, height } = freshContext(canvas);
   const columns = Math.min(across, crops.length);
   const [wide, high] = [width / columns, height / Math.ceil(crops.length / columns)];
@@ -19,13 +19,13 @@ export async function drawTile({ canvas, recording, frame, crops, pose }, across
     context.beginPath();
     context.rect(0, 0, wide, high);
     context.clip();
-    drawCrop(context, picture, crop, pose, wide, high);
+    drawCrop(context, image, crop, pose, wide, high);
     context.restore();
   });
-  picture.close();
+  image.close();
 }
 
-function drawCrop(context, picture, crop, pose, wide, high) {
+function drawCrop(context, image, crop, pose, wide, high) {
   const toTile = new DOMMatrix()
     .translate(wide / 2, high / 2)
     .scale(Math.min(wide / crop.width, high / crop.height))
@@ -34,7 +34,7 @@ function drawCrop(context, picture, crop, pose, wide, high) {
   const { a, b, c, d, e, f } = toTile;
   context.save();
   context.transform(a, b, c, d, e, f);
-  context.drawImage(picture, -0.5, -0.5);
+  context.drawImage(image, -0.5, -0.5);
   context.restore();
   const places = pose.map(({ position }, index) => {
     if (!position || state.slots[index].individual !== crop.individual) return null;

@@ -9,8 +9,8 @@ export const state = {
   queue: null,
   suggestions: null,
 
-  // The picture and points on screen change together, so an edit is always for the frame seen.
-  shown: null, // { recording, frame, look, picture, pose }
+  // The image and points on screen change together, so an edit is always for the frame seen.
+  shown: null, // { recording, frame, look, image, pose }
   pending: [], // edits that are drawn, though the points from the server lack them so far
   saving: 0,
   saveFailed: false,

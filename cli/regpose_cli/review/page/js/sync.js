@@ -8,7 +8,7 @@ import { onUpdate, state, update } from "./state.js";
 import { report, toast } from "./toasts.js";
 
 const RETRY_MS = 1500;
-const SETTLE_MS = 400; // lists over a whole film can wait until a burst of edits is over
+const SETTLE_MS = 400; // lists over a whole video can wait until a burst of edits is over
 
 const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 let lastNotice = 0;
@@ -62,7 +62,7 @@ export function receive(status) {
     reshow();
     refreshProject();
   }
-  // These read a whole film, which would slow the re-tracking that is about to change them again.
+  // These read a whole video, which would slow the re-tracking that is about to change them again.
   if (status.version !== listed && (!listed || status.mending?.title !== "Re-tracking")) {
     listed = status.version;
     refreshQueue();

@@ -35,7 +35,7 @@ function draw() {
   const [canvas, pose] = [$("viewer"), currentPose()];
   const { context } = freshContext(canvas);
   settleCamera(pose);
-  drawPicture(context);
+  drawImage(context);
   const places = placesOf(pose);
   if (state.show.trails && state.shown.recording.ordered) drawTrails(context, places);
   if (state.show.skeleton) drawEdges(context, pose, places);
@@ -47,11 +47,11 @@ function draw() {
   $("zoom-level").value = `${Math.round(100 * camera.scale)}%`;
 }
 
-function drawPicture(context) {
-  const { picture } = state.shown;
+function drawImage(context) {
+  const { image } = state.shown;
   const [[left, top], [sx, sy]] = [projector().fromPlane(-0.5, -0.5), scales()];
   context.imageSmoothingEnabled = camera.scale < 8; // close up, show the pixels as they are
-  context.drawImage(picture, left, top, picture.width * sx, picture.height * sy);
+  context.drawImage(image, left, top, image.width * sx, image.height * sy);
 }
 
 function drawNames(context, places) {

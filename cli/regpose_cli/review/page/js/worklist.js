@@ -91,7 +91,7 @@ function fillRows(list) {
   $("worklist-rows").replaceChildren(...entries.map(list === "label" ? labelRow : queueRow));
 }
 
-/** The entry that is being worked on keeps its place, though edits change or end its stretch. */
+/** The entry that is being worked on keeps its place, though edits change or end its segment. */
 function withOpened(queue) {
   const opened = visited.at(-1);
   if (!opened) return queue;
@@ -110,7 +110,7 @@ function queueNote() {
   if (!isTracked()) return "Doubtful frames are listed here after Track all.";
   if (!state.queue) return "Looking for doubtful frames…";
   return state.queue.length
-    ? "One frame for each bad stretch, most useful first."
+    ? "One frame for each bad segment, most useful first."
     : "No point is in doubt.";
 }
 
@@ -137,8 +137,8 @@ function labelRow(entry) {
 
 function queueRow(entry) {
   const { first, last, points } = entry;
-  const stretch = last > first && `${number(first)} to ${number(last)}`;
-  return row(entry, stretch, points ? counted(points, "point") : "left out", "doubtful");
+  const segment = last > first && `${number(first)} to ${number(last)}`;
+  return row(entry, segment, points ? counted(points, "point") : "left out", "doubtful");
 }
 
 function markShown() {

@@ -1,0 +1,9 @@
+from .formats.export import export_project as export_project
+from .formats.reading import read_labels as read_labels
+from .project.project import Project as Project
+from .project.project import open_project as open_project
+from .results import read_results as read_results
+from .running import RunReport as RunReport
+from .running import discover_project as discover_project
+from .running import propagate_project as propagate_project
+from .running.fluorescence import write_traces as write_traces

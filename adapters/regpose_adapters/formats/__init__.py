@@ -1,0 +1,1 @@
+"""Other tools' file formats. Each folder holds one tool's readers and writers."""

@@ -1,0 +1,172 @@
+"""A DeepLabCut project: its config, its folders of labelled images, and its videos."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from regpose import RegposeError, Skeleton, Tracks
+from regpose.core.skeleton import SCENE
+from regpose.errors import warn
+from regpose_adapters.formats.dlc.pose_table import PoseTable
+from regpose_adapters.formats.dlc.read_config import DlcConfig, parse_config
+from regpose_adapters.formats.dlc.read_table import (
+    LABELED_DATA,
+    labelled_rows,
+    read_table,
+    with_symmetries,
+)
+from regpose_adapters.io.dataset import Dataset, Origin
+from regpose_adapters.io.paths import exists, folded, parts_of
+from regpose_adapters.io.reading.assembly import Part, assemble, video_part
+from regpose_adapters.io.reading.locator import MediaLocator
+from regpose_adapters.io.reading.points import Blanks, listing
+from regpose_adapters.io.reading.stills import ImageRows, folder_parts, image_parts
+from regpose_adapters.io.sources import read_sources
+from regpose_adapters.io.yaml_file import read_yaml
+from regpose_adapters.media.images import is_image, natural_order
+
+_TABLE_PREFIX = "collecteddata"
+_AGREEING_PX = 0.01  # a spreadsheet rounds what it saves
+
+
+def read_dlc_project(path: Path, locator: MediaLocator, blanks: Blanks) -> Dataset:
+    config, sources = parse_config(read_yaml(path)), read_sources(path.parent)
+    videos = {folded(stem): hint for stem, hint in config.videos.items()}
+    parts: list[Part] = []
+    tables: list[Tracks] = []
+    for folder in _label_folders(path.parent):
+        if (table := folder_table(folder, config.scorer)) is None:
+            continue
+        rows = labelled_rows(table, sources, blanks, config.scorer)
+        tables.append(rows.tracks)
+        own, others = _split_by_owner(rows, folder, locator)
+        if (own := own.without_repeats()).images:
+            parts += folder_parts(folder, own, locator, videos.pop(folded(folder.name), None))
+        parts += image_parts(others, locator)
+    for stem, hint in config.videos.items():
+        if folded(stem) in videos:
+            found = locator.videos(hint.written) or locator.videos_called(stem)
+            parts.append(video_part(stem, hint.written, found, [], locator))
+    skeleton = with_symmetries(_skeleton(config, tables, path), sources)
+    individuals = _individuals(config, tables, path)
+    return assemble(parts, skeleton, individuals, Origin("dlc", path, config.scorer))
+
+
+def folder_table(folder: Path, scorer: str | None) -> PoseTable | None:
+    """The labels of one folder: the project scorer's, from the .h5 file or else from the CSV."""
+    files = [
+        path
+        for path in sorted(folder.iterdir())
+        if folded(path.name).startswith(_TABLE_PREFIX) and path.suffix.lower() in (".h5", ".csv")
+    ]
+    stems, expected = list(dict.fromkeys(path.stem for path in files)), f"CollectedData_{scorer}"
+    if not stems:
+        return None
+    stem = expected if expected in stems else min(stems, key=len)
+    if len(stems) > 1:
+        warn(f"{folder} holds the tables {listing(stems)}. Only '{stem}' is read.")
+    by_kind = {path.suffix.lower(): path for path in files if path.stem == stem}
+    table = _either(by_kind[".h5"], by_kind[".csv"]) if len(by_kind) > 1 else None
+    table = table or read_table(*by_kind.values())
+    if scorer not in table.scorers:
+        warn(
+            f"{table.path} is by the scorer '{table.scorers[0]}', but the config says '{scorer}'. "
+            "Its labels are used all the same."
+        )
+    return table
+
+
+def _label_folders(root: Path) -> list[Path]:
+    folders = (root / LABELED_DATA).iterdir() if (root / LABELED_DATA).is_dir() else ()
+    wanted = (f for f in folders if f.is_dir() and not f.name.endswith("_labeled"))
+    return sorted(wanted, key=natural_order)
+
+
+def _either(h5: Path, csv: Path) -> PoseTable:
+    """The .h5 table, which is the one that DeepLabCut reads, checked against its copy."""
+    try:
+        stored = read_table(h5)
+    except RegposeError as error:
+        warn(f"{error} Its copy, {csv.name}, is used.")
+        return read_table(csv)
+    try:
+        differing = _differing_images(stored, read_table(csv))
+    except RegposeError as error:
+        warn(f"{error} {h5.name} is used, as DeepLabCut does.")
+        return stored
+    if differing:
+        warn(
+            f"{csv} and {h5.name} disagree on {listing(differing, 3)}. The .h5 file is used, as "
+            "DeepLabCut does. If the CSV is the right one, move the .h5 file out of the folder."
+        )
+    return stored
+
+
+def _differing_images(first: PoseTable, second: PoseTable) -> list[str]:
+    ours, theirs = _cells(first), _cells(second)
+    differing = (
+        key[0]
+        for key in ours.keys() | theirs.keys()
+        if not abs(ours.get(key, np.nan) - theirs.get(key, np.nan)) < _AGREEING_PX
+    )
+    return sorted(set(differing))
+
+
+def _cells(table: PoseTable) -> dict[tuple[str, ...], float]:
+    images = [row.rpartition("/")[2] for row in table.rows]
+    columns = [tuple(name.strip() for name in column[1:]) for column in table.columns]
+    filled = np.argwhere(np.isfinite(table.values)).tolist()
+    return {(images[row], *columns[column]): table.values[row, column] for row, column in filled}
+
+
+def _split_by_owner(
+    rows: ImageRows, folder: Path, locator: MediaLocator
+) -> tuple[ImageRows, ImageRows]:
+    """The rows about this folder's images, and any that point at images which lie elsewhere.
+
+    A row often names the folder wrongly, as after a renaming, or when `001` was saved as `1`.
+    """
+    here = {folded(path.name) for path in folder.iterdir()}
+    own: list[int] = []
+    others: list[int] = []
+    for row, image in enumerate(rows.images):
+        is_here = folded(rows.names[row]) in here
+        place = locator.root.joinpath(*parts_of(image)[-3:])
+        elsewhere = not is_here and is_image(place) and exists(place)
+        (others if elsewhere else own).append(row)
+    return rows.take(own), rows.take(others)
+
+
+def _skeleton(config: DlcConfig, tables: Sequence[Tracks], path: Path) -> Skeleton:
+    """The config's body parts in its order, then any that only the tables have."""
+    listed = config.skeleton
+    used = _in_order(tracks.skeleton.keypoints for tracks in tables)
+    keypoints = tuple(_in_order([listed.keypoints, used]))
+    if extra := keypoints[len(listed.keypoints) :]:
+        warn(f"{path} does not list the body parts {listing(extra)}. Their labels are kept.")
+    if tables and (unused := [name for name in listed.keypoints if name not in used]):
+        warn(f"{path} lists {listing(unused)}, which no table has: taken as not labelled yet.")
+    unique = {name for name in listed.unique if name not in used}
+    unique.update(*(tracks.skeleton.unique for tracks in tables))
+    for tracks in tables:
+        unique -= set(tracks.skeleton.keypoints) - set(tracks.skeleton.unique)
+    return replace(listed, keypoints=keypoints, unique=tuple(k for k in keypoints if k in unique))
+
+
+def _individuals(config: DlcConfig, tables: Sequence[Tracks], path: Path) -> list[str]:
+    used = _in_order(tracks.individuals for tracks in tables)
+    if not used:
+        return list(config.individuals)
+    if set(used) - {SCENE} != set(config.individuals) - {SCENE}:
+        warn(
+            f"{path} lists the individuals {listing(config.individuals)}, but its tables have "
+            f"{listing(list(used))}. The tables' names are used."
+        )
+    ordered = _in_order([[name for name in config.individuals if name in used], used])
+    return sorted(ordered, key=lambda name: name == SCENE)
+
+
+def _in_order(lists: Iterable[Iterable[str]]) -> dict[str, None]:
+    return dict.fromkeys(name for names in lists for name in names)

@@ -1,0 +1,86 @@
+"""One DeepLabCut or Lightning Pose table: a person's labels, or a network's predictions."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from regpose import RegposeError, Skeleton, Tracks
+from regpose_adapters.formats.dlc.pose_table import (
+    PoseTable,
+    is_coords_row,
+    table_from_h5,
+    table_from_sheet,
+    tracks_of,
+)
+from regpose_adapters.io.dataset import Dataset, Origin
+from regpose_adapters.io.reading.assembly import Part, assemble, part_on, video_part
+from regpose_adapters.io.reading.locator import MediaLocator
+from regpose_adapters.io.reading.numbers import frame_numbers
+from regpose_adapters.io.reading.points import Blanks, settle_blanks
+from regpose_adapters.io.reading.rows import read_sheet
+from regpose_adapters.io.reading.stills import ImageRows, image_parts, on_new_frames
+from regpose_adapters.io.sources import Sources, read_sources
+
+LABELED_DATA = "labeled-data"
+
+
+def read_table(path: Path) -> PoseTable:
+    """A table as it is stored, from HDF5 or CSV."""
+    if path.suffix.lower() == ".h5":
+        return table_from_h5(path)
+    sheet = read_sheet(path, is_coords_row)
+    if (coords := sheet.find(is_coords_row)) is None:
+        raise RegposeError(f"{path} has no header row of x and y. Restore it from the .h5 file.")
+    return table_from_sheet(sheet, coords)
+
+
+def dataset_of_table(table: PoseTable, locator: MediaLocator, blanks: Blanks) -> Dataset:
+    if table.path.parent.parent.name == LABELED_DATA:
+        searched = [table.path.parent, *locator.search_paths]
+        locator = replace(locator, root=table.path.parents[2], search_paths=searched)
+    sources = read_sources(locator.root)
+    rows = labelled_rows(table, sources, blanks)
+    if table.counts_frames:
+        parts = [_video_part(table, rows.tracks, locator)]
+    else:
+        parts = image_parts(rows, locator)
+    labelled = rows.tracks.given.any() or not rows.tracks.source.any()
+    origin = Origin("dlc-table" if labelled else "dlc-analysis", table.path, table.scorers[0])
+    skeleton = with_symmetries(rows.tracks.skeleton, sources)
+    return assemble(parts, skeleton, rows.tracks.individuals, origin)
+
+
+def labelled_rows(
+    table: PoseTable, sources: Sources, blanks: Blanks, scorer: str | None = None
+) -> ImageRows:
+    rows = ImageRows(tracks_of(table, scorer), table.rows, table.places)
+    recorded = sources.restore(rows.tracks, rows.names if sources.frames else table.rows)
+    settle_blanks([rows.tracks], [recorded], blanks, table.path)
+    return rows
+
+
+def with_symmetries(skeleton: Skeleton, sources: Sources) -> Skeleton:
+    pairs = [pair for pair in sources.symmetries if set(pair) <= set(skeleton.keypoints)]
+    return replace(skeleton, symmetries=tuple(pairs))
+
+
+def _video_part(table: PoseTable, tracks: Tracks, locator: MediaLocator) -> Part:
+    frames = frame_numbers(table.rows, table.places.__getitem__)
+    _, first = np.unique(frames, return_index=True)
+    for row in np.setdiff1d(np.arange(len(frames)), first)[:1]:
+        raise RegposeError(f"{table.places[row]}: frame {frames[row]} is listed twice. Remove one.")
+    name = _video_stem(table)
+    found = locator.videos_called(name)
+    tracks = on_new_frames(tracks, np.arange(len(frames)), frames)
+    if not found and name == table.path.stem and len(locator.listed) == 1:
+        return part_on(locator.listed[0].name, locator.listed[0].frames, [tracks], None)
+    return video_part(name, name, found, [tracks], locator)
+
+
+def _video_stem(table: PoseTable) -> str:
+    """DeepLabCut names an analysis file after the video, followed by the scorer."""
+    scorers = "|".join(re.escape(scorer) for scorer in table.scorers if scorer)
+    ending = f"DLC_|DeepCut_|{scorers}" if scorers else "DLC_|DeepCut_"
+    return re.split(ending, table.path.stem)[0] or table.path.stem

@@ -1,0 +1,164 @@
+"""Exporting a project with its results, and converting a label file."""
+
+import importlib
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from regpose import Recording
+from regpose.errors import RegposeError, warn
+from regpose.progress import Progress, no_progress
+from regpose.sampling.training_set import MIN_CONFIDENCE
+from regpose_adapters.formats.reading import read_labels
+from regpose_adapters.formats.registry import FORMATS, Options, find_format
+from regpose_adapters.io.dataset import Dataset
+from regpose_adapters.io.writing.clips import Clip, make_clip, predictions, stored_results
+from regpose_adapters.io.writing.job import ExportReport, Job
+from regpose_adapters.project.project import Project, open_project
+from regpose_adapters.results import result_problem, tracking_command
+from regpose_adapters.running.selection import choose_recordings
+
+
+def export_project(
+    project: Project | str | Path,
+    format: str,
+    out: str | Path,
+    *,
+    videos: Sequence[str] = (),
+    overwrite: bool = False,
+    merge: bool = False,
+    add_tracked: int = 0,
+    min_confidence: float = MIN_CONFIDENCE,
+    to_check: int | None = None,
+    smooth: int = 0,
+    fill_gaps: int = 0,
+    scorer: str | None = None,
+    progress: Progress = no_progress,
+) -> ExportReport:
+    """Write a project's tracks and labels in another format, as `regpose export` does.
+
+    Parameters
+    ----------
+    project : Project or path
+    format : str
+        A format of ``regpose export --to``, such as "csv", "dlc" or "sleap".
+    out : str or Path
+        The file or folder to write.
+    videos : sequence of str, optional
+        Only the recordings with these names, or that match these patterns.
+    overwrite : bool
+        Replace `out` if it exists.
+    merge : bool
+        Add to the DeepLabCut project at `out`, changing none of its labels.
+    add_tracked : int
+        For a training set: how many confident tracked frames to add.
+    min_confidence : float
+        The confidence, from 0 to 1, that an added frame's points must reach.
+    to_check : int, optional
+        How many doubtful frames of each recording to include for correction.
+    smooth : int
+        The window of a median filter, in frames.
+    fill_gaps : int
+        The longest gap to interpolate, in frames.
+    scorer : str, optional
+        DeepLabCut's scorer name.
+    progress : callable, optional
+        Called as ``progress(task, done, total)``.
+
+    Returns
+    -------
+    ExportReport
+        What was written. Results that are missing or out of date give a warning.
+    """
+    options = Options(
+        overwrite, merge, add_tracked, min_confidence, to_check, smooth, fill_gaps, scorer
+    )
+    needs_tracks = find_format(format, options).needs_tracks or add_tracked > 0
+    project = project if isinstance(project, Project) else open_project(Path(project))
+    dataset = project.load()
+    recordings = _chosen(dataset, videos)
+    clips = [make_clip(dataset, r, stored_results(project, r)) for r in recordings]
+    if any(clip and clip.tracked for clip in clips):
+        for recording in recordings:
+            if problem := result_problem(project, dataset, recording.name):
+                warn(problem)
+    elif needs_tracks:
+        command = tracking_command(project, dataset.recordings)
+        raise RegposeError(
+            f"{project.path} has no tracks to export yet. Run `regpose {command}` first, "
+            "or use `regpose convert` for the labels alone."
+        )
+    sources = [project.path, *project.folder.glob("*.sqlite*"), project.output]
+    report = _write(
+        format, dataset, clips, sources, Path(out), options, progress, project.settings.fps
+    )
+    return replace(report, problems=() if videos else dataset.problems)
+
+
+def convert_labels(
+    source: str | Path,
+    format: str,
+    out: str | Path,
+    *,
+    videos: Sequence[str] = (),
+    search_paths: Sequence[str | Path] = (),
+    progress: Progress = no_progress,
+    **options: object,
+) -> ExportReport:
+    """Write the labels and predictions of one tool in the format of another, without tracking.
+
+    Takes the options of `export_project`. Moved videos are looked for under `search_paths`.
+    """
+    chosen = Options(**options)  # type: ignore[arg-type]
+    find_format(format, chosen)
+    dataset = read_labels(Path(source), search_paths=[Path(path) for path in search_paths])
+    clips = [make_clip(dataset, r, predictions(dataset, r.name)) for r in _chosen(dataset, videos)]
+    report = _write(format, dataset, clips, [Path(source)], Path(out), chosen, progress)
+    if dataset.predictions and format in ("dlc", "coco") and not chosen.add_tracked:
+        warn(f"The predictions in {source} are left out. --add-tracked N adds confident ones.")
+    return replace(report, problems=dataset.problems)
+
+
+def _chosen(dataset: Dataset, videos: Sequence[str]) -> Sequence[Recording]:
+    if videos:
+        return choose_recordings(dataset.recordings, videos, dataset.problems)
+    if dataset.problems and not dataset.recordings:
+        raise RegposeError("\n".join(dataset.problems))
+    return dataset.recordings
+
+
+def _write(
+    format: str,
+    dataset: Dataset,
+    clips: Sequence[Clip | None],
+    sources: Sequence[Path],
+    out: Path,
+    options: Options,
+    progress: Progress,
+    fps: float | None = None,
+) -> ExportReport:
+    named = [clip for clip in clips if clip]
+    job = Job(named, dataset.origin, [*sources, *files_of(dataset)], out, options, progress, fps)
+    if not job.clips_with_points:
+        raise RegposeError(f"{sources[0]} holds no points to write. Label some frames first.")
+    for clip in job.clips:
+        if clip.recording.frames.ndim == 3 and not FORMATS[format].volumes:
+            takers = " or ".join(name for name, its in FORMATS.items() if its.volumes)
+            raise RegposeError(f"{clip.name} is 3D, and {format} holds 2D points. Use {takers}.")
+    # Each writer brings its own slow imports.
+    writer = importlib.import_module(f"{__package__}.{FORMATS[format].writer}")
+    try:
+        return writer.merge(job) if options.merge else writer.write(job)
+    except OSError as error:
+        error.filename = error.filename or str(out)  # A full disk's error names no file.
+        raise
+
+
+def files_of(dataset: Dataset) -> list[Path]:
+    """The labels, videos and images that a dataset was read from."""
+    files = [file for r in dataset.recordings for file in getattr(r.frames, "files", ())]
+    files += dataset.inputs
+    files += [trace.path for own in dataset.origin.recordings.values() for trace in own.traces]
+    if labels := dataset.origin.path:
+        files += [labels, *labels.parent.glob("labeled-data/*/CollectedData*")]
+    return files

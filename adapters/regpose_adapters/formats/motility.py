@@ -1,0 +1,60 @@
+"""Each slender animal's length, speed and beat, as a CSV."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from regpose import RegposeError
+from regpose.imaging.geometry import Floats, Indices
+from regpose.postprocessing.motility import motility
+from regpose_adapters.io.spreadsheet import name_cell, number_cells
+from regpose_adapters.io.staging import staged_file
+from regpose_adapters.io.writing.clips import Clip
+from regpose_adapters.io.writing.job import ExportReport, Job
+
+HEADER = (
+    "video,individual,frames,length_px,speed_px_per_frame,beats_per_frame,speed_px_per_s,beat_hz"
+)
+
+
+def write(job: Job) -> ExportReport:
+    clips, lines = job.clips_with_points, [HEADER]
+    for clip in clips:
+        _check_slender(clip)
+        fps = job.fps or clip.recording.frames.fps or np.nan
+        for name, body in zip(clip.individuals, _bodies(clip), strict=True):
+            found = motility(body)
+            values = found.length, found.speed, found.frequency
+            cells = number_cells(np.round([*values, found.speed * fps, found.frequency * fps], 5))
+            lines.append(
+                ",".join([name_cell(clip.name), name_cell(name), str(found.frames), *cells])
+            )
+    with staged_file(job.out, job.options.overwrite, job.sources) as path:
+        path.write_text("\n".join(lines) + "\n", encoding="utf-8", newline="")
+    return ExportReport(job.out, len(clips), sum(len(clip.frames) for clip in clips))
+
+
+def _bodies(clip: Clip) -> Iterator[Floats]:
+    """Each individual's (frames, points, xy), from its first sighting to its last."""
+    seen: list[list[tuple[Indices, Floats]]] = [[] for _ in clip.individuals]
+    for tracks in map(clip.tracks, clip.blocks()):
+        known = np.asarray(np.isfinite(tracks.positions).all((2, 3)))
+        for number in np.flatnonzero(known.any(0)):
+            rows = known[:, number]
+            seen[number].append((tracks.frames[rows], tracks.positions[rows, number]))
+    for chunks in seen:
+        first, last = (chunks[0][0][0], chunks[-1][0][-1]) if chunks else (0, 0)
+        body = np.full((last - first + 1, len(clip.skeleton.keypoints), 2), np.nan)
+        for frames, positions in chunks:
+            body[frames - first] = positions[..., :2]
+        yield body
+
+
+def _check_slender(clip: Clip) -> None:
+    names = clip.skeleton.keypoints
+    chain = {frozenset(names[at : at + 2]) for at in range(len(names) - 1)}
+    if len(names) < 4 or chain != set(map(frozenset, clip.skeleton.edges)):
+        raise RegposeError(
+            f"The keypoints of {clip.name} are not one chain along a body, as those of the preset "
+            "worms are. Use --to csv."
+        )

@@ -1,0 +1,1 @@
+"""NWB files with the ndx-pose extension."""

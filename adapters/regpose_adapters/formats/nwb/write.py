@@ -1,0 +1,101 @@
+"""NWB with the ndx-pose extension, laid out as SLEAP lays it out."""
+
+import uuid
+import warnings
+from datetime import UTC, datetime
+from importlib.metadata import version
+
+import ndx_pose
+import numpy as np
+import pynwb
+
+from regpose import RegposeError, Skeleton, Tracks
+from regpose.errors import warn
+from regpose_adapters.io.staging import staged_file
+from regpose_adapters.io.writing.clips import Clip
+from regpose_adapters.io.writing.hdf5 import hdf5_file
+from regpose_adapters.io.writing.job import ExportReport, Job
+from regpose_adapters.io.writing.naming import animal_names, check_suffix, file_stems, video_path
+
+_RESERVED = {".", "description", "dimensions", "labeled_videos", "original_videos", "scorer"}
+_RESERVED |= {"source_software", "regpose_skeleton"}
+
+
+def write(job: Job) -> ExportReport:
+    check_suffix(job.out, ".nwb")
+    stems, frames = file_stems(job.clips_with_points), 0
+    with staged_file(job.out, job.options.overwrite, job.sources) as path:
+        file = pynwb.NWBFile(
+            session_description="Keypoints exported by regpose. The start time is the export's.",
+            identifier=str(uuid.uuid4()),
+            session_start_time=datetime.now(UTC),
+        )
+        skeleton = _skeleton(job.skeleton)
+        behavior = file.create_processing_module("behavior", "The skeleton of the tracks.")
+        behavior.add(ndx_pose.Skeletons(skeletons=[skeleton]))
+        for index, (clip, stem) in enumerate(stems.items()):
+            module = file.create_processing_module(f"SLEAP_VIDEO_{index:03}_{stem}", clip.name)
+            tracks = job.every_frame(clip, keep_guesses=False)
+            for animal in range(len(tracks.individuals)):
+                module.add(_estimation(clip, tracks, animal, skeleton))
+            frames += len(tracks.frames)
+            job.progress("Writing recordings", index + 1, len(stems))
+        with hdf5_file(path) as stored, pynwb.NWBHDF5IO(mode="w", file=stored) as io:
+            io.write(file)
+    return ExportReport(job.out, len(stems), frames)
+
+
+def _skeleton(skeleton: Skeleton) -> ndx_pose.Skeleton:
+    edges = [[skeleton.index(name) for name in edge] for edge in skeleton.edges]
+    number = np.min_scalar_type(len(skeleton.keypoints))
+    return ndx_pose.Skeleton(
+        name="regpose_skeleton",
+        nodes=_allowed(skeleton.keypoints),
+        edges=np.array(edges, number).reshape(-1, 2),
+    )
+
+
+def _estimation(
+    clip: Clip, tracks: Tracks, animal: int, skeleton: ndx_pose.Skeleton
+) -> ndx_pose.PoseEstimation:
+    video = clip.recording.frames
+    rate = video.fps if video.ordered and video.fps else None
+    confidence = np.where(tracks.visible, tracks.confidence, 0)
+    series = [
+        ndx_pose.PoseEstimationSeries(
+            name=name,
+            description="One row for each frame." + ("" if rate else " The rate is not known."),
+            data=tracks.positions[:, animal, point],
+            reference_frame="(0, 0) is the centre of the top left pixel; x is right, y is down.",
+            confidence=confidence[:, animal, point],
+            confidence_definition="The chance of lying near the truth; 0 where hidden.",
+            rate=float(rate or 1),
+        )
+        for point, name in enumerate(skeleton.nodes)
+    ]
+    named = any(tracks.individuals)
+    names = _allowed(animal_names(tracks.individuals)) if named else ["untracked"]
+    with warnings.catch_warnings():
+        # sleap-io needs `original_videos`, which ndx-pose has deprecated.
+        warnings.simplefilter("ignore", DeprecationWarning)
+        return ndx_pose.PoseEstimation(
+            name=f"track={names[animal]}",
+            pose_estimation_series=series,
+            skeleton=skeleton,
+            original_videos=[video_path(clip)],
+            source_software="regpose",
+            source_software_version=version("regpose"),
+        )
+
+
+def _allowed(names: tuple[str, ...]) -> list[str]:
+    """Names that NWB can give to objects."""
+    allowed = [
+        name.replace("/", "_").replace(":", "_") + "_" * (name in _RESERVED) for name in names
+    ]
+    for name, changed in zip(names, allowed, strict=True):
+        if name != changed and allowed.count(changed) > 1:
+            raise RegposeError(f"NWB does not allow the name '{name}'. Rename it in the labels.")
+        if name != changed:
+            warn(f"NWB does not allow the name '{name}', so it is written as '{changed}'.")
+    return allowed

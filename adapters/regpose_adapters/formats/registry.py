@@ -1,0 +1,114 @@
+"""The formats that regpose writes, and the options of each. Cheap to import."""
+
+from dataclasses import dataclass, fields
+
+from regpose.errors import RegposeError, did_you_mean
+from regpose.sampling.training_set import MIN_CONFIDENCE
+
+TO_CHECK = 20
+"""How many doubtful frames of each recording get an image, by default."""
+
+_TRAINING = ("add_tracked", "min_confidence")
+_TIDYING = ("smooth", "fill_gaps")
+
+
+@dataclass(frozen=True)
+class Format:
+    summary: str
+    example: str  # A fitting name for the output.
+    writer: str  # The module of this package with its `write(job)`, and perhaps `merge(job)`.
+    options: tuple[str, ...] = ()
+    needs_tracks: bool = True  # A training set can be made from labels alone.
+    volumes: bool = False
+
+
+FORMATS = {
+    "csv": Format("one row for each point", "tracks.csv", "tidy.write", _TIDYING, volumes=True),
+    "dlc": Format(
+        "a DeepLabCut project to train",
+        "training",
+        "dlc.write_project",
+        (*_TRAINING, "scorer", "merge"),
+        needs_tracks=False,
+    ),
+    "dlc-refine": Format(
+        "doubtful frames to correct in napari-deeplabcut",
+        "refine",
+        "dlc.write_refine",
+        ("to_check", "scorer", "merge"),
+    ),
+    "dlc-analysis": Format(
+        "tracks as DeepLabCut's analysis writes them",
+        "analysis",
+        "dlc.write_analysis",
+        (*_TIDYING, "scorer"),
+    ),
+    "sleap": Format(
+        "labels, predictions and suggestions; a .pkg.slp holds its frames",
+        "tracks.slp",
+        "sleap.write_labels",
+        (*_TRAINING, "to_check"),
+        needs_tracks=False,
+    ),
+    "sleap-analysis": Format(
+        "tracks as SLEAP's analysis HDF5", "sleap-analysis", "sleap.write_analysis", _TIDYING
+    ),
+    "nwb": Format("tracks as NWB with ndx-pose", "tracks.nwb", "nwb.write", _TIDYING),
+    "coco": Format(
+        "a COCO keypoint set with its images", "coco", "coco.write", _TRAINING, needs_tracks=False
+    ),
+    "zephir": Format(
+        "a ZephIR dataset with its frames",
+        "zephir",
+        "zephir.write",
+        needs_tracks=False,
+        volumes=True,
+    ),
+    "swc": Format("a traced tree on each frame", "trees", "swc.write", _TIDYING, volumes=True),
+    "lineage": Format("which cell divided into which", "lineage.csv", "lineage", volumes=True),
+    "motility": Format("each worm's length, speed and beat", "motility.csv", "motility", _TIDYING),
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to export. docs/formats.md explains each."""
+
+    overwrite: bool = False
+    merge: bool = False
+    add_tracked: int = 0
+    min_confidence: float = MIN_CONFIDENCE
+    to_check: int | None = None
+    smooth: int = 0
+    fill_gaps: int = 0
+    scorer: str | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("add_tracked", "to_check", "fill_gaps"):
+            if (getattr(self, name) or 0) < 0:
+                raise RegposeError(f"{_flag(name)} is {getattr(self, name)}. Give 0 or more.")
+        if not 0 <= self.min_confidence <= 1:
+            raise RegposeError(f"--min-confidence is {self.min_confidence}. Give 0 to 1.")
+        if self.smooth and self.smooth not in range(3, 102, 2):
+            raise RegposeError(f"--smooth is {self.smooth}. Give an odd number from 3 to 101.")
+        if self.merge and (self.overwrite or self.scorer):
+            raise RegposeError(
+                "--merge keeps the project's labels and its scorer. "
+                "Leave out --overwrite and --scorer."
+            )
+
+
+def find_format(name: str, options: Options) -> Format:
+    """The format of this name, once it is known to take these options."""
+    if name not in FORMATS:
+        raise RegposeError(f"There is no format '{name}'. {did_you_mean(name, FORMATS)}")
+    for option in fields(options):
+        given = getattr(options, option.name) != option.default
+        if given and option.name not in ("overwrite", *FORMATS[name].options):
+            takers = ", ".join(key for key, its in FORMATS.items() if option.name in its.options)
+            raise RegposeError(f"{_flag(option.name)} is for {takers}. Leave it out for {name}.")
+    return FORMATS[name]
+
+
+def _flag(option: str) -> str:
+    return f"--{option.replace('_', '-')}"

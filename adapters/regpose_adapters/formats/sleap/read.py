@@ -1,0 +1,124 @@
+"""SLEAP's labels, packages and analysis files, through sleap-io."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+import sleap_io
+
+from regpose import RegposeError, Skeleton
+from regpose_adapters.formats.sleap.read_videos import parts_of_video
+from regpose_adapters.io import limits
+from regpose_adapters.io.dataset import Dataset, Origin
+from regpose_adapters.io.reading.assembly import assemble
+from regpose_adapters.io.reading.identities import (
+    LabelledPose,
+    name_animals,
+    tracks_of_poses,
+    unique_keypoints,
+)
+from regpose_adapters.io.reading.locator import MediaLocator
+from regpose_adapters.io.reading.points import Blanks, listing, named_skeleton, settle_blanks
+from regpose_adapters.io.sources import PROVENANCE_KEY, Sources, parse_sources
+from regpose_adapters.media.base import reading
+
+
+def read_slp(path: Path, locator: MediaLocator, blanks: Blanks) -> Dataset:
+    with reading(path, "a SLEAP file"):
+        _check_sizes(path)
+        labels = sleap_io.load_slp(str(path), open_videos=False)
+    return _dataset(labels, Origin("sleap", path), locator, blanks)
+
+
+def read_sleap_analysis(path: Path, locator: MediaLocator, blanks: Blanks) -> Dataset:
+    with reading(path, "a SLEAP analysis file"):
+        _check_sizes(path)
+        with h5py.File(path, "r") as file:
+            written = file["video_path"].asstr()[()] if "video_path" in file else ""
+        video = sleap_io.Video(written or path.name.partition(".")[0], open_backend=False)
+        labels = sleap_io.load_analysis_h5(str(path), video=video)
+    return _dataset(labels, Origin("sleap-analysis", path), locator, blanks)
+
+
+def _check_sizes(path: Path) -> None:
+    """sleap-io reads the file's top arrays whole, however large they claim to be."""
+    with h5py.File(path, "r") as file:
+        for name, item in file.items():
+            if isinstance(item, h5py.Dataset):
+                limits.check_limit(item.nbytes, limits.ARRAY_BYTES, f"bytes in `{name}`", path)
+
+
+def _dataset(labels: Any, origin: Origin, locator: MediaLocator, blanks: Blanks) -> Dataset:
+    path = origin.path or Path()
+    skeleton = _skeleton(labels, path)
+    track_names = _track_names(labels.tracks)
+    poses = _poses_by_video(labels, skeleton, track_names)
+    individuals = name_animals(poses, track_names.values(), path)
+    unique = unique_keypoints((pose for each in poses for pose in each), skeleton.keypoints)
+    skeleton = replace(skeleton, unique=tuple(unique))
+    given, predicted = (
+        [
+            tracks_of_poses(
+                [p for p in each if (p.scores is None) == human], skeleton, individuals, path
+            )
+            for each in poses
+        ]
+        for human in (True, False)
+    )
+    record = labels.provenance.get(PROVENANCE_KEY)
+    sources = Sources() if record is None else parse_sources(record, path)
+    settle_blanks(given, [sources.restore(t, t.frames.tolist()) for t in given], blanks, path)
+    parts = [
+        replace(part, origin=replace(part.origin, sleap_video=index))
+        for index, video in enumerate(labels.videos)
+        for part in parts_of_video(video, [predicted[index], given[index]], path, locator)
+    ]
+    return assemble(parts, skeleton, individuals, origin)
+
+
+def _skeleton(labels: Any, path: Path) -> Skeleton:
+    used = {id(i.skeleton): i.skeleton for frame in labels.labeled_frames for i in frame.instances}
+    first, *others = [*used.values()] or labels.skeletons[:1] or [sleap_io.Skeleton()]
+    if any(set(other.node_names) != set(first.node_names) for other in others):
+        raise RegposeError(
+            f"{path} uses several skeletons ({listing([s.name for s in used.values()])}), and "
+            "regpose tracks one. Save each skeleton's instances in a file of its own."
+        )
+    pairs = [sorted(pair, key=first.node_names.index) for pair in first.symmetry_names]
+    return named_skeleton(path, first.node_names, edges=first.edge_names, symmetries=pairs)
+
+
+def _track_names(tracks: Sequence[Any]) -> dict[int, str]:
+    """By the track's identity. SLEAP lets two tracks have one name, and they stay two animals."""
+    names: dict[int, str] = {}
+    taken: set[str] = set()
+    for track in tracks:
+        name, number = str(track.name), 1
+        while name in taken:
+            name = f"{track.name}-{(number := number + 1)}"
+        taken.add(name)
+        names[id(track)] = name
+    return names
+
+
+def _poses_by_video(
+    labels: Any, skeleton: Skeleton, tracks: dict[int, str]
+) -> list[list[LabelledPose]]:
+    poses: dict[int, list[LabelledPose]] = {id(video): [] for video in labels.videos}
+    orders: dict[int, list[int]] = {}
+    for frame in labels.labeled_frames:
+        for instance in frame.instances:
+            if id(nodes := instance.skeleton) not in orders:
+                orders[id(nodes)] = [nodes.index(name) for name in skeleton.keypoints]
+            points = np.asarray(instance.points)[orders[id(nodes)]]
+            positions = np.where(points["visible"][:, None], points["xy"], np.nan)
+            scores = points["score"] if isinstance(instance, sleap_io.PredictedInstance) else None
+            name = tracks.get(id(instance.track))
+            if name is not None or np.isfinite(positions).any():
+                poses[id(frame.video)].append(
+                    LabelledPose(frame.frame_idx, name, positions, scores)
+                )
+    return [poses[id(video)] for video in labels.videos]

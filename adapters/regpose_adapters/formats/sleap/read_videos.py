@@ -1,0 +1,133 @@
+"""The recordings behind the entries that SLEAP calls videos."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path, PureWindowsPath
+from typing import Any
+
+import numpy as np
+
+from regpose import RegposeError, Tracks
+from regpose.errors import warn
+from regpose_adapters.io.dataset import RecordingOrigin
+from regpose_adapters.io.paths import parts_of
+from regpose_adapters.io.reading.assembly import Part, part_on, video_part
+from regpose_adapters.io.reading.locator import MediaLocator
+from regpose_adapters.io.reading.points import listing
+from regpose_adapters.io.reading.stills import ImageRows, image_parts, on_new_frames, onto_video
+from regpose_adapters.media.embedded import EmbeddedFrames
+from regpose_adapters.media.video.frames import VideoFrames
+
+
+def parts_of_video(
+    video: Any, layers: list[Tracks], path: Path, locator: MediaLocator
+) -> list[Part]:
+    """`layers` are the video's predictions and its labels."""
+    if isinstance(video.filename, list):
+        return _image_parts([str(name) for name in video.filename], layers, path, locator)
+    details, written = video.backend_metadata, str(video.filename)
+    for tracks in layers if "crop" in details and details.get("filename") != "." else []:
+        tracks.positions[...] += details["crop"][:2]  # SLEAP shows such a video cropped
+    found = [path] if details.get("filename") == "." else locator.videos(written)
+    if details.get("dataset") and len(found) == 1:
+        return _embedded_parts(video, found[0], layers, locator)
+    part = video_part(PureWindowsPath(written).stem, written, found, layers, locator)
+    return [_checked_against(part, details.get("source_shape") or details.get("shape"), path)]
+
+
+def _checked_against(part: Part, shape: Sequence[int] | None, path: Path) -> Part:
+    """Compare a video with the size that SLEAP saw: it may have ignored a rotation tag."""
+    frames = part.frames
+    if not isinstance(frames, VideoFrames) or not shape or len(shape) != 4:
+        return part
+    height, width = frames.size_of(0)
+    if (height, width) == tuple(shape[1:3]):
+        return part
+    if (width, height) == tuple(shape[1:3]) and frames.turns % 2:
+        return replace(part, frames=VideoFrames(frames.files[0], turns=0))
+    warn(
+        f"{path} was labelled on a video of {shape[2]} × {shape[1]} pixels, but {frames.files[0]} "
+        f"has {width} × {height}. Check that it is the same video."
+    )
+    return part
+
+
+def _image_parts(
+    images: list[str], layers: list[Tracks], path: Path, locator: MediaLocator
+) -> list[Part]:
+    tracks = _overlaid(layers)
+    if (tracks.frames >= len(images)).any():
+        raise RegposeError(
+            f"{path} labels frame {tracks.frames[-1]} of a list of {len(images)} images. "
+            "Open it in SLEAP, and delete that frame."
+        )
+    numbers = tracks.frames.tolist()
+    rows = on_new_frames(tracks, range(len(numbers)), range(len(numbers)))
+    places = [f"{path}, frame {number}" for number in numbers]
+    return image_parts(ImageRows(rows, [images[n] for n in numbers], places), locator)
+
+
+def _overlaid(layers: list[Tracks]) -> Tracks:
+    predicted, given = layers
+    return predicted.overlaid(given)
+
+
+def _embedded_parts(
+    video: Any, file: Path, layers: list[Tracks], locator: MediaLocator
+) -> list[Part]:
+    source = video
+    while source.source_video is not None:
+        source = source.source_video
+    images = [str(name) for name in source.filename] if isinstance(source.filename, list) else []
+    names = ["/".join(parts_of(image)[-2:]) for image in images]
+    details = video.backend_metadata
+    frames = EmbeddedFrames(
+        file, details["dataset"], details.get("input_format") or "channels_last", names
+    )
+    written = None if images or source is video else str(source.filename)
+    name = (names[0].rpartition("/")[0] if names else PureWindowsPath(written or "").stem) or (
+        file.name.partition(".")[0]
+    )
+    if frames.ordered:
+        return [part_on(name, frames, layers, written)]
+    origin = RecordingOrigin(named_video=written, frame_numbers=dict(enumerate(frames.numbers)))
+    part = Part(name, frames, [_on_stills(tracks, frames) for tracks in layers], origin)
+    found = locator.videos(written) if written else []
+    whole = video_part(name, written or name, found, layers, locator)
+    if not isinstance(whole.frames, VideoFrames):
+        _warn_of_unembedded(layers[-1], frames)
+        return [part]
+    return _on_source_video(part, whole, frames, whole.frames)
+
+
+def _on_source_video(
+    part: Part, whole: Part, stills: EmbeddedFrames, video: VideoFrames
+) -> list[Part]:
+    """The package's points on the video that it was made from, if the pixels agree."""
+    source_frames, *others = onto_video(replace(part, tracks=part.tracks[-1:]), video)
+    numbers = {frame: stills.image_name(index) for index, frame in enumerate(stills.numbers)}
+    as_numbered = all(
+        numbers.get(frame) == image for frame, image in source_frames.origin.images.items()
+    )
+    if (
+        not others
+        and as_numbered
+        and not source_frames.origin.crops
+        and source_frames.frames is video
+    ):
+        return [whole]
+    _warn_of_unembedded(whole.tracks[-1], stills)
+    return [source_frames, *others]
+
+
+def _on_stills(tracks: Tracks, frames: EmbeddedFrames) -> Tracks:
+    _, rows, stills = np.intersect1d(tracks.frames, frames.numbers, return_indices=True)
+    return on_new_frames(tracks, rows, stills)
+
+
+def _warn_of_unembedded(labels: Tracks, frames: EmbeddedFrames) -> None:
+    if absent := np.setdiff1d(labels.frames, frames.numbers).tolist():
+        warn(
+            f"{frames.files[0]} labels the frames {listing(absent)} but does not hold their "
+            "images, so those labels are left out. Put the video beside it to use them."
+        )

@@ -1,0 +1,1 @@
+"""The tidy CSV, with one row per point."""

@@ -1,0 +1,57 @@
+"""The tidy CSV: one row for each point, written a block of frames at a time."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from regpose import Source, Tracks
+from regpose_adapters.io.spreadsheet import name_cell, number_cells
+from regpose_adapters.io.staging import staged_file
+from regpose_adapters.io.writing.clips import Clip
+from regpose_adapters.io.writing.images import image_path
+from regpose_adapters.io.writing.job import ExportReport, Job
+
+HEADER = "video,frame,image,individual,keypoint,x,y,z,confidence,visible,source"
+
+_DECIMALS = 4  # Of tracked points. A person's are written exactly.
+_SOURCES = np.array([source.name.lower() for source in Source], object)
+
+
+def write(job: Job) -> ExportReport:
+    clips = job.clips_with_points
+    total, done, written = sum(len(clip.frames) for clip in clips), 0, 0
+    with (
+        staged_file(job.out, job.options.overwrite, job.sources) as path,
+        path.open("w", encoding="utf-8", newline="") as file,
+    ):
+        file.write(HEADER + "\n")
+        for clip in clips:
+            for block in clip.blocks():
+                tracks = job.tidied(clip, block)
+                file.writelines(_lines(clip, tracks, job.out.parent))
+                written += int(tracks.source.any((1, 2)).sum())
+                done += len(tracks.frames)
+                job.progress("Writing frames", done, total)
+    return ExportReport(job.out, len(clips), written)
+
+
+def _lines(clip: Clip, tracks: Tracks, folder: Path) -> Iterator[str]:
+    at = rows, animals, points = np.nonzero((tracks.source != Source.UNKNOWN) & tracks.owned)
+    video = name_cell(clip.name)
+    frames = [
+        f"{video},{t},{name_cell(image_path(clip, t, folder))}" for t in tracks.frames.tolist()
+    ]
+    exact = tracks.positions[at]
+    positions = np.where(tracks.given[at][:, None], exact, exact.round(_DECIMALS))
+    columns = [
+        np.array(frames, object)[rows],
+        np.array([name_cell(name) for name in tracks.individuals], object)[animals],
+        np.array([name_cell(name) for name in tracks.skeleton.keypoints], object)[points],
+        *(number_cells(axis) for axis in positions.T),
+        *([[""] * len(rows)] if tracks.ndim == 2 else []),
+        number_cells(tracks.confidence[at].astype(np.float64).round(_DECIMALS)),
+        np.array(["False", "True"], object)[tracks.visible[at].astype(np.intp)],
+        _SOURCES[tracks.source[at]],
+    ]
+    return (",".join(row) + "\n" for row in zip(*columns, strict=True))

@@ -1,0 +1,1 @@
+"""ZephIR datasets."""

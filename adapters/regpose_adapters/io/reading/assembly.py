@@ -1,0 +1,116 @@
+"""From what a reader found, recording by recording, to one dataset."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from regpose import Frames, Recording, RegposeError, Skeleton, Source, Tracks
+from regpose_adapters.io.dataset import Dataset, Origin, RecordingOrigin
+from regpose_adapters.io.paths import folded, parts_of
+from regpose_adapters.io.reading.locator import MediaLocator
+from regpose_adapters.io.reading.points import empty_tracks, forget
+from regpose_adapters.media.base import FileFrames
+from regpose_adapters.media.missing import MissingFrames
+
+
+@dataclass(frozen=True)
+class Part:
+    """One recording as a reader found it. Its tracks may mix labels and predictions."""
+
+    name: str
+    frames: Frames
+    tracks: Sequence[Tracks] = ()
+    origin: RecordingOrigin = field(default_factory=RecordingOrigin)
+
+
+def video_part(
+    name: str, written: str, found: Sequence[Path], tracks: Sequence[Tracks], locator: MediaLocator
+) -> Part:
+    """Points on a video that may not be at hand."""
+    try:
+        return part_on(name, locator.open(written, found), tracks, written)
+    except RegposeError as error:
+        count = max((int(each.frames.max(initial=-1)) + 1 for each in tracks), default=0)
+        frames = MissingFrames(str(error), count, ndim=tracks[0].ndim if tracks else 2)
+        return Part(name, frames, tracks, RecordingOrigin(named_video=written))
+
+
+def part_on(name: str, frames: Frames, tracks: Sequence[Tracks], written: str | None) -> Part:
+    video = frames.files[0] if isinstance(frames, FileFrames) and len(frames.files) == 1 else None
+    return Part(name, frames, tracks, RecordingOrigin(video, written))
+
+
+def assemble(
+    parts: Sequence[Part], skeleton: Skeleton, individuals: Sequence[str], origin: Origin
+) -> Dataset:
+    recordings, predictions, origins = [], {}, {}
+    names = unique_names([(part.name, _folders(part)) for part in parts])
+    for name, part in zip(names, parts, strict=True):
+        named = [_renamed(tracks, skeleton, individuals, origin.path) for tracks in part.tracks]
+        labels = _only(named, Source.VERIFIED, Source.HUMAN)
+        if (predicted := _only(named, Source.TRACKED)) is not None:
+            predictions[name] = predicted
+        recordings.append(Recording(name, part.frames, labels))
+        origins[name] = part.origin
+    origin = replace(origin, recordings=origins)
+    return Dataset(skeleton, tuple(individuals), tuple(recordings), predictions, origin=origin)
+
+
+def unique_names(
+    wanted: Sequence[tuple[str, Sequence[str]]], taken: Iterable[str] = ()
+) -> list[str]:
+    """Names that differ even as file names, from (name, the folders above it).
+
+    All that clash gain their folders. If the first kept the plain name, a video added later could
+    take that name, and with it the corrections made on the other.
+    """
+    names, reserved = [name for name, _ in wanted], [folded(name) for name in taken]
+    for depth in range(1, max((len(folders) for _, folders in wanted), default=0) + 1):
+        counts = Counter([*reserved, *map(folded, names)])
+        for at, (name, folders) in enumerate(wanted):
+            if counts[folded(names[at])] > 1 and _folders_help(at, wanted, reserved):
+                names[at] = "-".join([*folders[-depth:], name])
+    used = set(reserved)
+    for at, name in enumerate(list(names)):
+        number = 1
+        while folded(names[at]) in used:
+            names[at] = f"{name}-{(number := number + 1)}"
+        used.add(folded(names[at]))
+    return names
+
+
+def _folders_help(at: int, wanted: Sequence[tuple[str, Sequence[str]]], taken: list[str]) -> bool:
+    name, folders = wanted[at]
+    rivals = (theirs for other, theirs in wanted if folded(other) == folded(name))
+    return folded(name) in taken or any(theirs != folders for theirs in rivals)
+
+
+def _folders(part: Part) -> Sequence[str]:
+    if part.origin.named_video:
+        return parts_of(part.origin.named_video)[:-1]
+    return parts_of(part.frames.image_name(0) or "")[:-2] if len(part.frames) else ()
+
+
+def _renamed(
+    tracks: Tracks, skeleton: Skeleton, individuals: Sequence[str], path: object
+) -> Tracks:
+    if (tracks.skeleton, tracks.individuals) == (skeleton, tuple(individuals)):
+        return tracks
+    empty_tracks(skeleton, individuals, tracks.frames, path)  # checks the limits
+    return tracks.with_names(skeleton, individuals)
+
+
+def _only(layers: Sequence[Tracks], *sources: Source) -> Tracks | None:
+    """The points from these sources, on the frames that have any."""
+    result = None
+    for tracks in layers:
+        wanted = np.isin(tracks.source, sources)
+        rows = np.flatnonzero(wanted.any((1, 2)))
+        if rows.size:
+            kept = tracks.take(rows)
+            forget(kept, ~wanted[rows])
+            result = kept if result is None else result.overlaid(kept)
+    return result

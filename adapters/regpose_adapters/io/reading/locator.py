@@ -1,0 +1,143 @@
+"""Finds the videos and images that labels name, after they have moved or changed systems."""
+
+import os
+from collections import defaultdict, deque
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from regpose import Recording, RegposeError
+from regpose_adapters.io.paths import exists, folded, is_folder, parts_of
+from regpose_adapters.media.base import FileFrames
+from regpose_adapters.media.hdf5 import HDF5_SUFFIXES
+from regpose_adapters.media.images import TIFF_SUFFIXES
+from regpose_adapters.media.opening import open_frames
+from regpose_adapters.media.video.frames import VIDEO_SUFFIXES
+
+RECORDING_SUFFIXES = (*VIDEO_SUFFIXES, *TIFF_SUFFIXES, *HDF5_SUFFIXES)
+WHERE_TO_PUT_IT = "Put it under the project's folder, or add its folder to `search_paths`."
+
+_MOST_ENTRIES = 200_000  # so that labels kept in a home folder do not search the whole disk
+
+
+@dataclass(frozen=True)
+class MediaLocator:
+    """Looks where a path says, then among the project's videos, then by name under the roots."""
+
+    root: Path
+    """What the labels' paths are relative to."""
+    search_paths: Sequence[Path] = ()
+    listed: Sequence[Recording] = ()
+    """The project's own `videos`."""
+    output: Path | None = None
+    """Never searched: an overlay video there may bear its video's name."""
+
+    @property
+    def roots(self) -> list[Path]:
+        return list(dict.fromkeys([self.root, *self.search_paths]))
+
+    def videos(self, written: str) -> list[Path]:
+        """The files that a video's path may mean. More than one means that it is ambiguous."""
+        parts = parts_of(written)
+        if not parts:
+            return []
+        if exists(direct := self.root / written.replace("\\", "/")):
+            return [direct]
+        name = folded(parts[-1])
+        found = [path for path in self._listed_files() if folded(path.name) == name]
+        found = found or self._by_name.get(name, [])
+        best = max((_shared_tail(path, parts) for path in found), default=0)
+        return _distinct([path for path in found if _shared_tail(path, parts) == best])
+
+    def videos_called(self, stem: str) -> list[Path]:
+        """The recordings with this name and any suffix, in the places where videos are kept."""
+        folders = [place for root in self.roots for place in (root / "videos", root)]
+        nearby = [Path(entry.path) for folder in folders for entry in _entries(folder)]
+        suffixes = (*VIDEO_SUFFIXES, *TIFF_SUFFIXES)
+        for paths in (self._listed_files(), [p for p in nearby if p.suffix.lower() in suffixes]):
+            if found := [path for path in paths if folded(path.stem) == folded(stem)]:
+                return _distinct(found)
+        return []
+
+    def open(self, written: str, found: Sequence[Path]) -> FileFrames:
+        """The one recording among those found for a name."""
+        if not found:
+            raise RegposeError(f"The video {written} cannot be found. {WHERE_TO_PUT_IT}")
+        if len(found) > 1:
+            raise RegposeError(
+                f"The video {written} may be {found[0]} or {found[1]}. "
+                "List the right one under `videos` in project.yaml."
+            )
+        for recording in self.listed:
+            frames = recording.frames
+            if isinstance(frames, FileFrames) and same_files(frames.files, found):
+                return frames
+        return open_frames(found[0])
+
+    def folder(self, written: str, images: Sequence[str]) -> Path | None:
+        """The folder that holds any of these images, by ever shorter ends of its written path."""
+        parts, wanted = parts_of(written), {folded(image) for image in images}
+        tails = [parts[start:] for start in range(len(parts))]
+        places = [self.root / written.replace("\\", "/")]
+        places += [root.joinpath(*tail) for tail in tails for root in self.roots]
+        places += [parent.joinpath(*parts) for parent in self.root.parents[:2] if parts]
+        places += [root for root in self.roots if not parts or root.name == parts[-1]]
+        for place in places:
+            if any(folded(entry.name) in wanted for entry in _entries(place)):
+                return Path(os.path.normpath(place))
+        return None
+
+    def _listed_files(self) -> list[Path]:
+        frames = (recording.frames for recording in self.listed)
+        return [f.files[0] for f in frames if isinstance(f, FileFrames) and len(f.files) == 1]
+
+    @cached_property
+    def _by_name(self) -> dict[str, list[Path]]:
+        files = defaultdict(list)
+        for root in self.roots:
+            for entry in self._walk(root):
+                if entry.name.lower().endswith(RECORDING_SUFFIXES):
+                    files[folded(entry.name)].append(Path(entry.path))
+        return files
+
+    def _walk(self, root: Path) -> Iterator[os.DirEntry[str]]:
+        """Files, the nearest first."""
+        folders, count = deque([root]), 0
+        while folders and count < _MOST_ENTRIES:
+            for entry in _entries(folders.popleft()):
+                count += 1
+                if not (is_folder(entry.path) if entry.is_symlink() else entry.is_dir()):
+                    yield entry
+                elif not entry.name.startswith(".") and Path(entry.path) != self.output:
+                    folders.append(Path(entry.path))
+
+
+def same_files(ours: Sequence[Path], theirs: Sequence[Path]) -> bool:
+    if len(ours) != len(theirs):
+        return False
+    return all(a == b or a.resolve() == b.resolve() for a, b in zip(ours, theirs, strict=True))
+
+
+def _entries(folder: Path) -> list[os.DirEntry[str]]:
+    try:
+        with os.scandir(folder) as entries:
+            return sorted(entries, key=lambda entry: entry.name)
+    except (OSError, ValueError):
+        return []
+
+
+def _shared_tail(path: Path, parts: Sequence[str]) -> int:
+    pairs = zip(reversed(path.parts), reversed(parts), strict=False)
+    same = [folded(ours) == folded(theirs) for ours, theirs in pairs]
+    return [*same, False].index(False)
+
+
+def _distinct(paths: Sequence[Path]) -> list[Path]:
+    """Without broken links, and without further copies of one file."""
+    kept: dict[object, Path] = {}
+    for path in filter(exists, paths):
+        with path.open("rb") as file:
+            file.seek((size := path.stat().st_size) // 2)
+            kept.setdefault((size, file.read(2**16)), path)
+    return list(kept.values())

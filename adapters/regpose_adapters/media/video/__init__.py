@@ -1,0 +1,1 @@
+"""Video files, with exact random access."""

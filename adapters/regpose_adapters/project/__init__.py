@@ -1,0 +1,1 @@
+"""The project file: parsing it, creating it, and loading what it names."""

@@ -1,0 +1,175 @@
+"""Writes a commented project.yaml for videos, or for another tool's project."""
+
+import glob
+import itertools
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from regpose import Recording, RegposeError, Settings
+from regpose.errors import warn
+from regpose_adapters.formats.detection import YAML_SUFFIXES, is_footage, label_file
+from regpose_adapters.formats.dlc.read_config import is_dlc_config
+from regpose_adapters.formats.reading import read_labels
+from regpose_adapters.io.dataset import Dataset
+from regpose_adapters.io.paths import absolute, check_exists, path_from
+from regpose_adapters.io.reading.locator import MediaLocator
+from regpose_adapters.io.yaml_file import read_yaml
+from regpose_adapters.media.opening import recording_name
+from regpose_adapters.media.video.frames import VIDEO_SUFFIXES
+from regpose_adapters.project.auxiliary_inputs import AuxiliaryInputs
+from regpose_adapters.project.file import checked_settings
+from regpose_adapters.project.preset_choice import fitting_preset
+from regpose_adapters.project.presets import DEFAULT_PRESET, preset_file
+from regpose_adapters.project.template import project_text
+from regpose_adapters.project.videos import open_videos
+
+PROJECT_FILE = "project.yaml"
+
+_NAMED_BY_FOLDER = re.compile(r"config|annotations|metadata|worldlines|CollectedData.*")
+
+
+@dataclass(frozen=True)
+class NewProject:
+    dataset: Dataset
+    preset: str
+    settings: Settings
+    reason: str | None  # Why that preset, if the files chose it.
+
+
+def is_project_file(path: Path) -> bool:
+    if path.suffix.lower() not in YAML_SUFFIXES or path.is_dir():
+        return False
+    return path.name == PROJECT_FILE or not is_dlc_config(read_yaml(path))
+
+
+def init_project(
+    sources: Sequence[Path],
+    path: Path,
+    *,
+    detections: Path | None = None,
+    preset: str | None = None,
+    axes: str | None = None,
+    overwrite: bool = False,
+) -> NewProject:
+    """Write a project.yaml for videos and at most one set of labels, if they all open."""
+    path, sources = absolute(path), [absolute(source) for source in sources]
+    _check_free(path, overwrite)
+    folder, detections = path.parent, detections and absolute(detections)
+    labels, videos = _sorted_sources(sources)
+    entries = [entry for video in videos for entry in _entries(video, folder)]
+    aids = AuxiliaryInputs(path, {"detections": {"": detections}} if detections else {})
+    settings, reason = _settings(preset or DEFAULT_PRESET, axes), None
+    dataset = _opened(labels, entries, aids, settings)
+    if preset is None:
+        preset, reason = fitting_preset(dataset)
+    if reason:
+        settings = _settings(preset, axes)
+        _recordings(entries, folder, settings)  # Under this method, pages may be slices.
+    if preset.lower().endswith(YAML_SUFFIXES):
+        preset = _written(absolute(Path(preset)), folder)
+    file, table = (_written(each, folder) if each else None for each in (labels, detections))
+    folder.mkdir(parents=True, exist_ok=True)
+    path.write_text(project_text(file, entries, table, preset, settings, axes), encoding="utf-8")
+    return NewProject(dataset, preset, settings, reason)
+
+
+def project_for(source: Path) -> Path:
+    """The project.yaml, under the working directory, that stands for this source."""
+    source = source if is_footage(source) else label_file(source)
+    name = source.parent.name if _NAMED_BY_FOLDER.fullmatch(source.stem) else recording_name(source)
+    for number in itertools.count(1):
+        folder = Path.cwd() / (f"regpose-{name}".removesuffix(".pkg") + f"-{number}" * (number > 1))
+        path = folder / PROJECT_FILE
+        if not path.exists():
+            break
+        if _names_source(path, source):
+            return path
+    new = init_project([source], path)
+    warn(f"Wrote {path} for {source}, which stays as it is. Settings and results live there.")
+    if new.reason:
+        warn(f"Its preset is {new.preset}, because {new.reason}. Change that there if it is wrong.")
+    return path
+
+
+def _check_free(path: Path, overwrite: bool) -> None:
+    if path.exists() and not (path.is_file() and is_project_file(path)):
+        raise RegposeError(
+            f"{path} is there already, and is not a regpose project. Choose another."
+        )
+    if path.exists() and not overwrite:
+        raise RegposeError(f"{path} is there already. Edit it, or give --overwrite to replace it.")
+
+
+def _settings(preset: str, axes: str | None) -> Settings:
+    file = read_yaml(preset_file(preset, Path.cwd(), "--preset"))
+    return checked_settings(file, {"axes": axes} if axes else {}, Path.cwd(), {"axes": "--axes"})
+
+
+def _recordings(entries: Sequence[str], folder: Path, settings: Settings) -> list[Recording]:
+    recordings, problems = open_videos(entries, MediaLocator(folder), settings)
+    if problems:
+        raise RegposeError("\n".join(problems))
+    return recordings
+
+
+def _opened(
+    labels: Path | None, entries: Sequence[str], aids: AuxiliaryInputs, settings: Settings
+) -> Dataset:
+    folder = aids.project.parent
+
+    def labels_on(videos: Sequence[Recording]) -> Dataset:
+        return read_labels(labels, videos=videos, search_paths=[folder]) if labels else Dataset()
+
+    dataset = aids.with_recordings(_recordings(entries, folder, settings), labels_on, bool(entries))
+    dataset = aids.added_to(dataset) if aids.files else dataset
+    if dataset.problems:
+        raise RegposeError("\n".join(dataset.problems))
+    return dataset
+
+
+def _names_source(path: Path, source: Path) -> bool:
+    values = read_yaml(path).values
+    videos = values.get("videos")
+    written = [values.get("labels"), *(videos if isinstance(videos, list) else [videos])]
+    places = (path_from(path.parent, each) for each in written if isinstance(each, str))
+    return any(
+        source.resolve() == (place.parent if "*" in place.name else place).resolve()
+        for place in places
+    )
+
+
+def _sorted_sources(sources: Sequence[Path]) -> tuple[Path | None, list[Path]]:
+    for source in sources:
+        check_exists(source)
+        if is_project_file(source):
+            raise RegposeError(
+                f"{source} is not a DeepLabCut config. If it is a regpose project, it needs no "
+                "`init`. For Lightning Pose, give the label table, CollectedData.csv."
+            )
+    labels = [label_file(source) for source in sources if not is_footage(source)]
+    if len(labels) > 1:
+        raise RegposeError(f"A project has one set of labels. Choose {labels[0]} or {labels[1]}.")
+    return next(iter(labels), None), [source for source in sources if is_footage(source)]
+
+
+def _entries(video: Path, folder: Path) -> list[str]:
+    """The entry for a recording, or patterns for the videos that a folder holds."""
+    inside = video.iterdir() if video.is_dir() else ()
+    suffixes = sorted({path.suffix for path in inside if path.suffix.lower() in VIDEO_SUFFIXES})
+    written = _written(video, folder)
+    return [f"{glob.escape(written)}/*{suffix}" for suffix in suffixes] or [written]
+
+
+def _written(path: Path, folder: Path) -> str:
+    """Relative where the two are near enough to be moved together."""
+    try:
+        relative = Path(os.path.relpath(path, folder))
+    except ValueError:  # on another drive
+        return path.as_posix()
+    apart = (
+        relative.parts.count("..") > 2 or len(Path(os.path.commonpath([path, folder])).parts) < 2
+    )
+    return (path if apart else relative).as_posix()

@@ -1,0 +1,1 @@
+"""Reviewing a project: its current state, and the edits to it. Only re-tracking needs torch."""

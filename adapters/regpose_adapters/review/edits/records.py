@@ -1,0 +1,98 @@
+"""The things that an edit can hold. All are keyed by names, so they outlive a changed source."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import PureWindowsPath
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from regpose.core.frames import Frames
+from regpose.core.tracks import Source
+from regpose.postprocessing.swaps import Pair
+
+Place = int | str
+"""A frame's number, or its file's name where it is a file of its own."""
+
+
+class PointEdit(NamedTuple):
+    """One point as a person left it. `Source.UNKNOWN` withdraws the label that it had."""
+
+    place: Place
+    individual: str
+    keypoint: str
+    source: Source
+    visible: bool = False
+    position: tuple[float, ...] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class SwapEdit:
+    """A `Swap`, with places for frame numbers."""
+
+    pairs: tuple[Pair, ...]
+    places: Sequence[Place]
+    positions: NDArray[np.float32]
+
+
+@dataclass(frozen=True)
+class Names:
+    """The keypoints and animals that were added to the source's, and all edges and pairs."""
+
+    keypoints: Sequence[str] = ()
+    individuals: Sequence[str] = ()
+    edges: Sequence[Sequence[str]] = ()
+    symmetries: Sequence[Sequence[str]] = ()
+    discovered: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    """The recordings that were edited under names of their own, each with its skeleton's fields."""
+
+
+@dataclass(frozen=True)
+class Change:
+    """What one action does to one recording."""
+
+    recording: str
+    points: Sequence[PointEdit] = ()
+    swaps: Sequence[SwapEdit] = ()
+    rejected: Sequence[Place] = ()  # frames that were clicked out of a contact sheet
+
+
+class Action(NamedTuple):
+    """One step of the undo history, with the frame on which it was taken."""
+
+    id: int
+    description: str
+    recording: str | None
+    place: Place | None
+
+
+class Places:
+    """Translates between a recording's frame numbers and the places that edits are kept under."""
+
+    def __init__(self, images: Sequence[str | None] | None, count: int | None = None) -> None:
+        # A Windows path reads both kinds of slash.
+        self._names = [PureWindowsPath(image or "").name for image in images or ()]
+        if len(set(self._names)) < len(self._names):  # images of one name, from several folders
+            self._names = [(image or "").replace("\\", "/") for image in images or ()]
+        self._numbers = {name: number for number, name in enumerate(self._names) if name}
+        self._count = count
+
+    @classmethod
+    def of(cls, frames: Frames) -> Self:
+        count = len(frames)
+        named = count > 0 and frames.image_name(0) is not None
+        return cls([frames.image_name(i) for i in range(count)] if named else None, count)
+
+    def place(self, frame: int) -> Place:
+        return self._names[frame] if self._numbers else int(frame)
+
+    def frame(self, place: Place) -> int | None:
+        """None when the recording no longer holds that place."""
+        if isinstance(place, str):
+            return self._numbers.get(place)
+        past_the_end = self._count is not None and place >= self._count
+        return None if self._numbers or past_the_end else place
+
+    def frames(self, places: Iterable[Place]) -> list[int]:
+        return sorted({frame for place in places if (frame := self.frame(place)) is not None})

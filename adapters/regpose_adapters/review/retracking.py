@@ -1,0 +1,72 @@
+"""Tracking again around a correction, with the model as it was last fitted."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from regpose import Tracks, engine
+from regpose.progress import Progress, no_progress
+from regpose.sampling.review_queue import bad_segment, reach_of
+from regpose_adapters.results import results_stamp
+from regpose_adapters.review.patches import Patch
+from regpose_adapters.review.workspace import Workspace
+from regpose_adapters.running import load_model
+from regpose_adapters.running.models import path_of_model_behind
+
+if TYPE_CHECKING:
+    from regpose.engine.method import Model
+
+_MARGIN = 15  # frames beyond the bad segment: errors often start before confidence drops
+
+
+def segment_to_retrack(workspace: Workspace, recording: str, frame: int) -> range:
+    """The frames that a correction of this one should help."""
+    frames = workspace.sources.recording(recording).frames
+    if not frames.ordered:
+        return range(frame, frame + 1)
+    bad = bad_segment(workspace.tracks(recording, reach_of(frame, len(frames))), frame)
+    return range(max(bad.start - _MARGIN, 0), min(bad.stop + _MARGIN, len(frames)))
+
+
+def model_stamp(workspace: Workspace, recording: str) -> tuple[Path, int] | None:
+    """None where there is no model to track with, as for tracks that were discovered."""
+    try:
+        path = path_of_model_behind(workspace.project, recording)
+        return (path, path.stat().st_mtime_ns) if path else None
+    except OSError:
+        return None
+
+
+def first_with_results(workspace: Workspace) -> str | None:
+    names = workspace.recording_names
+    return next((name for name in names if results_stamp(workspace.project, name)), None)
+
+
+def warm_up(workspace: Workspace, recording: str) -> None:
+    """Load imports, weights and compiled code before the first correction needs them."""
+    middle = len(workspace.sources.recording(recording).frames) // 2
+    _retracked(workspace, recording, range(middle, middle + 1), no_progress)
+
+
+def retrack(workspace: Workspace, recording: str, frames: range, progress: Progress) -> None:
+    """Track `frames` again with the present labels fixed, and show that from now on."""
+    stamp, (last, _) = results_stamp(workspace.project, recording), workspace.store.history()
+    if stamp is None or last is None:
+        return
+    tracks = _retracked(workspace, recording, frames, progress)
+    if tracks is not None and stamp == results_stamp(workspace.project, recording):
+        workspace.patches.add(recording, stamp, Patch(last.id, tracks))
+
+
+def _retracked(workspace: Workspace, name: str, frames: range, progress: Progress) -> Tracks | None:
+    model: Model | None = workspace.cached(
+        "model", model_stamp(workspace, name), lambda: load_model(workspace.project, name)
+    )
+    recording = workspace.recording(name)
+    around = range(max(frames.start - 1, 0), min(frames.stop + 1, len(recording.frames)))
+    names = workspace.stored_names(name)
+    if model is None or names is None:
+        return None
+    current = workspace.tracks(name, around).with_names(names.skeleton, names.individuals)
+    return engine.retrack(model, recording, frames, current, progress).on_frames(frames)

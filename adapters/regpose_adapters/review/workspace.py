@@ -1,0 +1,221 @@
+"""The project as it stands now: results, then re-tracked segments, swaps and labels on top."""
+
+import threading
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from regpose import Recording, RegposeError, Skeleton, Source, Tracks
+from regpose.errors import warn
+from regpose.postprocessing.swaps import Swap
+from regpose_adapters.io.dataset import Dataset
+from regpose_adapters.project.project import Project, open_project
+from regpose_adapters.results import read_results, result_header, result_problem, results_stamp
+from regpose_adapters.results.fingerprints import digest
+from regpose_adapters.results.hdf5 import DamagedFile
+from regpose_adapters.review.display import DisplayFrames
+from regpose_adapters.review.edits.apply import edited_labels, resolved_swap, with_names
+from regpose_adapters.review.edits.records import Names, Places
+from regpose_adapters.review.edits.store import EditStore
+from regpose_adapters.review.patches import Patch, Patches
+
+Value = TypeVar("Value")
+
+
+@dataclass(frozen=True)
+class _History:
+    """The edits that are active at one revision."""
+
+    names: Names | None
+    actions: set[int]
+    revisions: dict[str, tuple[int, int]]
+
+
+class Workspace:
+    """Safe to share between threads. It notices what other processes store."""
+
+    def __init__(self, project: Project) -> None:
+        self.store = EditStore(project.path)
+        self._cache: dict[Hashable, tuple[object, Any]] = {}
+        self._loads = 0
+        self._loading, self._reading_whole = threading.Lock(), threading.Lock()
+        self._load(project)
+
+    def reload(self) -> None:
+        """Read project.yaml and the source labels again."""
+        self._load(open_project(self.project.path))
+
+    @property
+    def recording_names(self) -> list[str]:
+        return [recording.name for recording in self.sources.recordings]
+
+    def named(self) -> Dataset:
+        """The sources with the names that were added in review, but without its labels."""
+        names = self._history().names
+        return self.cached("named", names, lambda: with_names(self.sources, names))
+
+    def dataset(self) -> Dataset:
+        """The sources with all edits."""
+        recordings = tuple(self.recording(name) for name in self.recording_names)
+        return replace(self.named(), recordings=recordings)
+
+    def recording(self, name: str) -> Recording:
+        def edited() -> Recording:
+            own = self.named().recording(name)
+            return replace(own, labels=edited_labels(self.store, self.named(), own))
+
+        return self.cached(("recording", name), self._edit_version(name), edited)
+
+    def places(self, name: str) -> Places:
+        frames = self.sources.recording(name).frames
+        return self.cached(("places", name), None, lambda: Places.of(frames))
+
+    def images(self, name: str) -> DisplayFrames:
+        """Only the recording that was asked for last keeps its frames in memory."""
+        frames = self.sources.recording(name).frames
+        return self.cached("images", name, lambda: DisplayFrames(frames))
+
+    def rejected(self, name: str) -> list[int]:
+        places = self.store.rejected(name)
+        return self.places(name).frames(places) if places else []
+
+    def is_tracked(self, name: str) -> bool:
+        return results_stamp(self.project, name) is not None or name in self.sources.predictions
+
+    def stored_names(self, name: str) -> Tracks | None:
+        """Tracks with no frames, under the names that the stored results have."""
+        return read_results(self.project, name, range(0))
+
+    def own_names(self, name: str) -> Tracks | None:
+        """Tracks with no frames, under a discovered recording's names. None for any other."""
+
+        def names() -> Tracks | None:
+            header = result_header(self.project, name)
+            results = self.stored_names(name) if header and header.own_names else None
+            return self.dataset().own_names(name, results)
+
+        version = self._edit_version(name), results_stamp(self.project, name)
+        return self.cached(("own names", name), version, names)
+
+    def labels(self, name: str) -> Tracks | None:
+        """Under all the recording's names, so that what a frame still lacks can be counted."""
+        labels, own = self.recording(name).labels, self.own_names(name)
+        return labels.with_names(own.skeleton, own.individuals) if labels and own else labels
+
+    def problem(self, name: str) -> str | None:
+        """Why the recording's stored results are missing or out of date."""
+        return result_problem(self.project, self.dataset(), name)
+
+    def version(self, name: str) -> str:
+        """Changes whenever `tracks` would give another answer."""
+        stamp = results_stamp(self.project, name)
+        patches = [patch.action for patch in self.patches_in_force(name)]
+        return digest(self._loads, repr(self._edit_version(name)), stamp, patches)
+
+    def project_version(self) -> str:
+        """Changes whenever any recording's does. It is cheap for hundreds of them."""
+        stamps = [results_stamp(self.project, name) for name in self.recording_names]
+        return digest(self._loads, self.store.revision(), stamps, self.patches.added)
+
+    def patches_in_force(self, name: str) -> list[Patch]:
+        actions = self._history().actions
+        patches = self.patches.of(name, results_stamp(self.project, name))
+        return [patch for patch in patches if patch.action in actions]
+
+    def tracks(self, name: str, frames: range | None = None) -> Tracks:
+        """A row for every frame, or for each of `frames`, under the project's present names."""
+        recording = self.recording(name)
+        frames = range(len(recording.frames)) if frames is None else frames
+        tracks = self._tracked(name, frames)
+        if recording.labels is None:
+            return tracks
+        labels = _within(recording.labels, frames)
+        return tracks.overlaid(labels.with_names(tracks.skeleton, tracks.individuals))
+
+    def overview(self, name: str) -> Tracks:
+        """All of `tracks`, not to be changed. The timeline and the lists share one reading."""
+        with self._reading_whole:
+            return self.cached("overview", (name, self.version(name)), lambda: self.tracks(name))
+
+    def _tracked(self, name: str, frames: range) -> Tracks:
+        """Return the tracks without the labels: results, re-tracked segments and swaps."""
+        tracks = self._results(name, frames)
+        for patch in self.patches_in_force(name):
+            if len((chunk := _within(patch.tracks, frames)).frames):
+                _paste(chunk.with_names(tracks.skeleton, tracks.individuals), tracks)
+        # Results contain the labels that they were made with. Demote any that were since removed.
+        tracks.confidence[tracks.given] = 0
+        tracks.source[tracks.given] = Source.TRACKED
+        for swap in self._swaps(name):
+            tracks = swap.applied_to(tracks)
+        return tracks
+
+    def cached(self, key: Hashable, version: object, compute: Callable[[], Value]) -> Value:
+        """The last value under this key, unless the version or the sources have changed."""
+        version = self._loads, version
+        held = self._cache.get(key)
+        if held is None or held[0] != version:
+            held = self._cache[key] = version, compute()
+        return held[1]
+
+    def _load(self, project: Project) -> None:
+        sources = project.load_sources()
+        if not sources.recordings:
+            raise RegposeError(
+                "\n".join(sources.problems)
+                or f"{project.path} names no recording. Add one under `videos`."
+            )
+        with self._loading:
+            self.project, self.sources, self.patches = project, sources, Patches(project.output)
+            self._loads += 1
+
+    def _history(self) -> _History:
+        store = self.store
+        return self.cached(
+            "history",
+            store.revision(),
+            lambda: _History(store.names(), store.actions_in_force(), store.revisions()),
+        )
+
+    def _edit_version(self, name: str) -> tuple[Names | None, tuple[int, int] | None]:
+        history = self._history()
+        return history.names, history.revisions.get(name)
+
+    def _swaps(self, name: str) -> list[Swap]:
+        return self.cached(
+            ("swaps", name),
+            self._edit_version(name),
+            lambda: [resolved_swap(edit, self.places(name)) for edit in self.store.swaps(name)],
+        )
+
+    def _results(self, name: str, frames: range) -> Tracks:
+        """Our results, or else another tool's predictions, or else nothing."""
+        dataset = self.named()
+        skeleton, ndim = dataset.skeleton or Skeleton(()), dataset.recording(name).frames.ndim
+        individuals = dataset.individuals
+        try:
+            results = read_results(self.project, name, frames)
+        except DamagedFile as error:
+            warn(str(error))
+            results = None
+        results = results or dataset.predictions.get(name)
+        if own := self.own_names(name):
+            skeleton, individuals = own.skeleton, own.individuals
+        if results is None or results.ndim != ndim:
+            return Tracks.empty(skeleton, individuals, frames, ndim)
+        if self.project.settings.animals:  # the tracker may have found more than are labelled
+            individuals = tuple(dict.fromkeys(individuals + results.individuals))
+        return results.on_frames(frames).with_names(skeleton, individuals)
+
+
+def _within(tracks: Tracks, frames: range) -> Tracks:
+    return tracks.take(slice(*np.searchsorted(tracks.frames, [frames.start, frames.stop])))
+
+
+def _paste(chunk: Tracks, tracks: Tracks) -> None:
+    """Overwrite rows in place: a copy of an hour's tracks for each patch would take too long."""
+    rows = np.searchsorted(tracks.frames, chunk.frames)
+    for field in ("positions", "confidence", "visible", "source"):
+        getattr(tracks, field)[rows] = getattr(chunk, field)

@@ -1,1 +1,0 @@
-"""A project as a person sees and changes it while reviewing. Only re-tracking needs torch."""

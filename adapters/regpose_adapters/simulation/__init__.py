@@ -1,0 +1,1 @@
+"""Simulated recordings, written to disk as projects."""

@@ -1,0 +1,1 @@
+"""The data model: skeletons, tracks, frames and labels."""

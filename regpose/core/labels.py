@@ -1,0 +1,90 @@
+"""The labels as the settings narrow them, split into cohorts that each get a model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from regpose.core.frames import Recording
+from regpose.core.skeleton import SCENE, Skeleton
+from regpose.core.tracks import Source, Tracks
+from regpose.imaging.geometry import Flags, Floats
+from regpose.settings import Settings, for_recording, frame_numbers
+
+
+@dataclass(frozen=True)
+class KeypointGroup:
+    """Individuals that share keypoints: the animals, or the scene with its unique points."""
+
+    skeleton: Skeleton
+    individuals: tuple[str, ...]
+
+    def part_of(self, tracks: Tracks) -> Tracks:
+        return tracks.with_names(self.skeleton, self.individuals)
+
+
+def keypoint_groups(skeleton: Skeleton, individuals: tuple[str, ...]) -> list[KeypointGroup]:
+    if not skeleton.unique:
+        return [KeypointGroup(skeleton, individuals)]
+    shared = [name for name in skeleton.keypoints if name not in skeleton.unique]
+    animals = KeypointGroup(narrowed(skeleton, shared), tuple(n for n in individuals if n != SCENE))
+    scene = KeypointGroup(Skeleton(skeleton.unique), tuple(n for n in individuals if n == SCENE))
+    return [group for group in (animals, scene) if group.individuals and group.skeleton.keypoints]
+
+
+def narrowed(skeleton: Skeleton, keypoints: list[str] | None) -> Skeleton:
+    """The skeleton with only these keypoints, in its own order."""
+    kept = set(skeleton.keypoints if keypoints is None else keypoints)
+    return Skeleton(
+        tuple(name for name in skeleton.keypoints if name in kept),
+        tuple(pair for pair in skeleton.edges if kept.issuperset(pair)),
+        tuple(pair for pair in skeleton.symmetries if kept.issuperset(pair)),
+        tuple(name for name in skeleton.unique if name in kept),
+    )
+
+
+def ignored_frames(recording: Recording, settings: Settings) -> Flags:
+    ignored = np.zeros(len(recording.frames), bool)
+    listed = for_recording(settings.ignore_frames, recording.name) or []
+    ignored[list(frame_numbers(listed, len(ignored)))] = True
+    return ignored
+
+
+def working_labels(recording: Recording, settings: Settings) -> Tracks | None:
+    """The labelled frames that tracking may use; None if there is none."""
+    if (labels := recording.labels) is None:
+        return None
+    skeleton = narrowed(labels.skeleton, settings.keypoints)
+    labels = labels.with_names(skeleton, labels.individuals)
+    used = np.asarray(labels.given.any((1, 2)))
+    if used.any():
+        used &= ~ignored_frames(recording, settings)[labels.frames]
+    if (chosen := for_recording(settings.reference_frames, recording.name)) is not None:
+        used &= np.isin(labels.frames, list(frame_numbers(chosen, len(recording.frames))))
+    return labels.take(used) if used.any() else None
+
+
+def with_labels(tracks: Tracks, recording: Recording) -> Tracks:
+    """A person's points replace the tracker's. A hidden one keeps the tracker's best guess."""
+    if recording.labels is None:
+        return tracks
+    labels = recording.labels.with_names(tracks.skeleton, tracks.individuals)
+    labels = labels.take(np.isin(labels.frames, tracks.frames))
+    rows, given = np.searchsorted(tracks.frames, labels.frames), labels.given
+    # An animal that is not there yet, or has gone, gets no rows for being marked hidden.
+    given &= ((tracks.source[rows] != Source.UNKNOWN) | labels.placed).any(2, keepdims=True)
+    placed = labels.placed[..., None]
+    tracks.positions[rows] = np.where(placed, labels.positions, tracks.positions[rows])
+    tracks.confidence[rows] = np.where(labels.placed, 1, tracks.confidence[rows])
+    tracks.visible[rows] = np.where(given, labels.placed, tracks.visible[rows])
+    tracks.source[rows] = np.where(given, labels.source, tracks.source[rows])
+    return tracks
+
+
+def reference_animals(labels: Tracks) -> Flags:
+    """(frames, individuals): the animals labelled fully enough to learn and to track from."""
+    keypoints = labels.source.shape[2]
+    return (labels.placed.sum(2) >= min(2, keypoints)) & (labels.given.mean(2) >= 0.5)
+
+
+def placed_positions(labels: Tracks) -> Floats:
+    return np.where(labels.placed[..., None], labels.positions, np.nan)

@@ -1,0 +1,34 @@
+"""Unfinished tracks that also carry what their method needs in order to resume."""
+
+from dataclasses import dataclass, field, fields
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from regpose.core.tracks import Tracks
+
+
+@dataclass(frozen=True, eq=False)
+class StatefulTracks(Tracks):
+    """A chunk of tracks with one more number per point, which checkpoints store."""
+
+    state: NDArray[np.float32] = field(default_factory=lambda: np.empty(0, np.float32))
+    """(frames, individuals, keypoints). Only the method knows its meaning."""
+
+    _POINT_FIELDS: ClassVar[tuple[str, ...]] = (*Tracks._POINT_FIELDS, "state")
+
+    def __post_init__(self) -> None:
+        if not self.state.size:
+            object.__setattr__(self, "state", np.zeros(np.shape(self.source), np.float32))
+        super().__post_init__()
+
+
+def state_of(tracks: Tracks) -> NDArray[np.float32]:
+    if not isinstance(tracks, StatefulTracks):
+        raise TypeError("These tracks are finished, and no longer hold the method's state.")
+    return tracks.state
+
+
+def without_state(tracks: Tracks) -> Tracks:
+    return Tracks(*(getattr(tracks, each.name) for each in fields(Tracks)))

@@ -1,0 +1,109 @@
+"""The steps of a run, dispatched to the method that the settings name."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from numpy.typing import NDArray
+
+from regpose.core.frames import Recording
+from regpose.core.tracks import Tracks
+from regpose.engine.executor import Discovery, Executor
+from regpose.engine.method import Discoverer, Model, Propagator
+from regpose.engine.registry import METHODS, method_of, unused_settings
+from regpose.engine.segments import Segment
+from regpose.engine.serialization import Arrays, pack_model, unpack_model
+from regpose.errors import RegposeError, warn
+from regpose.progress import Progress, no_progress
+from regpose.settings import Settings
+
+
+def validate(recordings: Sequence[Recording], settings: Settings) -> None:
+    """Raise RegposeError if these recordings cannot be tracked from their labels."""
+    _propagator(settings).validate(recordings, settings)
+
+
+def fit(
+    recordings: Sequence[Recording], settings: Settings, progress: Progress = no_progress
+) -> Model:
+    """Validate the recordings, and learn from their labels."""
+    validate(recordings, settings)
+    _warn_of_unused(settings)
+    return _propagator(settings).fit(recordings, settings, progress)
+
+
+def dump_model(model: Model) -> Arrays:
+    return pack_model(model.state(), model.settings.method)
+
+
+def load_model(arrays: Mapping[str, NDArray[Any]], settings: Settings) -> Model:
+    """Reverse `dump_model`, of this release or an earlier one."""
+    state = unpack_model(arrays, settings.method, method_of(settings).model_version)
+    return _propagator(settings).load(state, settings)
+
+
+def lacks_backbone(model: Model) -> bool:
+    """Whether the model was fitted without pretrained weights that its settings ask for."""
+    return getattr(model, "lacks_backbone", False)
+
+
+def plan_segments(recording: Recording, settings: Settings) -> list[Segment]:
+    return _propagator(settings).plan_segments(recording, settings)
+
+
+def track_segment(
+    model: Model, recording: Recording, segment: Segment, done: Tracks | None = None
+) -> Iterator[Tracks]:
+    return _propagator(model.settings).track_segment(model, recording, segment, done)
+
+
+def finalize(model: Model, recording: Recording, chunks: Sequence[Tracks]) -> Tracks:
+    return _propagator(model.settings).finalize(model, recording, chunks)
+
+
+def retrack(
+    model: Model,
+    recording: Recording,
+    frames: range,
+    current: Tracks,
+    progress: Progress = no_progress,
+) -> Tracks:
+    return _propagator(model.settings).retrack(model, recording, frames, current, progress)
+
+
+def validate_discovery(recording: Recording, settings: Settings) -> None:
+    """Raise RegposeError if this recording cannot be tracked without labels."""
+    _discoverer(settings).validate_discovery(recording, settings)
+
+
+def discover(recording: Recording, settings: Settings, executor: Executor) -> Discovery:
+    """Validate the recording, then find the objects in it and track them."""
+    validate_discovery(recording, settings)
+    _warn_of_unused(settings)
+    return _discoverer(settings).discover(recording, settings, executor)
+
+
+def _propagator(settings: Settings) -> Propagator[Any]:
+    if (load := method_of(settings).propagator) is None:
+        raise RegposeError(
+            f"The preset {settings.method} learns nothing from labels. Run `regpose discover`."
+        )
+    return load()
+
+
+def _discoverer(settings: Settings) -> Discoverer:
+    if (load := method_of(settings).discoverer) is None:
+        *others, last = (name for name, spec in METHODS.items() if spec.discoverer)
+        raise RegposeError(
+            f"The method '{settings.method}' needs labels. Label some frames and run `regpose "
+            f"propagate`, or set `preset` in project.yaml to {', '.join(others)} or {last}."
+        )
+    return load()
+
+
+def _warn_of_unused(settings: Settings) -> None:
+    if names := unused_settings(settings):
+        listed = ", ".join(f"`{name}`" for name in names)
+        warn(
+            f"The method '{settings.method}' does not use {listed}. "
+            "Remove it from the settings, or check the `preset`."
+        )

@@ -1,0 +1,1 @@
+"""Image preprocessing, filters, geometry and assignment, shared by the methods."""

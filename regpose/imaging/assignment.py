@@ -1,0 +1,19 @@
+"""Optimal assignment over a sparse set of candidate pairs."""
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from regpose.imaging.geometry import Flags, Floats, Indices
+
+
+def best_pairs(rows: Indices, columns: Indices, gains: Floats) -> Flags:
+    """Of distinct pairs, those that gain most in all while no row or column is used twice."""
+    chosen = (np.bincount(rows)[rows] == 1) & (np.bincount(columns)[columns] == 1)
+    if (contested := np.flatnonzero(~chosen)).size:
+        at = tuple(np.unique(side[contested], return_inverse=True)[1] for side in (rows, columns))
+        table = np.zeros((at[0].max() + 1, at[1].max() + 1))
+        table[at] = gains[contested]
+        taken = np.zeros(table.shape, bool)
+        taken[linear_sum_assignment(table, maximize=True)] = True
+        chosen[contested] = taken[at]
+    return chosen

@@ -1,0 +1,1 @@
+"""The tracking methods, one per folder. No method imports another."""

@@ -1,0 +1,35 @@
+"""The detections of one frame."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from regpose.imaging.geometry import Floats
+from regpose.methods.nuclei.peaks import DoGResponse
+
+
+@dataclass(frozen=True, eq=False)
+class Spots:
+    """One frame's detections, in spot widths. Most of the faint ones are noise."""
+
+    points: Floats  # (spots, ndim)
+    variance: Floats  # of each position
+    odds: Floats  # odds that each is a cell
+
+    @cached_property
+    def tree(self) -> KDTree:
+        return KDTree(self.points)
+
+
+@dataclass(frozen=True, eq=False)
+class FrameDetections:
+    spots: Spots
+    dog: DoGResponse | None = None  # None where only the detections are at hand
+
+    def brightness(self, points: Floats) -> Floats:
+        """Return the signal-to-noise ratio at the points, floored at 1."""
+        if self.dog is None:
+            return np.ones(len(points))
+        return np.maximum(self.dog.height_at(points * self.dog.sigma), 1)

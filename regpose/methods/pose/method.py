@@ -1,0 +1,66 @@
+"""The pose method's `Propagator`.
+
+The steps that need torch import it when they are called, so that a run with nothing to do is quick.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+from regpose.core.frames import Recording
+from regpose.core.tracks import Tracks
+from regpose.engine.checks import check_labels_and_settings
+from regpose.engine.segments import Segment, anchor_frames
+from regpose.engine.serialization import ModelState
+from regpose.errors import RegposeError
+from regpose.methods.pose.segments import plan_segments as plan_segments
+from regpose.progress import Progress
+from regpose.settings import Settings
+
+if TYPE_CHECKING:
+    from regpose.methods.pose.model import PoseModel
+
+
+def validate(recordings: Sequence[Recording], settings: Settings) -> None:
+    """Raise RegposeError if the job cannot run. Recordings with no labels are not opened."""
+    check_labels_and_settings(recordings, settings)
+    if not any(anchor_frames(recording, settings).size for recording in recordings):
+        raise RegposeError(
+            "No frame can serve as a reference. Label at least half the keypoints of one animal, "
+            "in a frame that the settings `reference_frames` and `ignore_frames` allow."
+        )
+
+
+def fit(recordings: Sequence[Recording], settings: Settings, progress: Progress) -> PoseModel:
+    from regpose.methods.pose import fitting
+
+    return fitting.fit(recordings, settings, progress)
+
+
+def load(state: ModelState, settings: Settings) -> PoseModel:
+    from regpose.methods.pose import storage
+
+    return storage.load(state, settings)
+
+
+def track_segment(
+    model: PoseModel, recording: Recording, segment: Segment, done: Tracks | None
+) -> Iterator[Tracks]:
+    from regpose.methods.pose.tracking import recording as tracking
+
+    return tracking.track_segment(model, recording, segment, done)
+
+
+def finalize(model: PoseModel, recording: Recording, chunks: Sequence[Tracks]) -> Tracks:
+    from regpose.methods.pose.tracking import recording as tracking
+
+    return tracking.finalize(model, recording, chunks)
+
+
+def retrack(
+    model: PoseModel, recording: Recording, frames: range, current: Tracks, progress: Progress
+) -> Tracks:
+    from regpose.methods.pose.tracking import recording as tracking
+
+    return tracking.retrack(model, recording, frames, current, progress)

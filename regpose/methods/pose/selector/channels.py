@@ -1,0 +1,87 @@
+"""The selector's input channels: classical detectors, and a frozen backbone's features."""
+
+from functools import lru_cache
+
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from regpose.nn.backbone import WIDTHS, Backbone
+
+TEMPLATE_CELLS = 9
+"""A template's width, in the cells of a view at half size."""
+
+Layout = list[dict[str, int]]
+"""For strides 4, 8 and 16: each detector's name and its number of channels, in order."""
+
+_CLASSICAL = {"raw": 4, "Richardson-Lucy": 4, "Laplacian of Gaussian": 4, "ridge": 4}
+
+
+def channel_layout(templates: int, *, backbone: bool) -> Layout:
+    layout = [dict(_CLASSICAL) if level == 0 or not backbone else {} for level in range(3)]
+    if templates:
+        layout[0]["descriptor correlation"] = templates
+    if backbone:
+        for level, width in zip(layout, WIDTHS, strict=True):
+            level["ImageNet features"] = width
+    return layout
+
+
+def input_channels(images: Tensor, templates: Tensor, backbone: Backbone | None) -> list[Tensor]:
+    """The channels of (batch, 1, y, x) images, as `channel_layout` lists them."""
+    half = halved(images)
+    levels = [[_classical(half)], [], []]
+    if len(templates):
+        levels[0].append(_correlation(half, templates))
+    if backbone is None:
+        quarter = halved(half)
+        levels[1:] = [_classical(quarter)], [_classical(halved(quarter))]
+    else:
+        for level, features in zip(levels, backbone(images), strict=True):
+            level.append(features)
+    last = torch.channels_last
+    return [torch.cat([part.contiguous(memory_format=last) for part in each], 1) for each in levels]
+
+
+def halved(images: Tensor) -> Tensor:
+    return _blurred(images, 0.8, stride=2)
+
+
+def _classical(images: Tensor) -> Tensor:
+    """Four detectors, with each 2 × 2 pixels laid out as channels so that no detail is lost."""
+    smooth = functional.pad(_blurred(images, 1.0), (1, 1, 1, 1), mode="replicate")
+    centre = smooth[..., 1:-1, 1:-1]
+    xx = smooth[..., 1:-1, 2:] + smooth[..., 1:-1, :-2] - 2 * centre
+    yy = smooth[..., 2:, 1:-1] + smooth[..., :-2, 1:-1] - 2 * centre
+    slope_y = smooth[..., 2:, :] - smooth[..., :-2, :]
+    xy = (slope_y[..., 2:] - slope_y[..., :-2]) / 4
+    ridge = torch.hypot(xx - yy, 2 * xy)  # the gap between the Hessian's eigenvalues
+    detectors = torch.cat([images, _richardson_lucy(images), xx + yy, ridge], 1)
+    return functional.pixel_unshuffle(detectors, 2)
+
+
+def _richardson_lucy(images: Tensor, rounds: int = 2) -> Tensor:
+    estimate = observed = images.clamp(min=0) + 0.01
+    for _ in range(rounds):
+        estimate = estimate * _blurred(observed / _blurred(estimate, 1.0), 1.0)
+    return estimate
+
+
+def _correlation(images: Tensor, templates: Tensor) -> Tensor:
+    """How well each keypoint's mean look correlates with every second place."""
+    variance = _blurred(images.square(), 2.5, 2) - _blurred(images, 2.5, 2).square()
+    padded = functional.pad(images, (TEMPLATE_CELLS // 2,) * 4, mode="replicate")
+    return functional.conv2d(padded, templates, stride=2) / (variance.clamp(min=0) + 1e-4).sqrt()
+
+
+def _blurred(images: Tensor, sigma: float, stride: int = 1) -> Tensor:
+    """A Gaussian blur as two matrix products, far quicker than a one-channel convolution."""
+    rows, columns = (_blur_matrix(n, sigma, stride, images.device) for n in images.shape[-2:])
+    return rows @ images @ columns.T
+
+
+@lru_cache(maxsize=64)
+def _blur_matrix(size: int, sigma: float, stride: int, device: torch.device) -> Tensor:
+    gaps = (torch.arange(size) - torch.arange(0, size, stride)[:, None]) / sigma
+    weights = (-gaps.square() / 2).exp() * (gaps.abs() <= 3)
+    return (weights / weights.sum(1, keepdim=True)).to(device)

@@ -1,0 +1,1 @@
+"""Tracking with a fitted pose model, through videos and through stills."""

@@ -1,0 +1,113 @@
+"""Keeping each name on its animal through a whole video.
+
+The tracker follows *slots*: unbroken paths that need not bear the right name. Here the segments'
+slots are joined end to end, and then named after the labels, or else after their looks.
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from regpose.core.labels import placed_positions
+from regpose.core.tracks import Tracks
+from regpose.errors import warn
+from regpose.imaging.geometry import Floats, Indices
+from regpose.methods.pose.model import GroupModel
+from regpose.methods.pose.tracking.context import RecordingContext
+from regpose.methods.pose.tracking.detection import gap
+
+_LOYALTY = 0.1  # body sizes by which another pairing must win before a name moves
+_DOUBTED_FRAMES = 5  # on each side of a swap
+_PORTRAITS = 15
+
+
+def match_poses(model: GroupModel, wanted: Floats, offered: Floats) -> Indices:
+    """For each of the `wanted` poses, which `offered` one it is. Poses may be wholly NaN."""
+    gaps = gap(model, wanted[:, None], offered) / model.body.size
+    costs = np.nan_to_num(np.minimum(gaps, 3), nan=1.0) + _LOYALTY * (1 - np.eye(len(wanted)))
+    return linear_sum_assignment(costs)[1]
+
+
+def join_slots(context: RecordingContext, tracks: Tracks, seams: Sequence[int]) -> None:
+    """Reorder the animals from each seam on, so that they go on from where they were before it."""
+    rows = sorted({*np.searchsorted(tracks.frames, seams).tolist(), len(tracks.frames)} - {0})
+    for start, stop in pairwise(rows):
+        before = _first_poses(tracks, slice(start - 1, None, -1), context.expected)
+        after = _first_poses(tracks, slice(start, stop), context.expected)
+        _reorder(
+            tracks, slice(start, stop), context.expected, match_poses(context.model, before, after)
+        )
+
+
+def name_by_labels(context: RecordingContext, tracks: Tracks) -> None:
+    """Give each slot the name that labels give it. Between labels that differ, find the swap."""
+    slots, labels = context.expected, context.labels
+    labels = labels.take(labels.placed.any((1, 2)) & np.isin(labels.frames, tracks.frames))
+    previous = None
+    for number, wanted in zip(labels.frames, placed_positions(labels), strict=True):
+        row = int(np.searchsorted(tracks.frames, number))
+        order = match_poses(context.model, wanted[slots], tracks.positions[row, slots])
+        if (swapped := np.array(slots)[order != np.arange(len(slots))]).size:
+            start = (
+                0 if previous is None else _likeliest_swap(context, tracks, previous, row, swapped)
+            )
+            _reorder(tracks, slice(start, None), slots, order)
+            if previous is not None:
+                near = slice(max(0, start - _DOUBTED_FRAMES), start + _DOUBTED_FRAMES)
+                tracks.confidence[near, swapped] *= 0.4
+        previous = row
+
+
+def name_by_appearance(context: RecordingContext, tracks: Tracks) -> None:
+    model, count = context.model, len(tracks.individuals)
+    if model.gallery is None or len(model.group.individuals) < 2:
+        return
+    costs, shown = np.zeros((count, count)), np.zeros(count)
+    whole = tracks.visible.mean(2) > 0.5
+    rows = np.flatnonzero(whole.sum(1) == whole.sum(1).max())
+    rows = rows[:: -(-len(rows) // _PORTRAITS)]
+    for row, image in zip(rows, context.images.read(tracks.frames[rows].tolist()), strict=True):
+        for slot in np.flatnonzero(whole[row]):
+            pose = tracks.positions[row, slot]
+            costs[:, slot] += model.gallery.distances(image, pose, model.body, count)
+            shown[slot] += 1
+    order = linear_sum_assignment(costs / np.maximum(shown, 1))[1]
+    _reorder(tracks, slice(None), list(range(count)), order)
+    if shown.any():
+        warn_of_guess(context)
+
+
+def warn_of_guess(context: RecordingContext) -> None:
+    warn(
+        f"{context.recording.name} has no labels, so its animals' names are a guess from their "
+        "looks. Label one of its frames to be sure."
+    )
+
+
+def _first_poses(tracks: Tracks, rows: slice, slots: list[int]) -> Floats:
+    p_visible = np.asarray(tracks.visible[rows, slots].any(2))
+    return np.where(
+        p_visible.any(0).reshape(-1, 1, 1),
+        tracks.positions[rows][p_visible.argmax(0), slots],
+        np.nan,
+    )
+
+
+def _likeliest_swap(
+    context: RecordingContext, tracks: Tracks, after: int, until: int, slots: Indices
+) -> int:
+    """The row at which swapping these slots costs least: where they came nearest, or were lost."""
+    part = tracks.take(slice(after, until + 1))
+    poses = part.positions[:, slots]
+    poses[~part.visible[:, slots].any(2)] = np.nan
+    steps = np.nan_to_num(gap(context.model, poses[:-1, :, None], poses[1:, None]))
+    own = np.eye(len(slots), dtype=bool)
+    crossing, staying = np.where(own, np.inf, steps).min(2).sum(1), steps[:, own].sum(1)
+    return after + 1 + int((crossing - staying).argmin())
+
+
+def _reorder(tracks: Tracks, rows: slice, slots: list[int], order: Indices) -> None:
+    for values in (tracks.positions, tracks.confidence, tracks.visible, tracks.source):
+        values[rows, slots] = values[rows, np.array(slots)[order]]

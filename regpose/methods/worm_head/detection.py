@@ -1,0 +1,113 @@
+"""The cells of each volume, from its image or the user's detections, and the volumes to skip."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from regpose.core.frames import Recording
+from regpose.engine.executor import Executor
+from regpose.engine.serialization import Arrays
+from regpose.imaging.geometry import Floats
+from regpose.imaging.preprocessing import arena_of, voxel_size_of
+from regpose.methods.worm_head.batches import each_volume
+from regpose.methods.worm_head.clouds import FEWEST_CELLS, Cloud, evenly, spacing_of
+from regpose.methods.worm_head.segmentation import Segmentation, segment
+from regpose.methods.worm_head.shear import shift_at
+from regpose.methods.worm_head.sizing import nucleus_widths
+from regpose.settings import Settings
+
+_SAMPLED_VOLUMES = 7
+_SATURATED_SHARE = 0.01  # of the voxels, at the volume's highest value
+_BLURRED = 0.6  # of the usual sharpness
+CLEARLY_A_CELL = -1.5  # brightness
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """The cells detected in one volume."""
+
+    points: Floats  # (cells, xyz), in the recording's own coordinates
+    brightness: Floats
+    shifts: Floats  # (slices, xy): its shear
+    sharpness: Floats  # (1,)
+    saturated: Floats  # (1,): the share of its voxels
+
+    def cloud(self, scale: Floats) -> Cloud:
+        """Without the shear, and in spacings. `scale` is a voxel's size in them."""
+        return Cloud(self.in_spacings(self.points, scale), self.brightness)
+
+    def in_spacings(self, points: Floats, scale: Floats) -> Floats:
+        return (points - shift_at(self.shifts, points)) * scale
+
+    def in_voxels(self, points: Floats, scale: Floats) -> Floats:
+        """Invert `in_spacings`."""
+        return points / scale + shift_at(self.shifts, points / scale)
+
+    def fault(self, usual_sharpness: float) -> str | None:
+        """Return the reason to skip the volume, if there is one."""
+        if self.saturated[0] > _SATURATED_SHARE:
+            return "saturated"
+        if len(self.points) and self.sharpness[0] < _BLURRED * usual_sharpness:
+            return "blurred"
+        return "empty" if len(np.unique(self.points, axis=0)) < FEWEST_CELLS else None
+
+
+def read_volume(recording: Recording, settings: Settings, frame: int) -> Floats:
+    """The channel that shows the nuclei: by default the first, which should be the red one."""
+    (volume,) = recording.frames.read([frame], settings.channel or 0)
+    floats = volume.astype(np.float32, order="C")
+    return np.nan_to_num(floats, False, 0, 0, 0) if volume.dtype.kind == "f" else floats
+
+
+def measure_widths(recording: Recording, settings: Settings, frames: Sequence[int]) -> Floats:
+    """A nucleus's width in voxels along each axis; ones where there are no images."""
+    if not recording.frames.has_images:
+        return np.ones(3)
+    sample = evenly(frames, _SAMPLED_VOLUMES)
+    return nucleus_widths(read_volume(recording, settings, frame) for frame in sample)
+
+
+def find_cells(recording: Recording, settings: Settings, widths: Floats, frame: int) -> Arrays:
+    """The fields of a volume's `Cells`."""
+    if recording.detections is not None:
+        points = recording.detections.at(frame)
+        found, saturated = Segmentation(points, np.zeros(len(points)), np.zeros((1, 2)), 1.0), 0.0
+    else:
+        volume = read_volume(recording, settings, frame)
+        found = segment(volume, widths, arena_of(recording, settings, volume.shape[1:]))
+        saturated = float((volume == volume.max()).mean()) if volume.any() else 0.0
+    return {
+        "points": found.points,
+        "brightness": found.brightness,
+        "shifts": found.shifts,
+        "sharpness": np.array([found.sharpness]),
+        "saturated": np.array([saturated]),
+    }
+
+
+def cells_in(
+    recording: Recording,
+    settings: Settings,
+    widths: Floats,
+    frames: Sequence[int],
+    executor: Executor,
+) -> dict[int, Cells]:
+    step = partial(find_cells, recording, settings, widths)
+    results = each_volume(executor, "Finding cells", step, [(frame,) for frame in frames])
+    return {frame: Cells(**arrays) for frame, arrays in zip(frames, results, strict=True)}
+
+
+def usual_sharpness(volumes: Sequence[Cells]) -> float:
+    return float(np.median([each.sharpness[0] for each in volumes if len(each.points)] or [0]))
+
+
+def scale_of(
+    recording: Recording, settings: Settings, widths: Floats, volumes: Sequence[Cells]
+) -> Floats:
+    """Return a voxel's size in spacings. If the slice thickness is unknown, assume round nuclei."""
+    stated = settings.voxel_size or recording.frames.voxel_size
+    size = voxel_size_of(recording, settings) if stated else 1 / widths
+    clear = [each.points[each.brightness > CLEARLY_A_CELL] * size for each in volumes]
+    return size / spacing_of(clear)

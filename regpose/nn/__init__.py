@@ -1,0 +1,1 @@
+"""Neural-network parts that more than one method can use."""

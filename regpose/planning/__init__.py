@@ -1,1 +1,0 @@
-"""Deciding what to label and in which order to track, from thumbnails."""

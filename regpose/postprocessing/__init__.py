@@ -1,0 +1,1 @@
+"""Operations on finished tracks: smoothing, swaps, naming, lineage and motility."""

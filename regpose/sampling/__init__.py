@@ -1,0 +1,1 @@
+"""Choosing frames: to label, to track first, to review and to train on."""

@@ -1,0 +1,1 @@
+"""Sensory neurons in a crawling larva."""

@@ -1,0 +1,1 @@
+"""Fluorescent nuclei in deforming tissue."""

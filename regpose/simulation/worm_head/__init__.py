@@ -1,0 +1,1 @@
+"""The neurons in a crawling worm's head."""

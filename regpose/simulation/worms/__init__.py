@@ -1,0 +1,1 @@
+"""A plate of overlapping worms."""

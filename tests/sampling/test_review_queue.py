@@ -1,0 +1,48 @@
+from regpose import Source
+from regpose.sampling.review_queue import review_queue
+from tests.reviews import perfect_tracks
+
+
+def doubting(*faults):
+    """Tracks in which each (frames, keypoints) of the first animal is doubtful."""
+    tracks = perfect_tracks()
+    tracks.visible[:] = True
+    for frames, keypoints in faults:
+        tracks.confidence[frames, 0, keypoints] = 0.1
+    return tracks
+
+
+def test_each_bad_segment_gets_one_frame_and_the_worst_comes_first():
+    tracks = doubting((slice(3, 6), slice(1)), (slice(25, 50), slice(4)))
+    worst, other = review_queue(tracks, 10, ordered=True)
+    assert (worst.segment, worst.points) == (range(25, 50), 4)
+    assert (other.segment, other.points) == (range(3, 6), 1)
+    assert worst.frame in range(30, 45)
+
+
+def test_a_good_frame_or_two_do_not_split_a_segment():
+    tracks = doubting((slice(10, 20), 0), (slice(22, 30), 0))
+    assert [doubt.segment for doubt in review_queue(tracks, 10, ordered=True)] == [range(10, 30)]
+
+
+def test_neighbouring_stills_stand_each_for_itself():
+    queue = review_queue(doubting((slice(10, 13), 0)), 10, ordered=False)
+    assert sorted(doubt.frame for doubt in queue) == [10, 11, 12]
+
+
+def test_of_two_like_stills_the_second_waits_behind_a_different_one():
+    tracks = doubting((slice(10, 12), slice(4)), (50, slice(3)))
+    tracks.positions[11] = tracks.positions[10]
+    assert [doubt.frame for doubt in review_queue(tracks, 3, ordered=False)] == [10, 50, 11]
+
+
+def test_verified_and_hidden_points_raise_no_doubt():
+    tracks = doubting((10, 0), (30, 0))
+    tracks.source[10], tracks.visible[30] = Source.VERIFIED, False
+    assert review_queue(tracks, 10, ordered=True) == []
+
+
+def test_a_frame_that_was_left_out_of_a_sheet_waits_to_be_corrected():
+    tracks = doubting()
+    tracks.source[40] = Source.VERIFIED
+    assert [d.frame for d in review_queue(tracks, 10, ordered=True, rejected=[7, 40])] == [7]
