@@ -214,15 +214,15 @@ class Tracks:
         return result
 
     @classmethod
-    def joined(cls, chunks: Sequence["Tracks"]) -> Self:
-        """One set of tracks from chunks that share their names and no frame, in any order."""
-        first = chunks[0]
-        frames = np.sort(np.concatenate([chunk.frames for chunk in chunks]))
+    def joined(cls, pieces: Sequence["Tracks"]) -> Self:
+        """One set of tracks from pieces that share their names and no frame, in any order."""
+        first = pieces[0]
+        frames = np.sort(np.concatenate([piece.frames for piece in pieces]))
         result = cast(Self, first).empty(first.skeleton, first.individuals, frames, first.ndim)
-        for chunk in chunks:
-            rows = np.searchsorted(frames, chunk.frames)
+        for piece in pieces:
+            rows = np.searchsorted(frames, piece.frames)
             for field in result._POINT_FIELDS:
-                getattr(result, field)[rows] = getattr(chunk, field)
+                getattr(result, field)[rows] = getattr(piece, field)
         return result
 
 

@@ -55,7 +55,7 @@ def test_a_worms_head_from_detections_and_a_behaviour_video(regpose):
     regpose("export . --to csv tracks.csv")
     tracks, spots = pd.read_csv("tracks.csv"), pd.read_csv("head.csv")
     assert len(tracks[tracks["visible"]].merge(spots)) == tracks["visible"].sum() > 0.8 * len(spots)
-    assert "no light to measure" in regpose("traces .", 1)
+    assert "fluorescence cannot be measured" in regpose("traces .", 1)
 
 
 def test_a_dendrite_goes_back_out_as_swc(regpose, tmp_path):

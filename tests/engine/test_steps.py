@@ -30,7 +30,7 @@ def test_labels_with_no_placed_point_are_refused_before_fitting(method):
 
 
 def test_another_methods_setting_is_warned_of_and_the_run_goes_on():
-    simulation = simulate_nuclei(3, (80, 80), cells=10)
+    simulation = simulate_nuclei(6, (80, 80), cells=10, exposure=800)
     settings = Settings(method="nuclei", worm_length_px=50, spring_stiffness=2)
     with pytest.warns(RegposeWarning, match="'nuclei' does not use `worm_length_px`\\."):
         assert regpose.discover(simulation.frames, settings).visible.any()

@@ -52,7 +52,7 @@ def test_a_new_correction_interrupts_a_segment_which_is_then_taken_up_again(monk
             interrupted.add(frames)
             endless(progress)
 
-    monkeypatch.setattr(retracking, "mend", retrack)
+    monkeypatch.setattr(retracking, "retrack", retrack)
     monkeypatch.setattr(retracking, "model_stamp", lambda workspace, recording: 1)
     monkeypatch.setattr(retracking, "first_with_results", lambda workspace: None)
     retrack_worker = RetrackWorker(None, Notifications())

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from regpose import ArrayFrames, Recording, Settings, Tracks
-from regpose.metrics.accuracy import accuracy, scored_errors
+from regpose.metrics.accuracy import accuracy
 from regpose.metrics.pairing import Pairing
 from regpose.progress import no_progress
 from regpose_adapters.evaluation.comparison import dlc_inference
@@ -47,5 +47,5 @@ def test_predictions_keep_their_axes_names_frames_and_likelihoods(monkeypatch, t
     assert not found.visible[:, 1].any()
     pairing = Pairing.of("day1", truth, found, ordered=True)
     assert pairing.errors[:, 0].tolist() == [[0, 5]] * 3
-    score = accuracy(scored_errors([pairing]), 4)
+    score = accuracy([pairing], 4)
     assert (score.pck, score.mean_error_px) == (0.5, 2.5)
