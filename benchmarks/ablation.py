@@ -1,6 +1,7 @@
-"""What each part of the engine is worth: switch them off in turn, on three public data sets.
+"""What each part of the pose method is worth: switch them off in turn, on public data sets.
 
-Ten evenly spaced frames are labelled, and the other labelled frames are scored. Prints a table.
+Ten evenly spaced frames are labelled, and the other labelled frames are scored. Cells give pck, and
+then CPU seconds of tracking.
 """
 
 import argparse
@@ -9,69 +10,72 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pose_sets
+from reporting import print_table
 
-from regpose import Settings, Tracks
+from regpose import engine
 from regpose.api import track_recording
-from regpose.engine import fit, load_model
-from regpose_adapters import read_labels
+from regpose.methods.pose.selector.network import Selector
 
-# name: (label file, pixels within which a point is right, first frame scored)
-CASES = {
-    "openfield": ("config.yaml", 5, 0),
-    "mirror-mouse": ("CollectedData.csv", 10, 0),
-    "flies": ("clip.slp", 5, 900),  # They stand still until then.
-}
+# Switched off while tracking, with the usual model.
 SWITCHES = {
     "nothing": {},
-    "rotation": {"rotation": False},
     "descriptors": {"descriptors": False},
     "springs": {"spring_stiffness": 0},
-    "the selector": {"selector": False},
     "fusion": {"fusion": False},
 }
-NEED_A_FIT = ("rotation", "the selector")
-REFERENCES = 10
+# Each needs a fit of its own.
+FITS = {
+    "DINOv2": {"teacher_backbone": None},
+    "the full fit": {"fit": "fast"},
+    "pretrained features": {"backbone": None},
+    "rotation": {"rotation": False},
+    "the selector": {"selector": False},
+}
+SELF_TRAINING = "self-training"
+CHANNELS = ("raw", "Richardson-Lucy", "Laplacian of Gaussian", "ridge", "descriptor correlation")
+PARTS = (*SWITCHES, SELF_TRAINING, *FITS, *CHANNELS)
 
 
-def errors(tracks: Tracks, truth: Tracks) -> np.ndarray:
-    """The distance of each visible point from the truth. A missing answer counts as 1,000 px."""
-    gaps = np.linalg.norm(tracks.on_frames(truth.frames).positions - truth.positions, axis=-1)
-    return np.nan_to_num(gaps[truth.placed], nan=1000)
+def without(part: str, split: pose_sets.Split, cache: Path | None):
+    if part in FITS:
+        return split.model(cache, **FITS[part])
+    arrays = engine.dump_model(split.model(cache))
+    model = engine.load_model(arrays, split.settings(**SWITCHES.get(part, {})))
+    (group,) = model.parts
+    detector = group.keypoint_detector
+    if part == SELF_TRAINING and getattr(detector, "supervised", None):
+        detector = replace(detector, selector=detector.supervised)
+        return replace(model, parts=(replace(group, keypoint_detector=detector),))
+    if part in CHANNELS and isinstance(detector.selector, Selector):
+        # The trained selector sees this channel's mean in its place. It is not trained again.
+        names = [name for name, count in detector.selector.layout[0].items() for _ in range(count)]
+        detector.selector.gain[np.flatnonzero(np.array(names) == part)] = 0
+    return model
 
 
-def ablate(data: Path, case: str, phase: float) -> dict[str, str]:
-    file, tolerance, first_scored = CASES[case]
-    (whole,) = read_labels(data / case / file).recordings
-    labels = whole.labels
-    rows = ((np.arange(REFERENCES) + phase) * len(labels.frames) / REFERENCES).astype(int)
-    recording = replace(whole, labels=labels.take(rows))
-    withheld = labels.take(
-        ~np.isin(labels.frames, labels.frames[rows]) & (labels.frames >= first_scored)
-    )
-    usual, cells = fit([recording], Settings()).to_arrays(), {}
-    for name, changes in SWITCHES.items():
-        settings = Settings(**changes)
-        refit = name in NEED_A_FIT
-        model = fit([recording], settings) if refit else load_model(usual, settings)
-        began = time.process_time()
-        gaps = errors(track_recording(model, recording), withheld)
-        seconds = time.process_time() - began
-        cells[name] = f"{(gaps <= tolerance).mean():.3f}, {gaps.mean():.1f}, {seconds:.0f}"
-    return cells
+def cell(part: str, split: pose_sets.Split, cache: Path | None) -> str:
+    model, began, gaps = without(part, split, cache), time.process_time(), []
+    for recording, truth in zip(split.recordings, split.withheld, strict=True):
+        if recording.labels is None and not model.settings.selector:
+            gaps.append(np.full(truth.placed.sum(), np.inf))
+        elif len(truth.frames):
+            tracks = track_recording(model, recording)
+            gaps.append(pose_sets.errors(tracks, truth, split.tolerance_px))
+    pck = (np.concatenate(gaps) <= split.tolerance_px).mean()
+    return f"{pck:.3f}, {time.process_time() - began:.0f}"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder that holds the three data sets")
-    parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
-    parser.add_argument("--phase", type=float, default=0.5, help="slides the references along")
+    pose_sets.add_arguments(parser)
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
     arguments = parser.parse_args()
-    columns = {case: ablate(arguments.data, case, arguments.phase) for case in arguments.cases}
-    print("Cells give pck, mean error in pixels, and CPU seconds of tracking.\n")
-    print("| Switched off |", " | ".join(f"`{case}`" for case in columns), "|")
-    print("|---" * (len(columns) + 1) + "|")
-    for name in SWITCHES:
-        print(f"| {name} |", " | ".join(cells[name] for cells in columns.values()), "|")
+    splits = [pose_sets.split(arguments.data, name, arguments.phase) for name in arguments.sets]
+    print_table(
+        {"Switched off": part} | {f"`{s.name}`": cell(part, s, arguments.cache) for s in splits}
+        for part in arguments.parts
+    )
 
 
 if __name__ == "__main__":

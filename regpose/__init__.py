@@ -8,6 +8,7 @@ from regpose.core.frames import ArrayFrames, Frames, Recording
 from regpose.core.skeleton import Skeleton
 from regpose.core.tracks import Source, Tracks
 from regpose.errors import RegposeError, RegposeWarning
+from regpose.live import LiveTracker
 from regpose.settings import Settings
 from regpose.traces.options import TraceOptions
 
@@ -17,6 +18,7 @@ __all__ = [
     "ArrayFrames",
     "Detections",
     "Frames",
+    "LiveTracker",
     "Recording",
     "RegposeError",
     "RegposeWarning",

@@ -7,3 +7,5 @@ from .running import RunReport as RunReport
 from .running import discover_project as discover_project
 from .running import propagate_project as propagate_project
 from .running.fluorescence import write_traces as write_traces
+from .running.saved_models import open_model as open_model
+from .running.saved_models import save_model as save_model

@@ -10,8 +10,8 @@ from regpose.errors import RegposeError, did_you_mean
 from regpose_cli import console
 
 COMMANDS = (
-    *("init", "suggest", "propagate", "discover", "review", "evaluate", "compare"),
-    *("export", "convert", "render", "traces", "simulate", "train"),
+    *("init", "suggest", "propagate", "fit", "discover", "review", "evaluate", "compare"),
+    *("export", "convert", "render", "traces", "simulate", "train", "check-device"),
 )
 """In the order of a day's work. Each is `command` in the module of its name."""
 
@@ -32,7 +32,7 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        return importlib.import_module(f"regpose_cli.{cmd_name}").command
+        return importlib.import_module(f"regpose_cli.{cmd_name.replace('-', '_')}").command
 
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
         name = args[0]

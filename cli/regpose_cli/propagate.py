@@ -2,6 +2,7 @@
 
 import re
 import sys
+from pathlib import Path
 from typing import Any
 
 import click
@@ -27,6 +28,17 @@ def frame_range(ctx: click.Context, param: click.Parameter, text: str | None) ->
     metavar="A:B",
     callback=frame_range,
     help="Track only frames A to B-1, as a trial. Either end may be left out.",
+)
+@click.option(
+    "--fit",
+    type=click.Choice(["full", "fast"]),
+    help="`fast` fits in about 20 s, and is less accurate.",
+)
+@click.option(
+    "--model",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="Track with this file from `regpose fit`. No labels are needed.",
 )
 def command(**options: Any) -> None:
     """Carry the labels through every frame of every recording.

@@ -16,27 +16,31 @@ from regpose_cli import console
 from regpose_cli.console import command_line, say
 
 if TYPE_CHECKING:
+    from regpose_adapters.project.project import Project
     from regpose_adapters.running.report import RecordingReport, RunReport
 
+PROJECT = click.argument("project_file", metavar="PROJECT", type=click.Path(path_type=Path))
+DEVICE = click.option(
+    "--device",
+    type=click.Choice(get_args(Device)),
+    help=Settings.model_fields["device"].description,
+)
+SEED = click.option(
+    "--seed",
+    type=click.IntRange(0, 2**32 - 1),
+    metavar="N",
+    help=Settings.model_fields["seed"].description,
+)
 _OPTIONS = (
-    click.argument("project_file", metavar="PROJECT", type=click.Path(path_type=Path)),
+    PROJECT,
     click.option(
         "--videos",
         multiple=True,
         metavar="NAME",
         help="Track only this recording, or those that match a pattern such as 'day*'. Repeatable.",
     ),
-    click.option(
-        "--device",
-        type=click.Choice(get_args(Device)),
-        help=Settings.model_fields["device"].description,
-    ),
-    click.option(
-        "--seed",
-        type=click.IntRange(0, 2**32 - 1),
-        metavar="N",
-        help=Settings.model_fields["seed"].description,
-    ),
+    DEVICE,
+    SEED,
     click.option(
         "--workers",
         type=click.IntRange(1),
@@ -55,17 +59,24 @@ def run_options(command: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
+def opened(project_file: Path, **given: Any) -> Project:
+    """Open the project, with the options that were given in place of its settings."""
+    from regpose_adapters.project.project import open_project
+
+    return open_project(project_file, {k: v for k, v in given.items() if v is not None})
+
+
 def run(
     track: Callable[..., RunReport],
     project_file: Path,
     device: str | None,
     seed: int | None,
+    fit: str | None = None,
+    model: Path | None = None,
     **options: Any,
 ) -> None:
-    from regpose_adapters.project.project import open_project
-
-    given = {"device": device, "seed": seed}
-    project = open_project(project_file, {k: v for k, v in given.items() if v is not None})
+    saved = model and str(model.absolute())
+    project = opened(project_file, device=device, seed=seed, fit=fit, model=saved)
     try:
         with console.progress_bars() as progress:
             report = track(project, progress=progress, **options)
@@ -84,20 +95,20 @@ def run(
 def _summarise(report: RunReport) -> None:
     if report.chosen:
         say("\nChosen from the labels" + ("" if report.fitted else " in an earlier run"), "bold")
-        _table(report.chosen)
+        table(report.chosen)
     for recording in (each for each in report.recordings if each.chosen):
         say(f"\nFound in {recording.name}", "bold")
-        _table(recording.chosen)
+        table(recording.chosen)
     tracked = [recording for recording in report.recordings if not recording.reused]
     if tracked:
         frames = counted(sum(recording.frames for recording in tracked), "frame")
         say(f"\nTracked {frames} in {timedelta(seconds=round(report.seconds))}", "bold")
     else:
         say("\nNothing new to track", "bold")
-    _table({recording.name: _state(recording) for recording in report.recordings})
+    table({recording.name: _state(recording) for recording in report.recordings})
     say(f"\nThe results are in {console.shown(report.output)}")
     if report.lacks_backbone:
-        say("They were made without the backbone's weights. A run with a network makes them anew.")
+        say("They were made without some pretrained weights. A run with a network makes them anew.")
 
 
 def _state(recording: RecordingReport) -> str:
@@ -118,10 +129,10 @@ def _suggest_next(report: RunReport, project: Path) -> None:
     else:
         steps["Track the rest"] = command_line("propagate", project)
     say("\nNext", "bold")
-    _table(steps)
+    table(steps)
 
 
-def _table(rows: dict[str, str]) -> None:
+def table(rows: dict[str, str]) -> None:
     width = max(map(len, rows))
     for name, value in rows.items():
         say(f"  {name:<{width}}  {value}")

@@ -139,6 +139,8 @@ class Recording:
         Another detector's map of each frame, from 0 to 1.
     behaviour : Frames or None
         For ``worm-head``: a video of the whole animal, at its own size and frame rate.
+    has_identities : bool
+        False if the labels name the animals anew in each frame.
     """
 
     name: str
@@ -148,3 +150,4 @@ class Recording:
     detections: Detections | None = None
     probabilities: Frames | None = None
     behaviour: Frames | None = None
+    has_identities: bool = True

@@ -1,6 +1,6 @@
-"""The labels as the settings narrow them, split into cohorts that each get a model."""
+"""The labels as the settings narrow them, split into keypoint groups that each get a model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,9 @@ from regpose.core.skeleton import SCENE, Skeleton
 from regpose.core.tracks import Source, Tracks
 from regpose.imaging.geometry import Flags, Floats
 from regpose.settings import Settings, for_recording, frame_numbers
+
+_POINT_ARRAYS = ("positions", "confidence", "visible", "source")
+_POINT_REACH_PX = 20.0  # stands in for the size of an animal that has one keypoint
 
 
 @dataclass(frozen=True)
@@ -78,6 +81,37 @@ def with_labels(tracks: Tracks, recording: Recording) -> Tracks:
     tracks.visible[rows] = np.where(given, labels.placed, tracks.visible[rows])
     tracks.source[rows] = np.where(given, labels.source, tracks.source[rows])
     return tracks
+
+
+def named_after(tracks: Tracks, other: Tracks) -> Tracks:
+    """Return `tracks` with each animal under the name of the one that it lies on in `other`.
+
+    This reconciles labels with results where the labels' names mean nothing from frame to frame.
+    Only frames that both hold are changed. They must have the same keypoints and individuals.
+    """
+    from scipy.optimize import linear_sum_assignment  # slow to import, and rarely needed
+
+    animals = np.flatnonzero([name != SCENE for name in tracks.individuals])
+    arrays = {name: getattr(tracks, name).copy() for name in _POINT_ARRAYS}
+    _, rows, theirs = np.intersect1d(tracks.frames, other.frames, return_indices=True)
+    for row, their_row in zip(rows, theirs, strict=True):
+        costs = _naming_costs(other.positions[their_row, animals], tracks.positions[row, animals])
+        order = animals[linear_sum_assignment(costs)[1]]
+        for values in arrays.values():
+            values[row, animals] = values[row, order]
+    return replace(tracks, **arrays)
+
+
+def _naming_costs(wanted: Floats, offered: Floats) -> Floats:
+    """Distances in body lengths. A name that is free costs less than one on a distant animal."""
+    poses = np.concatenate([wanted, offered])
+    extents = np.fmax.reduce(poses, 1) - np.fmin.reduce(poses, 1)
+    size = float(np.nan_to_num(extents).max(initial=0)) or _POINT_REACH_PX
+    gaps = np.linalg.norm(wanted[:, None] - offered, axis=-1) / size
+    shared = np.isfinite(gaps).sum(-1)
+    costs = np.where(shared, np.nansum(gaps, -1) / shared.clip(1), 1.0)
+    costs = np.where(costs > 1, 2.5, costs)
+    return costs - 1e-3 * np.eye(len(costs))
 
 
 def reference_animals(labels: Tracks) -> Flags:

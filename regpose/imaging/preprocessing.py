@@ -1,4 +1,4 @@
-"""Frames as the engine sees them: one plane on a common scale, the arena only, at several sizes."""
+"""Preprocessing frames: a common intensity scale, the arena mask, and an image pyramid."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from regpose.core.frames import Image, Recording
+from regpose.core.frames import Image, Recording, one_plane
 from regpose.errors import RegposeError
 from regpose.settings import Settings, for_recording
 
@@ -19,19 +19,23 @@ _EDGE_SLACK_PX = 3  # People put a point on the very edge, or just past it, and 
 
 @dataclass(eq=False)
 class PreprocessedFrame:
-    """One ([z,] y, x) frame in 0..255."""
+    """One frame in 0..255, with its image pyramid."""
 
-    pixels: Image
+    pixels: Image  # ([z,] y, x)
     arena: NDArray[np.bool_] | None = None  # (y, x)
-    _levels: list[Image] = field(default_factory=list, repr=False)
+    rgb: Image | None = None  # (y, x, 3), if colour was asked for and the frame has it
+    _levels: dict[tuple[int, bool], Image] = field(default_factory=dict, repr=False)
 
-    def level(self, index: int) -> Image:
-        """Blurred and halved `index` times in x and y: its pixel i lies on our i·2^index."""
-        while len(self._levels) < index:
-            finer = self.level(len(self._levels))
-            halved = cv2.pyrDown(finer) if finer.ndim == 2 else list(map(cv2.pyrDown, finer))
-            self._levels.append(np.asarray(halved))
-        return self._levels[index - 1] if index else self.pixels
+    def level(self, index: int, *, colour: bool = False) -> Image:
+        """Return the frame blurred and halved `index` times: its pixel i lies on our i·2^index."""
+        colour = colour and self.rgb is not None
+        if not index:
+            return self.rgb if colour and self.rgb is not None else self.pixels
+        if (index, colour) not in self._levels:
+            finer = self.level(index - 1, colour=colour)
+            halved = cv2.pyrDown(finer) if self.pixels.ndim == 2 else list(map(cv2.pyrDown, finer))
+            self._levels[index, colour] = np.asarray(halved)
+        return self._levels[index, colour]
 
     @cached_property
     def box(self) -> tuple[int, int, int, int]:
@@ -54,8 +58,9 @@ class PreprocessedFrame:
 class FramePreprocessor:
     """Reads a recording's frames through the settings `channel`, `gamma`, `crop` and its mask."""
 
-    def __init__(self, recording: Recording, settings: Settings) -> None:
+    def __init__(self, recording: Recording, settings: Settings, *, colour: bool = False) -> None:
         self._recording, self._settings = recording, settings
+        self._colour = colour and settings.channel is None and recording.frames.ndim == 2
         self._arenas: dict[tuple[int, ...], NDArray[np.bool_] | None] = {}
 
     def __getitem__(self, index: int) -> PreprocessedFrame:
@@ -69,20 +74,35 @@ class FramePreprocessor:
         return [found[index] for index in wanted]
 
     def read(self, indices: Iterable[int]) -> Iterator[PreprocessedFrame]:
-        for plane in self._recording.frames.read(indices, self._settings.channel):
-            image, arena = self._scaled(plane), self._arena(plane.shape[-2:])
-            if arena is not None:
-                # A typical grey outside makes a softer edge than black would.
-                inside = image[..., ::8, ::8][..., arena[::8, ::8]]
-                grey = np.median(inside) if inside.size else 0
-                image = np.where(arena, image, image.dtype.type(grey))
-            yield PreprocessedFrame(np.ascontiguousarray(image), arena)
+        frames = self._recording.frames
+        if not self._colour:
+            yield from map(self.prepare, frames.read(indices, self._settings.channel))
+            return
+        yield from (self.from_original(frames.original(index)) for index in indices)
+
+    def from_original(self, image: Image) -> PreprocessedFrame:
+        """Preprocess a frame as it is stored, with all its channels."""
+        if self._colour and image.ndim == 3 and image.shape[-1] in (3, 4):
+            return self.prepare(image)
+        return self.prepare(one_plane(image, self._recording.frames.ndim, self._settings.channel))
+
+    def prepare(self, image: Image) -> PreprocessedFrame:
+        """Preprocess one ([z,] y, x) plane, or one (y, x, 3) RGB image."""
+        is_rgb = image.ndim > self._recording.frames.ndim
+        arena = self._arena(image.shape[:2] if is_rgb else image.shape[-2:])
+        if not is_rgb:
+            return PreprocessedFrame(_masked(self._scaled(image), arena), arena)
+        rgb = np.ascontiguousarray(self._scaled(image[..., :3]))
+        if arena is not None:
+            rgb = np.dstack([_masked(plane, arena) for plane in np.moveaxis(rgb, -1, 0)])
+        return PreprocessedFrame(cv2.cvtColor(rgb, cv2.COLOR_RGB2GRAY), arena, rgb)
 
     def _scaled(self, plane: Image) -> Image:
         gamma = self._settings.gamma
+        if plane.dtype == np.uint8 and gamma == 1:
+            return plane
         if plane.dtype == np.uint8:
-            table = (WHITE * (np.arange(256) / WHITE) ** gamma).round().astype(np.uint8)
-            return plane if gamma == 1 else table[plane]
+            return (WHITE * (np.arange(256) / WHITE) ** gamma).round().astype(np.uint8)[plane]
         low, high = self._range
         share = ((np.nan_to_num(plane.astype(np.float32)) - low) / (high - low)).clip(0, 2)
         return WHITE * (share if gamma == 1 else share**gamma)
@@ -101,6 +121,14 @@ class FramePreprocessor:
         if shape not in self._arenas:
             self._arenas[shape] = arena_of(self._recording, self._settings, shape)
         return self._arenas[shape]
+
+
+def _masked(plane: Image, arena: NDArray[np.bool_] | None) -> Image:
+    if arena is not None:
+        # A typical grey outside makes a softer edge than black would.
+        inside = plane[..., ::8, ::8][..., arena[::8, ::8]]
+        plane = np.where(arena, plane, plane.dtype.type(np.median(inside) if inside.size else 0))
+    return np.ascontiguousarray(plane)
 
 
 def voxel_size_of(recording: Recording, settings: Settings) -> NDArray[np.float64]:

@@ -1,33 +1,66 @@
-"""Where the backbone's weights come from. This module does not import torch."""
+"""Finding pretrained weights on disk or on Hugging Face. This module does not import torch."""
 
+import time
 from pathlib import Path
 
 from regpose.errors import RegposeError
 from regpose.settings import Settings
 
 _FILE = "model.safetensors"
+_RETRY_SECONDS = 300
+_failures: dict[str, tuple[float, str]] = {}  # by model name, or "" for the whole hub
 
 
-def weights_file(source: str) -> Path | None:
-    """A given file, or a Hugging Face model's, downloaded once; None if it cannot be fetched."""
+class WeightsUnavailable(Exception):
+    """The weights could not be downloaded. The message is the cause."""
+
+
+def weights_file(source: str, setting: str) -> Path:
+    """Return the file behind a path, a folder or a Hugging Face name, downloading it once."""
     if source.endswith(".safetensors") or Path(source).is_absolute():
-        if not Path(source).is_file():
-            raise RegposeError(f"{source}: no such file. Correct the setting `backbone`.")
-        return Path(source)
-    from huggingface_hub import hf_hub_download, try_to_load_from_cache
-    from huggingface_hub.utils import logging
+        path = Path(source) / _FILE if Path(source).is_dir() else Path(source)
+        if not path.is_file():
+            raise RegposeError(f"{path}: no such file. Correct the setting `{setting}`.")
+        return path
+    from huggingface_hub import try_to_load_from_cache
 
-    verbosity = logging.get_verbosity()
-    logging.set_verbosity_error()
     try:
         cached = try_to_load_from_cache(source, _FILE)
-        return Path(cached if isinstance(cached, str) else hf_hub_download(source, _FILE))
-    except Exception:  # Each HTTP library that the hub has used raises its own kinds.
-        return None
-    finally:
-        logging.set_verbosity(verbosity)
+    except ValueError as error:
+        raise RegposeError(
+            f"The setting `{setting}` is '{source}', which is neither a Hugging Face name nor an "
+            "existing folder. Give a name, or the path of a .safetensors file."
+        ) from error
+    return Path(cached) if isinstance(cached, str) else _download(source)
 
 
 def backbone_available(settings: Settings) -> bool:
-    """Whether the backbone's weights are on disk or can be downloaded."""
-    return settings.backbone is not None and weights_file(settings.backbone) is not None
+    """Whether all the weights that the settings ask for are on disk or can be downloaded."""
+    try:
+        for setting, source in settings.pretrained.items():
+            weights_file(source, setting)
+    except WeightsUnavailable:
+        return False
+    return bool(settings.pretrained)
+
+
+def _download(name: str) -> Path:
+    from huggingface_hub import constants, get_hf_file_metadata, hf_hub_download, hf_hub_url
+    from huggingface_hub.errors import HfHubHTTPError
+    from huggingface_hub.utils import logging
+
+    for when, cause in filter(None, map(_failures.get, ("", name))):
+        if time.monotonic() < when + _RETRY_SECONDS:
+            raise WeightsUnavailable(cause)
+    verbosity = logging.get_verbosity()
+    logging.set_verbosity_error()
+    try:
+        # The download retries for minutes when the hub is unreachable. This request tries once.
+        get_hf_file_metadata(hf_hub_url(name, _FILE), timeout=constants.HF_HUB_ETAG_TIMEOUT)
+        return Path(hf_hub_download(name, _FILE))
+    except Exception as error:  # Each HTTP library that the hub has used raises its own kinds.
+        cause = (str(error).strip() or type(error).__name__).splitlines()[0].rstrip(".")
+        _failures[name if isinstance(error, HfHubHTTPError) else ""] = time.monotonic(), cause
+        raise WeightsUnavailable(cause) from error
+    finally:
+        logging.set_verbosity(verbosity)

@@ -44,6 +44,7 @@ class Registrar:
             level: foveated_grid(patch_px, ndim, level, axis_px[-1])
             for level in {phase.level for phase in phases}
         }
+        self.image_levels = max(grid.level for grid in self._grids.values())
         self._zooms = {level: (grid.zoom, grid.radius) for level, grid in self._grids.items()}
 
     def templates(self, image: PreprocessedFrame, positions: Floats, angles: Floats) -> Templates:

@@ -25,6 +25,11 @@ class Springs:
     precision: Floats  # (keypoints, springs, ndim, ndim) that offset's inverse covariance
     stiffness: Floats  # (keypoints, springs) from 0 to 1, by how steady the length is
 
+    def permuted(self, order: Indices) -> "Springs":
+        """Return the springs with each keypoint exchanged with its twin in `order`."""
+        fields = self.rest, self.precision, self.stiffness
+        return Springs(order[self.neighbours[order]], *(each[order] for each in fields))
+
     @cached_property
     def _reverse(self) -> Indices:
         """Where each spring stands in its neighbour's list."""
@@ -36,27 +41,36 @@ class Springs:
     ) -> tuple[Floats, Floats]:
         """Reweight each keypoint's candidates by loopy belief propagation over the springs.
 
-        Takes (keypoints, candidates, ndim) positions, their probabilities, and the probability that
-        each keypoint is visible. Returns each candidate's posterior probability, and its `ease`:
+        Takes (..., keypoints, candidates, ndim) positions, their probabilities, and the probability
+        that each keypoint is visible. Returns each candidate's posterior, and its `ease`:
         near 1 if its springs are at rest and near 0 if they are strained.
         """
+        return self.infer(self.potentials(candidates, strength), probabilities, p_visible, strength)
+
+    def infer(
+        self, potentials: Floats, probabilities: Floats, p_visible: Floats, strength: float
+    ) -> tuple[Floats, Floats]:
+        """Like `choose`, from potentials that are already computed."""
         joined = (self.stiffness > 0) * (strength > 0)
-        offsets = candidates[self.neighbours][:, :, None] - candidates[:, None, :, None]
-        offsets = offsets - self.rest[:, :, None, None]
-        strain = ((offsets @ self.precision[:, :, None]) * offsets).sum(-1)
-        potentials = (1 + strain / _TAILS) ** (
-            -(_TAILS + candidates.shape[-1]) / 2 * _FIRMNESS * strength
-        )
-        active = (p_visible[self.neighbours] * joined)[..., None]
-        evidence, messages = np.log(probabilities + 1e-12), np.zeros(potentials.shape[:3])
+        active = (p_visible[..., self.neighbours] * joined)[..., None]
+        evidence, messages = np.log(probabilities + 1e-12), np.zeros(potentials.shape[:-1])
         for _ in range(_ROUNDS):
-            belief = evidence + messages.sum(1)
-            others = _softmax(belief[self.neighbours] - messages[self.neighbours, self._reverse])
-            support = (potentials @ others[..., None])[..., 0] + 1e-12
+            belief = evidence + messages.sum(-2)
+            returned = messages[..., self.neighbours, self._reverse, :]
+            others = _softmax(belief[..., self.neighbours, :] - returned)
+            support = np.einsum("...ab,...b->...a", potentials, others) + 1e-12
             fresh = np.log(active * support / support.max(-1, keepdims=True) + 1 - active + 1e-12)
             messages = 0.3 * messages + 0.7 * fresh
-        ease = np.exp((active * np.log(support)).sum(1) / (active.sum(1) + 0.1))
-        return _softmax(evidence + messages.sum(1)), ease
+        ease = np.exp((active * np.log(support)).sum(-2) / (active.sum(-2) + 0.1))
+        return _softmax(evidence + messages.sum(-2)), ease
+
+    def potentials(self, candidates: Floats, strength: float) -> Floats:
+        """Return (..., keypoints, springs, own candidates, the neighbour's candidates)."""
+        offsets = candidates[..., self.neighbours, None, :, :] - candidates[..., None, :, None, :]
+        offsets = offsets - self.rest[:, :, None, None]
+        strain = np.einsum("...d,...d->...", offsets @ self.precision[:, :, None], offsets)
+        power = -(_TAILS + candidates.shape[-1]) / 2 * _FIRMNESS * strength
+        return (1 + strain / _TAILS) ** power
 
 
 def _softmax(logits: Floats) -> Floats:
@@ -100,7 +114,7 @@ def _offset_distribution(
 
 
 def _steadiest_pairs(aligned: Floats, weights: Floats, size: float, count: int) -> Indices:
-    shape = weighted_mean(aligned, 1.0, 0)
+    shape = np.nan_to_num(weighted_mean(aligned, 1.0, 0))
     considered = min(len(shape), max(_CONSIDERED, count) + 1)
     _, near = KDTree(shape).query(shape, list(range(1, considered + 1)))
     own = np.broadcast_to(np.arange(len(shape))[:, None], near.shape)

@@ -51,10 +51,14 @@ class Phase(Strict):
 class GeneralSettings(Strict):
     method: MethodName = "pose"
     """The kind of tracker. Each preset chooses its own."""
+    model: str | None = None
+    """A file that `regpose fit` wrote. It is used as it is, so no labels are needed."""
     tolerance_px: float | None = Field(default=None, gt=0)
     """Confidence is the chance of lying this near the truth. It never moves a point."""
     animals: int | None = Field(default=None, ge=1, le=1000)
     """How many animals a recording with no labels holds. By default, as many as are labelled."""
+    identity: bool | None = None
+    """Whether a name means one animal in all labelled frames. By default, as the labels say."""
     keypoints: list[str] | None = Field(default=None, min_length=1)
     """Track only these keypoints."""
     reference_frames: FrameList | dict[str, FrameList] | None = None
@@ -65,7 +69,7 @@ class GeneralSettings(Strict):
     """What a blank in a labelled frame means."""
 
     channel: int | None = Field(default=None, ge=0)
-    """The one channel to use, counted from 0 (red). By default, brightness."""
+    """The one channel to use, counted from 0 (red). By default, colour or else brightness."""
     gamma: float = Field(default=1.0, gt=0, le=10)
     """Intensity is raised to this power; below 1 brightens dim parts."""
     crop: Crop | dict[str, Crop] | None = None
@@ -82,9 +86,9 @@ class GeneralSettings(Strict):
     order: FrameOrder | None = None
     """How each frame gets its parent. By default `time` for videos and `similarity` for stills."""
     fusion: bool = True
-    """Track each part of a video from both sides, and join the two answers."""
+    """Also track backward, around labels and wherever an animal is lost, and fuse the two."""
     key_frame_interval: int = Field(default=8, ge=1, le=1000)
-    """The most frames that registration carries an animal before the selector looks again."""
+    """The most frames that registration tracks an animal before the network runs again."""
 
     descriptors: bool = True
     """Match descriptors from frame to frame. Without them the selector sees every frame."""
@@ -107,20 +111,34 @@ class GeneralSettings(Strict):
     selector: bool = True
     """Train the selector network. Without it, registration alone carries the points."""
     backbone: str | None = "timm/resnet18.a1_in1k"
-    """ResNet-18 weights: a Hugging Face name, a .safetensors path, or `null` for none."""
+    """ResNet-18 weights: a Hugging Face name, a .safetensors file, its folder, or `null`."""
+    teacher_backbone: str | None = "facebook/dinov2-small"
+    """DINOv2-small weights, given likewise. Only a full fit uses them, beside `backbone`."""
+    fit: Literal["full", "fast"] = "full"
+    """`fast` takes about 20 s: it uses smaller views, no DINOv2 and no unlabelled frames."""
+    student: bool = False
+    """Train the small network for video even if the project has only stills."""
     scale: float | None = Field(default=None, gt=0, le=8)
     """The selector's pixels for each pixel of the frame."""
     training_steps: int = Field(default=500, ge=10)
-    """How long the selector trains."""
+    """How long the networks train, given ten labelled frames. More labels lengthen it."""
 
     device: Device = "auto"
     """Where torch runs."""
     seed: int = Field(default=0, ge=0, lt=2**32)
-    """The same input, seed and device give the same output."""
+    """The same input and seed give the same output on one CPU. A GPU's fit may vary a little."""
 
     @property
     def wants_backbone(self) -> bool:
         return self.method == "pose" and self.selector and self.backbone is not None
+
+    @property
+    def pretrained(self) -> dict[str, str]:
+        """The weights that a fit needs, by the name of their setting."""
+        wanted = {"backbone": self.backbone if self.wants_backbone else None}
+        if wanted["backbone"] and self.fit == "full":
+            wanted["teacher_backbone"] = self.teacher_backbone
+        return {name: source for name, source in wanted.items() if source}
 
 
 def for_recording(setting: Value | dict[str, Value] | None, name: str) -> Value | None:

@@ -54,7 +54,10 @@ def with_labelled_animals(dataset: Dataset) -> Dataset:
 def with_settings(dataset: Dataset, settings: Settings, project: Path) -> Dataset:
     _check_names(dataset, settings, project)
     recordings = []
-    for recording in dataset.recordings:
+    identity = settings.identity
+    if identity is None:
+        identity = all(recording.has_identities for recording in dataset.recordings)
+    for recording in (replace(each, has_identities=identity) for each in dataset.recordings):
         if settings.fps:
             recording.frames.fps = settings.fps
         if settings.voxel_size:

@@ -119,11 +119,12 @@ def _is_text(value: object) -> bool:
 
 def _anchored(values: dict[str, Any], home: Path, project: Path) -> dict[str, Any]:
     """Settings whose paths were written from `home`, so that they hold from the project."""
-    values, backbone, mask = dict(values), values.get("backbone"), values.get("mask")
-    if _is_text(backbone) and str(backbone).lower().endswith(".safetensors"):
-        values["backbone"] = str(path_from(home, str(backbone)))
-    if _is_text(weights := values.get("worm_weights")):
-        values["worm_weights"] = str(path_from(home, str(weights)))
+    values, mask = dict(values), values.get("mask")
+    for name in ("backbone", "teacher_backbone", "worm_weights", "model"):
+        if _is_text(written := values.get(name)):
+            path = path_from(home, str(written))
+            on_hub = "backbone" in name and path.suffix != ".safetensors" and not path.is_dir()
+            values[name] = written if on_hub else str(path)
     if home != project and isinstance(mask, str):
         values["mask"] = str(path_from(home, mask))
     elif home != project and isinstance(mask, dict):

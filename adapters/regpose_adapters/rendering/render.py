@@ -82,7 +82,7 @@ def _render(
     trails: int,
     progress: Progress,
 ) -> None:
-    tracks, recording = workspace.tracks(name, frames), workspace.recording(name)
+    tracks, recording = workspace.tracks(name, frames, as_labelled=False), workspace.recording(name)
     images, look = workspace.images(name), DisplayOptions(workspace.project.settings.channel)
     if ending == "overlay.mp4":
         write_overlay(path, recording, tracks, images, look, trails, progress)

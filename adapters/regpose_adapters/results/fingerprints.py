@@ -17,6 +17,10 @@ from regpose_adapters.io.dataset import Dataset
 BY_RECORDING = ("axes", "crop", "ignore_frames", "mask", "reference_frames")
 """Settings that may differ between recordings. A change for one leaves the others' results."""
 
+_FILES = ("backbone", "teacher_backbone", "model")  # They count by content, wherever they are.
+# Fingerprints that were stored before these settings existed must still match.
+_ONLY_WHEN_SET = ("teacher_backbone", "fit", "identity", "model")
+
 
 def digest(*parts: Any) -> str:
     """A short, stable hash of arrays and of whatever JSON can hold."""
@@ -74,7 +78,9 @@ class Inputs:
 
     @cached_property
     def _labels(self) -> str:
-        return digest([(r.name, _label_digest(r.labels)) for r in self._labelled if r.labels])
+        labels = [(r.name, _label_digest(r.labels)) for r in self._labelled if r.labels]
+        named = all(recording.has_identities for recording in self._labelled)
+        return digest(labels) if named else digest(labels, "no identities")
 
     @cached_property
     def _labelled_frames(self) -> str:
@@ -86,11 +92,15 @@ class Inputs:
     @cached_property
     def _common_settings(self) -> dict[str, Any]:
         # The device is left out: tracks made on a cluster's GPU are still good on a laptop.
-        values = self._settings.model_dump(mode="json", exclude={"device", *BY_RECORDING})
-        if values["backbone"] and (weights := Path(values["backbone"])).is_file():
-            with weights.open("rb") as file:
-                values["backbone"] = hashlib.file_digest(file, "sha256").hexdigest()
-        return values
+        values = self._settings.model_dump(
+            mode="json", exclude={"device", "student", *BY_RECORDING}
+        )
+        changed = self._settings.model_dump(exclude_defaults=True)
+        for name in _FILES:
+            if values[name] and (path := Path(values[name])).is_file():
+                with path.open("rb") as file:
+                    values[name] = hashlib.file_digest(file, "sha256").hexdigest()
+        return {k: v for k, v in values.items() if k in changed or k not in _ONLY_WHEN_SET}
 
     def _own_settings(self, recording: Recording) -> dict[str, Any]:
         values = self._settings.model_dump(mode="json", include=set(BY_RECORDING))

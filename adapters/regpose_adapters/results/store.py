@@ -148,7 +148,9 @@ def result_problem(project: Project, dataset: Dataset, name: str) -> str | None:
 def tracking_command(project: Project, recordings: Sequence[Recording]) -> str:
     """`discover` where the preset can, and there is no label that it could propagate."""
     method = method_of(project.settings)
-    labelled = method.propagator is not None and any(each.labels for each in recordings)
+    labelled = method.propagator is not None and bool(
+        project.settings.model or any(each.labels for each in recordings)
+    )
     return "discover" if method.discoverer and not labelled else "propagate"
 
 

@@ -68,5 +68,6 @@ def _retracked(workspace: Workspace, name: str, frames: range, progress: Progres
     names = workspace.stored_names(name)
     if model is None or names is None:
         return None
-    current = workspace.tracks(name, around).with_names(names.skeleton, names.individuals)
+    current = workspace.tracks(name, around, as_labelled=False)
+    current = current.with_names(names.skeleton, names.individuals)
     return engine.retrack(model, recording, frames, current, progress).on_frames(frames)

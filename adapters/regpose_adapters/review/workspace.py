@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from regpose import Recording, RegposeError, Skeleton, Source, Tracks
+from regpose.core.labels import named_after
 from regpose.errors import warn
 from regpose.postprocessing.swaps import Swap
 from regpose_adapters.io.dataset import Dataset
@@ -124,15 +125,23 @@ class Workspace:
         patches = self.patches.of(name, results_stamp(self.project, name))
         return [patch for patch in patches if patch.action in actions]
 
-    def tracks(self, name: str, frames: range | None = None) -> Tracks:
-        """A row for every frame, or for each of `frames`, under the project's present names."""
+    def tracks(self, name: str, frames: range | None = None, *, as_labelled: bool = True) -> Tracks:
+        """A row for every frame, or for each of `frames`, under the project's present names.
+
+        Labels that have no identities keep their own names, by which edits go. Without
+        `as_labelled` they take the tracks' names.
+        """
         recording = self.recording(name)
         frames = range(len(recording.frames)) if frames is None else frames
         tracks = self._tracked(name, frames)
         if recording.labels is None:
             return tracks
-        labels = _within(recording.labels, frames)
-        return tracks.overlaid(labels.with_names(tracks.skeleton, tracks.individuals))
+        labels = _within(recording.labels, frames).with_names(tracks.skeleton, tracks.individuals)
+        if recording.has_identities:
+            return tracks.overlaid(labels)
+        if as_labelled:
+            return named_after(tracks, labels).overlaid(labels)
+        return tracks.overlaid(named_after(labels, tracks))
 
     def overview(self, name: str) -> Tracks:
         """All of `tracks`, not to be changed. The timeline and the lists share one reading."""
@@ -190,6 +199,12 @@ class Workspace:
             lambda: [resolved_swap(edit, self.places(name)) for edit in self.store.swaps(name)],
         )
 
+    def _may_add_animals(self, name: str) -> bool:
+        """Whether the tracker may have found more animals than are labelled."""
+        settings = self.project.settings
+        crowd = not self.sources.recording(name).has_identities
+        return bool(settings.animals or settings.model or crowd)
+
     def _results(self, name: str, frames: range) -> Tracks:
         """Our results, or else another tool's predictions, or else nothing."""
         dataset = self.named()
@@ -205,7 +220,9 @@ class Workspace:
             skeleton, individuals = own.skeleton, own.individuals
         if results is None or results.ndim != ndim:
             return Tracks.empty(skeleton, individuals, frames, ndim)
-        if self.project.settings.animals:  # the tracker may have found more than are labelled
+        if skeleton == Skeleton(()):  # tracked from a saved model, with no labels
+            skeleton = results.skeleton
+        if self._may_add_animals(name):
             individuals = tuple(dict.fromkeys(individuals + results.individuals))
         return results.on_frames(frames).with_names(skeleton, individuals)
 

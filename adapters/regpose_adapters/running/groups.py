@@ -5,11 +5,12 @@ from functools import cached_property
 from pathlib import Path
 
 from regpose import Recording, RegposeError, Settings, engine
-from regpose.engine.segments import Segment
+from regpose.engine.segments import Segment, runs_in_time
 from regpose.errors import warn
 from regpose.nn.weights import backbone_available
 from regpose.progress import Progress
 from regpose_adapters.io.dataset import Dataset
+from regpose_adapters.io.reading.points import listing
 from regpose_adapters.results import read_results, result_header
 from regpose_adapters.results.fingerprints import Inputs
 from regpose_adapters.results.store import Header
@@ -46,6 +47,11 @@ class GroupRun:
         """The name of the group's one recording, if that has names of its own."""
         return next(iter(self.group.discovered), None)
 
+    @property
+    def is_fitted(self) -> bool:
+        """Whether a model is stored for these labels and settings."""
+        return self._model_header is not None
+
     @cached_property
     def settings(self) -> Settings:
         return selection.settings_for(self.group.recordings, self.state.project.settings)
@@ -73,7 +79,11 @@ class GroupRun:
     def stored_model(self) -> StoredModel | None:
         """The stored model, unless the labels, the settings or regpose itself have changed."""
         header = self._model_header
-        if header is None or header.regpose != models.version("regpose"):
+        if header and self.settings.model:
+            stored = self._read_model(header)
+            self._check_keypoints(stored)
+            return stored
+        if header is None or not header.is_current or (header.stills_only and self._needs_student):
             return None
         if header.lacks_backbone and self._backbone_available:
             return None
@@ -109,6 +119,20 @@ class GroupRun:
                     )
                     self._conclude(jobs[name], header, reused=False)
 
+    def _check_keypoints(self, stored: StoredModel) -> None:
+        known = stored.model.skeleton.keypoints
+        labelled = self.group.skeleton.keypoints if self.group.skeleton and self.labelled else ()
+        if unknown := [name for name in self.settings.keypoints or labelled if name not in known]:
+            raise RegposeError(
+                f"{stored.path} does not know the keypoints {listing(unknown)}: it tracks "
+                f"{listing(known)}. Use those names, or remove the setting `model` to fit anew."
+            )
+
+    @property
+    def _needs_student(self) -> bool:
+        videos = (runs_in_time(recording, self.settings) for recording in self.group.recordings)
+        return self.settings.student or any(videos)
+
     def _mention_unlabelled(self, recording: Recording) -> None:
         """Warn before discovered tracks are replaced by far fewer labelled ones."""
         project, name, labels = self.state.project, recording.name, recording.labels
@@ -142,9 +166,11 @@ class GroupRun:
 
     @cached_property
     def _model_header(self) -> models.ModelHeader | None:
+        if self.settings.model:
+            return models.saved_header(self._path)
         header = models.read_model_header(self._path)
         return header if header and header.key == self._inputs.model_key() else None
 
     @cached_property
     def _backbone_available(self) -> bool:
-        return backbone_available(self.settings)
+        return not self.settings.model and backbone_available(self.settings)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from regpose import Recording, RegposeError, engine
 from regpose.core.lazy_tracks import LazyTracks, blocks
+from regpose.engine.source import engine_digest
 from regpose_adapters.project.project import Project
 from regpose_adapters.results import hdf5
 from regpose_adapters.results.fingerprints import InputFingerprint, digest
@@ -49,7 +50,7 @@ class Job:
 
         A partial run uses the whole run's segments, so checkpoints are shared.
         """
-        key = digest(model.content, model.regpose, asdict(self.stamp))
+        key = digest(model.content, engine_digest(), asdict(self.stamp))
         units = []
         for segment in segments:
             if wanted := range(max(segment.start, frames.start), min(segment.stop, frames.stop)):

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from regpose import RegposeError, Settings, engine
+from regpose.engine.source import engine_digest
 from regpose_adapters.project.project import Project
 from regpose_adapters.results import hdf5
 from regpose_adapters.results.fingerprints import BY_RECORDING, digest
@@ -16,6 +17,12 @@ from regpose_adapters.results.store import file_stem, result_header
 
 if TYPE_CHECKING:
     from regpose.engine.method import Model
+
+# What a project may set for itself when it tracks with another project's model.
+_WHILE_TRACKING = {
+    *("model", "animals", "tolerance_px", "channel", "gamma", "fps", "voxel_size"),
+    *("order", "fusion", "key_frame_interval"),
+}
 
 
 @dataclass(frozen=True)
@@ -27,10 +34,18 @@ class ModelHeader:
     regpose: str
     lacks_backbone: bool
     chosen: dict[str, str]
+    engine: str = ""  # Digest of the code that fitted it.
+    stills_only: bool = False  # It lacks the network for video.
+
+    @property
+    def is_current(self) -> bool:
+        return (self.regpose, self.engine) == (version("regpose"), engine_digest())
 
 
 def model_path(project: Project, recording: str | None = None) -> Path:
     """Return the path of the project's model, or of a recording's own if it has its own names."""
+    if project.settings.model:
+        return Path(project.settings.model)
     if recording is None:
         return project.output / "model.h5"
     return project.output / "models" / f"{file_stem(recording)}.h5"
@@ -52,6 +67,8 @@ def write_model(path: Path, model: Model, key: str, settings: Settings) -> Model
         regpose=version("regpose"),
         lacks_backbone=engine.lacks_backbone(model),
         chosen=model.describe(),
+        engine=engine_digest(),
+        stills_only=getattr(model, "stills_only", False),
     )
     with hdf5.writing(path, "model") as file:
         file.attrs["header"] = json.dumps(asdict(header))
@@ -69,6 +86,23 @@ def read_model_header(path: Path) -> ModelHeader | None:
         return None
 
 
+def saved_header(path: Path) -> ModelHeader:
+    """Return the header of a model file that the user named."""
+    if not path.is_file():
+        raise RegposeError(f"{path}: no such file. Give the model that `regpose fit` wrote.")
+    if (header := read_model_header(path)) is None:
+        raise RegposeError(
+            f"{path} is damaged, or is not a regpose model. Copy it again, or write a new one with "
+            "`regpose fit`."
+        )
+    return header
+
+
+def method_of_model(path: Path) -> str:
+    with hdf5.reading(path, "model") as file:
+        return json.loads(file.attrs["settings"])["method"]
+
+
 def read_model(path: Path, settings: Settings, content: str | None = None) -> Model:
     """The model under the settings of its fit, but for the device and each recording's own."""
     with hdf5.reading(path, "model") as file:
@@ -77,9 +111,21 @@ def read_model(path: Path, settings: Settings, content: str | None = None) -> Mo
         arrays = hdf5.read_arrays(file)
     if content not in (None, header.content):
         raise RegposeError(f"{path} was replaced during the run. Run `regpose propagate` again.")
-    if content is not None:
-        fitted_with.pop("backbone")  # The same weights, though their folder may have moved.
+    if settings.model:
+        _check_method(path, fitted_with["method"], settings)
+        fitted_with |= settings.model_dump(include=_WHILE_TRACKING, exclude_defaults=True)
+    elif content is not None:
+        for name in ("backbone", "teacher_backbone"):
+            fitted_with.pop(name, None)  # The same weights, though their folder may have moved.
     return engine.load_model(arrays, Settings(**settings.model_dump() | fitted_with))
+
+
+def _check_method(path: Path, fitted: str, settings: Settings) -> None:
+    if fitted != settings.method:
+        raise RegposeError(
+            f"{path} holds a model of the method '{fitted}', but the project uses "
+            f"'{settings.method}'. Give the project the `preset` that the model was fitted with."
+        )
 
 
 def load_model(project: Project, recording: str | None = None) -> Model | None:

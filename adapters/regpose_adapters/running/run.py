@@ -1,6 +1,7 @@
 """`regpose propagate` as a function."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from os import PathLike
 
@@ -67,11 +68,29 @@ def propagate_project(
     )
 
 
+def for_quick_answer(project: Project) -> Project:
+    """Return the project with the fast fit, if a full fit would have to come first.
+
+    Its results count as up to date, but `regpose propagate` replaces them.
+    """
+    settings = project.settings
+    if settings.method != "pose" or settings.fit == "fast" or settings.model:
+        return project
+    state = RunState(project, None)
+    if all(GroupRun(state, group, no_progress).is_fitted for group in state.dataset.groups()):
+        return project
+    fast = settings.model_copy(update={"fit": "fast"})
+    return replace(project, settings=fast, overridden=(*project.overridden, "fit"))
+
+
 def _checked_runs(state: RunState, progress: Progress) -> list[GroupRun]:
     """A run for each group of recordings that share their names, and have labels."""
     project = state.project
     every = [GroupRun(state, group, progress) for group in state.dataset.groups()]
     asked = [run for run in every if run.recordings]
+    check_device(project.settings)
+    if project.settings.model:
+        return asked
     runs = [run for run in asked if run.labelled] or asked[:1]
     for recording in (r for run in asked if run not in runs for r in run.recordings):
         warn(f"{recording.name} has no labels, so it is left to `regpose discover`.")
@@ -84,7 +103,6 @@ def _checked_runs(state: RunState, progress: Progress) -> list[GroupRun]:
                 raise RegposeError("\n".join([*state.problems, str(error)])) from error
             state.fail(run.own, str(error))
             runs.remove(run)
-    check_device(project.settings)
     return runs
 
 

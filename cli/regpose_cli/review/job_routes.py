@@ -13,6 +13,7 @@ from regpose_adapters.formats.export import export_project
 from regpose_adapters.formats.registry import FORMATS, Options, find_format
 from regpose_adapters.io.staging import unused_path
 from regpose_adapters.running import discover_project, propagate_project
+from regpose_adapters.running.run import for_quick_answer
 from regpose_cli.review.session import Current, Session
 from regpose_cli.review.view_routes import current_status
 
@@ -29,7 +30,7 @@ class ExportBody(BaseModel):
 @router.post("/track")
 def track(session: Current) -> dict[str, Any]:
     labelled = any(recording.labels for recording in session.workspace.dataset().recordings)
-    if not (labelled or session.discovers()):
+    if not (labelled or session.discovers() or session.workspace.project.settings.model):
         raise RegposeError("Label a few frames first: tracking starts from them.")
     session.jobs.start("Tracking", partial(_track, session))
     return {"status": current_status(session)}
@@ -62,10 +63,15 @@ def more_suggestions(session: Current) -> dict[str, Any]:
     return {"status": current_status(session)}
 
 
-def _track(session: Session, progress: Progress) -> str:
+def _track(session: Session, progress: Progress, *, quick: bool = True) -> str:
     session.workspace.reload()
-    run = discover_project if session.discovers() else propagate_project
-    report = run(session.workspace.project, progress=progress)
+    project = session.workspace.project
+    if session.discovers():
+        report = discover_project(project, progress=progress)
+    else:
+        report = propagate_project(
+            for_quick_answer(project) if quick else project, progress=progress
+        )
     for problem in report.problems:
         session.notifications.tell("error", problem)
     frames = sum(recording.frames for recording in report.recordings)
@@ -76,7 +82,7 @@ def _track(session: Session, progress: Progress) -> str:
 def _export(session: Session, body: ExportBody, progress: Progress) -> str:
     """Into a new folder each time: the page chooses no path, and replaces no file."""
     if body.track_first:
-        _track(session, progress)
+        _track(session, progress, quick=False)
     project = session.workspace.project
     out = unused_path(project.folder.absolute() / "exports") / FORMATS[body.format].example
     report = export_project(project, body.format, out, progress=progress)

@@ -32,6 +32,10 @@ SPEC = MethodSpec(
             "spring_neighbours",
             "selector",
             "backbone",
+            "teacher_backbone",
+            "fit",
+            "student",
+            "identity",
             "scale",
             "training_steps",
         }

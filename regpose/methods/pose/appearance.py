@@ -1,4 +1,4 @@
-"""Telling animals apart by their looks, where no label says who is who."""
+"""Telling animals apart by appearance, where no label says who is who."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,31 +14,31 @@ from regpose.methods.pose.selector.views import View
 
 _WIDTH, _HEIGHT = 28, 16
 _MOST_KEPT = 400
-_STRANGER = 1e3
+_UNSEEN = 1e3
 
 
 @dataclass(frozen=True, eq=False)
 class Gallery:
-    """Small aligned portraits of the labelled animals, all at one scale so that size counts."""
+    """Small aligned crops of the labelled animals, all at one scale so that size counts."""
 
-    portraits: Floats  # (portraits, pixels)
+    crops: Floats  # (crops, pixels)
     owners: Indices
 
     @classmethod
     def of(cls, references: Sequence[Reference], body: Body) -> Self:
         kept = references[:: -(-len(references) // _MOST_KEPT)]
-        portraits = [_portrait(each.image, each.pose, body) for each in kept]
-        return cls(np.stack(portraits), np.array([each.individual for each in kept]))
+        crops = [_crop(each.image, each.pose, body) for each in kept]
+        return cls(np.stack(crops), np.array([each.individual for each in kept]))
 
     def distances(self, image: PreprocessedFrame, pose: Floats, body: Body, count: int) -> Floats:
-        """How unlike each of the first `count` individuals the animal in this pose looks."""
-        gaps = np.linalg.norm(self.portraits - _portrait(image, pose, body), axis=1)
-        return np.array([gaps[self.owners == who].min(initial=_STRANGER) for who in range(count)])
+        """Return the distance from this animal's crop to each of the first `count` individuals'."""
+        gaps = np.linalg.norm(self.crops - _crop(image, pose, body), axis=1)
+        return np.array([gaps[self.owners == who].min(initial=_UNSEEN) for who in range(count)])
 
 
-def _portrait(image: PreprocessedFrame, pose: Floats, body: Body) -> Floats:
-    rotation, translation = map(complex, body.place(pose))
-    view = View(translation, rotation * 1.3 * body.size / _WIDTH, _WIDTH, _HEIGHT)
+def _crop(image: PreprocessedFrame, pose: Floats, body: Body) -> Floats:
+    rotation, translation, flipped = body.place(pose)
+    view = View(translation, rotation * 1.3 * body.size / _WIDTH, _WIDTH, _HEIGHT, flipped)
     offsets = view.pixels() - view.middle
     fovea = np.exp(-((offsets.real / _WIDTH) ** 2 + (offsets.imag / _HEIGHT) ** 2) * 6)
-    return (view.cut(image) * fovea).ravel().astype(np.float32)
+    return (view.cut(image)[..., 0] * fovea).ravel().astype(np.float32)

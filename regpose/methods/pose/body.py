@@ -1,12 +1,13 @@
-"""What the labels say about an animal's shape: its size, its usual pose, its left and right."""
+"""The body model: an animal's size, its mean pose, and how it can lie in the image."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.distance import pdist
 
 from regpose.imaging.geometry import (
     Complexes,
+    Flags,
     Floats,
     Indices,
     as_complex,
@@ -17,114 +18,106 @@ from regpose.imaging.geometry import (
     weighted_mean,
 )
 
-_LONE_POINT_SHARE = 0.15  # of the frame: a stand-in size for a body of one keypoint
-_FIXED_SPAN, _FIXED_TURN = 0.6, np.radians(15)
+_FIXED_FLIP = 0.3  # A fixed animal counts as flipped only if that cuts its misfit to this share.
+
+
+class Place(NamedTuple):
+    """Where a body lies: z ↦ translation + rotation × z, with z conjugated first if `flipped`."""
+
+    rotation: complex = 1
+    translation: complex = 0
+    flipped: bool = False
+
+    def reversed(self) -> "Place":
+        """Return the place turned end for end."""
+        return self._replace(rotation=-self.rotation)
+
+    def facing_away(self) -> "Place":
+        """Return the place of a side view that faces the other way."""
+        return Place(-self.rotation, self.translation, not self.flipped)
 
 
 @dataclass(frozen=True, eq=False)
 class Body:
-    """An animal in its own frame of reference, in which x runs along it."""
+    """An animal in its own frame of reference, in which x runs along it.
 
-    shape: Floats  # (keypoints, ndim), the mean pose
-    rigidity_weights: Floats  # (keypoints,) how well each marks the body's place: a paw hardly does
-    size: float  # the widest span between keypoints, in pixels
-    fixed: bool  # fills the image and stays put, so its own frame is the image's
+    A body is *fixed* (it fills the image and stays put), *free* (seen from above or below, so it
+    `turns`) or *upright* (seen from the side, so it faces left or right).
+    """
+
+    shape: Floats
+    """(keypoints, ndim): the mean pose."""
+    rigidity_weights: Floats
+    """(keypoints,): how well each marks the body's position. A paw hardly does."""
+    size: float
+    """The widest span between keypoints, in pixels."""
+    fixed: bool
     turns: bool
-    mirror: Indices  # each keypoint's twin across the x axis; empty if the body is not symmetric
-    spatial_overlap: (
-        Floats  # (keypoints, keypoints) from 0 to 1, how far two share a part of the image
-    )
+    mirror: Indices
+    """Each keypoint's twin across the x axis. Empty if the body is not symmetric."""
+    spatial_overlap: Floats
+    """(keypoints, keypoints): from 0 to 1, how far two range over the same part of the image."""
+    flip_order: Indices = field(default_factory=lambda: np.empty(0, int))
+    """Each keypoint's twin when the animal faces the other way. Empty if it cannot."""
+    far_side: Indices = field(default_factory=lambda: np.empty(0, int))
+    """The keypoints that no reference shows, once all face the same way."""
 
-    def place(self, poses: Floats, p_correct: Floats | float = 1.0) -> tuple[Complexes, Complexes]:
-        """The complex turn and shift that carry the body's frame onto (..., keypoints, ndim)."""
-        weights = self.rigidity_weights * p_correct
+    @property
+    def upright(self) -> bool:
+        return bool(self.flip_order.size) and not self.fixed
+
+    def order(self, flipped: bool) -> Indices:
+        """Return the permutation between the skeleton's names and the body frame's."""
+        return self.flip_order if flipped else np.arange(len(self.shape))
+
+    def place(self, pose: Floats, weights: Floats | float = 1.0) -> Place:
+        """Return where one (keypoints, ndim) pose lies."""
+        rotation, translation, flipped = self.places(pose, weights)
+        return Place(complex(rotation), complex(translation), bool(flipped))
+
+    def places(
+        self, poses: Floats, weights: Floats | float = 1.0
+    ) -> tuple[Complexes, Complexes, Flags]:
+        """Return the fields of `Place` for (..., keypoints, ndim) poses."""
         if self.turns:
-            return rigid_motion(self.shape, poses, weights)
-        translation = weighted_mean(as_complex(poses - self.shape), weights + 1e-12, -1)
-        return np.ones_like(translation), np.zeros_like(translation) if self.fixed else translation
+            rotation, translation = rigid_motion(self.shape, poses, self.rigidity_weights * weights)
+            return rotation, translation, np.zeros(np.shape(rotation), bool)
+        translations, misfits = self.facings(poses, weights)
+        flipped = np.asarray(misfits[-1] < misfits[0] * (_FIXED_FLIP if self.fixed else 1))
+        translation = np.where(flipped, translations[-1], translations[0]) * (not self.fixed)
+        return np.where(flipped, -1, 1).astype(complex), translation, flipped
+
+    def facings(self, poses: Floats, weights: Floats | float = 1.0) -> tuple[Complexes, Floats]:
+        """Return the best translation and its mean squared misfit, unflipped and then flipped."""
+        shape, points = as_complex(self.shape), as_complex(poses)
+        options = [(shape, self.rigidity_weights)]
+        if self.flip_order.size:
+            options.append((-shape.conj()[self.flip_order], self.rigidity_weights[self.flip_order]))
+        translations, misfits = [], []
+        for mean, rigidity in options:
+            each = rigidity * weights + 1e-12
+            translations.append(translation := weighted_mean(points - mean, each, -1))
+            left = np.abs(points - mean - np.asarray(translation)[..., None]) ** 2
+            misfits.append(weighted_mean(left, each, -1))
+        return np.array(translations), np.array(misfits)
 
     def aligned(self, poses: Floats) -> Floats:
-        """Poses in the body's own frame."""
-        rotation, translation = self.place(poses)
+        """Return (poses, keypoints, ndim) in the body's own frame, and under its names."""
+        rotation, translation, flipped = self.places(poses)
         moved = poses.copy()
         moved[..., :2] -= as_points(translation)[..., None, :]
-        return rotated(moved, -np.angle(rotation)[..., None])
-
-    def posed(self, rotation: complex, translation: complex) -> Floats:
-        """The mean pose, put at a place."""
-        pose = rotated(self.shape, np.angle(rotation))
-        pose[:, :2] += translation.real, translation.imag
-        return pose
+        moved = rotated(moved, -np.angle(rotation)[..., None])
+        if flipped.any():
+            moved[flipped] = moved[flipped][:, self.flip_order] * (1, -1)
+        return moved
 
     def with_mirrored(self, aligned: Floats) -> Floats:
-        """Aligned poses, followed by their mirror images if the body has them."""
+        """Return aligned poses, followed by their mirror images if the body is symmetric."""
         if not self.mirror.size:
             return aligned
         return np.concatenate([aligned, aligned[:, self.mirror] * (1, -1)])
 
     def novelty(self, aligned: Floats) -> Floats:
-        """A weight for each pose, which near copies share between them."""
+        """Return a weight for each pose, which near copies share between them."""
         gaps = [weighted_mean(length(aligned - pose) ** 2, 1.0, 1) for pose in aligned]
         return 1 / np.nansum(np.exp(-np.array(gaps) / (0.02 * self.size) ** 2), 1)
-
-
-def measure_body(
-    poses: Floats, frame_px: float, twins: Indices, *, alone: bool, rotation: bool
-) -> Body:
-    """The body behind (references, keypoints, ndim) poses, which are NaN where not placed."""
-    size = _size(poses) or _LONE_POINT_SHARE * frame_px
-    mean = weighted_mean(poses, 1.0, 0)
-    body = Body(
-        mean, np.ones(len(mean)), size, True, False, twins[:0], _spatial_overlap(poses, size)
-    )
-    rotations, _ = rigid_motion(mean, poses, 1.0)
-    stays = size > _FIXED_SPAN * frame_px and np.angle(rotations).std() < _FIXED_TURN
-    if poses.shape[-1] == 3 or (alone and stays):
-        return body
-    fullest = poses[np.isfinite(poses).sum((1, 2)).argmax()]
-    body = replace(body, shape=fullest, fixed=False, turns=rotation and len(mean) > 1)
-    for _ in range(4):
-        body = _averaged(body, body.aligned(poses))
-    if np.isnan(body.shape).any():  # Some keypoints never share a frame with the others.
-        body = _averaged(body, replace(body, shape=np.nan_to_num(body.shape)).aligned(poses))
-    return _lying_along_x(body, poses, twins) if body.turns else body
-
-
-def _spatial_overlap(poses: Floats, size: float) -> Floats:
-    mean = weighted_mean(poses, 1.0, 0)
-    variance = weighted_mean((poses - mean) ** 2, 1.0, 0) + (0.01 * size) ** 2
-    apart = ((mean - mean[:, None]) ** 2 / (variance + variance[:, None])).sum(-1)
-    return np.nan_to_num(np.exp(-apart / 2)) * (1 - np.eye(len(mean)))
-
-
-def _size(poses: Floats) -> float:
-    placed = [pose[np.isfinite(pose).all(1), :2] for pose in poses]
-    spans = [pdist(points).max() for points in placed if len(points) > 1]
-    return float(np.percentile(spans, 60)) if spans else 0.0
-
-
-def _averaged(body: Body, aligned: Floats) -> Body:
-    shape = weighted_mean(aligned, 1.0, 0)
-    rigidity_weights = 1 / (
-        weighted_mean(length(aligned - shape) ** 2, 1.0, 0) + (0.06 * body.size) ** 2
-    )
-    rigidity_weights = np.nan_to_num(rigidity_weights)
-    centre = weighted_mean(shape, np.sqrt(rigidity_weights)[:, None], 0)
-    return replace(
-        body, shape=shape - centre, rigidity_weights=rigidity_weights / rigidity_weights.max()
-    )
-
-
-def _lying_along_x(body: Body, poses: Floats, twins: Indices) -> Body:
-    """Turn the body onto its axis of symmetry, or else onto its longest axis."""
-    points, weights = as_complex(body.shape), body.rigidity_weights
-    shape = rotated(body.shape, -np.angle((weights * points * points[twins]).sum()) / 2)
-    mismatch = length(shape - shape[twins] * (1, -1))
-    # Names alone are not enough: a side view has a left and a right paw, but no symmetry.
-    paired = twins != np.arange(len(twins))
-    apart = np.abs(shape[:, 1]) > mismatch
-    symmetric = np.average(mismatch, weights=weights) < 0.08 * body.size and apart[paired].all()
-    if not (paired.any() and symmetric):
-        return replace(body, shape=rotated(body.shape, -np.angle((points**2).sum()) / 2))
-    body = replace(body, shape=shape, mirror=twins)
-    return _averaged(body, body.with_mirrored(body.aligned(poses)))

@@ -33,9 +33,9 @@ def validate(recordings: Sequence[Recording], settings: Settings) -> None:
 
 
 def fit(recordings: Sequence[Recording], settings: Settings, progress: Progress) -> PoseModel:
-    from regpose.methods.pose import fitting
+    from regpose.methods.pose.fitting.fit import fit_model
 
-    return fitting.fit(recordings, settings, progress)
+    return fit_model(recordings, settings, progress)
 
 
 def load(state: ModelState, settings: Settings) -> PoseModel:

@@ -1,10 +1,11 @@
-"""All that is learned from the labels."""
+"""The fitted pose model."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import torch
 
 from regpose.core.labels import KeypointGroup
 from regpose.core.skeleton import Skeleton
@@ -16,6 +17,7 @@ from regpose.methods.pose.body import Body
 from regpose.methods.pose.confidence import ConfidenceCalibration, calibrate
 from regpose.methods.pose.selector.instance_detector import InstanceDetector
 from regpose.methods.pose.selector.keypoint_detector import KeypointDetector
+from regpose.methods.pose.selector.student import Student
 from regpose.registration.registrar import Registrar
 from regpose.registration.springs import Springs
 from regpose.settings import Phase, Settings
@@ -25,20 +27,53 @@ PHASES = (Phase(level=2), Phase(level=1), Phase(level=0))
 
 @dataclass(frozen=True, eq=False)
 class GroupModel:
-    """How to follow the individuals of one cohort."""
+    """The model of one keypoint group."""
 
-    group: KeypointGroup  # with only the keypoints that some reference places
+    group: KeypointGroup  # with only the keypoints that can be learned
     settings: Settings
     body: Body
     springs: Springs
     patch_px: float
     animals: int  # the most that a labelled recording holds
-    trials: Floats  # (points, 4) on left-out references: trust, spread, error, weight
-    usual_match: float = 0.6  # how well an animal that is there tends to match
+    trials: Floats  # (points, 4) on held-out references: p_correct, sigma, error, weight
+    usual_match: float = 0.6  # the median match of a real animal
     keypoint_detector: KeypointDetector | None = None
     instance_detector: InstanceDetector | None = None
     gallery: Gallery | None = None
     channel_weights: Mapping[str, float] | None = None
+    hidden_rates: Floats | None = None  # (keypoints,) in the references
+    count_varies: bool = False  # whether the labelled frames hold different numbers of animals
+    has_identities: bool = True  # whether a name means the same animal in every labelled frame
+    student: KeypointDetector | None = None  # a faster keypoint detector, for video
+    student_match: float = 0.6
+    pseudo_labels: int = 0  # how many unlabelled animals it learned from
+
+    @cached_property
+    def for_video(self) -> "GroupModel":
+        if self.student is None:
+            return self
+        swapped = replace(self, keypoint_detector=self.student, usual_match=self.student_match)
+        return replace(swapped, student=None)
+
+    @property
+    def colour(self) -> bool:
+        return self.keypoint_detector is not None and self.keypoint_detector.colour
+
+    @cached_property
+    def visible_rates(self) -> Floats:
+        rates = (
+            np.full(len(self.body.shape), 0.05) if self.hidden_rates is None else self.hidden_rates
+        )
+        return 1 - rates
+
+    def springs_for(self, pose: Floats) -> Springs:
+        """Return the springs under the skeleton's names, for an animal that faces as this one."""
+        flipped = self.body.flip_order.size and self.body.place(pose).flipped
+        return self._flipped_springs if flipped else self.springs
+
+    @cached_property
+    def _flipped_springs(self) -> Springs:
+        return self.springs.permuted(self.body.flip_order)
 
     @cached_property
     def axis_px(self) -> Floats:
@@ -47,7 +82,8 @@ class GroupModel:
 
     @cached_property
     def registrar(self) -> Registrar:
-        device = check_device(self.settings)
+        # One image's few dozen points are too little work for a GPU, and numba is faster.
+        device = check_device(self.settings) if len(self.axis_px) == 3 else torch.device("cpu")
         return Registrar(self.patch_px, self.settings.phases or PHASES, self.axis_px, device)
 
     @cached_property
@@ -57,26 +93,38 @@ class GroupModel:
         return calibrate(self.trials, self.settings.tolerance_px or usual)
 
     def describe(self) -> dict[str, str]:
-        body, joined = self.body, int((self.springs.stiffness > 0).sum()) // 2
-        kind = "fixed in the image" if body.fixed else "free to turn" if body.turns else "upright"
-        mirrored = ", left and right mirrored" if body.mirror.size else ""
-        stiffness = (
-            self.springs.stiffness.sum() / max(1, 2 * joined) * self.settings.spring_stiffness
-        )
+        joined = int((self.springs.stiffness > 0).sum()) // 2
+        total = self.springs.stiffness.sum() * self.settings.spring_stiffness
         checked = "calibrated on left-out references" if len(self.trials) else "uncalibrated"
         chosen = {
-            "Body": f"{body.size:.0f} px, {kind}{mirrored}",
+            "Body": f"{self.body.size:.0f} px, {_viewpoint(self.body)}",
             "Descriptors": f"{self.patch_px:.0f} px wide" if self.settings.descriptors else "off",
-            "Springs": f"{joined}, of mean stiffness {stiffness:.2f}",
-            "Selector": f"at scale {self.keypoint_detector.framing.scale:.2f}"
-            if self.keypoint_detector
-            else "off",
+            "Springs": f"{joined}, of mean stiffness {total / max(1, 2 * joined):.2f}",
+            "Selector": "off",
             "Confidence": f"of lying within {self.calibration.tolerance_px:g} px, {checked}",
         }
+        if self.keypoint_detector:
+            shade, scale = "colour" if self.colour else "grey", self.keypoint_detector.framing.scale
+            more = f", and {self.pseudo_labels} unlabelled animals" if self.pseudo_labels else ""
+            chosen["Selector"] = f"in {shade}, at scale {scale:.2f}, from the labels{more}"
+        if self.student:
+            small = isinstance(self.student.selector, Student)
+            chosen["On video"] = "a small student network" if small else "the ResNet selector"
+        if self.count_varies:
+            chosen["Animals"] = "a varying number"
         if self.channel_weights:
             shares = (f"{name} {share:.0%}" for name, share in self.channel_weights.items())
             chosen["Channel weights"] = ", ".join(shares)
         return chosen
+
+
+def _viewpoint(body: Body) -> str:
+    if body.fixed:
+        return "fixed in the image"
+    if body.upright:
+        return "upright, facing left or right"
+    kind = "free to turn" if body.turns else "in a view that does not turn"
+    return f"{kind}, left and right mirrored" if body.mirror.size else kind
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,15 +133,12 @@ class PoseModel:
     individuals: tuple[str, ...]
     settings: Settings
     parts: tuple[GroupModel, ...]
+    lacks_backbone: bool = False  # whether weights that the settings ask for could not be had
+    stills_only: bool = False  # whether it skipped the student, because there was no video
 
     @property
     def tolerance_px(self) -> float:
         return float(self.parts[0].calibration.tolerance_px)
-
-    @property
-    def lacks_backbone(self) -> bool:
-        spotters = (part.keypoint_detector for part in self.parts if part.keypoint_detector)
-        return self.settings.wants_backbone and any(each.backbone is None for each in spotters)
 
     def describe(self) -> dict[str, str]:
         return {

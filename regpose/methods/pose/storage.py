@@ -1,4 +1,4 @@
-"""A model as named arrays, and back. Names and scalars travel as JSON in one array of bytes."""
+"""The pose model as a `ModelState`, and back. Only the classes listed here are ever built."""
 
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
@@ -15,30 +15,28 @@ from regpose.methods.pose import SPEC
 from regpose.methods.pose.appearance import Gallery
 from regpose.methods.pose.body import Body
 from regpose.methods.pose.model import GroupModel, PoseModel
+from regpose.methods.pose.selector.channels import Backbones
 from regpose.methods.pose.selector.instance_detector import InstanceDetector
 from regpose.methods.pose.selector.keypoint_detector import KeypointDetector
 from regpose.methods.pose.selector.network import Selector
+from regpose.methods.pose.selector.student import Student
 from regpose.methods.pose.selector.views import Framing
-from regpose.nn.backbone import Backbone
+from regpose.nn.dinov2 import Dinov2
+from regpose.nn.module import Network
+from regpose.nn.resnet import ResNet
 from regpose.registration.springs import Springs
 from regpose.settings import Settings
 
-# Only these are ever built from stored data.
-_KINDS = {
+_CLASSES = {
     kind.__name__: kind
     for kind in (
-        Body,
-        KeypointGroup,
-        InstanceDetector,
-        Framing,
-        Gallery,
-        GroupModel,
-        Skeleton,
-        KeypointDetector,
-        Springs,
+        *(Backbones, Body, Framing, Gallery, GroupModel, InstanceDetector),
+        *(KeypointDetector, KeypointGroup, Skeleton, Springs),
     )
 }
-
+_NETWORKS: dict[str, type[Network]] = {
+    kind.__name__: kind for kind in (Dinov2, ResNet, Selector, Student)
+}
 
 # The names of classes and fields in version 1, and their names today.
 _RENAMED = {
@@ -49,6 +47,7 @@ _RENAMED = {
     "cohort": "group",
     "finder": "instance_detector",
     "kinship": "spatial_overlap",
+    "portraits": "crops",
     "spotter": "keypoint_detector",
     "steadiness": "rigidity_weights",
 }
@@ -56,16 +55,16 @@ _RENAMED = {
 
 def state_of(model: PoseModel) -> ModelState:
     arrays: Arrays = {}
-    known: dict[int, Any] = {}
+    networks: dict[int, Any] = {}  # Detectors share their backbones, which are stored once.
 
     def stored(value: Any) -> Any:
         if isinstance(value, np.ndarray):
             arrays[name := f"array{len(arrays)}"] = np.ascontiguousarray(value)
             return {"kind": "array", "name": name}
-        if isinstance(value, Backbone | Selector):
-            if id(value) not in known:
-                known[id(value)] = network(value)
-            return known[id(value)]
+        if isinstance(value, Network):
+            if id(value) not in networks:
+                networks[id(value)] = network(value)
+            return networks[id(value)]
         if isinstance(value, Settings):
             return {"kind": "settings"}
         if is_dataclass(value):
@@ -77,37 +76,60 @@ def state_of(model: PoseModel) -> ModelState:
             return [stored(each) for each in value]
         return value.item() if isinstance(value, np.generic) else value
 
-    def network(module: Backbone | Selector) -> dict[str, Any]:
-        state = {key: stored(tensor.cpu().numpy()) for key, tensor in module.state_dict().items()}
-        shape = module.shape if isinstance(module, Selector) else None
-        return {"kind": "network", "shape": shape, "state": state}
+    def network(module: Network) -> dict[str, Any]:
+        dtype = torch.half if isinstance(module, Dinov2) else torch.float
+        state = {k: stored(v.to("cpu", dtype).numpy()) for k, v in module.state_dict().items()}
+        name = type(module).__name__
+        return {"kind": "network", "class": name, "shape": module.shape, "state": state}
 
     return ModelState(SPEC.model_version, {"model": stored(model)["fields"]}, arrays)
 
 
 def load(state: ModelState, settings: Settings) -> PoseModel:
-    arrays, device = state.arrays, check_device(settings)
+    device = check_device(settings)
+    networks: dict[str, Network] = {}  # by their first array's name
 
     def built(value: Any) -> Any:
-        if isinstance(value, list):
-            return tuple(map(built, value))
         match value:
+            case list():
+                return tuple(map(built, value))
             case {"kind": "array", "name": name}:
-                return np.array(arrays[name])
+                return np.array(state.arrays[name])
             case {"kind": "settings"}:
                 return settings
             case {"kind": "table", "entries": entries}:
                 return entries
-            case {"kind": "network", "shape": shape, "state": weights}:
-                module = Backbone() if shape is None else Selector(**shape)
-                module.load_state_dict({k: torch.from_numpy(built(v)) for k, v in weights.items()})
-                return module.on(device)
+            case {"kind": "network", "class": name, "shape": shape, "state": weights}:
+                if (key := next(iter(weights.values()))["name"]) not in networks:
+                    module = _NETWORKS[name].empty(**shape)
+                    module.load_state_dict(
+                        {k: torch.from_numpy(built(v)) for k, v in weights.items()}
+                    )
+                    networks[key] = module.on(device)
+                return networks[key]
             case {"kind": kind, "fields": parts}:
-                return _KINDS[_RENAMED.get(kind, kind)](
-                    **{_RENAMED.get(key, key): built(part) for key, part in parts.items()}
-                )
+                return _CLASSES[kind](**{key: built(part) for key, part in parts.items()})
         return value
 
     model = state.metadata["model"]
-    names = built(model["skeleton"]), built(model["individuals"])
-    return PoseModel(*names, settings, built(model["parts"]))
+    if state.version == 1:
+        model = _from_version_1(model)
+    return PoseModel(**{name: built(value) for name, value in model.items()})
+
+
+def _from_version_1(value: Any) -> Any:
+    """Rename classes and fields, and name the networks, of which there were two."""
+    match value:
+        case list():
+            return list(map(_from_version_1, value))
+        case {"kind": "network", "shape": shape}:
+            return value | {"class": "Selector" if shape else "ResNet", "shape": shape or {}}
+        case {"kind": kind, "fields": parts}:
+            parts = {_RENAMED.get(key, key): _from_version_1(part) for key, part in parts.items()}
+            if "backbone" in parts:
+                resnet = {"resnet": parts.pop("backbone")}
+                parts["backbones"] = {"kind": "Backbones", "fields": resnet}
+            return {"kind": _RENAMED.get(kind, kind), "fields": parts}
+        case {"parts": parts}:
+            return value | {"parts": _from_version_1(parts)}
+    return value

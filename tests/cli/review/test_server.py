@@ -132,7 +132,7 @@ def test_frames_and_lists_are_served_without_torch(project):
 import sys
 from fastapi.testclient import TestClient
 from regpose_cli.review.serving import *
-with Session(Workspace(open_project({str(project.path)!r})), News()) as session:
+with Session(Workspace(open_project({str(project.path)!r})), Notifications()) as session:
     client = TestClient(create_app(session, "t"), "{HOST}/t/api/")
     for route in ("project", "picture", "points", "timeline", "queue", "sheet", "suggestions"):
         client.get(route + "?recording=mouse&frame=1&start=1&count=1").raise_for_status()

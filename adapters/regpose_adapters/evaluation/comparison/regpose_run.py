@@ -30,7 +30,7 @@ def run_regpose(
     split: Split, settings: Settings, add_tracked: int, progress: Progress
 ) -> tuple[Outcome, Trial]:
     """Return its predictions, and its tracks on frames that may be added to a training set."""
-    import_module("regpose.methods.pose.fitting")  # Imports count as training for neither tool.
+    import_module("regpose.methods.pose.fitting.fit")  # Imports count as training for neither tool.
     began = clock(settings.device)
     model = engine.fit(split.recordings, settings, progress)
     run = Run(

@@ -11,7 +11,12 @@ from regpose import RegposeError, Skeleton
 from regpose.errors import warn
 from regpose_adapters.io.dataset import Dataset, Origin
 from regpose_adapters.io.reading.assembly import assemble
-from regpose_adapters.io.reading.identities import LabelledPose, name_animals, tracks_of_poses
+from regpose_adapters.io.reading.identities import (
+    LabelledPose,
+    have_identities,
+    name_animals,
+    tracks_of_poses,
+)
 from regpose_adapters.io.reading.locator import MediaLocator
 from regpose_adapters.io.reading.points import Blanks, listing, named_skeleton, settle_blanks
 from regpose_adapters.io.reading.stills import ImageRows, image_parts, on_new_frames
@@ -65,6 +70,7 @@ def read_coco(path: Path, locator: MediaLocator, blanks: Blanks) -> Dataset:
     coco = read_json_as(_Coco, path, "COCO keypoints need `images`, `annotations`, `categories`.")
     skeleton = _skeleton(coco, path)
     poses = _poses(coco, len(skeleton.keypoints), path)
+    named = have_identities(poses)
     individuals = name_animals([poses], (), path)
     predicted, given = (
         tracks_of_poses(
@@ -79,9 +85,8 @@ def read_coco(path: Path, locator: MediaLocator, blanks: Blanks) -> Dataset:
     used, count = tracks.frames.tolist(), range(len(tracks.frames))
     places = [f"{path}, image {coco.images[frame].id}" for frame in used]
     rows = ImageRows(on_new_frames(tracks, count, count), [images[frame] for frame in used], places)
-    return assemble(
-        image_parts(rows, _among_images(locator, path)), skeleton, individuals, Origin("coco", path)
-    )
+    parts, named = image_parts(rows, _among_images(locator, path)), named or len(individuals) < 2
+    return assemble(parts, skeleton, individuals, Origin("coco", path), has_identities=named)
 
 
 def _among_images(locator: MediaLocator, path: Path) -> MediaLocator:

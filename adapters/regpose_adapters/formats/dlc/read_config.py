@@ -22,6 +22,8 @@ class DlcConfig:
     individuals: tuple[str, ...]
     videos: dict[str, VideoHint]
     """By the name of the video's folder under labeled-data."""
+    has_identities: bool = True
+    """False where several animals' names may differ from frame to frame."""
 
 
 def is_dlc_config(file: YamlFile) -> bool:
@@ -45,7 +47,9 @@ def parse_config(file: YamlFile) -> DlcConfig:
     where = file.where("multianimalbodyparts" if individuals != [""] else "bodyparts")
     skeleton = named_skeleton(where, keypoints, edges=_edges(file, keypoints), unique=unique)
     scorer = values.get("scorer") if isinstance(values.get("scorer"), str) else None
-    return DlcConfig(scorer, skeleton, tuple(dict.fromkeys(individuals)), _videos(file))
+    alike = str(values.get("identity")).lower() in ("false", "no")
+    named = not alike or len(set(individuals) - {SCENE}) < 2
+    return DlcConfig(scorer, skeleton, tuple(dict.fromkeys(individuals)), _videos(file), named)
 
 
 def _names(file: YamlFile, key: str) -> list[str]:

@@ -1,10 +1,11 @@
 """A DeepLabCut project: its config, its folders of labelled images, and its videos."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from regpose import RegposeError, Skeleton, Tracks
 from regpose.core.skeleton import SCENE
@@ -12,20 +13,21 @@ from regpose.errors import warn
 from regpose_adapters.formats.dlc.pose_table import PoseTable
 from regpose_adapters.formats.dlc.read_config import DlcConfig, parse_config
 from regpose_adapters.formats.dlc.read_table import (
-    LABELED_DATA,
+    label_folders,
     labelled_rows,
     read_table,
+    unlabelled_parts,
     with_symmetries,
 )
 from regpose_adapters.io.dataset import Dataset, Origin
 from regpose_adapters.io.paths import exists, folded, parts_of
-from regpose_adapters.io.reading.assembly import Part, assemble, video_part
+from regpose_adapters.io.reading.assembly import Part, assemble, renamed, video_part
 from regpose_adapters.io.reading.locator import MediaLocator
-from regpose_adapters.io.reading.points import Blanks, listing
+from regpose_adapters.io.reading.points import Blanks, empty_tracks, listing, settle_blanks
 from regpose_adapters.io.reading.stills import ImageRows, folder_parts, image_parts
 from regpose_adapters.io.sources import read_sources
 from regpose_adapters.io.yaml_file import read_yaml
-from regpose_adapters.media.images import is_image, natural_order
+from regpose_adapters.media.images import is_image
 
 _TABLE_PREFIX = "collecteddata"
 _AGREEING_PX = 0.01  # a spreadsheet rounds what it saves
@@ -34,24 +36,49 @@ _AGREEING_PX = 0.01  # a spreadsheet rounds what it saves
 def read_dlc_project(path: Path, locator: MediaLocator, blanks: Blanks) -> Dataset:
     config, sources = parse_config(read_yaml(path)), read_sources(path.parent)
     videos = {folded(stem): hint for stem, hint in config.videos.items()}
+    folders = label_folders(path.parent)
+    tables = {
+        folder: labelled_rows(table, sources, config.scorer)
+        for folder in folders
+        if (table := folder_table(folder, config.scorer))
+    }
+    written = [rows.tracks for rows, _ in tables.values()]
+    skeleton = with_symmetries(_skeleton(config, written, path), sources)
+    individuals = _individuals(config, written, path)
+    nothing = empty_tracks(skeleton, individuals, [], path)
     parts: list[Part] = []
-    tables: list[Tracks] = []
-    for folder in _label_folders(path.parent):
-        if (table := folder_table(folder, config.scorer)) is None:
-            continue
-        rows = labelled_rows(table, sources, blanks, config.scorer)
-        tables.append(rows.tracks)
+    for folder, rows in _settled(tables, nothing, config, blanks, path).items():
         own, others = _split_by_owner(rows, folder, locator)
         if (own := own.without_repeats()).images:
-            parts += folder_parts(folder, own, locator, videos.pop(folded(folder.name), None))
+            parts += folder_parts(folder, own, locator, videos.get(folded(folder.name)))
         parts += image_parts(others, locator)
+    taken = {folded(part.name) for part in parts}
+    for folder in (each for each in folders if folded(each.name) not in taken):
+        parts += unlabelled_parts(folder, nothing, locator, videos.get(folded(folder.name)))
+    taken = {folded(part.name) for part in parts}
     for stem, hint in config.videos.items():
-        if folded(stem) in videos:
+        if folded(stem) not in taken:
             found = locator.videos(hint.written) or locator.videos_called(stem)
             parts.append(video_part(stem, hint.written, found, [], locator))
-    skeleton = with_symmetries(_skeleton(config, tables, path), sources)
-    individuals = _individuals(config, tables, path)
-    return assemble(parts, skeleton, individuals, Origin("dlc", path, config.scorer))
+    origin = Origin("dlc", path, config.scorer)
+    return assemble(parts, skeleton, individuals, origin, has_identities=config.has_identities)
+
+
+def _settled(
+    tables: Mapping[Path, tuple[ImageRows, NDArray[np.bool_]]],
+    names: Tracks,
+    config: DlcConfig,
+    blanks: Blanks,
+    path: Path,
+) -> dict[Path, ImageRows]:
+    """Each folder's rows, with blanks settled by what the whole project places."""
+    labels = {
+        folder: replace(rows, tracks=renamed(rows.tracks, names.skeleton, names.individuals, path))
+        for folder, (rows, _) in tables.items()
+    }
+    tracks, recorded = [r.tracks for r in labels.values()], [r for _, r in tables.values()]
+    settle_blanks(tracks, recorded, blanks, path, has_identities=config.has_identities)
+    return labels
 
 
 def folder_table(folder: Path, scorer: str | None) -> PoseTable | None:
@@ -76,12 +103,6 @@ def folder_table(folder: Path, scorer: str | None) -> PoseTable | None:
             "Its labels are used all the same."
         )
     return table
-
-
-def _label_folders(root: Path) -> list[Path]:
-    folders = (root / LABELED_DATA).iterdir() if (root / LABELED_DATA).is_dir() else ()
-    wanted = (f for f in folders if f.is_dir() and not f.name.endswith("_labeled"))
-    return sorted(wanted, key=natural_order)
 
 
 def _either(h5: Path, csv: Path) -> PoseTable:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from regpose import RegposeError, Skeleton, Tracks
 from regpose_adapters.formats.dlc.pose_table import (
@@ -20,10 +21,18 @@ from regpose_adapters.io.reading.locator import MediaLocator
 from regpose_adapters.io.reading.numbers import frame_numbers
 from regpose_adapters.io.reading.points import Blanks, settle_blanks
 from regpose_adapters.io.reading.rows import read_sheet
-from regpose_adapters.io.reading.stills import ImageRows, image_parts, on_new_frames
+from regpose_adapters.io.reading.stills import (
+    ImageRows,
+    VideoHint,
+    folder_parts,
+    image_parts,
+    on_new_frames,
+)
 from regpose_adapters.io.sources import Sources, read_sources
+from regpose_adapters.media.images import images_in, natural_order
 
 LABELED_DATA = "labeled-data"
+_DRAWN = "_labeled"
 
 
 def read_table(path: Path) -> PoseTable:
@@ -41,24 +50,52 @@ def dataset_of_table(table: PoseTable, locator: MediaLocator, blanks: Blanks) ->
         searched = [table.path.parent, *locator.search_paths]
         locator = replace(locator, root=table.path.parents[2], search_paths=searched)
     sources = read_sources(locator.root)
-    rows = labelled_rows(table, sources, blanks)
+    rows, recorded = labelled_rows(table, sources)
+    settle_blanks([rows.tracks], [recorded], blanks, table.path)
     if table.counts_frames:
         parts = [_video_part(table, rows.tracks, locator)]
     else:
         parts = image_parts(rows, locator)
     labelled = rows.tracks.given.any() or not rows.tracks.source.any()
+    if labelled and not table.counts_frames and table.path.parent == locator.root:
+        # One table at the root, as Lightning Pose keeps it, speaks for the whole project.
+        taken = {part.name for part in parts}
+        for folder in (f for f in label_folders(locator.root) if f.name not in taken):
+            parts += unlabelled_parts(folder, rows.tracks, locator)
     origin = Origin("dlc-table" if labelled else "dlc-analysis", table.path, table.scorers[0])
     skeleton = with_symmetries(rows.tracks.skeleton, sources)
     return assemble(parts, skeleton, rows.tracks.individuals, origin)
 
 
 def labelled_rows(
-    table: PoseTable, sources: Sources, blanks: Blanks, scorer: str | None = None
-) -> ImageRows:
+    table: PoseTable, sources: Sources, scorer: str | None = None
+) -> tuple[ImageRows, NDArray[np.bool_]]:
+    """Return the table's rows, and which of them regpose exported."""
     rows = ImageRows(tracks_of(table, scorer), table.rows, table.places)
-    recorded = sources.restore(rows.tracks, rows.names if sources.frames else table.rows)
-    settle_blanks([rows.tracks], [recorded], blanks, table.path)
-    return rows
+    return rows, sources.restore(rows.tracks, rows.names if sources.frames else table.rows)
+
+
+def label_folders(root: Path) -> list[Path]:
+    """The folders of extracted frames, without DeepLabCut's copies with the labels drawn on."""
+    folders = [f for f in (root / LABELED_DATA).glob("*") if f.is_dir()]
+    names = {folder.name for folder in folders}
+
+    def is_drawn_copy(folder: Path) -> bool:
+        if not folder.name.endswith(_DRAWN):
+            return False
+        return folder.name.removesuffix(_DRAWN) in names or not any(folder.glob("CollectedData*"))
+
+    kept = (f for f in folders if not is_drawn_copy(f) and not f.name.startswith("."))
+    return sorted(kept, key=natural_order)
+
+
+def unlabelled_parts(
+    folder: Path, like: Tracks, locator: MediaLocator, hint: VideoHint | None = None
+) -> list[Part]:
+    """The recording behind a folder that has no labels: its video, or else its images, if any."""
+    if not images_in(folder):
+        return []
+    return folder_parts(folder, ImageRows(like.take(slice(0)), [], []), locator, hint)
 
 
 def with_symmetries(skeleton: Skeleton, sources: Sources) -> Skeleton:

@@ -16,6 +16,7 @@ from regpose_adapters.io.dataset import Dataset, Origin
 from regpose_adapters.io.reading.assembly import assemble
 from regpose_adapters.io.reading.identities import (
     LabelledPose,
+    have_identities,
     name_animals,
     tracks_of_poses,
     unique_keypoints,
@@ -56,6 +57,7 @@ def _dataset(labels: Any, origin: Origin, locator: MediaLocator, blanks: Blanks)
     skeleton = _skeleton(labels, path)
     track_names = _track_names(labels.tracks)
     poses = _poses_by_video(labels, skeleton, track_names)
+    named = have_identities(pose for each in poses for pose in each)
     individuals = name_animals(poses, track_names.values(), path)
     unique = unique_keypoints((pose for each in poses for pose in each), skeleton.keypoints)
     skeleton = replace(skeleton, unique=tuple(unique))
@@ -76,7 +78,9 @@ def _dataset(labels: Any, origin: Origin, locator: MediaLocator, blanks: Blanks)
         for index, video in enumerate(labels.videos)
         for part in parts_of_video(video, [predicted[index], given[index]], path, locator)
     ]
-    return assemble(parts, skeleton, individuals, origin)
+    return assemble(
+        parts, skeleton, individuals, origin, has_identities=named or len(individuals) < 2
+    )
 
 
 def _skeleton(labels: Any, path: Path) -> Skeleton:

@@ -44,16 +44,21 @@ def part_on(name: str, frames: Frames, tracks: Sequence[Tracks], written: str | 
 
 
 def assemble(
-    parts: Sequence[Part], skeleton: Skeleton, individuals: Sequence[str], origin: Origin
+    parts: Sequence[Part],
+    skeleton: Skeleton,
+    individuals: Sequence[str],
+    origin: Origin,
+    *,
+    has_identities: bool = True,
 ) -> Dataset:
     recordings, predictions, origins = [], {}, {}
     names = unique_names([(part.name, _folders(part)) for part in parts])
     for name, part in zip(names, parts, strict=True):
-        named = [_renamed(tracks, skeleton, individuals, origin.path) for tracks in part.tracks]
+        named = [renamed(tracks, skeleton, individuals, origin.path) for tracks in part.tracks]
         labels = _only(named, Source.VERIFIED, Source.HUMAN)
         if (predicted := _only(named, Source.TRACKED)) is not None:
             predictions[name] = predicted
-        recordings.append(Recording(name, part.frames, labels))
+        recordings.append(Recording(name, part.frames, labels, has_identities=has_identities))
         origins[name] = part.origin
     origin = replace(origin, recordings=origins)
     return Dataset(skeleton, tuple(individuals), tuple(recordings), predictions, origin=origin)
@@ -94,9 +99,7 @@ def _folders(part: Part) -> Sequence[str]:
     return parts_of(part.frames.image_name(0) or "")[:-2] if len(part.frames) else ()
 
 
-def _renamed(
-    tracks: Tracks, skeleton: Skeleton, individuals: Sequence[str], path: object
-) -> Tracks:
+def renamed(tracks: Tracks, skeleton: Skeleton, individuals: Sequence[str], path: object) -> Tracks:
     if (tracks.skeleton, tracks.individuals) == (skeleton, tuple(individuals)):
         return tracks
     empty_tracks(skeleton, individuals, tracks.frames, path)  # checks the limits

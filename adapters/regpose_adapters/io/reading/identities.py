@@ -25,6 +25,12 @@ class LabelledPose:
     scores: NDArray[np.float64] | None = None
 
 
+def have_identities(poses: Iterable[LabelledPose]) -> bool:
+    """Whether the labels say which animal is which. Ask before `name_animals` names them all."""
+    labels = [pose for pose in poses if pose.scores is None]
+    return all(pose.individual is not None for pose in labels)
+
+
 def name_animals(
     recordings: Sequence[Sequence[LabelledPose]], declared: Collection[str], where: object
 ) -> list[str]:

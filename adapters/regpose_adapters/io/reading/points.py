@@ -68,16 +68,22 @@ def put_predictions(
 
 
 def settle_blanks(
-    table: Sequence[Tracks], recorded: Sequence[NDArray[np.bool_]], blanks: Blanks, where: object
+    table: Sequence[Tracks],
+    recorded: Sequence[NDArray[np.bool_]],
+    blanks: Blanks,
+    where: object,
+    *,
+    has_identities: bool = True,
 ) -> None:
     """Make unknown the blanks that cannot mean "hidden": those of a name that is never placed.
 
-    `recorded` marks the rows that regpose exported, whose blanks' meaning is on record.
+    `recorded` marks the rows that regpose exported, whose blanks' meaning is on record. Without
+    identities, an individual that is never placed is only a spare column.
     """
     if not table:
         return
     seen = np.any([tracks.placed.any(0) for tracks in table], 0)
-    never = ~seen.any(0) | ~seen.any(1, keepdims=True)
+    never = ~seen.any(0) | (~seen.any(1, keepdims=True) & has_identities)
     changed = np.zeros_like(never)
     for tracks, rows in zip(table, recorded, strict=True):
         unknown = tracks.given & ~tracks.visible
@@ -85,7 +91,7 @@ def settle_blanks(
             unknown &= never & ~rows[:, None, None]
         forget(tracks, unknown)
         changed |= unknown.any(0)
-    animals = compress(table[0].individuals, changed.any(1) & ~seen.any(1))
+    animals = compress(table[0].individuals, changed.any(1) & ~seen.any(1) & has_identities)
     keypoints = compress(table[0].skeleton.keypoints, changed[seen.any(1)].any(0) & ~seen.any(0))
     if (names := [*animals, *keypoints]) and seen.any() and blanks == "hidden":
         warn(f"{where} never places {listing(names)}: taken as not labelled yet, not as hidden.")

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from regpose import Frames, Recording, RegposeError, Skeleton, Source, Tracks
+from regpose.core.labels import named_after
 from regpose_adapters.io.dataset import Dataset, RecordingOrigin
 from regpose_adapters.io.reading.stills import on_new_frames
 from regpose_adapters.project.project import Project
@@ -98,8 +99,11 @@ class Clip:
         held = [part.frames for part in (self.recording.labels, self.tracked) if part is not None]
         return np.unique(np.concatenate([np.empty(0, np.int64), *held]))
 
-    def tracks(self, frames: range | None = None) -> Tracks:
-        """All that is known of these frames; by default, of every frame."""
+    def tracks(self, frames: range | None = None, *, as_labelled: bool = False) -> Tracks:
+        """All that is known of these frames; by default, of every frame.
+
+        Labels that have no identities take the tracks' names, or with `as_labelled` keep their own.
+        """
         if frames is None:
             frames = range(self.frames.max(initial=-1) + 1)
         layers = [self.tracked.read(frames)] if self.tracked else []
@@ -108,6 +112,11 @@ class Clip:
         if not layers:
             return Tracks.empty(self.skeleton, self.individuals, [], self.recording.frames.ndim)
         bottom, *top = (layer.with_names(self.skeleton, self.individuals) for layer in layers)
+        if top and not self.recording.has_identities:
+            if as_labelled:
+                bottom = named_after(bottom, top[0])
+            else:
+                top[0] = named_after(top[0], bottom)
         tracks = bottom.overlaid(top[0]) if top else bottom
         return replace(tracks, visible=tracks.visible & np.isfinite(tracks.positions).all(-1))
 

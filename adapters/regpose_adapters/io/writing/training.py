@@ -50,7 +50,7 @@ def labelled_frames(job: Job, clip: Clip) -> Tracks:
     if labels is None:
         return Tracks.empty(job.skeleton, job.individuals, [])
     frames = labels.frames[labels.given.any((1, 2))]
-    return clip.tracks().on_frames(frames).with_names(job.skeleton, job.individuals)
+    return clip.tracks(as_labelled=True).on_frames(frames).with_names(job.skeleton, job.individuals)
 
 
 def given_only(tracks: Tracks) -> Tracks:

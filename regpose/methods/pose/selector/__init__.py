@@ -1,1 +1,1 @@
-"""The model selector: input channels, the network that weighs them, and its training."""
+"""The networks that find animals and their keypoints, with their inputs and their training."""

@@ -1,44 +1,62 @@
-"""The selector's input channels: classical detectors, and a frozen backbone's features."""
+"""The selector's input channels: classical filters, and frozen backbones' features."""
 
+from dataclasses import dataclass
 from functools import lru_cache
 
 import torch
 from torch import Tensor
 from torch.nn import functional
 
-from regpose.nn.backbone import WIDTHS, Backbone
+from regpose.nn.dinov2 import CHANNELS, Dinov2
+from regpose.nn.resnet import WIDTHS, ResNet
 
 TEMPLATE_CELLS = 9
-"""A template's width, in the cells of a view at half size."""
+"""A template's width, in the pixels of a view at half size."""
+
+RESNET, DINOV2 = "ImageNet features", "DINOv2 features"
 
 Layout = list[dict[str, int]]
-"""For strides 4, 8 and 16: each detector's name and its number of channels, in order."""
+"""For strides 4, 8 and 16: each source's name and its number of channels, in order."""
 
 _CLASSICAL = {"raw": 4, "Richardson-Lucy": 4, "Laplacian of Gaussian": 4, "ridge": 4}
 
 
-def channel_layout(templates: int, *, backbone: bool) -> Layout:
+@dataclass(frozen=True, eq=False)
+class Backbones:
+    resnet: ResNet | None = None
+    dinov2: Dinov2 | None = None
+
+    @property
+    def colour(self) -> bool:
+        return self.resnet is not None and self.resnet.shape["colour"]
+
+
+def channel_layout(templates: int, *, backbone: bool, with_dinov2: bool) -> Layout:
     layout = [dict(_CLASSICAL) if level == 0 or not backbone else {} for level in range(3)]
     if templates:
         layout[0]["descriptor correlation"] = templates
     if backbone:
         for level, width in zip(layout, WIDTHS, strict=True):
-            level["ImageNet features"] = width
+            level[RESNET] = width
+    if with_dinov2:
+        layout[2][DINOV2] = CHANNELS
     return layout
 
 
-def input_channels(images: Tensor, templates: Tensor, backbone: Backbone | None) -> list[Tensor]:
-    """The channels of (batch, 1, y, x) images, as `channel_layout` lists them."""
-    half = halved(images)
+def input_channels(images: Tensor, templates: Tensor, backbones: Backbones) -> list[Tensor]:
+    """Return the channels of (batch, 1 or 3, y, x) images, as `channel_layout` lists them."""
+    half = halved(images.mean(1, keepdim=True))
     levels = [[_classical(half)], [], []]
     if len(templates):
         levels[0].append(_correlation(half, templates))
-    if backbone is None:
+    if backbones.resnet is None:
         quarter = halved(half)
         levels[1:] = [_classical(quarter)], [_classical(halved(quarter))]
     else:
-        for level, features in zip(levels, backbone(images), strict=True):
+        for level, features in zip(levels, backbones.resnet(images), strict=True):
             level.append(features)
+    if backbones.dinov2 is not None:
+        levels[2].append(backbones.dinov2(images))
     last = torch.channels_last
     return [torch.cat([part.contiguous(memory_format=last) for part in each], 1) for each in levels]
 
@@ -48,7 +66,7 @@ def halved(images: Tensor) -> Tensor:
 
 
 def _classical(images: Tensor) -> Tensor:
-    """Four detectors, with each 2 × 2 pixels laid out as channels so that no detail is lost."""
+    """Four filters, with each 2 × 2 pixels laid out as channels so that no detail is lost."""
     smooth = functional.pad(_blurred(images, 1.0), (1, 1, 1, 1), mode="replicate")
     centre = smooth[..., 1:-1, 1:-1]
     xx = smooth[..., 1:-1, 2:] + smooth[..., 1:-1, :-2] - 2 * centre
@@ -68,7 +86,7 @@ def _richardson_lucy(images: Tensor, rounds: int = 2) -> Tensor:
 
 
 def _correlation(images: Tensor, templates: Tensor) -> Tensor:
-    """How well each keypoint's mean look correlates with every second place."""
+    """Correlate each keypoint's mean patch with the image, at every second pixel."""
     variance = _blurred(images.square(), 2.5, 2) - _blurred(images, 2.5, 2).square()
     padded = functional.pad(images, (TEMPLATE_CELLS // 2,) * 4, mode="replicate")
     return functional.conv2d(padded, templates, stride=2) / (variance.clamp(min=0) + 1e-4).sqrt()

@@ -1,82 +1,141 @@
-"""Examples as the selector trains on them: channels computed once, with the maps to aim for."""
+"""Training examples as the selector takes them: frozen features, with the target heatmaps."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor
 
+from regpose.core.frames import Image
 from regpose.imaging.geometry import Floats, Indices
-from regpose.methods.pose.selector.channels import input_channels
+from regpose.methods.pose.selector.channels import Backbones, input_channels
 from regpose.methods.pose.selector.network import Selector
-from regpose.methods.pose.selector.views import STRIDE, Places
-from regpose.nn.backbone import Backbone
+from regpose.methods.pose.selector.views import STRIDE, Points
 
 PEAK_PX = 2.5
-"""The standard deviation of the peak that a map is taught to have, in view pixels."""
+"""The standard deviation of a target peak, in view pixels."""
 
-_DROPPED = 0.15  # the share of channels that each example goes without
-_AT_ONCE = 4
+_DROPPED_CHANNELS, _DROPPED_CELLS, _MIXUP = 0.25, 0.15, 0.25
+_NORMALISATION_PIXELS = 1_200_000  # of the first examples, from which the projections are fitted
+_BATCH_PIXELS = 200_000
 
 Batch = tuple[list[Tensor], Tensor]
+Advance = Callable[[float], None]
+"""Called with the share of the work that is done."""
 
 
 @dataclass(frozen=True, eq=False)
 class FeatureDataset:
-    levels: list[Tensor]  # each (examples, y, x, channels), in half precision to save memory
-    targets: Tensor  # (examples, maps, cells + 1): chances, the last for "not there"; 0 if unknown
+    levels: list[Tensor]
+    """Each (examples, y, x, channels), in half precision to save memory."""
+    targets: Tensor
+    """(examples, maps, cells + 1) probabilities, the last for "not visible"; all 0 if unknown."""
+
+    def __len__(self) -> int:
+        return len(self.targets)
 
     def channels(self, rows: Indices) -> list[Tensor]:
         return [level[rows].float().permute(0, 3, 1, 2) for level in self.levels]
 
-    def batches(self, rows: Indices, size: int, rng: np.random.Generator) -> Iterator[Batch]:
-        """Endless batches of the given examples, each with some channels dropped."""
-        queue = rows[:0]
-        while True:
-            while len(queue) < size:
-                queue = np.concatenate([queue, rng.permutation(rows)])
-            chosen, queue = queue[:size], queue[size:]
-            levels = self.channels(chosen)
-            for level in levels:
-                kept = rng.random((size, level.shape[1], 1, 1), np.float32) > _DROPPED
-                level *= torch.from_numpy(kept / np.float32(1 - _DROPPED)).to(level.device)
-            yield levels, self.targets[chosen]
+    def batches(
+        self, size: int, rng: np.random.Generator, rows: Indices | None = None
+    ) -> Iterator[Batch]:
+        """Yield endless shuffled batches of the given examples, or of all."""
+        rows = np.arange(len(self)) if rows is None else rows
+        for chosen in shuffled(rows, size, rng):
+            yield self.channels(chosen), self.targets[chosen].float()
+
+
+def shuffled(rows: Indices, size: int, rng: np.random.Generator) -> Iterator[Indices]:
+    queue = rows[:0]
+    while True:
+        while len(queue) < size:
+            queue = np.concatenate([queue, rng.permutation(rows)])
+        chosen, queue = queue[:size], queue[size:]
+        yield chosen
+
+
+def regularised(
+    sources: Sequence[Iterator[Batch]], rng: np.random.Generator, *, mixup: bool = True
+) -> Iterator[Batch]:
+    """Join a batch from each source, with dropout and mixup against overfitting so few labels."""
+    for parts in zip(*sources, strict=True):
+        levels = [torch.cat(each) for each in zip(*(part[0] for part in parts), strict=True)]
+        targets = torch.cat([part[1] for part in parts])
+        for level in levels:
+            level *= _dropout((*level.shape[:2], 1, 1), _DROPPED_CHANNELS, rng).to(level.device)
+        coarse = levels[-1]
+        coarse *= _dropout((len(coarse), 1, *coarse.shape[2:]), _DROPPED_CELLS, rng).to(coarse)
+        if mixup:
+            share = torch.from_numpy(_MIXUP * rng.random(len(targets), np.float32)).to(targets)
+            levels = [x.lerp_(x.roll(1, 0), share[:, None, None, None]) for x in levels]
+            targets = targets.lerp_(targets.roll(1, 0), share[:, None, None])
+        yield levels, targets
+
+
+def _dropout(shape: tuple[int, ...], share: float, rng: np.random.Generator) -> Tensor:
+    return torch.from_numpy((rng.random(shape, np.float32) > share) / np.float32(1 - share))
+
+
+def as_batch(images: Sequence[Image], device: torch.device) -> Tensor:
+    """Return (y, x, channels) images as one (batch, channels, y, x) tensor."""
+    return torch.from_numpy(np.stack(images)).to(device).permute(0, 3, 1, 2)
+
+
+def batch_size_for(image: Image) -> int:
+    """Return how many such images to give a backbone at once on a CPU, for its cache's sake."""
+    return max(1, _BATCH_PIXELS // (image.shape[0] * image.shape[1]))
 
 
 @torch.no_grad()
 def prepare_dataset(
     selector: Selector,
-    backbone: Backbone | None,
-    images: Sequence[NDArray[np.float32]],
+    backbones: Backbones,
+    images: Sequence[Image],
     targets: Floats,
-    advance: Callable[[float], None],
+    advance: Advance,
 ) -> FeatureDataset:
-    """Also sets the selector's standardisation, from the first examples."""
-    device = selector.gain.device
-    stack = torch.from_numpy(np.stack(images))[:, None].to(device)
-    first = input_channels(stack[:16], selector.templates, backbone)
-    selector.standardise_like(first)
-    levels = [x.new_empty((len(stack), *x.shape[2:], x.shape[1]), dtype=torch.half) for x in first]
-    done, found = 0, selector.standardised(first)
+    """Compute the images' features. The first images also set the selector's normalisation."""
+    size = batch_size_for(images[0])
+    batches = (
+        input_channels(
+            as_batch(images[at : at + size], selector.device), selector.templates, backbones
+        )
+        for at in range(0, len(images), size)
+    )
+    count = min(_NORMALISATION_PIXELS // _BATCH_PIXELS, -(-len(images) // size))
+    first = [torch.cat(each) for each in zip(*(next(batches) for _ in range(count)), strict=True)]
+    selector.fit_normalisation(first)
+    found = selector.normalised(first)
+    levels = [x.new_empty((len(images), *x.shape[2:], x.shape[1]), dtype=torch.half) for x in found]
+    done = 0
     while True:
         for level, channels in zip(levels, found, strict=True):
             level[done : done + len(channels)] = channels.permute(0, 2, 3, 1)
         done += len(found[0])
-        advance(done / len(stack))
-        if done == len(stack):
-            return FeatureDataset(levels, torch.from_numpy(targets).to(device))
-        found = selector.channels(stack[done : done + _AT_ONCE], backbone)
+        advance(done / len(images))
+        if done == len(images):
+            return FeatureDataset(levels, torch.from_numpy(targets).to(selector.device).half())
+        found = selector.normalised(next(batches))
 
 
-def peak_maps(points: Places, width: int, height: int, sigma: float = PEAK_PX) -> Floats:
-    """(points, cells) Gaussians that each sum to 1; all 0 for a point that is NaN."""
-    x, y = np.nan_to_num(points.real)[:, None], np.nan_to_num(points.imag)[:, None]
-    across = np.exp(-((np.arange(0, width, STRIDE) - x) ** 2) / (2 * sigma**2))
-    down = np.exp(-((np.arange(0, height, STRIDE) - y) ** 2) / (2 * sigma**2))
-    maps = (down[:, :, None] * across[:, None]).reshape(
-        len(points), across.shape[1] * down.shape[1]
+def peak_maps(points: Points, width: int, height: int, sigma: float = PEAK_PX) -> Floats:
+    """Return (..., cells) Gaussians that each sum to 1; all 0 for a point that is NaN."""
+    x, y = (np.nan_to_num(part)[..., None] for part in (points.real, points.imag))
+    across, down = (
+        np.exp(-((np.arange(0, side, STRIDE) - centre) ** 2) / (2 * sigma**2))
+        for side, centre in ((width, x), (height, y))
     )
-    maps = maps / (maps.sum(1, keepdims=True) + 1e-30) * np.isfinite(points)[:, None]
-    return np.where(maps > 1e-6, maps, 0).astype(np.float32)
+    across, down = (
+        np.where(each > 1e-4, each / (each.sum(-1, keepdims=True) + 1e-30), 0).astype(np.float32)
+        for each in (across * np.isfinite(points)[..., None], down)
+    )
+    cells = across.shape[-1] * down.shape[-1]
+    return (down[..., None] * across[..., None, :]).reshape(*points.shape, cells)
+
+
+def keypoint_targets(points: Points, weights: Floats, size: tuple[int, int]) -> Floats:
+    """Return (..., keypoints, cells + 1) targets. A NaN point is hidden; weight 0 is unknown."""
+    maps = np.concatenate([peak_maps(points, *size), np.isnan(points)[..., None]], -1)
+    return maps * weights[..., None].astype(np.float32)

@@ -1,6 +1,7 @@
-"""The selector that finds animals, and which way they face, anywhere in a small copy of a frame."""
+"""The selector that finds animals, and which way they face, in a small copy of a whole frame."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -8,73 +9,94 @@ from numpy.typing import NDArray
 
 from regpose.imaging.geometry import Floats, as_points
 from regpose.imaging.preprocessing import PreprocessedFrame
-from regpose.methods.pose.body import Body
+from regpose.methods.pose.body import Body, Place
 from regpose.methods.pose.references import Reference
 from regpose.methods.pose.selector.augmentation import relit
-from regpose.methods.pose.selector.dataset import peak_maps
+from regpose.methods.pose.selector.channels import Backbones
+from regpose.methods.pose.selector.dataset import as_batch, peak_maps
 from regpose.methods.pose.selector.network import Selector
 from regpose.methods.pose.selector.peaks import find_peaks
-from regpose.methods.pose.selector.views import STRIDE, Framing, View
-from regpose.nn.backbone import Backbone
+from regpose.methods.pose.selector.views import Framing, View
 
-HEADINGS = 8
-_TURNS = np.exp(2j * np.pi * np.arange(HEADINGS) / HEADINGS)
-_BODY_PX, _EXAMPLE_PX, _LARGEST_PX = 36, 80, 1024
-_FAINTEST = 2e-3  # odds against "not there" below which a place is not worth a look
+HEADINGS = 12
+_FAINTEST = 2e-3  # the probability below which a place is not worth a closer look
+_EMPTY_SHARE = 0.3  # of the examples, which are cut anywhere in the frame
+
+
+class Proposal(NamedTuple):
+    place: Place
+    probability: float  # that an animal is there
+    reversed_share: float  # of that probability, for facing the opposite way
 
 
 @dataclass(frozen=True, eq=False)
 class InstanceDetector:
     selector: Selector
-    backbone: Backbone | None
+    backbones: Backbones
     scale: float
+    upright: bool = False
+    offset: float = 0.0  # from its logits to the logarithm of the expected number of animals
 
     @torch.no_grad()
-    def find(self, image: PreprocessedFrame, count: int) -> list[tuple[complex, complex]]:
-        """Up to `count` likely animals as (turn, shift), the likeliest first."""
-        view = Framing(self.scale).view(image)
-        batch = torch.from_numpy(view.cut(image))[None, None].to(self.selector.gain.device)
-        maps, absent = self.selector(self.selector.channels(batch, self.backbone))
-        odds = (maps[0] - absent.mean()).clamp(-30, 30).exp()
-        peaks = find_peaks(odds.sum(0, keepdim=True), count)
-        headings = odds.cpu().numpy()
-        found: list[tuple[complex, complex]] = []
-        for place, mass in zip(peaks.places[0], peaks.mass[0], strict=True):
-            translation = complex(view.to_image(place))
-            if image.holds(as_points(translation)) and (mass > _FAINTEST or not found):
-                cell = np.abs(view.pixels(STRIDE) - place).argmin()
-                found.append((_heading(headings.reshape(HEADINGS, -1)[:, cell]), translation))
+    def find(self, image: PreprocessedFrame, count: int) -> list[Proposal]:
+        """Return up to `count` likely animals, the likeliest first."""
+        view = Framing(self.scale).view(image, Place())
+        batch = as_batch([view.cut(image, colour=self.backbones.colour)], self.selector.device)
+        maps, absent = self.selector(self.selector.channels(batch, self.backbones))
+        rates = (maps[0] - absent.mean() + self.offset).clamp(-30, 30).exp()
+        peaks = find_peaks(rates.sum(0)[None, None], count)
+        headings = rates.flatten(1).cpu().numpy()
+        last = np.array(image.pixels.shape[::-1]) - 1
+        found: list[Proposal] = []
+        for point, mass, _, cell in zip(*(each[0, 0] for each in peaks), strict=True):
+            translation = complex(view.to_image(point))
+            if image.holds(as_points(translation).clip(0, last)) and (
+                mass > _FAINTEST or not found
+            ):
+                found.append(self._proposal(translation, min(mass, 1.0), headings[:, cell]))
         return found
 
-
-def _heading(odds: Floats) -> complex:
-    """The likeliest heading, placed between its two neighbours."""
-    near = (odds.argmax() + np.arange(-1, 2)) % HEADINGS
-    return complex(np.exp(1j * np.angle(odds[near] @ _TURNS[near])))
-
-
-def instance_scale(body: Body, image: PreprocessedFrame) -> float:
-    _, _, width, height = image.box
-    return min(_BODY_PX / body.size, _LARGEST_PX / float(np.sqrt(width * height)), 1.5)
+    def _proposal(self, translation: complex, probability: float, rates: Floats) -> Proposal:
+        directions = _directions(len(rates))
+        near = (rates.argmax() + np.arange(-1, 2)) % len(rates)
+        rotation = complex(np.exp(1j * np.angle(rates[near] @ directions[near])))
+        if self.upright:
+            rotation = complex(np.sign(rotation.real) or 1)
+        against = float(rates[(directions / rotation).real < 0].sum() / rates.sum())
+        place = Place(rotation, translation, self.upright and rotation.real < 0)
+        return Proposal(place, float(probability), against)
 
 
 def instance_example(
-    reference: Reference, body: Body, scale: float, rng: np.random.Generator
+    reference: Reference,
+    body: Body,
+    detector: InstanceDetector,
+    side: int,
+    rng: np.random.Generator,
 ) -> tuple[NDArray[np.float32], Floats]:
-    """An image at any angle, mostly near the animal, and its (1, headings · cells + 1) target."""
-    turns, shifts = body.place(np.concatenate([reference.pose[None], reference.others]))
-    step = np.exp(complex(rng.uniform(-0.2, 0.2), rng.uniform(0, 2 * np.pi))) / scale
-    centre = shifts[0] + step * _EXAMPLE_PX * complex(*rng.uniform(-0.3, 0.3, 2))
-    view = View(centre, step, _EXAMPLE_PX, _EXAMPLE_PX, bool(body.mirror.size and rng.integers(2)))
-    if reference.complete and rng.random() < 0.3:
-        left, top, width, height = reference.image.box
-        view = replace(
-            view, centre=complex(left + width * rng.random(), top + height * rng.random())
-        )
-    places = view.from_image(shifts)
-    facing = view.from_image(shifts + turns) - places if body.turns else np.ones_like(places)
-    inside = (np.abs(as_points(places - view.middle)) < _EXAMPLE_PX / 2).all(1)
-    headings = np.exp(4 * np.cos(np.angle(facing[inside, None] / _TURNS)))
-    cells = peak_maps(places[inside], _EXAMPLE_PX, _EXAMPLE_PX, sigma=3.0)
-    target = np.append((headings.T @ cells).ravel(), not inside.any())
-    return relit(view.cut(reference.image), rng), (target / target.sum())[None].astype(np.float32)
+    """Return a square image, mostly near the animal, and its (headings, cells) target."""
+    rotations, centres, _ = body.places(np.concatenate([reference.pose[None], reference.others]))
+    left, top, width, height = reference.image.box
+    # An animal that is partly out of the frame is marked at the edge.
+    centres = centres.real.clip(0, left + width) + 1j * centres.imag.clip(0, top + height)
+    mirrored = bool((body.mirror.size or body.upright) and rng.integers(2))
+    angle = np.pi * mirrored + rng.uniform(-0.2, 0.2) if body.upright else rng.uniform(0, 2 * np.pi)
+    step = np.exp(complex(rng.uniform(-0.28, 0.28), angle)) / detector.scale
+    centre = centres[0] + step * side * complex(*rng.uniform(-0.3, 0.3, 2))
+    view = View(centre, step, side, side, mirrored)
+    if reference.complete and rng.random() < _EMPTY_SHARE:
+        anywhere = complex(left + width * rng.random(), top + height * rng.random())
+        view = replace(view, centre=anywhere)
+    points = view.from_image(centres)
+    facing = view.from_image(centres + rotations) - points
+    facing = facing if body.turns or body.upright else np.ones_like(points)
+    inside = (np.abs(as_points(points - view.middle)) < side / 2).all(1)
+    headings = np.exp(8 * np.cos(np.angle(facing[inside, None] / _directions(HEADINGS))))
+    cells = peak_maps(points[inside], side, side, sigma=3.0)
+    target = (headings / headings.sum(1, keepdims=True)).T @ cells
+    image = view.cut(reference.image, colour=detector.backbones.colour)
+    return relit(image, rng, strength=1.6), target.astype(np.float32)
+
+
+def _directions(count: int) -> NDArray[np.complex128]:
+    return np.exp(2j * np.pi * np.arange(count) / count)

@@ -1,91 +1,129 @@
-"""The selector: a shallow network that weighs its input channels into one map for each output."""
+"""The selector: a shallow network that weighs its input channels into one heatmap per output."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from regpose.methods.pose.selector.channels import TEMPLATE_CELLS, channel_layout, input_channels
-from regpose.nn.backbone import Backbone
-from regpose.nn.module import Network
+from regpose.methods.pose.selector.channels import (
+    DINOV2,
+    RESNET,
+    TEMPLATE_CELLS,
+    Backbones,
+    channel_layout,
+    input_channels,
+)
+from regpose.nn.module import Network, pointwise
 
 _WIDE, _NARROW = 48, 32
+# Principal components kept at each level. Fewer channels train faster and take less memory.
+_COMPONENTS = {(0, RESNET): 28, (1, RESNET): 48, (2, RESNET): 48, (2, DINOV2): 192}
+_PCA_SAMPLES = 9000
 
 
-class Selector(Network):
-    """Gives, for each output, a score for every cell of a view and one for "not there".
+class HeatmapNetwork(Network):
+    """Gives, for each output, a logit for every cell of a view and one for "not visible"."""
 
-    A selector that `knows_place` also sees where in the view each cell is, which tells a left paw
-    from a right one when the view is aligned with the body.
+    def channels(self, images: Tensor, backbones: Backbones) -> list[Tensor]:
+        """Return the input of `forward` for (batch, 1 or 3, y, x) images in 0..1."""
+        return [images]
+
+
+class Selector(HeatmapNetwork):
+    """A head on frozen features.
+
+    One that `knows_place` also sees where in the view each cell is, which tells a left paw from a
+    right one when the view is aligned with the body. One that is `reduced` projects the backbones'
+    features onto their whitened principal components.
     """
 
     templates: Tensor
     shift: Tensor
     gain: Tensor
 
-    def __init__(self, outputs: int, *, backbone: bool, knows_place: bool) -> None:
+    def __init__(
+        self,
+        outputs: int,
+        *,
+        backbone: bool,
+        knows_place: bool,
+        dinov2: bool = False,
+        reduced: bool = False,
+    ) -> None:
         super().__init__()
-        self.knows_place = knows_place
         self.shape = {"outputs": outputs, "backbone": backbone, "knows_place": knows_place}
+        self.shape |= {"dinov2": dinov2, "reduced": reduced}
         templates = outputs if knows_place else 0
-        self.layout = channel_layout(templates, backbone=backbone)
-        self._counts = [sum(level.values()) for level in self.layout]
+        self._sources = channel_layout(templates, backbone=backbone, with_dinov2=dinov2)
+        self._counts = [sum(level.values()) for level in self._sources]
         self.register_buffer("templates", torch.zeros(templates, 1, TEMPLATE_CELLS, TEMPLATE_CELLS))
         self.register_buffer("shift", torch.zeros(sum(self._counts)))
         self.register_buffer("gain", torch.ones(sum(self._counts)))
-        widths = zip(self._counts, (_NARROW, _WIDE, _WIDE), strict=True)
-        self.weigh = nn.ModuleList(_pointwise(count, width) for count, width in widths)
-        self.place = _pointwise(2, _WIDE)
+        self.layout = [dict(level) for level in self._sources]
+        for (level, name), kept in _COMPONENTS.items():
+            if reduced and (count := self._sources[level].get(name)):
+                self.register_buffer(_projection(level, name), torch.zeros(kept, count, 1, 1))
+                self.layout[level][name] = kept
+        widths = zip(self.layout, (_NARROW, _WIDE, _WIDE), strict=True)
+        self.weigh = nn.ModuleList(pointwise(sum(each.values()), width) for each, width in widths)
+        self.place = pointwise(2, _WIDE)
         self.context = nn.Conv2d(_WIDE, _WIDE, 3, padding=2, dilation=2)
         self.middle = nn.Conv2d(_WIDE, _WIDE, 3, padding=1)
-        self.narrow = _pointwise(_WIDE, _NARROW + outputs)
+        self.narrow = pointwise(_WIDE, _NARROW + outputs)
         self.fine = nn.Conv2d(_NARROW, _NARROW, 3, padding=1)
-        self.maps = _pointwise(_NARROW, outputs)
+        self.maps = pointwise(_NARROW, outputs)
         self.absent = nn.Parameter(torch.full((outputs,), 2.0))
 
-    def initialise(self, generator: torch.Generator) -> None:
-        """Draw the weights from `generator`, leaving torch's global one to the caller."""
-        for layer in self.modules():
-            if isinstance(layer, nn.Conv2d) and layer.bias is not None:
-                bound = layer.weight[0].numel() ** -0.5
-                nn.init.uniform_(layer.weight, -bound, bound, generator)
-                nn.init.zeros_(layer.bias)
+    def channels(self, images: Tensor, backbones: Backbones) -> list[Tensor]:
+        return self.normalised(input_channels(images, self.templates, backbones))
 
-    def channels(self, images: Tensor, backbone: Backbone | None) -> list[Tensor]:
-        return self.standardised(input_channels(images, self.templates, backbone))
-
-    def standardise_like(self, levels: Sequence[Tensor]) -> None:
-        """Give these examples' channels a mean of 0 and, unless nearly dead, a spread of 1."""
+    def fit_normalisation(self, levels: Sequence[Tensor]) -> None:
+        """Set the standardisation and the projections from the raw channels of some examples."""
         self.shift.copy_(torch.cat([level.mean((0, 2, 3)) for level in levels]))
         stds = torch.cat([level.std((0, 2, 3)) for level in levels])
-        groups = stds.split([count for level in self.layout for count in level.values()])
+        groups = stds.split([count for level in self._sources for count in level.values()])
         self.gain.copy_(torch.cat([1 / (each + 0.2 * each.mean() + 1e-4) for each in groups]))
+        for level, x in enumerate(self._standardised([each.clone() for each in levels])):
+            for part, projection in self._parts(level, x):
+                if projection is not None:
+                    projection.copy_(_whitening(part, len(projection)))
 
-    def standardised(self, levels: Sequence[Tensor]) -> list[Tensor]:
-        shifts, gains = (
-            each[:, None, None].split(self._counts) for each in (self.shift, self.gain)
+    def normalised(self, levels: Sequence[Tensor]) -> list[Tensor]:
+        """Standardise raw channels in place, and project them."""
+        levels = self._standardised(levels)
+        if not self.shape["reduced"]:
+            return levels
+        projected = (
+            [x if onto is None else functional.conv2d(x, onto, dilation=2) for x, onto in parts]
+            for parts in map(self._parts, range(len(levels)), levels)
         )
-        return [
-            x.sub_(shift).mul_(gain) for x, shift, gain in zip(levels, shifts, gains, strict=True)
-        ]
+        last = torch.channels_last
+        return [torch.cat([x.contiguous(memory_format=last) for x in xs], 1) for xs in projected]
 
     def forward(self, levels: Sequence[Tensor]) -> tuple[Tensor, Tensor]:
-        """Logits: (batch, outputs, y, x) for the cells, and (batch, outputs) for "not there"."""
+        """Logits: (batch, outputs, y, x) for the cells, (batch, outputs) for "not visible"."""
         fine, middle, coarse = (layer(x) for layer, x in zip(self.weigh, levels, strict=True))
-        if self.knows_place:
-            y, x = (torch.linspace(-3, 3, n, device=coarse.device) for n in coarse.shape[-2:])
-            coarse = coarse + self.place(torch.stack(torch.meshgrid(x, y, indexing="xy"))[None])
+        if self.shape["knows_place"]:
+            coarse = coarse + self.place(coordinates(coarse))
         coarse = coarse.relu()
         coarse = coarse + self.context(coarse).relu()
-        middle = self.middle((middle + _doubled(coarse)).relu()).relu()
-        hint, rough = _doubled(self.narrow(middle)).split([_NARROW, len(self.absent)], 1)
+        middle = self.middle((middle + doubled(coarse)).relu()).relu()
+        hint, rough = doubled(self.narrow(middle)).split([_NARROW, len(self.absent)], 1)
         maps = self.maps(self.fine((fine + hint).relu()).relu()) + rough
         return maps, 2 * self.absent.expand(len(maps), -1)
 
+    def without_dinov2(self) -> "Selector":
+        """Return a copy that takes the same channels, less DINOv2's."""
+        copy = Selector(**self.shape | {"dinov2": False})
+        state = self.state_dict()
+        for name, target in copy.state_dict().items():
+            target.copy_(state[name][tuple(map(slice, target.shape))])
+        return copy.on(self.device)
+
     def channel_weights(self, levels: Sequence[Tensor]) -> dict[str, float]:
-        """Each detector's share of the signal that enters the network, on these examples."""
+        """Return each source's share of the signal that enters the network, on these examples."""
         energy: Counter[str] = Counter()
         for names, layer, level in zip(self.layout, self.weigh, levels, strict=True):
             counts = list(names.values())
@@ -95,14 +133,36 @@ class Selector(Network):
         total = sum(value**0.5 for value in energy.values()) or 1.0
         return {name: value**0.5 / total for name, value in energy.most_common()}
 
+    def _standardised(self, levels: Sequence[Tensor]) -> list[Tensor]:
+        shifts, gains = (x[:, None, None].split(self._counts) for x in (self.shift, self.gain))
+        return [x.sub_(a).mul_(b) for x, a, b in zip(levels, shifts, gains, strict=True)]
 
-def _doubled(x: Tensor) -> Tensor:
+    def _parts(self, level: int, x: Tensor) -> Iterator[tuple[Tensor, Tensor | None]]:
+        """Yield each source's channels of one level, with their projection if they have one."""
+        sources = self._sources[level]
+        for name, part in zip(sources, x.split(list(sources.values()), 1), strict=True):
+            yield part, self._buffers.get(_projection(level, name))
+
+
+def doubled(x: Tensor) -> Tensor:
     return functional.interpolate(x, scale_factor=2, mode="bilinear")
 
 
-def _pointwise(inputs: int, outputs: int) -> nn.Conv2d:
-    """A 1 × 1 kernel is the same dilated, but torch then runs one routine on any number of threads.
+def coordinates(like: Tensor) -> Tensor:
+    """Return (1, 2, y, x) channels that give each cell's position."""
+    y, x = (torch.linspace(-3, 3, n, device=like.device) for n in like.shape[-2:])
+    return torch.stack(torch.meshgrid(x, y, indexing="xy"))[None]
 
-    Otherwise it rounds differently on one, and a worker's tracks part from the local run's.
-    """
-    return nn.Conv2d(inputs, outputs, 1, dilation=2)
+
+def _projection(level: int, name: str) -> str:
+    return f"projection_{level}_{name.split()[0].lower()}"
+
+
+def _whitening(channels: Tensor, count: int) -> Tensor:
+    """Return 1 × 1 kernels that give the leading principal components, each with variance 1."""
+    samples = channels.permute(0, 2, 3, 1).flatten(0, 2)
+    samples = samples[:: len(samples) // _PCA_SAMPLES | 1].cpu()
+    variances, axes = torch.linalg.eigh(samples.T @ samples / len(samples))
+    variances, axes = variances[-count:], axes[:, -count:]
+    # The floor keeps directions that a few plain images never excite from being blown up.
+    return (axes / (variances + 0.01 * variances.mean() + 1e-6).sqrt()).T[..., None, None]

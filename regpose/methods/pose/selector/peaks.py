@@ -1,4 +1,4 @@
-"""From maps to candidates: the few places where a keypoint may be."""
+"""From heatmaps to candidates: the few positions where a keypoint may be."""
 
 from typing import NamedTuple
 
@@ -8,37 +8,44 @@ from torch import Tensor
 from torch.nn import functional
 
 from regpose.imaging.geometry import Floats
-from regpose.methods.pose.selector.views import STRIDE, Places
+from regpose.methods.pose.selector.views import STRIDE, Points
 
 
 class Peaks(NamedTuple):
-    """Each (maps, peaks), the strongest first."""
+    """Each (..., maps, peaks), the strongest first."""
 
-    places: Places  # in view pixels
+    points: Points  # in view pixels
     mass: Floats  # the map's sum over the peak's 3 × 3 cells; 0 where the map has no more peaks
     width: Floats  # the peak's standard deviation, in view pixels
+    cells: np.ndarray  # the flat index of its cell
 
 
 def find_peaks(maps: Tensor, count: int) -> Peaks:
-    """The highest local maxima of (maps, y, x) chances, placed to a fraction of a cell."""
+    """Return the highest local maxima of (batch, maps, y, x) probabilities, to subcell accuracy."""
     width = maps.shape[-1]
-    tops = maps * (maps == functional.max_pool2d(maps, 3, 1, 1))
-    heights, cells = tops.flatten(1).topk(min(count, maps[0].numel()))
-    around = torch.tensor([[y * (width + 2) + x for x in range(3)] for y in range(3)])
-    index = (cells + 2 * (cells // width))[..., None] + around.flatten().to(maps.device)
-    patches = functional.pad(maps, (1, 1, 1, 1)).flatten(1).gather(1, index.flatten(1))
-    found = torch.cat([patches.view(*index.shape), torch.stack([heights, cells.float()], -1)], -1)
+    padded = functional.pad(maps, (1, 1, 1, 1))
+    rows = torch.maximum(torch.maximum(padded[..., :-2], padded[..., 2:]), padded[..., 1:-1])
+    highest = torch.maximum(torch.maximum(rows[..., :-2, :], rows[..., 2:, :]), rows[..., 1:-1, :])
+    heights, cells = (maps * (maps == highest)).flatten(2).topk(min(count, maps[0, 0].numel()))
+    steps = torch.arange(9, device=maps.device)
+    index = (cells + 2 * (cells // width))[..., None] + steps // 3 * (width + 2) + steps % 3
+    patches = padded.flatten(2).gather(2, index.flatten(2)).view(*index.shape)
+    found = torch.cat([patches, torch.stack([heights, cells.float()], -1)], -1)
     values = found.cpu().numpy().astype(np.float64)
-    patch, (row, column) = (
-        values[..., :9].reshape(*cells.shape, 3, 3),
-        divmod(values[..., 10], width),
-    )
+    patch, flat = values[..., :9].reshape(*cells.shape, 3, 3), values[..., 10].astype(int)
     (dx, variance_x), (dy, variance_y) = _gaussian(patch.sum(-2)), _gaussian(patch.sum(-1))
     return Peaks(
-        STRIDE * (column + dx + 1j * (row + dy)),
+        STRIDE * (flat % width + dx + 1j * (flat // width + dy)),
         patch.sum((-2, -1)) * (values[..., 9] > 0),
         STRIDE * np.sqrt((variance_x + variance_y) / 2),
+        flat,
     )
+
+
+def mass_at(maps: Tensor, cells: np.ndarray) -> Floats:
+    """Return the sums over 3 × 3 cells of (batch, maps, y, x), around (batch, maps, peaks)."""
+    sums = 9 * functional.avg_pool2d(maps, 3, 1, 1).flatten(2).cpu().double().numpy()
+    return np.take_along_axis(sums, cells, 2)
 
 
 def _gaussian(triples: Floats) -> tuple[Floats, Floats]:

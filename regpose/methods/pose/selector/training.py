@@ -1,4 +1,4 @@
-"""Training a selector with Lightning, quietly and without writing a file."""
+"""Training a heatmap network with Lightning."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -8,48 +8,69 @@ from lightning.pytorch import LightningModule
 from lightning.pytorch.utilities.types import OptimizerLRSchedulerConfig
 from torch import Tensor
 
-from regpose.methods.pose.selector.dataset import Batch
-from regpose.methods.pose.selector.network import Selector
+from regpose.methods.pose.selector.dataset import Advance, Batch
+from regpose.methods.pose.selector.network import HeatmapNetwork
 from regpose.nn.training import fit_quietly
 
+Loss = Callable[[Tensor, Tensor, Tensor], Tensor]
+
+INSTANCE_OFFSET = -4.0
+"""Added to the logits, so that training starts from few animals."""
+
 _LEARNING_RATE, _WEIGHT_DECAY = 4e-3, 0.05
+_FLOOR = 30  # Without it, far cells' gradients become denormal numbers, on which a CPU crawls.
 
 
-class SelectorModule(LightningModule):
-    """Cross-entropy over all of a map's cells and its one "not there" bin."""
+def keypoint_loss(maps: Tensor, absent: Tensor, targets: Tensor) -> Tensor:
+    """Cross-entropy over all of a heatmap's cells and its one "not visible" bin."""
+    logits = torch.cat([maps.flatten(2), absent[..., None]], -1)
+    logits = torch.maximum(logits, logits.detach().amax(-1, keepdim=True) - _FLOOR)
+    return -(logits.log_softmax(-1) * targets).sum(-1).mean()
 
-    def __init__(self, selector: Selector, steps: int, advance: Callable[[float], None]) -> None:
+
+def instance_loss(maps: Tensor, absent: Tensor, targets: Tensor) -> Tensor:
+    """The Poisson likelihood, under which exp(logit) is the expected count in a cell."""
+    log_rates = (maps.flatten(2) - absent.mean() + INSTANCE_OFFSET).clamp(min=-_FLOOR)
+    # Linear above a rate of 1, so that one wild logit cannot blow up the gradient.
+    rates = log_rates.clamp(max=0).exp() + log_rates.relu()
+    return (rates - targets * log_rates).sum((1, 2)).mean()
+
+
+class HeatmapModule(LightningModule):
+    def __init__(
+        self, network: HeatmapNetwork, loss: Loss, steps: int, rate: float, advance: Advance
+    ) -> None:
         super().__init__()
-        self.selector, self._steps, self._advance = selector, steps, advance
+        self.network, self._loss, self._steps = network, loss, steps
+        self._rate, self._advance = rate, advance
 
     def training_step(self, batch: Batch, index: int) -> Tensor:
         levels, targets = batch
-        maps, absent = self.selector(levels)
-        # Targets with one row make all outputs compete, as the finder's headings do.
-        rows = targets.shape[:2]
-        absent = absent.reshape(*rows, -1).mean(-1, keepdim=True)
-        logits = torch.cat([maps.reshape(*rows, -1), absent], -1)
-        # Without a floor, far cells' gradients become denormal numbers, on which a CPU crawls.
-        logits = torch.maximum(logits, logits.detach().amax(-1, keepdim=True) - 30)
-        return -(logits.log_softmax(-1) * targets).sum(-1).mean()
+        maps, absent = self.network(levels)
+        return self._loss(maps, absent, targets)
 
     def on_train_batch_end(self, *_: Any) -> None:
         self._advance(self.global_step / self._steps)
 
     def configure_optimizers(self) -> OptimizerLRSchedulerConfig:
         optimizer = torch.optim.AdamW(
-            self.parameters(), _LEARNING_RATE, (0.9, 0.98), weight_decay=_WEIGHT_DECAY, fused=True
+            self.parameters(), self._rate, (0.9, 0.98), weight_decay=_WEIGHT_DECAY, fused=True
         )
         cycle = torch.optim.lr_scheduler.OneCycleLR(
-            optimizer, _LEARNING_RATE, self._steps + 1, pct_start=0.15, cycle_momentum=False
+            optimizer, self._rate, self._steps + 2, pct_start=0.15, cycle_momentum=False
         )
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": cycle, "interval": "step"}}
 
 
 def train(
-    selector: Selector, batches: Iterator[Batch], steps: int, advance: Callable[[float], None]
+    network: HeatmapNetwork,
+    batches: Iterator[Batch],
+    steps: int,
+    advance: Advance,
+    loss: Loss = keypoint_loss,
+    rate: float = _LEARNING_RATE,
 ) -> None:
-    """Train in place, on the device that the selector is on."""
-    device = selector.gain.device
-    fit_quietly(SelectorModule(selector.train(), steps, advance), batches, steps, device)
-    selector.to(device).eval().zero_grad()
+    """Train in place, on the device that the network is on."""
+    device = network.device
+    fit_quietly(HeatmapModule(network.train(), loss, steps, rate, advance), batches, steps, device)
+    network.to(device).eval().zero_grad()

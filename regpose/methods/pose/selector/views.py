@@ -1,4 +1,4 @@
-"""Views: the small, turned and scaled cuts of an image that the networks look at."""
+"""Views: the small, rotated and scaled crops of a frame that the networks take as input."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -7,108 +7,124 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
+from regpose.core.frames import Image
 from regpose.imaging.geometry import Floats, as_complex
 from regpose.imaging.preprocessing import WHITE, PreprocessedFrame
-from regpose.methods.pose.body import Body
+from regpose.methods.pose.body import Body, Place
 
-Places = NDArray[np.complexfloating]
+Points = NDArray[np.complexfloating]
+"""Positions as complex numbers, x + iy."""
 
 STRIDE = 4
-"""View pixels between the cells of a map. Cell i lies on pixel STRIDE · i."""
+"""View pixels between the cells of a heatmap. Cell i lies on pixel STRIDE · i."""
 
-_BLOCK = 16  # the backbone's coarsest stride
-_BODY_PX = 108  # how long a free animal is in its view
-_FIXED_PX = 240  # the side of a fixed animal's view, were it square
-_LARGEST_PX = 176  # the same for a free animal, at most
+_BLOCK = 16  # the backbones' coarsest stride
+# Each is a multiple of the body's length in the view.
+_FIXED_SIDE = 1.8  # the side of a fixed animal's view, were it square
+_SMALLEST_FIXED_PX = 240
+_LARGEST_SIDE = 1.45  # the same for any other animal, at most
 
 
 @dataclass(frozen=True)
 class View:
-    """A similarity from view pixels to image pixels, both as complex numbers."""
+    """A similarity from view pixels to frame pixels, both as complex numbers."""
 
-    centre: complex  # in the image
-    step: complex  # where one view pixel along x leads in the image
+    centre: complex  # in the frame
+    step: complex  # where one view pixel along x leads in the frame
     width: int
     height: int
     mirrored: bool = False
 
     @property
     def middle(self) -> complex:
-        """The centre in view pixels: that of the map's cells, so a mirrored map fits them."""
+        """The centre in view pixels. It is that of the heatmap's cells, so mirroring keeps them."""
         return complex(self.width - STRIDE, self.height - STRIDE) / 2
 
-    def to_image(self, places: Places) -> Places:
-        offsets = places - self.middle
+    def to_image(self, points: Points) -> Points:
+        offsets = points - self.middle
         return self.centre + self.step * (np.conj(offsets) if self.mirrored else offsets)
 
-    def from_image(self, places: Places) -> Places:
-        offsets = (places - self.centre) / self.step
+    def from_image(self, points: Points) -> Points:
+        offsets = (points - self.centre) / self.step
         return self.middle + (np.conj(offsets) if self.mirrored else offsets)
 
-    def pixels(self, stride: int = 1) -> Places:
+    def pixels(self, stride: int = 1) -> Points:
         return np.arange(0, self.width, stride) + 1j * np.arange(0, self.height, stride)[:, None]
 
-    def changed(self, factor: complex, *, mirrored: bool = False) -> Self:
-        """The view turned and scaled about its centre."""
-        return replace(self, step=self.step * factor, mirrored=mirrored)
+    def changed(self, factor: complex, *, mirror: bool = False) -> Self:
+        """Return the view rotated and scaled about its centre, and perhaps mirrored."""
+        return replace(self, step=self.step * factor, mirrored=self.mirrored != mirror)
 
-    def cut(self, image: PreprocessedFrame, places: Places | None = None) -> NDArray[np.float32]:
-        """The view's image in 0..1; or the image at any `places`, just as sharp."""
+    def cut(
+        self, image: PreprocessedFrame, points: Points | None = None, *, colour: bool = False
+    ) -> NDArray[np.float32]:
+        """Return (y, x, 1 or 3) pixels in 0..1: the view's, or the frame's at (y, x) `points`."""
+        return self.cut_raw(image, points, colour=colour).astype(np.float32) / np.float32(WHITE)
+
+    def cut_raw(
+        self, image: PreprocessedFrame, points: Points | None = None, *, colour: bool = False
+    ) -> Image:
+        """Like `cut`, in the frame's own 0..255 and number type."""
         level = max(0, int(np.log2(abs(self.step) * 1.3)))
-        source, border = image.level(level), cv2.BORDER_REPLICATE
-        if places is None:
+        source, border = image.level(level, colour=colour), cv2.BORDER_REPLICATE
+        if points is None:
             origin, across, down = self.to_image(np.array([0, 1, 1j])) / 2**level
-            columns = np.array([across - origin, down - origin, origin])
-            matrix, size = np.stack([columns.real, columns.imag]), (self.width, self.height)
-            flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+            matrix = affine_matrix(origin, across - origin, down - origin)
+            flags, size = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP, (self.width, self.height)
             pixels = cv2.warpAffine(source, matrix, size, flags=flags, borderMode=border)
         else:
-            x, y = ((part / 2**level).astype(np.float32) for part in (places.real, places.imag))
+            x, y = ((part / 2**level).astype(np.float32) for part in (points.real, points.imag))
             pixels = cv2.remap(source, x, y, cv2.INTER_LINEAR, borderMode=border)
-        return pixels.astype(np.float32) / np.float32(WHITE)
+        pixels = np.atleast_3d(pixels)
+        return pixels.repeat(3, -1) if colour and pixels.shape[-1] == 1 else pixels
+
+
+def affine_matrix(origin: complex, across: complex, down: complex) -> Floats:
+    """Return OpenCV's matrix for (x, y) ↦ origin + x × across + y × down."""
+    return np.array([[across.real, down.real, origin.real], [across.imag, down.imag, origin.imag]])
 
 
 @dataclass(frozen=True)
 class Framing:
-    """How an animal is framed. With no width, the view is the whole arena."""
+    """How an animal is cropped. With no width, the view is the whole arena."""
 
-    scale: float  # view pixels for each image pixel
+    scale: float  # view pixels for each frame pixel
     width: int = 0
     height: int = 0
     centre_x: float = 0.0  # in the body's own frame
     centre_y: float = 0.0
 
-    def view(
-        self, image: PreprocessedFrame, rotation: complex = 1, translation: complex = 0
-    ) -> View:
+    def view(self, image: PreprocessedFrame, place: Place) -> View:
+        step = place.rotation / self.scale
         if self.width:
-            centre = translation + rotation * complex(self.centre_x, self.centre_y)
-            return View(centre, rotation / self.scale, self.width, self.height)
+            offset = complex(self.centre_x, -self.centre_y if place.flipped else self.centre_y)
+            centre = place.translation + place.rotation * offset
+            return View(centre, step, self.width, self.height, place.flipped)
         left, top, width, height = image.box
         centre = complex(left + (width - 1) / 2, top + (height - 1) / 2)
-        return View(
-            centre, 1 / self.scale, _blocks(width * self.scale), _blocks(height * self.scale)
-        )
+        size = whole_blocks(width * self.scale), whole_blocks(height * self.scale)
+        return View(centre, step, *size, place.flipped)
 
 
 def frame_body(
-    body: Body, aligned: Floats, image: PreprocessedFrame, scale: float | None
+    body: Body, aligned: Floats, image: PreprocessedFrame, body_px: float, scale: float | None
 ) -> Framing:
-    """A framing that holds all the aligned reference poses, with room for others."""
+    """Return a framing with room for all the aligned poses, and a body about `body_px` long."""
     if body.fixed:
-        _, _, width, height = image.box
-        return Framing(scale or min(2.0, _FIXED_PX / float(np.sqrt(width * height))))
+        side = max(_SMALLEST_FIXED_PX, _FIXED_SIDE * body_px)
+        return Framing(scale or min(2.0, side / float(np.sqrt(np.prod(image.box[2:])))))
     points = as_complex(body.with_mirrored(aligned))
-    if not body.turns:
+    if not (body.turns or body.upright):
         points = np.nanmax(np.abs(points)) * np.array([1 + 1j, -1 - 1j])
-    low, high = (np.array([f(points.real), f(points.imag)]) for f in (np.nanmin, np.nanmax))
-    extent = np.maximum(high - low + np.array([0.36, 0.2]) * body.size, 0.8 * body.size)
-    scale = scale or min(_BODY_PX / body.size, _LARGEST_PX / float(np.sqrt(extent.prod())), 3.0)
+    # In a crowd's hundreds of poses a few are far out, and would enlarge every view.
+    low, high = np.nanpercentile([points.real.ravel(), points.imag.ravel()], [0.3, 99.7], 1)
+    extent = np.maximum(high - low + np.array([0.32, 0.24]) * body.size, 0.8 * body.size)
+    largest = _LARGEST_SIDE * body_px / float(np.sqrt(extent.prod()))
+    scale = scale or min(body_px / body.size, largest, 3.0)
     centre_x, centre_y = ((low + high) / 2).tolist()
-    return Framing(
-        scale, _blocks(extent[0] * scale), _blocks(extent[1] * scale), centre_x, centre_y
-    )
+    width, height = (whole_blocks(side * scale) for side in extent)
+    return Framing(scale, width, height, centre_x, centre_y)
 
 
-def _blocks(pixels: float) -> int:
+def whole_blocks(pixels: float) -> int:
     return max(2, int(np.ceil(pixels / _BLOCK - 0.2))) * _BLOCK

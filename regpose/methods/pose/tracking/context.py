@@ -1,4 +1,4 @@
-"""One cohort in one recording: reading its frames and labels, and writing its poses as tracks."""
+"""One keypoint group in one recording: its frames and labels in, and its poses out as tracks."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -9,21 +9,27 @@ from regpose.core.frames import Recording
 from regpose.core.labels import ignored_frames, placed_positions, reference_animals, working_labels
 from regpose.core.skeleton import SCENE
 from regpose.core.tracks import Source, Tracks
+from regpose.engine.segments import runs_in_time
 from regpose.imaging.geometry import Flags
 from regpose.imaging.preprocessing import FramePreprocessor, PreprocessedFrame
+from regpose.methods.pose.confidence import visible_above
 from regpose.methods.pose.model import GroupModel
 from regpose.methods.pose.tracking.poses import Frame, FrameLabels, Pose
 
 _RESUMED_P_CORRECT = 0.7
+_SPARE_SLOTS = 1.5  # times the fullest labelled frame, for a crowd whose members have no names
 
 
 class RecordingContext:
     def __init__(self, model: GroupModel, recording: Recording) -> None:
+        model = model.for_video if runs_in_time(recording, model.settings) else model
         self.model, self.recording = model, recording
-        self.images = FramePreprocessor(recording, model.settings)
+        self.images = FramePreprocessor(recording, model.settings, colour=model.colour)
         self.ignored: Flags = ignored_frames(recording, model.settings)
         labels = working_labels(recording, model.settings)
-        labelled = labels is not None and model.group.part_of(labels).placed.any()
+        labelled = labels is not None and bool(model.group.part_of(labels).placed.any())
+        # Where animals come and go, any of them may turn up, labelled in this recording or not.
+        labelled = labelled and not model.count_varies
         self.group = model.group if labelled else replace(model.group, individuals=self._names())
         self.labels = self.group.part_of(labels) if labels else self.blank([])
         self.anchors: list[int] = self.labels.frames[reference_animals(self.labels).any(1)].tolist()
@@ -33,10 +39,14 @@ class RecordingContext:
         self._hidden = self.labels.given & ~self._placed
 
     def _count(self) -> int:
-        """How many animals to expect where none is labelled."""
+        """Return the most animals to look for where the labels do not say."""
         if self.model.body.fixed or self.model.group.individuals == (SCENE,):
             return 1
-        return self.model.settings.animals or self.model.animals
+        model, asked = self.model, self.model.settings.animals
+        if not model.count_varies:
+            return asked or model.animals
+        spare = 0 if model.gallery else int(np.ceil(_SPARE_SLOTS * model.animals))
+        return max(len(model.group.individuals), asked or spare)
 
     def _names(self) -> tuple[str, ...]:
         names, count = self.model.group.individuals, self._count()
@@ -47,7 +57,7 @@ class RecordingContext:
         return named + tuple(next(spare) for _ in range(count - len(names)))
 
     def _expected(self) -> list[int]:
-        """Those placed or unknown here, and hidden ones too while other recordings hold more."""
+        """Return the individuals placed or unknown here, plus hidden ones up to the usual count."""
         placed, hidden = self.labels.placed.any((0, 2)), self.labels.given.all((0, 2))
         rank = np.where(placed, 0, np.where(hidden, 2, 1))
         count = placed.sum() if self.model.body.fixed else max(self.model.animals, (rank < 2).sum())
@@ -72,14 +82,20 @@ class RecordingContext:
         return {who: Pose.absent(self.model.body.shape * np.nan) for who in self.expected}
 
     def poses_in(self, tracks: Tracks, number: int) -> dict[int, Pose]:
-        """A frame's poses, from its tracks. Confidence is left out: it hangs on the tolerance."""
+        """A frame's poses from its tracks, ignoring confidence, which the tolerance alters."""
         row, poses = self.group.part_of(tracks.on_frames([number])), {}
         for who in self.expected:
             positions, p_visible = row.positions[0, who].copy(), row.visible[0, who].astype(float)
             present = p_visible.any() or self.model.instance_detector is None
             if present and np.isfinite(positions).all():
                 sigma = np.full(len(p_visible), 0.1 * self.model.patch_px)
-                poses[who] = Pose(positions, _RESUMED_P_CORRECT * p_visible, sigma, p_visible)
+                poses[who] = Pose(
+                    positions,
+                    _RESUMED_P_CORRECT * p_visible,
+                    sigma,
+                    p_visible,
+                    self.model.usual_match,
+                )
             else:
                 poses[who] = Pose.absent(positions)
         return poses
@@ -95,7 +111,7 @@ class RecordingContext:
             for who, pose in poses.items():
                 tracks.positions[row, who] = pose.positions
                 p_correct[row, who], sigma[row, who] = pose.p_correct, pose.sigma
-                tracks.visible[row, who] = pose.p_visible >= 0.5
+                tracks.visible[row, who] = pose.p_visible >= visible_above()
             tracks.visible[row] &= frame.image.holds(tracks.positions[row])
         tracks.confidence[:] = self.model.calibration(p_correct, sigma)
         tracks.source[:, self.expected] = Source.TRACKED

@@ -1,4 +1,4 @@
-"""Joining the answers that reach a frame from its two sides."""
+"""Fusing the results of tracking forward and backward."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from regpose.methods.pose.tracking.poses import Pose
 
 
 def fuse(one: Pose, other: Pose) -> Pose:
-    """Average the points on which the two agree. Elsewhere take the surer, with less trust."""
+    """Average the points on which the two agree. Elsewhere take the surer, with less confidence."""
     if not (one.present and other.present):
         return other if other.present else one
     gaps = length(one.positions - other.positions)

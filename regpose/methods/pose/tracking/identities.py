@@ -1,7 +1,7 @@
 """Keeping each name on its animal through a whole video.
 
 The tracker follows *slots*: unbroken paths that need not bear the right name. Here the segments'
-slots are joined end to end, and then named after the labels, or else after their looks.
+slots are joined end to end, and then named after the labels, or else by appearance.
 """
 
 from collections.abc import Sequence
@@ -16,17 +16,17 @@ from regpose.errors import warn
 from regpose.imaging.geometry import Floats, Indices
 from regpose.methods.pose.model import GroupModel
 from regpose.methods.pose.tracking.context import RecordingContext
-from regpose.methods.pose.tracking.detection import gap
+from regpose.methods.pose.tracking.search import gap
 
-_LOYALTY = 0.1  # body sizes by which another pairing must win before a name moves
+_SWITCH_COST = 0.1  # body sizes by which another pairing must win before a name moves
 _DOUBTED_FRAMES = 5  # on each side of a swap
-_PORTRAITS = 15
+_SAMPLED_FRAMES = 15
 
 
 def match_poses(model: GroupModel, wanted: Floats, offered: Floats) -> Indices:
     """For each of the `wanted` poses, which `offered` one it is. Poses may be wholly NaN."""
     gaps = gap(model, wanted[:, None], offered) / model.body.size
-    costs = np.nan_to_num(np.minimum(gaps, 3), nan=1.0) + _LOYALTY * (1 - np.eye(len(wanted)))
+    costs = np.nan_to_num(np.minimum(gaps, 3), nan=1.0) + _SWITCH_COST * (1 - np.eye(len(wanted)))
     return linear_sum_assignment(costs)[1]
 
 
@@ -45,6 +45,8 @@ def name_by_labels(context: RecordingContext, tracks: Tracks) -> None:
     """Give each slot the name that labels give it. Between labels that differ, find the swap."""
     slots, labels = context.expected, context.labels
     labels = labels.take(labels.placed.any((1, 2)) & np.isin(labels.frames, tracks.frames))
+    if not context.model.has_identities:
+        labels = labels.take(slice(1))  # The other frames' names mean nothing.
     previous = None
     for number, wanted in zip(labels.frames, placed_positions(labels), strict=True):
         row = int(np.searchsorted(tracks.frames, number))
@@ -67,7 +69,7 @@ def name_by_appearance(context: RecordingContext, tracks: Tracks) -> None:
     costs, shown = np.zeros((count, count)), np.zeros(count)
     whole = tracks.visible.mean(2) > 0.5
     rows = np.flatnonzero(whole.sum(1) == whole.sum(1).max())
-    rows = rows[:: -(-len(rows) // _PORTRAITS)]
+    rows = rows[:: -(-len(rows) // _SAMPLED_FRAMES)]
     for row, image in zip(rows, context.images.read(tracks.frames[rows].tolist()), strict=True):
         for slot in np.flatnonzero(whole[row]):
             pose = tracks.positions[row, slot]
@@ -82,15 +84,15 @@ def name_by_appearance(context: RecordingContext, tracks: Tracks) -> None:
 def warn_of_guess(context: RecordingContext) -> None:
     warn(
         f"{context.recording.name} has no labels, so its animals' names are a guess from their "
-        "looks. Label one of its frames to be sure."
+        "appearance. Label one of its frames to be sure."
     )
 
 
 def _first_poses(tracks: Tracks, rows: slice, slots: list[int]) -> Floats:
-    p_visible = np.asarray(tracks.visible[rows, slots].any(2))
+    visible = np.asarray(tracks.visible[rows, slots].any(2))
     return np.where(
-        p_visible.any(0).reshape(-1, 1, 1),
-        tracks.positions[rows][p_visible.argmax(0), slots],
+        visible.any(0).reshape(-1, 1, 1),
+        tracks.positions[rows][visible.argmax(0), slots],
         np.nan,
     )
 

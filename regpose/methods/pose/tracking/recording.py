@@ -1,12 +1,13 @@
 """Tracking a recording with a fitted model."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
 
 from regpose.core.frames import Recording
-from regpose.core.labels import with_labels
+from regpose.core.labels import named_after, with_labels
 from regpose.core.tracks import Source, Tracks
 from regpose.engine.segments import Segment, runs_in_time
 from regpose.errors import warn
@@ -22,7 +23,7 @@ from regpose.progress import Progress, no_progress
 def track_segment(
     model: PoseModel, recording: Recording, segment: Segment, done: Tracks | None = None
 ) -> Iterator[Tracks]:
-    """Yield the segment's tracks in small chunks. Given the chunks so far as `done`, go on."""
+    """Yield the segment's tracks in small chunks. Resume after those in `done`."""
     contexts = [RecordingContext(part, recording) for part in model.parts]
     frames = np.arange(segment.start, segment.stop)
     ignored, path = (
@@ -30,7 +31,7 @@ def track_segment(
         frames[~contexts[0].ignored[frames]].tolist(),
     )
     if ignored.size and done is None:
-        yield _merged(model, [context.blank(ignored) for context in contexts])
+        yield merged(model, [context.blank(ignored) for context in contexts])
     if done is not None:
         done = done.take(np.isin(done.frames, path))
     finished = 0 if done is None else len(done.frames)
@@ -43,12 +44,12 @@ def track_segment(
     beyond = segment.stop if segment.stop in anchors else None
     lead_in = 0
     if beyond is not None and segment.start not in anchors:
-        # Setting out from the labels is safer than arriving at them.
+        # Tracking away from a label is safer than tracking towards it.
         path, beyond, lead_in = [beyond, *path[::-1]], None, 1
     skip, start = finished + lead_in if finished else 0, done if finished else None
     videos = [track_video(context, path, beyond, start, skip) for context in contexts]
     for chunks in zip(*videos, strict=True):
-        chunk = _merged(model, chunks)
+        chunk = merged(model, chunks)
         yield chunk.take(chunk.frames < segment.stop)
 
 
@@ -56,15 +57,15 @@ def _stills_of_all(
     model: PoseModel, contexts: list[RecordingContext], path: list[int], done: Tracks | None
 ) -> Iterator[Tracks]:
     if len(contexts) == 1:
-        yield from (_merged(model, [chunk]) for chunk in track_stills(contexts[0], path, done))
+        yield from (merged(model, [chunk]) for chunk in track_stills(contexts[0], path, done))
     else:
-        # Each cohort has a tree of its own, so their chunks do not line up.
+        # Each group has a tree of its own, so their chunks do not line up.
         whole = [Tracks.joined(list(track_stills(context, path, None))) for context in contexts]
-        yield _merged(model, whole)
+        yield merged(model, whole)
 
 
 def finalize(model: PoseModel, recording: Recording, chunks: Sequence[Tracks]) -> Tracks:
-    """Join the segments' chunks, settle which animal is which, and lay the labels on top."""
+    """Join the segments' chunks, settle which animal is which, and overlay the labels."""
     tracks, parts = Tracks.joined(chunks), []
     seams = [segment.start for segment in plan_segments(recording, model.settings)]
     for context in (RecordingContext(part, recording) for part in model.parts):
@@ -75,13 +76,16 @@ def finalize(model: PoseModel, recording: Recording, chunks: Sequence[Tracks]) -
             (identities.name_by_labels if labelled else identities.name_by_appearance)(
                 context, part
             )
-        elif several and not labelled:
+        elif several and not labelled and context.model.has_identities:
             identities.warn_of_guess(context)
         if recording.frames.ordered and context.model.instance_detector is not None:
             _trim_to_presence(part)
+        elif several and context.model.count_varies:
+            _drop_unseen(part)
         parts.append(part)
     del tracks
-    result = with_labels(_merged(model, parts), recording)
+    result = _without_spares(model, merged(model, parts))
+    result = with_labels(result, _labelled_as(model, recording, result))
     if not result.visible.any():
         warn(f"{recording.name}: no animal was found. Label one of its frames, and run again.")
     return result
@@ -94,8 +98,8 @@ def retrack(
     current: Tracks,
     progress: Progress = no_progress,
 ) -> Tracks:
-    """Track these frames again from the `current` tracks, holding to the labels as they are now."""
-    parts = []
+    """Track these frames again from the `current` tracks, keeping the present labels fixed."""
+    parts, recording = [], _labelled_as(model, recording, current)
     for context in (RecordingContext(part, recording) for part in model.parts):
         path = [number for number in frames if not context.ignored[number]]
         chunks = [context.blank(set(frames) - set(path))]
@@ -106,7 +110,17 @@ def retrack(
         if len(context.expected) > 1 and len(path) > 1 and recording.frames.ordered:
             identities.name_by_labels(context, part)
         part.source[np.isnan(part.positions).all((2, 3))] = Source.UNKNOWN
-    return with_labels(_merged(model, parts), recording)
+    result = merged(model, parts)
+    return with_labels(result, _labelled_as(model, recording, result))
+
+
+def _labelled_as(model: PoseModel, recording: Recording, tracks: Tracks) -> Recording:
+    """Return the recording, with labels that have no identities under the tracks' names."""
+    if recording.labels is None or model.parts[0].has_identities:
+        return recording
+    names = tuple(dict.fromkeys(tracks.individuals + recording.labels.individuals))
+    labels, tracks = (each.with_names(model.skeleton, names) for each in (recording.labels, tracks))
+    return replace(recording, labels=named_after(labels, tracks))
 
 
 def _retracked(
@@ -123,21 +137,41 @@ def _retracked(
 
 
 def _trim_to_presence(tracks: Tracks) -> None:
-    """An animal has rows from its first sighting to its last, and a position in each of them."""
+    """Keep an animal's rows from its first visible frame to its last, interpolating gaps."""
     rows = np.arange(len(tracks.frames))
     for who in range(len(tracks.individuals)):
-        p_visible = np.asarray(tracks.visible[:, who].any(1))
-        between = np.maximum.accumulate(p_visible) & np.maximum.accumulate(p_visible[::-1])[::-1]
+        visible = np.asarray(tracks.visible[:, who].any(1))
+        between = np.maximum.accumulate(visible) & np.maximum.accumulate(visible[::-1])[::-1]
         tracks.source[~between, who], tracks.confidence[~between, who] = Source.UNKNOWN, 0
         tracks.positions[~between, who] = np.nan
-        unseen = between & ~p_visible & (tracks.source[:, who, 0] == Source.TRACKED)
+        unseen = between & ~visible & (tracks.source[:, who, 0] == Source.TRACKED)
         for point in np.ndindex(tracks.positions.shape[2:]) if unseen.any() else ():
             line = tracks.positions[:, who, point[0], point[1]]
-            line[unseen] = np.interp(rows[unseen], rows[p_visible], line[p_visible])
+            line[unseen] = np.interp(rows[unseen], rows[visible], line[visible])
 
 
-def _merged(model: PoseModel, parts: Sequence[Tracks]) -> Tracks:
-    """The cohorts' tracks under the whole skeleton. A keypoint placed nowhere has no position."""
+def _drop_unseen(tracks: Tracks) -> None:
+    """In stills of a crowd, an animal has rows only where it is seen."""
+    unseen = ~tracks.visible.any(2)
+    tracks.source[unseen], tracks.confidence[unseen] = Source.UNKNOWN, 0
+    tracks.positions[unseen] = np.nan
+
+
+def _without_spares(model: PoseModel, tracks: Tracks) -> Tracks:
+    """Drop the slots that were added for a larger crowd, and never used."""
+    if not any(part.count_varies for part in model.parts):
+        return tracks
+    used = np.asarray(tracks.source.any((0, 2)))
+    names = [
+        n
+        for n, is_used in zip(tracks.individuals, used, strict=True)
+        if is_used or n in model.individuals
+    ]
+    return tracks.with_names(tracks.skeleton, names)
+
+
+def merged(model: PoseModel, parts: Sequence[Tracks]) -> Tracks:
+    """The groups' tracks under the whole skeleton. A keypoint placed nowhere has no position."""
     named = [name for part in parts for name in part.individuals]
     kept = [name for name in model.individuals if name in named or name]
     individuals = list(dict.fromkeys(kept + named))

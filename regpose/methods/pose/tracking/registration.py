@@ -1,4 +1,4 @@
-"""Carrying a pose from frame to frame by registration."""
+"""Tracking a pose from frame to frame by registration."""
 
 from dataclasses import replace
 
@@ -11,25 +11,28 @@ from regpose.methods.pose.tracking.association import agreement
 from regpose.methods.pose.tracking.poses import FrameLabels, Key, Motion, Pose
 from regpose.registration.guesses import implied_flow
 from regpose.registration.problem import SPRING_FORMS, AnyProblem, Problem
+from regpose.registration.springs import Springs
 
 LABEL_SIGMA = 0.02  # of a patch: how far off a person's label is taken to be
 
 _SPRING_FORCE = 0.5  # correlation that a stiff spring costs when stretched by one patch
 _MOMENTUM = 0.8
 _LOST_CHANGE = 0.35  # loss of correlation at which a point has probably slipped off its feature
-_LOST_CHANGE_UNCHECKED = 0.15  # the same with no selector, where slips are never put right
+_LOST_CHANGE_UNCHECKED = 0.15  # the same with no selector, where slips are never corrected
 _LOST_STRAIN = 0.3  # of a patch: the stretch of a stiff spring that suggests the same
-_MOST_PULL = 20.0
+_MOST_PULL = 2.0
 
 
 def anchored(
     model: GroupModel, image: PreprocessedFrame, pose: Pose, before: Pose | None = None
 ) -> Pose:
-    """The pose with this frame as its key. It keeps the velocity that it had `before`."""
+    """Return the pose with this frame as its key, keeping the velocity that it had `before`."""
     zeros = np.zeros(len(pose.positions))
     templates = model.registrar.templates(image, pose.positions, zeros)
     brightness = model.registrar.brightness(image, pose.positions)
-    key = Key(pose.at_rest(), templates, _problem(model, pose, brightness))
+    springs = model.springs_for(pose.positions)
+    problem = _problem(model, springs, pose, brightness)
+    key = Key(pose.at_rest(), templates, problem, springs.stiffness)
     still = np.zeros(pose.positions.shape[1])
     velocity = before.motion.velocity if before and before.motion else still
     return replace(pose, motion=Motion(key, 0, zeros, velocity, brightness, zeros))
@@ -38,8 +41,8 @@ def anchored(
 def moved(model: GroupModel, pose: Pose, positions: Floats) -> Pose:
     """The pose with its key, but starting from other positions."""
     assert pose.motion is not None
-    rotation = model.body.place(positions)[0] / model.body.place(pose.motion.key.pose.positions)[0]
-    angles = np.full(len(positions), np.angle(rotation))
+    now, then = map(model.body.place, (positions, pose.motion.key.pose.positions))
+    angles = np.full(len(positions), np.angle(now.rotation / then.rotation) * model.body.turns)
     return replace(pose, positions=positions, motion=replace(pose.motion, angles=angles))
 
 
@@ -69,7 +72,7 @@ def register(
     drift = model.patch_px**2 * (0.05 * change + 1e-5 * min(age, 100))
     return Pose(
         fit.positions,
-        key.pose.p_correct * agreement(change, lost_change) * _ease(model, problem, fit.positions),
+        key.pose.p_correct * agreement(change, lost_change) * _ease(model, key, fit.positions),
         np.sqrt(key.pose.sigma**2 + drift),
         key.pose.p_visible,
         pose.match,
@@ -77,35 +80,48 @@ def register(
     )
 
 
+def blend(detected: Pose, registered: Pose) -> Pose:
+    """Average a detection with the registered pose by precision, where the two agree."""
+    same, pull = _pull(detected, registered)
+    share = (pull / (1 + pull))[:, None]
+    p_correct = (detected.p_correct + same * registered.p_correct) / 2
+    return Pose(
+        detected.positions + share * (registered.positions - detected.positions),
+        np.maximum(detected.p_correct, p_correct),
+        detected.sigma,
+        detected.p_visible,
+        detected.match,
+        evidence=detected.evidence,
+    )
+
+
 def reconcile(
     model: GroupModel, image: PreprocessedFrame, detected: Pose, registered: Pose
 ) -> Pose:
-    """Fit to the detections and to the last key's descriptors at once, where the two agree."""
+    """Like `blend`, but solve for the detections, the springs and the descriptors together."""
     assert registered.motion is not None
     if not model.settings.descriptors:
         return detected
+    motion, start = registered.motion, blend(detected, registered)
+    problem = _problem(model, model.springs_for(detected.positions), detected, motion.brightness)
+    pull = _pull(detected, registered)[1]
+    problem = problem._replace(pull=pull, strength=np.maximum(detected.p_correct, 0.1))
+    fit = model.registrar.register(
+        image, problem, motion.key.templates, start.positions, motion.angles, fine_only=True
+    )
+    return replace(start, positions=fit.positions)
+
+
+def _pull(detected: Pose, registered: Pose) -> tuple[Floats, Floats]:
+    """Return how well the two agree, and the registered position's weight against the other's."""
     gaps = length(detected.positions - registered.positions)
     same = agreement(gaps, 2 * np.hypot(detected.sigma, registered.sigma))
-    pull = (
-        same
-        * registered.p_correct
-        * np.minimum((detected.sigma / registered.sigma) ** 2, _MOST_PULL)
-    )
-    problem = _problem(model, detected, registered.motion.brightness)
-    problem = problem._replace(pull=pull, strength=np.maximum(detected.p_correct, 0.1))
-    templates, angles = registered.motion.key.templates, registered.motion.angles
-    share = (pull / (1 + pull))[:, None]
-    start = detected.positions + share * (registered.positions - detected.positions)
-    fit = model.registrar.register(image, problem, templates, start, angles, fine_only=True)
-    p_correct = np.maximum(
-        detected.p_correct, (detected.p_correct + same * registered.p_correct) / 2
-    )
-    sigma = np.where(same > 0.5, np.minimum(detected.sigma, registered.sigma), detected.sigma)
-    return replace(detected, positions=fit.positions, p_correct=p_correct, sigma=sigma)
+    precision = np.minimum((detected.sigma / registered.sigma) ** 2, _MOST_PULL)
+    return same, same * registered.p_correct * precision
 
 
 def as_given(model: GroupModel, pose: Pose, given: FrameLabels | None) -> Pose:
-    """The pose with a person's word on each point that they placed or hid."""
+    """Return the pose with the labels in place of the points that a person placed or hid."""
     if given is None:
         return pose
     return replace(
@@ -118,16 +134,17 @@ def as_given(model: GroupModel, pose: Pose, given: FrameLabels | None) -> Pose:
     )
 
 
-def _ease(model: GroupModel, problem: AnyProblem, positions: Floats) -> Floats:
+def _ease(model: GroupModel, key: Key, positions: Floats) -> Floats:
     """Near 1 for a point whose springs are as long as they were on the key frame."""
+    problem, stiffness = key.problem, key.stiffness
     strain_px = length(positions[problem.neighbours] - positions[:, None]) - length(problem.rest)
-    strain = (model.springs.stiffness * np.abs(strain_px)).max(1)
+    strain = (stiffness * np.abs(strain_px)).max(1)
     return agreement(strain, _LOST_STRAIN * model.patch_px)
 
 
-def _problem(model: GroupModel, pose: Pose, brightness: Floats) -> AnyProblem:
+def _problem(model: GroupModel, springs: Springs, pose: Pose, brightness: Floats) -> AnyProblem:
     """The fit whose springs are at rest in this pose, with no detection yet."""
-    settings, springs, count = model.settings, model.springs, len(pose.positions)
+    settings, count = model.settings, len(pose.positions)
     return Problem(
         free=np.ones(count),
         # A hidden point's descriptor shows whatever hides it, so its springs must carry it.

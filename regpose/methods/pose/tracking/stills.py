@@ -1,4 +1,4 @@
-"""Tracking along the frame tree, for frames that time does not link."""
+"""Tracking stills, which time does not link, in the order of the frame tree."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -9,11 +9,13 @@ from scipy.optimize import linear_sum_assignment
 
 from regpose.core.tracks import Tracks
 from regpose.engine.segments import frame_order
-from regpose.methods.pose.tracking import detection
+from regpose.methods.pose.model import GroupModel
+from regpose.methods.pose.tracking import detection, search
 from regpose.methods.pose.tracking.context import RecordingContext
-from regpose.methods.pose.tracking.poses import Frame, Pose
+from regpose.methods.pose.tracking.detection import Request
+from regpose.methods.pose.tracking.poses import Frame, Pose, Poses
 from regpose.methods.pose.tracking.registration import as_given, moved, register
-from regpose.methods.pose.tracking.tracker import Poses, PoseTracker
+from regpose.methods.pose.tracking.tracker import PoseTracker
 from regpose.sampling.frame_tree import TreeNode, frame_tree
 from regpose.sampling.thumbnails import thumbnails
 
@@ -63,7 +65,7 @@ def _registered(context: RecordingContext, frame: Frame, keys: Poses, parent: Po
 
 
 def track_still(context: RecordingContext, frame: Frame, guesses: Poses) -> Poses:
-    """Labels come first. The selector finds the other animals, with the `guesses` as candidates."""
+    """Return the labelled animals, and those that a search finds, with `guesses` as a fallback."""
     model = context.model
     labelled = {
         who: guesses[who].at_rest()
@@ -76,40 +78,37 @@ def track_still(context: RecordingContext, frame: Frame, guesses: Poses) -> Pose
     if model.keypoint_detector is None or not wanted:
         return poses
     taken = [poses[who] for who in labelled if poses[who].present]
-    found = (
-        detection.distinct(model, detection.search(model, frame, len(poses)), taken)
-        if model.instance_detector
-        else []
-    )
-    clear = sum(pose.match > detection.SHAKY_BELOW * model.usual_match for pose in found)
-    if model.instance_detector and clear < len(wanted):
-        places = [detection.place_of(model, guesses[who]) for who in wanted if guesses[who].present]
-        found = detection.distinct(
-            model, found + [detection.detect_pose(model, frame, p) for p in places], taken
-        )
-    places = (
-        [detection.place_of(model, pose) for pose in found] if model.instance_detector else [(1, 0)]
-    )
-    poses |= {who: Pose.absent(guesses[who].positions) for who in wanted}
-    for who, index in _named(context, frame, wanted, found[: len(wanted)]):
-        guess, given = guesses[who], frame.given.get(who)
-        # A still is not its parent's next moment, so the parent counts only once labels moved it.
-        guided = guess.present and given is not None
-        expected = replace(guess, p_correct=guess.p_correct / 2) if guided else None
-        pose = detection.detect_pose(model, frame, places[index], expected, given, closely=True)
-        if model.instance_detector and pose.match < detection.LOST_BELOW * model.usual_match:
-            pose = replace(pose, p_visible=0 * pose.p_visible)
-        poses[who] = as_given(model, pose, given)
+    found = _found(model, frame, [guesses[who] for who in wanted], taken)
+    named = _named(context, frame, wanted, found)
+    requests = [
+        Request(frame, place, given=frame.given.get(who))
+        for who, place in zip(named, detection.places_of(model, [*named.values()]), strict=True)
+    ]
+    poses |= {who: Pose.absent(guesses[who].positions * np.nan) for who in wanted}
+    for who, pose in zip(named, detection.refine(model, requests, [*named.values()]), strict=True):
+        if not search.is_animal(model, pose):
+            pose = replace(pose, p_visible=0 * pose.p_visible, p_correct=0.1 * pose.p_correct)
+        poses[who] = as_given(model, pose, frame.given.get(who))
     return poses
 
 
-def _named(
-    context: RecordingContext, frame: Frame, wanted: list[int], found: list[Pose]
-) -> list[tuple[int, int]]:
-    """Which individual is which of the found animals, going by their looks."""
+def _found(model: GroupModel, frame: Frame, guesses: list[Pose], taken: list[Pose]) -> list[Pose]:
+    """Return at most one pose for each guess. A missing animal gets its best candidate."""
+    found = search.search(model, frame, len(guesses), taken)
+    if model.count_varies:
+        return [pose for pose in found if search.is_animal(model, pose)][: len(guesses)]
+    if model.instance_detector and sum(not search.is_poor(model, p) for p in found) < len(guesses):
+        places = detection.places_of(model, [guess for guess in guesses if guess.present])
+        more = detection.detect_poses(model, [Request(frame, place) for place in places])
+        found = search.distinct(model, found + [replace(p, p_instance=0) for p in more], taken)
+    return found[: len(guesses)]
+
+
+def _named(context: RecordingContext, frame: Frame, wanted: list[int], found: list[Pose]) -> Poses:
+    """Assign the found animals to individuals: by appearance, if names mean anything."""
     model, count = context.model, len(context.group.individuals)
-    if model.gallery is None:
-        return [(wanted[0], 0)]
+    if model.gallery is None or len(wanted) == 1:
+        return dict(zip(wanted, found, strict=False))
     costs = [model.gallery.distances(frame.image, p.positions, model.body, count) for p in found]
     rows, columns = linear_sum_assignment(np.reshape(costs, (len(found), count))[:, wanted])
-    return [(wanted[column], row) for row, column in zip(rows, columns, strict=True)]
+    return {wanted[column]: found[row] for row, column in zip(rows, columns, strict=True)}

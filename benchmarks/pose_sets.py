@@ -1,0 +1,121 @@
+"""The public pose data sets, each split into labels and withheld truth, and their scores.
+
+DATA holds a folder for each set. docs/benchmarks.md says where they come from.
+"""
+
+import argparse
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import pdist
+
+from regpose import Recording, Settings, Tracks, engine
+from regpose_adapters import read_labels
+from regpose_adapters.media.images import ImageFrames
+
+# name: (label file, pixels within which a point is right, first frame that is scored)
+PROJECTS = {
+    "openfield": ("config.yaml", 5, 0),
+    "mirror-mouse": ("CollectedData.csv", 10, 0),
+    "flies": ("clip.slp", 5, 900),  # They stand still until then.
+}
+FIELD_SETS = ("dog", "treadmill", "bellycam", "bees")
+SETS = (*FIELD_SETS, *PROJECTS)
+
+_MOST_STILLS = 130
+_SHARE_OF_SPAN, _LEAST_TOLERANCE_PX = 0.05, 3.0
+
+
+@dataclass(frozen=True)
+class Split:
+    name: str
+    phase: float
+    recordings: list[Recording]  # with only the labels that are given
+    withheld: list[Tracks]  # for each recording
+    tolerance_px: float
+
+    def settings(self, **changes) -> Settings:
+        return Settings(tolerance_px=2 * self.tolerance_px, **changes)
+
+    def model(self, cache: Path | None, **changes):
+        """Fit the model, or load it from the cache."""
+        settings = self.settings(**changes)
+        if cache is None:
+            return engine.fit(self.recordings, settings)
+        words = [self.name, self.phase, *(f"{k}={v}" for k, v in changes.items())]
+        if not (path := cache / f"{'-'.join(map(str, words))}.npz").exists():
+            cache.mkdir(parents=True, exist_ok=True)
+            np.savez(path, **engine.dump_model(engine.fit(self.recordings, settings)))
+        return engine.load_model(dict(np.load(path)), settings)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("data", type=Path, help="the folder that holds the data sets")
+    parser.add_argument("--sets", nargs="+", choices=SETS, default=SETS)
+    parser.add_argument("--phase", type=float, default=0.5, help="slides the references along")
+    parser.add_argument("--cache", type=Path, help="a folder that keeps the fitted models")
+
+
+def split(data: Path, name: str, phase: float, references: int = 10) -> Split:
+    """Give evenly spaced labelled frames, counted through all sessions, and withhold the rest."""
+    if name in PROJECTS:
+        file, tolerance, first_scored = PROJECTS[name]
+        whole = [r for r in read_labels(data / name / file).recordings if r.labels]
+    else:
+        (whole, tolerance), first_scored = _field_set(data / name), 0
+    starts = np.cumsum([0, *(len(recording.labels.frames) for recording in whole)])
+    chosen = ((np.arange(references) + phase) * starts[-1] / references).astype(int)
+    recordings, withheld = [], []
+    for recording, start in zip(whole, starts, strict=False):
+        labels = recording.labels
+        given = np.isin(start + np.arange(len(labels.frames)), chosen)
+        recordings.append(replace(recording, labels=labels.take(given) if given.any() else None))
+        withheld.append(labels.take(~given & (labels.frames >= first_scored)))
+    return Split(name, phase, recordings, withheld, tolerance)
+
+
+def pairing(truth: np.ndarray, found: np.ndarray, reach_px: float) -> tuple[np.ndarray, np.ndarray]:
+    """Match one frame's (animals, keypoints, xy) poses. Return the rows of each that pair up."""
+    present = np.flatnonzero(np.isfinite(truth).any((1, 2)))
+    gaps = np.fmin(np.linalg.norm(truth[present, None] - found, axis=-1), reach_px)
+    rows, columns = linear_sum_assignment((gaps * np.isfinite(truth[present, None, :, 0])).sum(-1))
+    return present[rows], columns
+
+
+def errors(tracks: Tracks, truth: Tracks, tolerance_px: float) -> np.ndarray:
+    """Return each visible point's distance from the truth. With no answer it is infinite."""
+    gaps = np.full(truth.placed.shape, np.inf)
+    found = tracks.on_frames(truth.frames).positions
+    for frame, (wanted, offered) in enumerate(zip(truth.positions, found, strict=True)):
+        rows, columns = pairing(wanted, offered, 20 * tolerance_px)
+        gaps[frame, rows] = np.linalg.norm(wanted[rows] - offered[columns], axis=-1)
+    return np.nan_to_num(gaps[truth.placed], nan=np.inf, posinf=np.inf)
+
+
+def _field_set(folder: Path) -> tuple[list[Recording], float]:
+    """Read a folder of images with a labels.csv: session, image, individual, keypoint, x, y."""
+    table = pd.read_csv(folder / "labels.csv", dtype={"session": str, "individual": str})
+    keypoints = list(table["keypoint"].unique())
+    images = table.dropna(subset="x")["image"].unique()
+    images = images[np.unique(np.linspace(0, len(images) - 1, _MOST_STILLS).astype(int))]
+    table = table[table["image"].isin(images)].fillna({"individual": ""})
+    poses: dict[str, list[np.ndarray]] = {image: [] for image in images}
+    for (image, _), rows in table.groupby(["image", "individual"], sort=False):
+        pose = rows.set_index("keypoint")[["x", "y"]].reindex(keypoints).to_numpy()
+        poses[image] += [pose] * bool(np.isfinite(pose).any())
+    most = max(map(len, poses.values()))
+    names = [f"animal{n + 1}" for n in range(most)] if most > 1 else [""]
+    recordings = []
+    for session, rows in table.groupby("session", sort=False):
+        own = list(rows["image"].unique())
+        positions = np.full((len(own), most, len(keypoints), 2), np.nan)
+        for frame, image in enumerate(own):
+            positions[frame, : len(poses[image])] = poses[image]
+        labels = Tracks.from_labels(range(len(own)), positions, keypoints, names)
+        frames = ImageFrames([folder / image for image in own], own)
+        recordings.append(Recording(session, frames, labels, has_identities=most == 1))
+    spans = [np.nanmax(pdist(pose), initial=0) for each in poses.values() for pose in each]
+    return recordings, max(_SHARE_OF_SPAN * float(np.median(spans)), _LEAST_TOLERANCE_PX)

@@ -1,0 +1,33 @@
+"""`regpose fit`: save the model, for other projects and for live tracking."""
+
+from pathlib import Path
+
+import click
+
+from regpose_cli import console
+from regpose_cli.runs import DEVICE, PROJECT, SEED, opened, table
+
+
+@click.command()
+@PROJECT
+@click.argument("out", type=click.Path(path_type=Path))
+@DEVICE
+@SEED
+@click.option("--overwrite", is_flag=True, help="Replace OUT if it exists.")
+def command(
+    project_file: Path, out: Path, device: str | None, seed: int | None, overwrite: bool
+) -> None:
+    """Fit the model, and save it as one file.
+
+    Any project can then track with OUT, with no labels and no fit. A model that `regpose
+    propagate` has already fitted is saved as it is.
+    """
+    from regpose_adapters.running.saved_models import save_model
+
+    project = opened(project_file, device=device, seed=seed)
+    with console.progress_bars() as progress:
+        chosen = save_model(project, out, overwrite=overwrite, progress=progress)
+    console.say("\nChosen from the labels", "bold")
+    table(chosen)
+    console.say(f"\nWrote {console.shown(out)}. To track with it:")
+    console.say(f"  {console.command_line('propagate', 'VIDEO', '--model', out)}")

@@ -1,0 +1,224 @@
+"""From labelled recordings to a pose model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from regpose.core.frames import Recording
+from regpose.core.labels import (
+    KeypointGroup,
+    keypoint_groups,
+    narrowed,
+    reference_animals,
+    working_labels,
+)
+from regpose.core.skeleton import SCENE
+from regpose.engine.device import check_device
+from regpose.engine.segments import runs_in_time
+from regpose.imaging.geometry import Floats
+from regpose.methods.pose.appearance import Gallery
+from regpose.methods.pose.body import Body
+from regpose.methods.pose.fitting import distillation, self_training, validation
+from regpose.methods.pose.fitting.budget import Budget
+from regpose.methods.pose.fitting.supervised import DetectorTrainer, part_of
+from regpose.methods.pose.fitting.unlabelled import unlabelled_frames
+from regpose.methods.pose.fitting.viewpoint import measure_body
+from regpose.methods.pose.model import GroupModel, PoseModel
+from regpose.methods.pose.references import Labelled, Reference, has_colour, read_references
+from regpose.methods.pose.selector.channels import Backbones
+from regpose.methods.pose.selector.dataset import Advance, FeatureDataset
+from regpose.methods.pose.selector.keypoint_detector import KeypointDetector
+from regpose.methods.pose.selector.network import Selector
+from regpose.methods.pose.selector.views import Framing, frame_body
+from regpose.nn.pretrained import load_backbones
+from regpose.progress import Progress
+from regpose.registration.springs import Springs, fit_springs
+from regpose.settings import Settings
+
+_CROWD = 3.5  # animals in the usual labelled frame
+
+
+def fit_model(recordings: Sequence[Recording], settings: Settings, progress: Progress) -> PoseModel:
+    labelled = [(r, labels) for r in recordings if (labels := working_labels(r, settings))]
+    skeleton, individuals = labelled[0][1].skeleton, labelled[0][1].individuals
+    selects = settings.selector and labelled[0][1].ndim == 2
+    backbones, lacks_backbone = Backbones(), False
+    if selects and settings.pretrained:
+        colour = has_colour(labelled, settings)
+        backbones = Backbones(*load_backbones(settings, check_device(settings), colour=colour))
+        lacks_backbone = sum(map(bool, vars(backbones).values())) < len(settings.pretrained)
+    full = settings.fit == "full" and backbones.resnet is not None
+    has_video = settings.student or any(
+        runs_in_time(recording, settings) for recording in recordings
+    )
+    learnable = [_learnable(group, labelled) for group in keypoint_groups(skeleton, individuals)]
+    groups = [group for group in learnable if group.skeleton.keypoints]
+    parts: list[GroupModel] = []
+
+    def advance(share: float) -> None:
+        progress("Fitting", round(100 * (len(parts) + share)), 100 * len(groups))
+
+    for group in groups:
+        advance(0)
+        own = [(recording, group.part_of(labels)) for recording, labels in labelled]
+        references = list(read_references(own, settings, colour=backbones.colour))
+        part = _geometry(group, own, references, settings)
+        if selects:
+            # The scene's unique points stay put, and need no more than the fast fit.
+            thorough = full and group.individuals != (SCENE,)
+            used = backbones if thorough else Backbones(backbones.resnet)
+            part = _NetworkFit(recordings, references, used, thorough, has_video).run(part, advance)
+        advance(1)
+        parts.append(part)
+    stills_only = full and not has_video and not all(map(_is_fast, parts))
+    return PoseModel(skeleton, individuals, settings, tuple(parts), lacks_backbone, stills_only)
+
+
+def _is_fast(part: GroupModel) -> bool:
+    detector = part.for_video.keypoint_detector
+    return detector is None or detector.backbones.dinov2 is None
+
+
+def _learnable(group: KeypointGroup, labelled: Labelled) -> KeypointGroup:
+    """Return the group without the keypoints that no reference places, nor their twins."""
+    parts = [group.part_of(labels) for _, labels in labelled]
+    placed = np.concatenate([part.placed[reference_animals(part)] for part in parts])
+    placed = np.ravel((placed | placed[:, group.skeleton.twins]).any(0))
+    names = [name for name, known in zip(group.skeleton.keypoints, placed, strict=True) if known]
+    return replace(group, skeleton=narrowed(group.skeleton, names))
+
+
+def _geometry(
+    group: KeypointGroup, labelled: Labelled, references: list[Reference], settings: Settings
+) -> GroupModel:
+    """Return what the labels' coordinates give, which is enough for registration."""
+    poses = np.stack([reference.pose for reference in references])
+    counts = {1 + len(reference.others) for reference in references if reference.complete}
+    identities = all(recording.has_identities for recording, _ in labelled)
+    identities = identities if settings.identity is None else settings.identity
+    used = [labels.placed.any((0, 2)).sum() for _, labels in labelled]
+    animals = int(max(used) if identities else max(1 + len(each.others) for each in references))
+    frame_px, twins = max(references[0].image.box[2:]), np.array(group.skeleton.twins)
+    body = measure_body(poses, frame_px, twins, alone=animals == 1, rotation=settings.rotation)
+    if group.individuals == (SCENE,) and body.fixed:
+        body = replace(body, flip_order=twins[:0])
+    hidden = np.isnan(body.with_mirrored(body.aligned(poses))[..., 0])
+    return GroupModel(
+        group,
+        settings,
+        body,
+        _springs(group, body, poses, settings),
+        settings.patch_px or _patch_px(body),
+        animals,
+        trials=np.empty((0, 4)),
+        hidden_rates=(hidden.sum(0) + 0.2) / (len(hidden) + 2),
+        count_varies=len(counts) > 1 and not body.fixed,
+        has_identities=identities,
+    )
+
+
+def _springs(group: KeypointGroup, body: Body, poses: Floats, settings: Settings) -> Springs:
+    aligned, skeleton, edges = body.aligned(poses), group.skeleton, None
+    if settings.spring_layout == "skeleton":
+        edges = np.array([[skeleton.index(a), skeleton.index(b)] for a, b in skeleton.edges], int)
+    both = body.with_mirrored(aligned)
+    weights = np.resize(body.novelty(aligned), len(both))
+    return fit_springs(both, weights, body.size, settings.spring_neighbours, edges)
+
+
+def _patch_px(body: Body) -> float:
+    """Return a width that holds a feature, but not its neighbours."""
+    shape = np.delete(body.shape, body.far_side, 0)
+    spacing = np.median(KDTree(shape).query(shape, [2])[0])
+    return float(np.clip(min(0.25 * body.size, 1.6 * spacing), 9, 48))
+
+
+@dataclass(frozen=True, eq=False)
+class _NetworkFit:
+    recordings: Sequence[Recording]
+    references: list[Reference]
+    backbones: Backbones
+    full: bool
+    has_video: bool
+
+    def run(self, model: GroupModel, advance: Advance) -> GroupModel:
+        body, settings = model.body, model.settings
+        novelty = body.novelty(body.aligned(self._poses))
+        budget = Budget.of(settings, novelty.sum(), full=self.full, crowd=self._crowd)
+        rng, device = np.random.default_rng(settings.seed), check_device(settings)
+        trainer = DetectorTrainer(
+            self.references, novelty**0.7, body, self.backbones, device, budget, rng
+        )
+        end = 1.0 if not self.full else 0.4 if self.has_video or self._crowd else 0.65
+        if not body.fixed:
+            named = model.has_identities and len(model.group.individuals) > 1
+            model = replace(
+                model,
+                instance_detector=trainer.instance_detector(part_of(advance, 0, 0.2 * end)),
+                gallery=Gallery.of(self.references, body) if named else None,
+            )
+        start = 0.2 * end * (not body.fixed)
+        model, dataset = self._supervised(model, trainer, novelty, part_of(advance, start, end))
+        if self.full:
+            model = self._semi_supervised(model, trainer, dataset, part_of(advance, end, 1))
+        return model
+
+    def _supervised(
+        self, model: GroupModel, trainer: DetectorTrainer, weights: Floats, advance: Advance
+    ) -> tuple[GroupModel, FeatureDataset]:
+        held_out, tested = validation.held_out(self.references), [model]
+
+        def test(detector: KeypointDetector) -> None:
+            springs = _springs(model.group, model.body, self._poses[~held_out], model.settings)
+            unseen = [(self.references[row], weights[row]) for row in np.flatnonzero(held_out)]
+            early = replace(model, keypoint_detector=detector, springs=springs)
+            trials, match = validation.trials(early, unseen, trainer.rng)
+            tested.append(replace(model, trials=trials, usual_match=match))
+
+        framing = self._framing(model, trainer.budget.body_px)
+        detector, dataset = trainer.keypoint_detector(framing, held_out, test, advance)
+        assert isinstance(detector.selector, Selector)
+        shares = detector.selector.channel_weights(dataset.channels(np.arange(8)))
+        return replace(tested[-1], keypoint_detector=detector, channel_weights=shares), dataset
+
+    def _semi_supervised(
+        self, model: GroupModel, trainer: DetectorTrainer, dataset: FeatureDataset, advance: Advance
+    ) -> GroupModel:
+        """Self-train the selector, and distil a student where there is video or a crowd."""
+        distiller = None
+        if self.has_video or self._crowd:
+            distiller = distillation.Distiller(trainer, self._framing(model, distillation.BODY_PX))
+        area = 16 * dataset.levels[0].shape[1] * dataset.levels[0].shape[2]
+        count = max(1, trainer.budget.unlabelled(area, for_student=distiller is not None))
+        frames = -(
+            -count * len({id(each.image) for each in self.references}) // len(self.references)
+        )
+        images = unlabelled_frames(self.recordings, model.settings, frames, colour=model.colour)
+        end = 0.5 if distiller else 1.0
+        cut_patch = distiller.cut_patch if distiller else None
+        labels = self_training.pseudo_label(
+            model, images, round(1.2 * count), cut_patch, part_of(advance, 0, 0.75 * end)
+        )
+        if labels:
+            model, labels = self_training.self_train(
+                model, trainer, dataset, labels, part_of(advance, 0.75 * end, end)
+            )
+        if distiller is None:
+            return model
+        student, match = distiller.distil(model, dataset, labels, part_of(advance, end, 1))
+        model = replace(model, student=student, student_match=match)
+        return model.for_video if self._crowd else model
+
+    def _framing(self, model: GroupModel, body_px: float) -> Framing:
+        aligned, image = model.body.aligned(self._poses), self.references[0].image
+        return frame_body(model.body, aligned, image, body_px, model.settings.scale)
+
+    @property
+    def _poses(self) -> Floats:
+        return np.stack([reference.pose for reference in self.references])
+
+    @property
+    def _crowd(self) -> bool:
+        return len(self.references) / len({id(each.image) for each in self.references}) > _CROWD

@@ -1,0 +1,69 @@
+"""The student: a small U-Net that learns from the selector's answers, and then tracks video."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor, nn
+from torch.nn.utils import fuse_conv_bn_eval
+
+from regpose.methods.pose.selector.network import HeatmapNetwork, coordinates, doubled
+from regpose.nn.module import pointwise
+
+_FINE, _MIDDLE, _COARSE = 16, 32, 48
+
+
+class Student(HeatmapNetwork):
+    """It trains with batch norm, which `fused` then folds into the convolutions."""
+
+    def __init__(self, outputs: int, *, colour: bool, batch_norm: bool = False) -> None:
+        super().__init__()
+        self.shape = {"outputs": outputs, "colour": colour}
+
+        def layer(inputs: int, width: int, stride: int = 1, dilation: int = 1) -> nn.Sequential:
+            return normed(nn.Conv2d(inputs, width, 3, stride, dilation, dilation))
+
+        def normed(conv: nn.Conv2d) -> nn.Sequential:
+            norm = nn.BatchNorm2d(conv.out_channels) if batch_norm else nn.Identity()
+            return nn.Sequential(conv, norm, nn.ReLU(inplace=True))
+
+        self.fine = nn.Sequential(
+            normed(nn.Conv2d(3 if colour else 1, _FINE, 7, 4, 3)), layer(_FINE, _FINE)
+        )
+        self.middle = nn.Sequential(layer(_FINE, _MIDDLE, 2), layer(_MIDDLE, _MIDDLE))
+        self.coarse = layer(_MIDDLE, _COARSE, 2)
+        self.place = pointwise(2, _COARSE)
+        self.context = nn.ModuleList(layer(_COARSE, _COARSE, 1, each) for each in (1, 2, 1))
+        self.narrow = pointwise(_COARSE, _MIDDLE)
+        self.merge_middle = layer(_MIDDLE, _MIDDLE)
+        self.hint = pointwise(_MIDDLE, _FINE + outputs)
+        self.merge_fine = layer(_FINE, _FINE)
+        self.maps = pointwise(_FINE, outputs)
+        self.absent = nn.Parameter(torch.full((outputs,), 2.0))
+
+    def forward(self, levels: Sequence[Tensor]) -> tuple[Tensor, Tensor]:
+        fine = self.fine(_standardised(levels[0]))
+        middle = self.middle(fine)
+        coarse = self.coarse(middle)
+        coarse = coarse + self.place(coordinates(coarse))
+        for layer in self.context:
+            coarse = coarse + layer(coarse)
+        middle = self.merge_middle(middle + doubled(self.narrow(coarse)))
+        hint, rough = doubled(self.hint(middle)).split([_FINE, len(self.absent)], 1)
+        maps = self.maps(self.merge_fine(fine + hint)) + rough
+        return maps, 2 * self.absent.expand(len(maps), -1)
+
+    def fused(self) -> "Student":
+        """Fold batch norm into the convolutions, in place."""
+        for layer in self.eval().modules():
+            if isinstance(layer, nn.Sequential) and isinstance(layer[1], nn.BatchNorm2d):
+                layer[0], layer[1] = fuse_conv_bn_eval(layer[0], layer[1]), nn.Identity()  # type: ignore[type-var]
+        return self
+
+
+def _standardised(images: Tensor) -> Tensor:
+    """Cancel each view's brightness and contrast, which vary between sessions."""
+    sample = images[..., ::4, ::4]
+    mean = sample.mean((1, 2, 3), keepdim=True)
+    spread = (sample - mean).abs()
+    scaled = (images - mean) / (spread.mean((1, 2, 3), keepdim=True) + 0.02)
+    return scaled.contiguous(memory_format=torch.channels_last)
