@@ -7,7 +7,7 @@ from regpose.errors import RegposeError
 from regpose.settings import Settings
 
 _FILE = "model.safetensors"
-_RETRY_SECONDS = 300
+_PATIENCE_SECONDS, _RETRY_SECONDS = 10, 300
 _failures: dict[str, tuple[float, str]] = {}  # by model name, or "" for the whole hub
 
 
@@ -45,7 +45,7 @@ def backbone_available(settings: Settings) -> bool:
 
 
 def _download(name: str) -> Path:
-    from huggingface_hub import constants, get_hf_file_metadata, hf_hub_download, hf_hub_url
+    from huggingface_hub import get_hf_file_metadata, hf_hub_download, hf_hub_url
     from huggingface_hub.errors import HfHubHTTPError
     from huggingface_hub.utils import logging
 
@@ -56,7 +56,7 @@ def _download(name: str) -> Path:
     logging.set_verbosity_error()
     try:
         # The download retries for minutes when the hub is unreachable. This request tries once.
-        get_hf_file_metadata(hf_hub_url(name, _FILE), timeout=constants.HF_HUB_ETAG_TIMEOUT)
+        get_hf_file_metadata(hf_hub_url(name, _FILE), timeout=_PATIENCE_SECONDS)
         return Path(hf_hub_download(name, _FILE))
     except Exception as error:  # Each HTTP library that the hub has used raises its own kinds.
         cause = (str(error).strip() or type(error).__name__).splitlines()[0].rstrip(".")

@@ -42,7 +42,7 @@ class Body:
     """An animal in its own frame of reference, in which x runs along it.
 
     A body is *fixed* (it fills the image and stays put), *free* (seen from above or below, so it
-    `turns`) or *upright* (seen from the side, so it faces left or right).
+    `turns`) or *upright* (it faces left or right, as from the side or in a corridor).
     """
 
     shape: Floats

@@ -122,7 +122,9 @@ def _viewpoint(body: Body) -> str:
     if body.fixed:
         return "fixed in the image"
     if body.upright:
-        return "upright, facing left or right"
+        return "facing left or right, seen from " + (
+            "above or below" if body.mirror.size else "the side"
+        )
     kind = "free to turn" if body.turns else "in a view that does not turn"
     return f"{kind}, left and right mirrored" if body.mirror.size else kind
 

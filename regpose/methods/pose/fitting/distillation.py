@@ -1,4 +1,4 @@
-"""Distilling the selector into a detector that is fast enough for video and for crowds."""
+"""Distilling the selector into a detector that is fast enough for video."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace

@@ -68,17 +68,19 @@ def fit_model(recordings: Sequence[Recording], settings: Settings, progress: Pro
         if selects:
             # The scene's unique points stay put, and need no more than the fast fit.
             thorough = full and group.individuals != (SCENE,)
-            used = backbones if thorough else Backbones(backbones.resnet)
+            # A crowd's many labels leave DINOv2 little to add, and it would cost the most there.
+            used = (
+                backbones if thorough and not _is_crowd(references) else Backbones(backbones.resnet)
+            )
             part = _NetworkFit(recordings, references, used, thorough, has_video).run(part, advance)
         advance(1)
         parts.append(part)
-    stills_only = full and not has_video and not all(map(_is_fast, parts))
+    stills_only = full and selects and not has_video
     return PoseModel(skeleton, individuals, settings, tuple(parts), lacks_backbone, stills_only)
 
 
-def _is_fast(part: GroupModel) -> bool:
-    detector = part.for_video.keypoint_detector
-    return detector is None or detector.backbones.dinov2 is None
+def _is_crowd(references: Sequence[Reference]) -> bool:
+    return len(references) / len({id(each.image) for each in references}) > _CROWD
 
 
 def _learnable(group: KeypointGroup, labelled: Labelled) -> KeypointGroup:
@@ -151,7 +153,7 @@ class _NetworkFit:
         trainer = DetectorTrainer(
             self.references, novelty**0.7, body, self.backbones, device, budget, rng
         )
-        end = 1.0 if not self.full else 0.4 if self.has_video or self._crowd else 0.65
+        end = 1.0 if not self.full else 0.4 if self.has_video else 0.65
         if not body.fixed:
             named = model.has_identities and len(model.group.individuals) > 1
             model = replace(
@@ -186,9 +188,9 @@ class _NetworkFit:
     def _semi_supervised(
         self, model: GroupModel, trainer: DetectorTrainer, dataset: FeatureDataset, advance: Advance
     ) -> GroupModel:
-        """Self-train the selector, and distil a student where there is video or a crowd."""
+        """Self-train the selector, and distil a student where there is video."""
         distiller = None
-        if self.has_video or self._crowd:
+        if self.has_video:
             distiller = distillation.Distiller(trainer, self._framing(model, distillation.BODY_PX))
         area = 16 * dataset.levels[0].shape[1] * dataset.levels[0].shape[2]
         count = max(1, trainer.budget.unlabelled(area, for_student=distiller is not None))
@@ -208,8 +210,7 @@ class _NetworkFit:
         if distiller is None:
             return model
         student, match = distiller.distil(model, dataset, labels, part_of(advance, end, 1))
-        model = replace(model, student=student, student_match=match)
-        return model.for_video if self._crowd else model
+        return replace(model, student=student, student_match=match)
 
     def _framing(self, model: GroupModel, body_px: float) -> Framing:
         aligned, image = model.body.aligned(self._poses), self.references[0].image
@@ -221,4 +222,4 @@ class _NetworkFit:
 
     @property
     def _crowd(self) -> bool:
-        return len(self.references) / len({id(each.image) for each in self.references}) > _CROWD
+        return _is_crowd(self.references)

@@ -21,6 +21,7 @@ _FIXED_SPAN, _FIXED_ROTATION = 0.6, np.radians(15)
 _UPRIGHT_MISFIT = 1.25  # times the misfit of a body that turns, which has one more parameter
 _LEVEL = np.radians(20)
 _FEWEST_LEVEL = 3.5  # different poses; fewer may lie level by chance
+_FEWEST_LEVEL_FROM_ABOVE = 6.5
 
 
 def measure_body(
@@ -45,6 +46,11 @@ def measure_body(
     upright = _converged(start, poses, twins)
     if not free.mirror.size and _is_side_view(upright, free, poses):
         return _with_far_side(upright, poses)
+    along_x = np.ptp(upright.shape[:, 0]) > np.ptp(upright.shape[:, 1])
+    if free.mirror.size and along_x and _lies_level(upright, poses, _FEWEST_LEVEL_FROM_ABOVE):
+        # As on a treadmill or in a corridor. Leaving out rotation makes the search much surer.
+        upright = replace(upright, mirror=twins)
+        return _averaged(upright, upright.with_mirrored(upright.aligned(poses)), twins)
     return free if rotation else _converged(moving, poses, twins)
 
 
@@ -52,13 +58,19 @@ def _is_side_view(upright: Body, free: Body, poses: Floats) -> bool:
     """Whether flipping explains the poses about as well as rotating, or they all lie level."""
     aligned = upright.aligned(poses)
     one_sided = np.isnan(aligned[..., 0]).all(0) & (upright.flip_order != upright.order(False))
+    if _lies_level(upright, poses, 0 if one_sided.sum() >= 2 else _FEWEST_LEVEL):
+        return True
     different = upright.novelty(aligned).sum()
-    if one_sided.sum() >= 2 or different >= _FEWEST_LEVEL:
-        tilts = np.angle(rigid_motion(upright.shape, aligned, upright.rigidity_weights)[0])
-        if np.percentile(np.abs(tilts), 80) < _LEVEL:
-            return True
     fits = _misfit(upright, poses) < _UPRIGHT_MISFIT * _misfit(free, poses)
     return bool(fits and different >= _FEWEST_LEVEL - 1)
+
+
+def _lies_level(upright: Body, poses: Floats, fewest: float) -> bool:
+    """Whether the poses, of which at least `fewest` must differ, all face left or right."""
+    aligned = upright.aligned(poses)
+    tilts = np.angle(rigid_motion(upright.shape, aligned, upright.rigidity_weights)[0])
+    level = np.percentile(np.abs(tilts), 80) < _LEVEL
+    return bool(level and upright.novelty(aligned).sum() >= fewest)
 
 
 def _misfit(body: Body, poses: Floats) -> float:

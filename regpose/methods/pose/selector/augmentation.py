@@ -14,7 +14,7 @@ from regpose.methods.pose.selector.views import Framing, Points, View
 
 _ROTATION_FREE, _ROTATION_LEVEL = np.radians(18), np.radians(10)
 _ZOOM, _SKEW = 0.16, 0.06
-_SHIFT, _BEND = 0.035, 0.02  # of the body's size
+_SHIFT, _BEND = 0.045, 0.02  # of the body's size
 _CURL = 0.5  # how far the ends of a free animal curl to one side, in a parabola
 _EMPTY_SHARE, _COVERED_SHARE, _SPLICED_SHARE = 0.05, 0.08, 0.3
 _SHADING, _TINT = 0.15, 0.05  # standard deviations of the logarithm of the gain
@@ -76,7 +76,7 @@ class Augmenter:
         mirror = bool(body.mirror.size) and rng.random() < 0.5
         view = self._view(reference, place).changed(factor, mirror=mirror)
         warp = self._warp(view)
-        order = body.mirror if mirror else body.order(place.flipped)
+        order = body.order(place.flipped)[body.mirror if mirror else slice(None)]
         points = _inverse(warp, view.from_image(as_complex(reference.pose[order])))
         known = (np.isfinite(reference.pose[:, 0]) | reference.hidden)[order]
         known[body.far_side] = True

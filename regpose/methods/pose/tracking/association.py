@@ -15,6 +15,8 @@ from regpose.methods.pose.tracking.poses import FrameLabels, Pose
 
 _MISSED = 0.02  # the probability that the heatmap has no peak at all where the keypoint is
 _MOST_ODDS = 0.5  # Any more keeps a point on a wrong peak from frame to frame.
+# The network has learned the usual shape too, so springs at full strength would count it twice.
+_SPRINGS_SAY, _SPRINGS_SAY_FIXED = 0.1, 0.5
 _SAME_PEAK_PX = 4.0  # in the view
 _YIELDING = 0.8  # the share of its probability that a candidate loses to a sure rival
 
@@ -44,7 +46,7 @@ def choose_poses(
     chosen = rows, np.arange(orders.shape[1]), (belief * favour).argmax(-1)
     blur = np.maximum(widths[chosen] / (PEAK_PX * pixel), 0.9) ** 1.5
     peaked = probabilities.sum(-1)
-    fits = np.sqrt(probabilities[chosen] * peaked) * p_visible * ease[chosen] ** 0.25
+    fits = np.sqrt(probabilities[chosen] * peaked) * p_visible
     matches = _matches(model, fits, p_visible)
     evidence = np.stack(
         np.broadcast_arrays(
@@ -120,16 +122,22 @@ def _beliefs(
     points, probabilities = as_complex(candidates.points), candidates.probabilities
     p_visible, stiffness = candidates.p_visible, model.settings.spring_stiffness
     rotations, _, flipped = (np.array(each)[:, None, None] for each in zip(*places, strict=True))
+    if model.body.turns:
+        # The view may be turned a little off the body, which would strain every long spring.
+        weights = probabilities[..., 0] * p_visible + 1e-6
+        rotations = model.body.places(candidates.points[:, :, 0], weights)[0][:, None, None]
     aligned = points / rotations
     potentials = model.springs.potentials(
         as_points(np.where(flipped, aligned.conj(), aligned)), stiffness
     )
+    say = _SPRINGS_SAY_FIXED if model.body.fixed else _SPRINGS_SAY
+    potentials **= say
     belief, _ = model.springs.infer(potentials, probabilities, p_visible, stiffness)
     # Two keypoints seldom share a peak, so choose again, each giving way to a surer rival.
     overlaps = _overlaps(points, _SAME_PEAK_PX * pixel)
     left = 1 - _YIELDING * _claims(overlaps, belief * p_visible[..., None])
     belief, ease = model.springs.infer(potentials, probabilities * left, p_visible, stiffness)
-    return belief, ease, _claims(overlaps, probabilities * p_visible[..., None])
+    return belief, ease ** (1 / say), _claims(overlaps, probabilities * p_visible[..., None])
 
 
 def _matches(model: GroupModel, fits: Floats, p_visible: Floats) -> Floats:

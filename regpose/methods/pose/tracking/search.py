@@ -15,8 +15,8 @@ from regpose.methods.pose.tracking.poses import Frame, Pose
 
 _SAME_ANIMAL = 0.2  # of the body's size, between the rigid points of two poses
 _WORTH_A_LOOK = 0.1  # the instance probability, in a crowd
-_PRESENT = 0.2  # the instance probability times the share of the usual match
-_UNSURE_HEADING = 0.1  # the share of the probability that faces the opposite way
+_PRESENT = 0.115  # the instance probability times the share of the usual match
+_UNSURE_HEADING = 0.15  # the share of the probability that faces the opposite way
 _FLIPPED_RIG = 1.5  # how much better a fixed animal must match when mirrored
 
 
@@ -106,7 +106,9 @@ def _best_poses(model: GroupModel, frame: Frame, proposals: Sequence[Proposal]) 
         tries = [
             (row, place)
             for row, each in enumerate(proposals)
-            if is_poor(model, poses[row]) or (not attempt and each.reversed_share > _UNSURE_HEADING)
+            if (not attempt and each.reversed_share > _UNSURE_HEADING)
+            # In a crowd, an animal matches poorly because it is partly covered.
+            or (is_poor(model, poses[row]) and not model.count_varies)
             for place in _other_headings(model, each.place, attempt)
         ]
         others = detection.detect_poses(model, [Request(frame, place) for _, place in tries])
