@@ -6,13 +6,14 @@ point, and whether the point was right and visible, are the data of two logistic
 
 import argparse
 import json
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import pose_sets
 from reporting import print_table
 from scipy.optimize import minimize
-from scipy.special import expit
+from scipy.special import expit, logit
 
 from regpose.methods.pose import confidence
 from regpose.methods.pose.tracking import detection, search
@@ -21,7 +22,13 @@ from regpose.methods.pose.tracking.context import RecordingContext
 VIEWS = ("one view", "two views")
 ANIMALS = 60  # for each set
 RIDGE = 2e-3
-SURE = 0.9
+# Each weight keeps the sign that its evidence should have, so that it holds beyond these sets.
+SIGNS = [
+    {"constant": (None, None), "claim": (None, 0), "blur": (None, 0)}.get(name, (0, None))
+    for name in confidence.EVIDENCE
+]
+SURE, LEAST_RIGHT = 0.9, 0.95
+CAUTIONS = (0.0, 0.2, 0.4, 0.6)
 LEAST_VISIBLE_RECALL = 0.93
 
 
@@ -64,13 +71,14 @@ def log_loss(probability: np.ndarray, outcome: np.ndarray) -> float:
 def fit(sets: list[dict[str, np.ndarray]]) -> dict:
     """Return the constants. Every set counts the same, however many points it has."""
     count = len(confidence.EVIDENCE)
+    placed = {view: [s[view][np.isfinite(s[view][:, -1])] for s in sets] for view in VIEWS}
 
     def correct_loss(values: np.ndarray) -> float:
         *by_view, (sigma,) = np.split(values, [count, 2 * count])
         losses = [
             log_loss(p_within(rows, weights, sigma, tolerances), rows[:, -1] <= tolerances)
             for view, weights in zip(VIEWS, by_view, strict=True)
-            for rows in (each[view][np.isfinite(each[view][:, -1])] for each in sets)
+            for rows in placed[view]
             for tolerances in (1, 2)
         ]
         return np.mean(losses) + RIDGE * sum(w[1:] @ w[1:] for w in by_view) / 2
@@ -79,26 +87,33 @@ def fit(sets: list[dict[str, np.ndarray]]) -> dict:
         pairs = [(expit(s[view][:, :-2] @ weights), np.isfinite(s[view][:, -1])) for s in sets]
         return np.mean([log_loss(*pair) for pair in pairs]) + RIDGE * weights[1:] @ weights[1:]
 
-    bounds = [(None, None)] * (2 * count) + [(0.3, 5)]
-    values = minimize(correct_loss, np.r_[np.zeros(2 * count), 1.0], bounds=bounds).x
+    bounds = 2 * SIGNS + [(0.3, 5)]
+    values = minimize(correct_loss, np.r_[np.zeros(2 * count), 1.0], bounds=bounds, tol=1e-6).x
     constants: dict = {"sharp sigma": round(values[-1], 2)}
     thresholds = []
     for view, correct in zip(VIEWS, np.split(values[:-1], 2), strict=True):
-        visible = minimize(visible_loss, np.zeros(count), args=(view,)).x
+        visible = minimize(visible_loss, np.zeros(count), args=(view,), bounds=SIGNS).x
         constants[view] = {
             name: dict(zip(confidence.EVIDENCE, weights.round(3).tolist(), strict=True))
             for name, weights in (("correct", correct), ("visible", visible))
         }
-        seen = (each[view][np.isfinite(each[view][:, -1]), :-2] for each in sets)
+        seen = (rows[:, :-2] for rows in placed[view])
         thresholds += [np.quantile(expit(x @ visible), 1 - LEAST_VISIBLE_RECALL) for x in seen]
-    return constants | {"visible above": round(float(np.clip(min(thresholds), 0.5, 0.9)), 2)}
+    constants["visible above"] = round(float(np.clip(min(thresholds), 0.5, 0.9)), 2)
+    # Projects differ in ways that no evidence shows, so lean towards the hardest one.
+    for constants["caution"] in CAUTIONS:
+        right = [scores(each, VIEWS[1], constants)["Of those, right"] for each in sets]
+        if min(right) >= LEAST_RIGHT:
+            break
+    return constants
 
 
 def scores(evidence: dict[str, np.ndarray], view: str, constants: dict) -> dict:
     rows = evidence[view]
     correct, visible = (np.array([*constants[view][k].values()]) for k in ("correct", "visible"))
     seen = np.isfinite(rows[:, -1])
-    sure = seen & (p_within(rows, correct, constants["sharp sigma"], 2) >= SURE)
+    log_odds = logit(p_within(rows, correct, constants["sharp sigma"], 2)) - constants["caution"]
+    sure = seen & (expit(log_odds) >= SURE)
     shown = expit(rows[:, :-2] @ visible) >= constants["visible above"]
     return {
         "Given 0.9 or more": sure[seen].mean(),
@@ -106,6 +121,13 @@ def scores(evidence: dict[str, np.ndarray], view: str, constants: dict) -> dict:
         "Visible called visible": shown[seen].mean(),
         "Hidden called hidden": (~shown[~seen]).mean() if (~seen).sum() >= 10 else "too few",
     }
+
+
+def left_out(evidence: dict[str, dict[str, np.ndarray]]) -> Iterator[dict]:
+    for name in evidence if len(evidence) > 1 else ():
+        constants = fit([rows for other, rows in evidence.items() if other != name])
+        for view in VIEWS:
+            yield {"Left out": name, "From": view} | scores(evidence[name], view, constants)
 
 
 def main() -> None:
@@ -123,9 +145,7 @@ def main() -> None:
         evidence[name] = collect(split, arguments.cache)
         if kept:
             np.savez(kept, **evidence[name])
-    for name in evidence if len(evidence) > 1 else ():
-        constants = fit([rows for other, rows in evidence.items() if other != name])
-        print_table({"Left out": name, "": v} | scores(evidence[name], v, constants) for v in VIEWS)
+    print_table(left_out(evidence))
     if arguments.write:
         text = json.dumps(fit(list(evidence.values())), indent=2)
         confidence.WEIGHTS_FILE.write_text(text + "\n", encoding="utf-8")

@@ -62,8 +62,9 @@ class Dinov2(Network):
     def _positions(self, rows: int, columns: int) -> Tensor:
         key = rows, columns, self.positions.device
         if key not in self._resized:
-            # On the CPU, because Apple's GPUs lack bicubic interpolation in older torch.
-            resized = functional.interpolate(self.positions.cpu(), (rows, columns), mode="bicubic")
+            # Apple's GPUs lack bicubic interpolation in older torch.
+            table = self.positions.cpu() if self.positions.is_mps else self.positions
+            resized = functional.interpolate(table, (rows, columns), mode="bicubic")
             self._resized[key] = resized.to(self.positions.device)
         return self._resized[key]
 

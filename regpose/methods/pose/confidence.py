@@ -32,7 +32,7 @@ EVIDENCE = (
 )
 
 _USUAL = np.array([1.0, 0.0])  # the slope and offset that serve when nothing can be held out
-_PRIOR_STD = np.array([0.1, 0.3])  # of one project's slope and offset around those
+_PRIOR_STD = np.array([0.1, 0.5])  # of one project's slope and offset around those
 
 
 @cache
@@ -95,4 +95,5 @@ def calibrate(trials: Floats, tolerance_px: float) -> ConfidenceCalibration:
 
 
 def _log_odds(p_correct: Floats, sigma: Floats, tolerance_px: float) -> Floats:
-    return logit((p_correct * within(sigma, tolerance_px)).clip(1e-4, 1 - 1e-3))
+    raw = (p_correct * within(sigma, tolerance_px)).clip(1e-4, 1 - 1e-3)
+    return logit(raw) - _constants()["caution"]

@@ -1,7 +1,7 @@
 import numpy as np
 
 from regpose.core.skeleton import Skeleton
-from regpose.methods.pose.body import measure_body
+from regpose.methods.pose.fitting.viewpoint import measure_body
 from tests.drawn import move
 
 NAMES = Skeleton(("nose", "earL", "earR", "tail"))
@@ -30,7 +30,8 @@ def test_a_side_view_is_not_mirrored_whatever_its_names():
 
 
 def test_an_animal_that_fills_the_image_and_stays_put_is_fixed():
-    assert body_of([MOUSE, MOUSE + 1], frame_px=120).fixed
+    side_view = np.array([(50.0, -10), (20, 30), (24, 31), (-50, -10)])
+    assert body_of([side_view, side_view + 1], frame_px=120).fixed
     assert not body_of(walking(MOUSE), frame_px=120).fixed
 
 
@@ -44,3 +45,25 @@ def test_twins_come_from_symmetries_or_names():
     names = ("left_paw", "right_paw", "legL2", "legR2", "tail", "port", "starboard")
     skeleton = Skeleton(names, symmetries=[("port", "starboard")])
     assert skeleton.twins == (1, 0, 3, 2, 4, 6, 5)
+
+
+def pacing(shape, count, twins=(0, 2, 1, 3)):
+    """Different level poses, of which every second one faces the other way."""
+    rng = np.random.default_rng(0)
+    poses = [shape + rng.normal(0, 2.5, shape.shape) for _ in range(count)]
+    return [(p[list(twins)] * (-1, 1) if n % 2 else p) + 30 * n for n, p in enumerate(poses)]
+
+
+def test_a_side_view_flips_rather_than_turns_and_knows_its_far_side():
+    side_view = np.array([(50.0, -10), (20, 30), (np.nan, np.nan), (-50, -10)])
+    poses = pacing(side_view, 6)
+    body = body_of(poses)
+    assert (body.upright, body.turns, len(body.far_side)) == (True, False, 1)
+    assert body.place(poses[0]).flipped != body.place(poses[1]).flipped
+    assert np.nanstd(np.delete(body.aligned(np.stack(poses)), body.far_side, 1), 0).max() < 4
+
+
+def test_from_above_only_many_level_poses_rule_out_turning():
+    assert body_of(pacing(MOUSE, 4)).turns
+    body = body_of(pacing(MOUSE, 12))
+    assert (body.upright, body.mirror.tolist()) == (True, [0, 2, 1, 3])

@@ -2,18 +2,19 @@ import numpy as np
 import pytest
 import torch
 
-from regpose import RegposeError, RegposeWarning
 from regpose.imaging.geometry import as_complex
 from regpose.imaging.preprocessing import PreprocessedFrame
-from regpose.methods.pose.body import measure_body
+from regpose.methods.pose.fitting.viewpoint import measure_body
 from regpose.methods.pose.references import Reference
 from regpose.methods.pose.selector.augmentation import Augmenter
+from regpose.methods.pose.selector.channels import Backbones
 from regpose.methods.pose.selector.dataset import PEAK_PX, peak_maps
 from regpose.methods.pose.selector.network import Selector
 from regpose.methods.pose.selector.peaks import find_peaks
+from regpose.methods.pose.selector.student import Student
 from regpose.methods.pose.selector.views import View, frame_body
-from regpose.nn.backbone import Backbone, load_backbone
-from tests.support import need_module
+from regpose.nn.dinov2 import Dinov2
+from regpose.nn.resnet import ResNet
 
 POSE = np.array([(150.0, 100), (130, 84), (130, 116), (60, 100)])
 
@@ -26,91 +27,74 @@ def dots(points, shape=(200, 220)):
 
 def test_peaks_are_placed_to_a_fraction_of_a_cell():
     points = np.array([13.3 + 20.9j, 41.0 + 6.1j])
-    maps = peak_maps(points, 64, 32).reshape(2, 8, 16)
+    maps = peak_maps(points, 64, 32).reshape(2, 1, 8, 16)
     peaks = find_peaks(torch.from_numpy(0.7 * maps[:1] + 0.3 * maps[1:]), 3)
-    assert np.abs(peaks.places[0, :2] - points).max() < 0.05
-    assert np.allclose(peaks.mass[0], [0.7, 0.3, 0], atol=0.03)
-    assert np.allclose(peaks.width[0, :2], PEAK_PX, atol=0.1)
+    assert np.abs(peaks.points[0, 0, :2] - points).max() < 0.05
+    assert np.allclose(peaks.mass[0, 0], [0.7, 0.3, 0], atol=0.03)
+    assert np.allclose(peaks.width[0, 0, :2], PEAK_PX, atol=0.1)
 
 
 @pytest.mark.parametrize("mirrored", [False, True])
 @pytest.mark.parametrize("step", [0.8 * np.exp(1j), 2.5j])
 def test_a_view_shows_a_point_where_it_says(step, mirrored):
     view = View(140 + 95j, step, 64, 48, mirrored)
-    image = view.cut(dots(POSE[:1]))
+    image = view.cut(dots(POSE[:1]))[..., 0]
     assert abs((image * view.pixels()).sum() / image.sum() - view.from_image(150 + 100j)) < 0.1
 
 
 def test_augmented_points_stay_on_their_features():
     image, twins = dots(POSE), np.array([0, 2, 1, 3])
     body = measure_body(POSE[None], 400, twins, alone=True, rotation=True)
-    framing = frame_body(body, body.aligned(POSE[None]), image, None)
+    framing = frame_body(body, body.aligned(POSE[None]), image, 108, None)
     reference = Reference(image, POSE, np.zeros(4, bool), 0, np.empty((0, 4, 2)), True)
-    augmenter = Augmenter(body, framing, (framing.width, framing.height), np.random.default_rng(0))
+    augmenter = Augmenter(
+        body, framing, (framing.width, framing.height), False, np.random.default_rng(0)
+    )
     brightness, sides = [], set()
     for example in (augmenter.example(reference, [reference]) for _ in range(40)):
         points = example.points[np.isfinite(example.points)]
         rows = points.imag.round().astype(int).clip(0, framing.height - 1)
         columns = points.real.round().astype(int).clip(0, framing.width - 1)
-        brightness += list(example.image[rows, columns] / example.image.max())
+        brightness += list(example.image[rows, columns, 0] / example.image.max())
         if np.isfinite(example.points[1:3]).all():
             sides.add(example.points[1].imag < example.points[2].imag)
-    assert np.percentile(brightness, 10) > 0.8
+    assert np.percentile(brightness, 10) > 0.6  # The light varies across an example.
     assert len(sides) == 1  # A mirrored animal's left ear is still on its left.
-
-
-def test_the_backbone_equals_torchvisions_resnet(tmp_path):
-    from safetensors.torch import save_file
-
-    torch.manual_seed(0)
-    resnet = need_module("torchvision").models.resnet18()
-    resnet(torch.rand(4, 3, 64, 64))  # gives batch norm statistics of its own
-    save_file(resnet.eval().state_dict(), tmp_path / "r.safetensors")
-    image = torch.rand(1, 1, 64, 96)
-    layers = [resnet.conv1, resnet.bn1, resnet.relu, resnet.maxpool]
-    layers += [resnet.layer1, resnet.layer2, resnet.layer3]
-    expected = torch.nn.Sequential(*layers)((image.expand(1, 3, -1, -1) - 0.449) / 0.226)
-    found = load_backbone(str(tmp_path / "r.safetensors"))(image)[-1]
-    assert torch.allclose(found, expected, atol=1e-3)
-
-
-def test_bad_weights_are_refused(tmp_path):
-    with pytest.raises(RegposeError, match="no such file"):
-        load_backbone(str(tmp_path / "r.safetensors"))
-    (tmp_path / "r.safetensors").write_text("not weights")
-    with pytest.raises(RegposeError, match="not ResNet-18 weights"):
-        load_backbone(str(tmp_path / "r.safetensors"))
-
-
-def test_with_no_network_the_backbone_is_left_out_with_a_warning(monkeypatch):
-    def offline(*_):
-        raise ConnectionError
-
-    monkeypatch.setattr("huggingface_hub.hf_hub_download", offline)
-    monkeypatch.setattr("huggingface_hub.try_to_load_from_cache", lambda *_: None)
-    with pytest.warns(RegposeWarning, match="classical channels alone"):
-        assert load_backbone("timm/resnet18.a1_in1k") is None
 
 
 @pytest.mark.parametrize("backbone", [True, False])
 def test_the_networks_keep_every_tensor_on_their_device(backbone):
     """torch's "meta" device stands in for a GPU: it refuses host tensors, and cannot be read."""
     meta = torch.device("meta")
-    selector = Selector(5, backbone=backbone, knows_place=True).on(meta)
+    selector = Selector(5, backbone=backbone, knows_place=True, dinov2=backbone, reduced=backbone)
+    backbones = (
+        Backbones(ResNet(colour=False).on(meta), Dinov2().on(meta)) if backbone else Backbones()
+    )
     images = torch.empty(2, 1, 48, 64, device=meta)
-    maps, absent = selector(selector.channels(images, Backbone().on(meta) if backbone else None))
-    assert (maps.shape, absent.shape, maps.device) == ((2, 5, 12, 16), (2, 5), meta)
+    for network in (selector.on(meta), Student(5, colour=False).on(meta)):
+        maps, absent = network(network.channels(images, backbones))
+        assert (maps.shape, absent.shape, maps.device) == ((2, 5, 12, 16), (2, 5), meta)
+
+
+def test_folding_batch_norm_leaves_the_students_answers():
+    student, images = (
+        Student(3, colour=True, batch_norm=True).initialise(0),
+        torch.rand(4, 3, 32, 48),
+    )
+    student.train()([images])  # gives batch norm statistics of its own
+    before = student.eval()([images])[0]
+    assert torch.allclose(student.fused()([images])[0], before, atol=1e-4)
 
 
 def test_the_number_of_threads_does_not_change_the_answer():
     selector, threads = Selector(4, backbone=False, knows_place=True), torch.get_num_threads()
     generator, answers = torch.Generator().manual_seed(0), []
-    selector.initialise(generator)
+    selector.initialise(0)
     images = torch.rand(2, 1, 160, 192, generator=generator)
     try:
         for count in (1, 2):
             torch.set_num_threads(count)
-            answers.append(selector(selector.channels(images, None))[0])
+            answers.append(selector(selector.channels(images, Backbones()))[0])
     finally:
         torch.set_num_threads(threads)
     assert torch.equal(*answers)

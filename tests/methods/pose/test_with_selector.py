@@ -4,9 +4,21 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import torch
+from scipy.spatial.distance import pdist
+from torch.overrides import TorchFunctionMode
 
 import regpose
-from regpose import ArrayFrames, Recording, RegposeWarning, Settings, Source, Tracks
+from regpose import (
+    ArrayFrames,
+    LiveTracker,
+    Recording,
+    RegposeError,
+    RegposeWarning,
+    Settings,
+    Source,
+    Tracks,
+)
 from regpose.api import track_recording
 from regpose.engine import dump_model, finalize, fit, load_model, retrack, track_segment
 from regpose.engine.segments import Segment
@@ -16,7 +28,7 @@ from regpose.simulation.mouse.simulator import simulate_mouse
 SETTINGS = Settings(backbone=None, training_steps=400, scale=0.7)
 NEAR = 5  # pixels, on a mouse 58 long without its tail
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*a guess from their looks")
+pytestmark = pytest.mark.filterwarnings("ignore:.*a guess from their appearance")
 
 
 def recorded(frames, **options):
@@ -56,11 +68,11 @@ def test_two_animals_are_tracked_under_their_names(tracks, pair):
     assert np.array_equal(on_labels.positions[labels.placed], labels.positions[labels.placed])
 
 
-def test_the_model_says_what_it_chose(model):
-    chosen = model.describe()
-    assert "calibrated on left-out references" in chosen["Confidence"]
-    assert "Richardson-Lucy" in chosen["Channel weights"]
-    assert sum(model.parts[0].channel_weights.values()) == pytest.approx(1)
+def test_the_models_description_agrees_with_the_simulation(model, pair):
+    body = np.median([pdist(pose).max() for pose in pair[0].positions[:, 0]])
+    size, _, viewpoint = model.describe()["Body"].partition(" px, ")
+    assert float(size) == pytest.approx(body, rel=0.15)
+    assert viewpoint == "free to turn, left and right mirrored"
 
 
 def test_tolerance_changes_confidence_and_nothing_else(model, tracks, pair):
@@ -72,7 +84,9 @@ def test_tolerance_changes_confidence_and_nothing_else(model, tracks, pair):
     assert strict.confidence[tracked & ~right].mean() < strict.confidence[tracked & right].mean()
 
 
-def test_an_unlabelled_video_gets_names_by_looks_and_keeps_them_across_segments(model, monkeypatch):
+def test_an_unlabelled_video_gets_names_by_appearance_and_keeps_them_across_segments(
+    model, monkeypatch
+):
     monkeypatch.setattr(segments, "_LONGEST", 20)
     simulation, recording = recorded(80, animals=2, seed=1)
     with pytest.warns(RegposeWarning, match="a guess"):
@@ -134,6 +148,62 @@ def test_labels_that_disagree_about_names_swap_them_once_and_raise_doubt(model, 
     (swap,) = np.flatnonzero(np.diff(follows))
     assert (follows[0], follows[-1]) == (0, 1)
     assert found.doubtful[swap - 1 : swap + 2].any()
+
+
+def test_labels_without_identities_never_move_a_name(model, pair):
+    truth, recording = pair
+    positions = np.stack([truth.positions[10], truth.positions[40, ::-1], truth.positions[60]])
+    labels = Tracks.from_labels([10, 40, 60], positions, truth.skeleton, truth.individuals)
+    alike = replace(model, parts=(replace(model.parts[0], has_identities=False),))
+    found = track_recording(alike, replace(recording, labels=labels))
+    assert share_right(found, truth) > 0.85
+    assert np.array_equal(found.positions[40], truth.positions[40])
+    assert (found.source[40] == Source.HUMAN).all()
+
+
+def test_a_varying_count_reports_only_the_animals_that_are_there(model):
+    crowd = replace(model, parts=(replace(model.parts[0], count_varies=True, gallery=None),))
+    images = [simulate_mouse(1, animals=n, seed=7).frames.original(0) for n in (1, 3, 2)]
+    stills = ArrayFrames([*images, np.full_like(images[0], 128)], ordered=False)
+    found = track_recording(crowd, Recording("stills", stills))
+    assert found.visible.any(2).sum(1).tolist() == [1, 3, 2, 0]
+
+
+def test_live_tracking_follows_both_animals_from_a_reused_buffer(model):
+    simulation, _ = recorded(60, animals=2, seed=1)
+    tracker, buffer, rows = LiveTracker(model), np.empty_like(simulation.array()[0]), []
+    for image in simulation.array():
+        buffer[...] = image
+        rows.append(tracker.track(buffer))
+    found = Tracks.joined(rows)
+    swapped = replace(found, positions=found.positions[:, ::-1])
+    assert max(share_right(each, simulation.truth) for each in (found, swapped)) > 0.85
+    with pytest.raises(RegposeError, match="Call `reset`"):
+        tracker.track(buffer[1:])
+    tracker.reset()
+    assert tracker.track(buffer[1:]).frames.tolist() == [0]
+
+
+class TorchCalls(TorchFunctionMode):
+    """Counts what would be a GPU's work: calls on tensors, and copies that make it wait."""
+
+    def __init__(self):
+        super().__init__()
+        self.calls = self.copies = 0
+
+    def __torch_function__(self, function, types, args=(), kwargs=None):
+        result = function(*args, **(kwargs or {}))
+        self.calls += isinstance(result, torch.Tensor)
+        self.copies += function.__name__ in ("to", "cpu", "item", "tolist", "__bool__")
+        return result
+
+
+def test_a_video_costs_a_device_few_calls_and_copies_for_each_frame(model):
+    _, recording = recorded(96, animals=2, seed=1)
+    with TorchCalls() as counted:
+        list(track_segment(model, recording, Segment(0, 96)))
+    assert 0 < counted.calls / 96 < 60
+    assert 0 < counted.copies / 96 < 1.5
 
 
 def test_two_corrected_points_bring_a_lost_animal_back(model, tracks, pair):

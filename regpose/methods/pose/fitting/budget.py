@@ -7,7 +7,7 @@ import numpy as np
 from regpose.settings import Settings
 
 _USUAL_STEPS, _USUAL_LABELS = 500, 10
-_MOST_GROWTH = 2.4
+_MOST_GROWTH, _MOST_GROWTH_IN_CROWD = 2.4, 2.0
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,8 @@ class Budget:
     @classmethod
     def of(cls, settings: Settings, poses: float, *, full: bool, crowd: bool) -> "Budget":
         """Return the budget for this many different labelled poses."""
-        growth = float(np.clip((poses / _USUAL_LABELS) ** 0.55, 1, _MOST_GROWTH if full else 1))
+        most = (_MOST_GROWTH_IN_CROWD if crowd else _MOST_GROWTH) if full else 1
+        growth = float(np.clip((poses / _USUAL_LABELS) ** 0.55, 1, most))
         body_px = (128 if crowd else 168) if full else 108
         return cls(full, body_px, growth * settings.training_steps / _USUAL_STEPS, growth)
 
