@@ -1,9 +1,11 @@
 """All that commands print. Results go to stdout; warnings, errors and progress go to stderr."""
 
+import io
 import os
 import re
 import shlex
 import subprocess
+import sys
 import time
 import warnings
 from collections.abc import Iterator
@@ -26,6 +28,13 @@ LOG_EVERY_SECONDS = 30
 _CONTROL_CODES = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _out = Console(soft_wrap=True)
 _err = Console(soft_wrap=True, stderr=True)
+
+
+def tolerate_any_text() -> None:
+    """Escape what the output's encoding lacks. On Windows, redirected output is often cp1252."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
 
 
 def say(text: str = "", style: str = "") -> None:

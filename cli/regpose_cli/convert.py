@@ -23,7 +23,7 @@ def command(source: Path, format: str, out: Path, **options: Any) -> None:
     """Write labels and predictions in another format, without tracking.
 
     SOURCE is a DeepLabCut config.yaml or table, a SLEAP file, a ZephIR folder, a COCO file,
-    an NWB file or a tidy CSV.
+    an NWB file or a tidy CSV. Of a project.yaml, it writes the labels and leaves the tracks.
     """
     from regpose_adapters.formats.export import convert_labels
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable
 
-import kmedoids
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from regpose.core.frames import Frames
+from regpose.imaging.geometry import Floats, Indices
 from regpose.sampling.thumbnails import thumbnails
 
 _MOST_COMPARED = 600
@@ -34,5 +34,22 @@ def choose_references(
         covered = cdist(open_features, features[np.isin(numbers, known)]).min(1, keepdims=True)
         distances = np.minimum(distances, covered)
     start = np.random.default_rng(seed).choice(len(free), count, replace=False)
-    medoids = kmedoids.fastpam1(distances, start.astype(np.uintp)).medoids
-    return sorted(free[medoids].tolist())
+    return sorted(free[k_medoids(distances, start)].tolist())
+
+
+def k_medoids(distances: Floats, start: Indices) -> Indices:
+    """Partitioning around medoids: swap one at a time, while that lowers the total distance.
+
+    `distances[i, j]` is the cost of representing item i by item j.
+    """
+    medoids, improved = start.copy(), True
+    while improved:
+        improved = False
+        for slot in range(len(medoids)):
+            others = np.delete(medoids, slot)
+            nearest = distances[:, others].min(1, keepdims=True, initial=np.inf)
+            totals = np.minimum(distances, nearest).sum(0)
+            totals[others] = np.inf
+            if totals.min() < totals[medoids[slot]] * (1 - 1e-9):
+                medoids[slot], improved = totals.argmin(), True
+    return medoids

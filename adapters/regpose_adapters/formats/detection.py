@@ -10,10 +10,12 @@ from regpose_adapters.formats.dlc.pose_table import is_coords_row, table_from_h5
 from regpose_adapters.formats.dlc.read_project import read_dlc_project
 from regpose_adapters.formats.dlc.read_table import LABELED_DATA, dataset_of_table
 from regpose_adapters.formats.nwb.read import read_nwb
+from regpose_adapters.formats.sleap.read_csv import is_analysis_header, read_analysis_csv
 from regpose_adapters.formats.swc.read import is_swc
 from regpose_adapters.formats.tidy.read import is_tidy_header, read_tidy
 from regpose_adapters.formats.zephir.read import ANNOTATIONS, read_zephir
 from regpose_adapters.io.dataset import Dataset
+from regpose_adapters.io.hdf5_access import open_hdf5
 from regpose_adapters.io.paths import absolute, check_exists
 from regpose_adapters.io.reading.locator import MediaLocator
 from regpose_adapters.io.reading.points import Blanks
@@ -22,7 +24,7 @@ from regpose_adapters.media.base import reading
 from regpose_adapters.media.hdf5 import HDF5_SUFFIXES, holds_frames
 from regpose_adapters.media.images import IMAGE_SUFFIXES
 from regpose_adapters.media.opening import ZEPHIR_DATA
-from regpose_adapters.media.video.frames import VIDEO_SUFFIXES
+from regpose_adapters.media.video.frames import is_video
 
 YAML_SUFFIXES = (".yaml", ".yml")
 
@@ -47,8 +49,8 @@ def is_footage(path: Path) -> bool:
 
 
 def _is_video_or_image(path: Path) -> bool:
-    by_suffix = path.suffix.lower() in (*VIDEO_SUFFIXES, *IMAGE_SUFFIXES)
-    return by_suffix or path.name == ZEPHIR_DATA or holds_frames(path)
+    by_name = path.suffix.lower() in IMAGE_SUFFIXES or path.name == ZEPHIR_DATA
+    return by_name or holds_frames(path) or is_video(path)
 
 
 def label_file(path: Path) -> Path:
@@ -74,7 +76,7 @@ def read_file(path: Path, locator: MediaLocator, blanks: Blanks) -> Dataset:
         return read_zephir(path.parent, locator)
     if suffix == ".json":
         return read_coco(path, locator, blanks)
-    if suffix in (".slp", ".nwb", *HDF5_SUFFIXES):
+    if suffix in (".slp", ".nwb", *HDF5_SUFFIXES) or h5py.is_hdf5(path):
         return _read_hdf5(path, locator, blanks)
     return _read_text_table(path, locator, blanks)
 
@@ -86,10 +88,10 @@ def _labels_in(folder: Path) -> list[Path]:
 
 
 def _read_hdf5(path: Path, locator: MediaLocator, blanks: Blanks) -> Dataset:
-    with reading(path, "a label file"), h5py.File(path, "r") as file:
+    with reading(path, "a label file"), open_hdf5(path) as file:
         names = set(file)
     if "processing" in names:
-        return read_nwb(path, locator)
+        return read_nwb(path, locator, blanks)
     if "videos_json" in names or "track_occupancy" in names:
         from regpose_adapters.formats.sleap import (
             read as sleap,  # sleap-io takes a second to import
@@ -101,7 +103,10 @@ def _read_hdf5(path: Path, locator: MediaLocator, blanks: Blanks) -> Dataset:
 
 
 def _read_text_table(path: Path, locator: MediaLocator, blanks: Blanks) -> Dataset:
-    sheet = read_sheet(path, lambda row: is_coords_row(row) or is_tidy_header(row))
+    kinds = (is_coords_row, is_tidy_header, is_analysis_header)
+    sheet = read_sheet(path, lambda row: any(is_header(row) for is_header in kinds))
+    if (header := sheet.find(is_analysis_header)) is not None:
+        return read_analysis_csv(sheet, header, locator)
     if (coords := sheet.find(is_coords_row)) is not None:
         return dataset_of_table(table_from_sheet(sheet, coords), locator, blanks)
     if (header := sheet.find(is_tidy_header)) is not None:

@@ -12,8 +12,10 @@ from regpose.sampling.training_set import MIN_CONFIDENCE
 from regpose_adapters.formats.reading import read_labels
 from regpose_adapters.formats.registry import FORMATS, Options, find_format
 from regpose_adapters.io.dataset import Dataset
+from regpose_adapters.io.paths import check_exists
 from regpose_adapters.io.writing.clips import Clip, make_clip, predictions, stored_results
 from regpose_adapters.io.writing.job import ExportReport, Job
+from regpose_adapters.project.creation import PROJECT_FILE, is_project_file
 from regpose_adapters.project.project import Project, open_project
 from regpose_adapters.results import result_problem, tracking_command
 from regpose_adapters.running.selection import choose_recordings
@@ -88,7 +90,7 @@ def export_project(
             f"{project.path} has no tracks to export yet. Run `regpose {command}` first, "
             "or use `regpose convert` for the labels alone."
         )
-    sources = [project.path, *project.folder.glob("*.sqlite*"), project.output]
+    sources = _files_of_project(project)
     report = _write(
         format, dataset, clips, sources, Path(out), options, progress, project.settings.fps
     )
@@ -111,12 +113,26 @@ def convert_labels(
     """
     chosen = Options(**options)  # type: ignore[arg-type]
     find_format(format, chosen)
-    dataset = read_labels(Path(source), search_paths=[Path(path) for path in search_paths])
+    dataset, sources = _read_source(Path(source), [Path(path) for path in search_paths])
     clips = [make_clip(dataset, r, predictions(dataset, r.name)) for r in _chosen(dataset, videos)]
-    report = _write(format, dataset, clips, [Path(source)], Path(out), chosen, progress)
+    report = _write(format, dataset, clips, sources, Path(out), chosen, progress)
     if dataset.predictions and format in ("dlc", "coco") and not chosen.add_tracked:
         warn(f"The predictions in {source} are left out. --add-tracked N adds confident ones.")
     return replace(report, problems=dataset.problems)
+
+
+def _read_source(source: Path, search_paths: list[Path]) -> tuple[Dataset, list[Path]]:
+    """Return a label file's or a project's labels, and the files that must not be overwritten."""
+    check_exists(source)
+    if not (is_project_file(source) or (source / PROJECT_FILE).is_file()):
+        return read_labels(source, search_paths=search_paths), [source]
+    project = open_project(source)
+    project = replace(project, search_paths=(*project.search_paths, *search_paths))
+    return project.load(), _files_of_project(project)
+
+
+def _files_of_project(project: Project) -> list[Path]:
+    return [project.path, *project.folder.glob("*.sqlite*"), project.output]
 
 
 def _chosen(dataset: Dataset, videos: Sequence[str]) -> Sequence[Recording]:

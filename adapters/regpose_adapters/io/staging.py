@@ -16,6 +16,7 @@ _SEAL = ".regpose-export"  # Tells an untouched export from a folder that holds 
 _FORBIDDEN = re.compile(r'[\x00-\x1f<>:"/\\|?*]|^[. ]|[. ]$')
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
 _LONGEST_NAME_BYTES = 150
+_RENAME_ATTEMPTS = 50
 
 
 def safe_name(name: str) -> str:
@@ -43,6 +44,17 @@ def unused_path(folder: Path, prefix: str = "") -> Path:
     return next(folder / choice for choice in choices if not (folder / choice).exists())
 
 
+def rename(source: Path, target: Path) -> None:
+    """Move a file or folder into place. Windows refuses while a virus scanner holds either."""
+    for _ in range(_RENAME_ATTEMPTS):
+        try:
+            source.replace(target)
+            return
+        except PermissionError:
+            time.sleep(0.1)
+    source.replace(target)
+
+
 def check_free(path: Path, overwrite: bool, sources: Sequence[Path] = ()) -> None:
     """Refuse a file that may not be written. `sources` are never overwritten."""
     if path.is_dir():
@@ -64,7 +76,7 @@ def staged_file(path: Path, overwrite: bool, sources: Sequence[Path] = ()) -> It
     with _workspace(path.parent) as work:
         yield work / path.name
         check_free(path, overwrite)
-        (work / path.name).replace(path)
+        rename(work / path.name, path)
 
 
 @contextmanager
@@ -95,7 +107,7 @@ def _move_all(names: Sequence[Path], new: Path, folder: Path, old: Path) -> None
     with ExitStack() as undo:
         for name in names:
             _make_folder((folder / name).parent, undo)
-            (new / name).replace(folder / name)
+            rename(new / name, folder / name)
             if (old / name).exists():
                 undo.callback(shutil.copy2, old / name, folder / name)
             else:
@@ -124,9 +136,9 @@ def staged_folder(path: Path, overwrite: bool, sources: Sequence[Path] = ()) -> 
         keep = path.exists() and not _is_sealed(path)
         aside = unused_path(path.parent, f"{path.name}-replaced-") if keep else work / "old"
         if path.exists():
-            path.rename(aside)
-            undo.callback(aside.rename, path)
-        new.rename(path)
+            rename(path, aside)
+            undo.callback(rename, aside, path)
+        rename(new, path)
         undo.pop_all()
     if keep:
         warn(f"{path} held files that regpose did not write. They are now in {aside}.")

@@ -5,10 +5,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import h5py
-
 from regpose.core.frames import Image
 from regpose_adapters.io import limits
+from regpose_adapters.io.hdf5_access import open_hdf5
 from regpose_adapters.media.base import FileFrames, reading
 
 
@@ -20,7 +19,7 @@ class EmbeddedFrames(FileFrames):
     ) -> None:
         """`names` are the image files that the frames came from, by their number in SLEAP."""
         self.files, self._dataset, self._layout, self._names = (path,), dataset, layout, names
-        with reading(path, "a SLEAP package"), h5py.File(path, "r") as file:
+        with reading(path, "a SLEAP package"), open_hdf5(path) as file:
             array = file[dataset]
             size = (int(array.attrs.get(side, 0)) for side in ("width", "height"))
             limits.check_frame_size(next(size), next(size), path)

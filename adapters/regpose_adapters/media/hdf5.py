@@ -12,6 +12,7 @@ import numpy as np
 from regpose import RegposeError
 from regpose.core.frames import Image
 from regpose.errors import did_you_mean
+from regpose_adapters.io.hdf5_access import open_hdf5
 from regpose_adapters.media.axes import AxesHint, layout_of
 from regpose_adapters.media.base import reading
 from regpose_adapters.media.calibration import StackCalibration, measured
@@ -35,13 +36,13 @@ def holds_frames(path: Path) -> bool:
     """Whether this is an HDF5 file of images, rather than one of labels."""
     if path.suffix.lower() not in HDF5_SUFFIXES or not h5py.is_hdf5(path):
         return False
-    with reading(path, "an HDF5 file"), h5py.File(path, "r") as file:
+    with reading(path, "an HDF5 file"), open_hdf5(path) as file:
         return _OF_LABEL_FILES.isdisjoint(file) and bool(_arrays(file))
 
 
 class Hdf5Frames(StackFrames):
     def __init__(self, path: Path, array: str | None, hint: AxesHint) -> None:
-        with reading(path, "an HDF5 recording"), h5py.File(path, "r") as file:
+        with reading(path, "an HDF5 recording"), open_hdf5(path) as file:
             self.array = _chosen(file, array, path)
             data = file[self.array]
             hint = replace(hint, pages_are_time=False)  # Here, time is as often last as first.
@@ -58,7 +59,7 @@ class Hdf5Frames(StackFrames):
         elif "T" in sizes:
             long = [axis for axis, size in enumerate(self._shape) if size > 1]
             wanted[long[list(sizes).index("T")]] = index
-        with reading(self.files[0], "an HDF5 recording"), h5py.File(self.files[0], "r") as file:
+        with reading(self.files[0], "an HDF5 recording"), open_hdf5(self.files[0]) as file:
             return self.layout.arranged(file[self.array][tuple(wanted)])
 
     def fingerprint(self) -> str:

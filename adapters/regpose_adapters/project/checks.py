@@ -14,6 +14,7 @@ from regpose_adapters.io.paths import path_from
 from regpose_adapters.media.base import FileFrames
 from regpose_adapters.media.images import ImageFrames, read_image
 from regpose_adapters.media.missing import MissingFrames
+from regpose_adapters.media.orientation import UPRIGHT, orientation_of
 
 
 def without_missing(dataset: Dataset) -> Dataset:
@@ -63,6 +64,8 @@ def with_settings(dataset: Dataset, settings: Settings, project: Path) -> Datase
         if settings.voxel_size:
             _set_voxel_size(recording, settings.voxel_size, project)
         _check_labels(recording, dataset.origin.path)
+        if dataset.origin.format != "coco":
+            _mention_orientation(recording)
         if written := for_recording(settings.mask, recording.name):
             recording = replace(
                 recording, mask=_mask(path_from(project.parent, written), recording)
@@ -148,6 +151,18 @@ def _warn_past_edge(recording: Recording, labels: Tracks, source: Path | None) -
         warn(
             f"{source}: '{labels.skeleton.keypoints[point]}' in {where} lies past the image's "
             f"edge{more}. Such labels are kept as they are."
+        )
+
+
+def _mention_orientation(recording: Recording) -> None:
+    frames, labels = recording.frames, recording.labels
+    if labels is None or not isinstance(frames, ImageFrames):
+        return
+    files = (frames.files[frame] for frame in labels.frames)
+    if turned := next((file for file in files if orientation_of(file) != UPRIGHT), None):
+        warn(
+            f"{turned} has an EXIF orientation. Its labels are taken to be on the pixels as they "
+            "are stored, not as a photo viewer turns them. Check them in `regpose review`."
         )
 
 

@@ -18,7 +18,7 @@ from regpose_adapters.io.paths import absolute, check_exists, path_from
 from regpose_adapters.io.reading.locator import MediaLocator
 from regpose_adapters.io.yaml_file import read_yaml
 from regpose_adapters.media.opening import recording_name
-from regpose_adapters.media.video.frames import VIDEO_SUFFIXES
+from regpose_adapters.media.video.frames import is_video
 from regpose_adapters.project.auxiliary_inputs import AuxiliaryInputs
 from regpose_adapters.project.file import checked_settings
 from regpose_adapters.project.preset_choice import fitting_preset
@@ -158,7 +158,7 @@ def _sorted_sources(sources: Sequence[Path]) -> tuple[Path | None, list[Path]]:
 def _entries(video: Path, folder: Path) -> list[str]:
     """The entry for a recording, or patterns for the videos that a folder holds."""
     inside = video.iterdir() if video.is_dir() else ()
-    suffixes = sorted({path.suffix for path in inside if path.suffix.lower() in VIDEO_SUFFIXES})
+    suffixes = sorted({path.suffix for path in inside if path.suffix and is_video(path)})
     written = _written(video, folder)
     return [f"{glob.escape(written)}/*{suffix}" for suffix in suffixes] or [written]
 

@@ -18,6 +18,7 @@ from regpose_adapters.media.hdf5 import Hdf5Frames, split_hdf5_path
 from regpose_adapters.media.images import ImageFrames, is_image, natural_order, page_count
 from regpose_adapters.media.opening import open_frames, recording_name
 from regpose_adapters.media.sequences import is_one_frame, open_sequence
+from regpose_adapters.media.video.frames import is_video
 
 
 def open_videos(
@@ -119,9 +120,8 @@ def _matches(pattern: str, locator: MediaLocator) -> list[Path]:
 def _is_video(path: Path, pattern: str) -> bool:
     """A broad pattern also matches the notes and tables that lie among the videos."""
     suffix = path.suffix.lower()
-    return pattern.lower().endswith(suffix or "/") or (
-        suffix in RECORDING_SUFFIXES and suffix != ".h5"
-    )
+    usual = suffix in RECORDING_SUFFIXES and suffix != ".h5"
+    return pattern.lower().endswith(suffix or "/") or usual or is_video(path)
 
 
 def _grouped(paths: list[Path], settings: Settings) -> Iterator[tuple[Path, list[Path]]]:

@@ -3,7 +3,6 @@
 import io
 import json
 import os
-import time
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -15,13 +14,13 @@ import numpy as np
 
 from regpose import RegposeError, Skeleton, Tracks
 from regpose.core.lazy_tracks import LazyTracks, blocks
+from regpose_adapters.io.staging import rename
 
 VERSION = 1
 UNFINISHED = ".unfinished"
 
 _POINT_ARRAYS = ("positions", "confidence", "visible", "source")
 _PACKING = {"shuffle": True, "compression": 1, "fletcher32": True}
-_RENAME_ATTEMPTS = 50
 
 
 class DamagedFile(RegposeError):
@@ -51,7 +50,7 @@ def writing(path: Path, kind: str) -> Iterator[h5py.File]:
             out.write(content.getbuffer())
             out.flush()
             os.fsync(out.fileno())
-        _rename(temporary, path)
+        rename(temporary, path)
     except OSError as error:
         raise CannotWrite(
             f"{path} cannot be written: {error.strerror}. Make room on that disk, or make the "
@@ -60,17 +59,6 @@ def writing(path: Path, kind: str) -> Iterator[h5py.File]:
     finally:
         if temporary.exists():
             temporary.unlink()
-
-
-def _rename(source: Path, target: Path) -> None:
-    """Windows refuses to replace a file while a reader has it open, which is never for long."""
-    for _ in range(_RENAME_ATTEMPTS):
-        try:
-            source.replace(target)
-            return
-        except PermissionError:
-            time.sleep(0.1)
-    source.replace(target)
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """One run at a time for each results folder. Readers need no lock."""
 
+import errno
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -10,6 +11,8 @@ import filelock
 from regpose.errors import RegposeError, warn
 from regpose_adapters.results.hdf5 import UNFINISHED
 
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL)
+
 
 @contextmanager
 def sole_writer(output: Path) -> Iterator[None]:
@@ -18,13 +21,11 @@ def sole_writer(output: Path) -> Iterator[None]:
     try:
         output.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=output).close()
-        lock.acquire(timeout=0)
+        _acquire(lock, output)
     except filelock.Timeout:
         raise RegposeError(
             f"Another run is writing to {output}. Wait for it to end, or stop it."
         ) from None
-    except NotImplementedError:
-        warn(f"{output} is on a disk that has no file locks. Start only one run at a time.")
     except OSError as error:
         cause = "a file has that name" if output.is_file() else error.strerror
         raise RegposeError(
@@ -36,6 +37,15 @@ def sole_writer(output: Path) -> Iterator[None]:
         yield
     finally:
         lock.release()
+
+
+def _acquire(lock: filelock.BaseFileLock, output: Path) -> None:
+    try:
+        lock.acquire(timeout=0)
+    except (NotImplementedError, OSError) as error:
+        if isinstance(error, OSError) and error.errno not in _NO_LOCKS:
+            raise
+        warn(f"{output} is on a disk that has no file locks. Start only one run at a time.")
 
 
 def _sweep(output: Path) -> None:

@@ -1,13 +1,15 @@
 """Alpha-expansion with QPBO, for any Markov random field of unary and pairwise costs."""
 
-from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from thinqpbo import QPBODouble
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
 from regpose.imaging.geometry import Flags, Floats, Indices
+
+_LARGEST_CAPACITY = 2**29  # SciPy's maximum flow counts in 32 bits.
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,16 +26,16 @@ class Field:
 
 def expand(field: Field, labels: Indices, alphas: Iterable[int]) -> Indices:
     """Run one sweep of expansion moves, one for each label in `alphas`."""
-    graph, energy = QPBODouble(len(labels), len(field.pairs)), field.energy(labels)
+    energy = field.energy(labels)
     for alpha in alphas:
-        if (taken := _best_move(graph, field, labels, alpha)).any():
+        if (taken := _best_move(field, labels, alpha)).any():
             moved = np.where(taken, alpha, labels)
             if (lower := field.energy(moved)) < energy:
                 labels, energy = moved, lower
     return labels
 
 
-def _best_move(graph: QPBODouble, field: Field, labels: Indices, alpha: int) -> Flags:
+def _best_move(field: Field, labels: Indices, alpha: int) -> Flags:
     """Return the sites that switch.
 
     Sites that QPBO leaves unlabelled stay, so energy never rises.
@@ -43,16 +45,33 @@ def _best_move(graph: QPBODouble, field: Field, labels: Indices, alpha: int) -> 
     costs = field.pairwise(np.stack([ours, ours, new, new]), np.stack([theirs, new, theirs, new]))
     # Skip pairs whose cost is the same for every choice, such as distant branches.
     live = np.ptp(costs, axis=0) > 0
-    graph.reset()
-    graph.add_node(len(labels))
-    _call(graph.add_unary_term, sites, field.unary[sites, labels], field.unary[:, alpha])
-    _call(graph.add_pairwise_term, first[live], second[live], *costs[:, live])
-    graph.merge_parallel_edges()
-    graph.solve()
-    graph.compute_weak_persistencies()
-    return np.fromiter(map(graph.get_label, range(len(labels))), int) == 1
+    gains = field.unary[:, alpha] - field.unary[sites, labels]
+    return roof_dual(gains, field.pairs[live], costs[:, live])
 
 
-def _call(function: Callable[..., object], *columns: Floats | Indices) -> None:
-    """Call the function on each row. The library takes one term per call, so this loop is hot."""
-    deque(map(function, *(column.tolist() for column in columns)), maxlen=0)
+def roof_dual(unary: Floats, pairs: Indices, costs: Floats) -> Flags:
+    """QPBO: return the binary variables that are 1 in every minimum, by one maximum flow.
+
+    `unary` is each variable's cost for being 1. `costs` is (4, pairs), for 00, 01, 10 and 11. The
+    graph has a node for each variable and one for its negation (Kolmogorov and Rother, 2007).
+    """
+    count, (first, second) = len(unary), pairs.T
+    c00, c01, c10, c11 = costs.astype(np.float64)
+    coupling = c01 + c10 - c00 - c11
+    repels = coupling < 0  # not submodular, so it joins a variable to the other's negation
+    slopes = unary + np.bincount(first, c10 - c00, count)
+    slopes += np.bincount(second, c11 - c10 + coupling * repels, count)
+    nodes, source, sink = np.arange(count), 2 * count, 2 * count + 1
+    tails = np.concatenate([first + count * repels, np.where(slopes > 0, source, nodes)])
+    heads = np.concatenate([second, np.where(slopes > 0, nodes, sink)])
+    weights = np.abs(np.concatenate([coupling, slopes]))
+    negated = np.concatenate([nodes + count, nodes, [sink, source]])
+    edges = np.concatenate([tails, negated[heads]]), np.concatenate([heads, negated[tails]])
+    graph = csr_array((np.tile(weights, 2), edges), shape=(sink + 1, sink + 1))
+    graph = (graph * (_LARGEST_CAPACITY / max(graph.max(), 1e-9))).rint().astype(np.int32)
+    graph.indices, graph.indptr = graph.indices.astype(np.int32), graph.indptr.astype(np.int32)
+    residual = graph - maximum_flow(graph, source, sink).flow
+    residual.eliminate_zeros()
+    reached = np.zeros(sink + 1, bool)
+    reached[breadth_first_order(residual, source, return_predecessors=False)] = True
+    return reached[count:source]

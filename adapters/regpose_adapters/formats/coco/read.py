@@ -1,5 +1,6 @@
 """COCO keypoint annotations."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,8 @@ from regpose_adapters.io.reading.points import Blanks, listing, named_skeleton, 
 from regpose_adapters.io.reading.stills import ImageRows, image_parts, on_new_frames
 from regpose_adapters.io.reading.text import read_json_as
 from regpose_adapters.io.sources import read_sources
+from regpose_adapters.media.images import ImageFrames
+from regpose_adapters.media.orientation import UPRIGHT, as_stored, orientation_of, swaps_axes
 
 _OCCLUDED, _VISIBLE = 1, 2
 
@@ -33,6 +36,8 @@ class _Entry(BaseModel):
 class _Image(_Entry):
     id: str
     file_name: str
+    width: float | None = None
+    height: float | None = None
 
 
 class _Annotation(_Entry):
@@ -85,8 +90,35 @@ def read_coco(path: Path, locator: MediaLocator, blanks: Blanks) -> Dataset:
     used, count = tracks.frames.tolist(), range(len(tracks.frames))
     places = [f"{path}, image {coco.images[frame].id}" for frame in used]
     rows = ImageRows(on_new_frames(tracks, count, count), [images[frame] for frame in used], places)
-    parts, named = image_parts(rows, _among_images(locator, path)), named or len(individuals) < 2
+    locator = _among_images(locator, path)
+    _undo_orientation(rows, [coco.images[frame] for frame in used], locator, path)
+    parts, named = image_parts(rows, locator), named or len(individuals) < 2
     return assemble(parts, skeleton, individuals, Origin("coco", path), has_identities=named)
+
+
+def _undo_orientation(
+    rows: ImageRows, entries: Sequence[_Image], locator: MediaLocator, path: Path
+) -> None:
+    """COCO's tools label a photo as its EXIF tag turns it. Move such points onto its pixels."""
+    folders = {w: locator.folder(w, group.names) for w, group in rows.by_folder().items()}
+    assumed = []
+    for row, (image, entry) in enumerate(zip(rows.images, entries, strict=True)):
+        written, _, name = image.rpartition("/")
+        folder = folders[written]
+        if folder is None or (orientation := orientation_of(folder / name)) == UPRIGHT:
+            continue
+        height, width = ImageFrames([folder / name]).size_of(0)
+        if not (swaps_axes(orientation) and entry.width and width != height):
+            assumed.append(name)
+        elif entry.width == width:
+            continue  # The recorded size shows that it was labelled as it is stored.
+        points = rows.tracks.positions
+        points[row] = as_stored(points[row], orientation, width, height)
+    if assumed:
+        warn(
+            f"{path} does not show whether {listing(assumed, 3)} were labelled as their EXIF "
+            "orientation turns them. That is assumed, as photo viewers do so. Check the labels."
+        )
 
 
 def _among_images(locator: MediaLocator, path: Path) -> MediaLocator:
@@ -123,7 +155,7 @@ def _poses(coco: _Coco, count: int, path: Path) -> list[LabelledPose]:
     frames = {image.id: at for at, image in enumerate(coco.images)}
     if len(frames) < len(coco.images):
         raise RegposeError(f"{path}: two images have one id. Export the file again.")
-    seen = _least_visible_flag(coco, path)
+    seen, animals = _least_visible_flag(coco, path), _animals_by_category(coco, path)
     poses = []
     for at, annotation in enumerate(coco.annotations):
         if not annotation.keypoints:
@@ -139,12 +171,27 @@ def _poses(coco: _Coco, count: int, path: Path) -> list[LabelledPose]:
         scores = (
             None if is_label else np.where(values[:, 2] < 1, values[:, 2], annotation.score or 0)
         )
-        if annotation.name is not None or shown.any():
+        name = animals.get(annotation.category_id) if annotation.name is None else annotation.name
+        if name is not None or shown.any():
             positions = np.where(shown, values[:, :2], np.nan)
-            poses.append(
-                LabelledPose(frames[annotation.image_id], annotation.name, positions, scores)
-            )
+            poses.append(LabelledPose(frames[annotation.image_id], name, positions, scores))
     return poses
+
+
+def _animals_by_category(coco: _Coco, path: Path) -> dict[str | None, str]:
+    """Several categories of one skeleton name animals, if no image has two of a category."""
+    posed = [a for a in coco.annotations if a.keypoints and a.name is None]
+    used = {annotation.category_id for annotation in posed}
+    names: dict[str | None, str] = {c.id: c.name or c.id for c in coco.categories if c.id in used}
+    if len(names) < 2:
+        return {}
+    if len({(a.image_id, names.get(a.category_id), a.score is None) for a in posed}) < len(posed):
+        warn(
+            f"{path} has the categories {listing(list(names.values()))}, with several of one in an "
+            "image. They are not kept: all are tracked as one kind of animal."
+        )
+        return {}
+    return names
 
 
 def _least_visible_flag(coco: _Coco, path: Path) -> int:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from regpose import RegposeError
 from regpose.errors import warn
 from regpose_adapters.io import limits
+from regpose_adapters.io.hdf5_access import open_hdf5
 from regpose_adapters.media.base import reading
 
 _KEYS = ("df_with_missing", "keypoints", "tracks", "machinelabels")
@@ -29,7 +30,7 @@ class StoredTable:
 
 
 def read_stored_table(path: Path) -> StoredTable:
-    with reading(path, "a DeepLabCut table"), h5py.File(path, "r") as file:
+    with reading(path, "a DeepLabCut table"), open_hdf5(path) as file:
         key = _chosen_key(file, path)
         group = file[key]
         columns, rows, blocks = _appendable(group) if "table" in group else _fixed(group)
@@ -130,6 +131,30 @@ class _Inert:
 def _scalar(dtype: _Inert, data: bytes) -> Any:
     kind = {"f8": "<f8", "f4": "<f4", "i8": "<i8", "i4": "<i4"}.get(dtype.arguments[0])
     return np.frombuffer(data, kind)[0].item() if kind else data.decode("utf-32-le").rstrip("\0")
+
+
+class _Anything(dict):
+    """Stands in for any class or function in a pickle, and keeps only what a mapping would."""
+
+    def __init__(self, *_: Any) -> None:
+        super().__init__()
+
+    def __setstate__(self, _: Any) -> None: ...
+
+    def append(self, _: Any) -> None: ...
+
+    def extend(self, _: Any) -> None: ...
+
+
+class _MappingsUnpickler(pickle.Unpickler):
+    def find_class(self, module: str, name: str) -> Any:
+        return _scalar if name == "scalar" else _Inert if name == "dtype" else _Anything
+
+
+def plain_data_in(path: Path) -> Any:
+    """The mappings, lists and numbers in a pickle, which is read without running any of it."""
+    with reading(path, "DeepLabCut's metadata"), path.open("rb") as file:
+        return _MappingsUnpickler(file, encoding="utf-8").load()
 
 
 class _PlainUnpickler(pickle.Unpickler):

@@ -24,7 +24,8 @@ from regpose_adapters.io.reading.points import (
 from regpose_adapters.io.reading.rows import Row, Sheet, heading
 from regpose_adapters.io.spreadsheet import unescape_name
 
-_COORDS = ("x", "y", "likelihood")
+_COORDS = ("x", "y", "likelihood", "visible")
+_UNLABELLED, _OCCLUDED = 0, 1  # in Lightning Pose's `visible` column, where 2 is visible
 _MACHINE_SCORER = re.compile(r"DLC_|DeepCut_|.*_tracker$")
 _MACHINE_FILE = re.compile(r"machinelabels|predictions")
 
@@ -62,12 +63,8 @@ def is_coords_row(row: Row) -> bool:
 
 def table_from_sheet(sheet: Sheet, coords: int) -> PoseTable:
     kinds = [heading(cell) for cell in sheet.rows[coords]]
-    if "z" in kinds:
-        raise RegposeError(
-            f"{sheet.where(coords)}: a table with z columns holds triangulated points, not pixels. "
-            "Give one camera's table, or a tidy CSV for a volume."
-        )
     wanted = [at for at, kind in enumerate(kinds) if at and kind in _COORDS]
+    _check_kinds(kinds[wanted[0] :], sheet.where(coords))
     levels = _header_levels(sheet, coords, wanted)
     columns = list(zip(*levels, [kinds[at] for at in wanted], strict=True))
     body = sheet.below(coords)
@@ -90,6 +87,7 @@ def table_from_h5(path: Path) -> PoseTable:
             f"{path}: the table's columns are not scorer, [individuals,] bodyparts and coords. "
             "Check that it is the right file."
         )
+    _check_kinds([heading(label[-1]) for label in stored.columns], path)
     columns = [
         (label[0], label[1] if len(label) == 4 else "", label[-2], heading(label[-1]))
         for label in (stored.columns[at] for at in wanted)
@@ -121,6 +119,16 @@ def tracks_of(table: PoseTable, scorer: str | None = None) -> Tracks:
             f"{table.path}: its x and y are taken as a person's labels, and likelihood is ignored."
         )
     return tracks
+
+
+def _check_kinds(kinds: Sequence[str], where: object) -> None:
+    if "z" in kinds:
+        raise RegposeError(
+            f"{where}: a table with z columns holds triangulated points, not pixels. "
+            "Give one camera's table, or a tidy CSV for a volume."
+        )
+    if others := [kind for kind in dict.fromkeys(kinds) if kind and kind not in _COORDS]:
+        warn(f"{where}: the columns {listing(others)} are not read.")
 
 
 def _row_name(cells: Sequence[str]) -> str:
@@ -181,10 +189,21 @@ def _is_machine(table: PoseTable, scorer: str) -> bool:
     return scored and (table.counts_frames or bool(_MACHINE_SCORER.match(scorer)))
 
 
+def _visibility_flags(
+    table: PoseTable, flags: NDArray[np.float64], tracks: Tracks
+) -> NDArray[np.float64]:
+    for row, _, point in np.argwhere(np.isfinite(flags) & ~np.isin(flags, (0, 1, 2)))[:1]:
+        raise RegposeError(
+            f"{table.places[row]}: `visible` of '{tracks.skeleton.keypoints[point]}' should be 0 "
+            "(not labelled), 1 (occluded) or 2 (visible). Correct it."
+        )
+    return flags
+
+
 def _take_scorer(table: PoseTable, scorer: str, tracks: Tracks) -> None:
     animals = {name: at for at, name in enumerate(tracks.individuals)}
     keypoints = {name: at for at, name in enumerate(tracks.skeleton.keypoints)}
-    values = np.full((*tracks.source.shape, 3), np.nan)
+    values = np.full((*tracks.source.shape, len(_COORDS)), np.nan)
     has_column = np.zeros(tracks.source.shape[1:], bool)
     for at, (name, individual, keypoint, kind) in enumerate(table.columns):
         if name == scorer:
@@ -201,6 +220,9 @@ def _take_scorer(table: PoseTable, scorer: str, tracks: Tracks) -> None:
         taken = free & has_column & known.any((2, 3))[..., None]
         put_predictions(tracks, (taken,), values[taken][:, :2], values[taken][:, 2])
     else:
-        taken = free & has_column & known.any((1, 2, 3))[:, None, None]
+        flags = _visibility_flags(table, values[..., 3], tracks)
+        labelled = known.any((1, 2, 3)) | (flags == _OCCLUDED).any((1, 2))
+        taken = free & has_column & labelled[:, None, None] & (flags != _UNLABELLED)
+        values[flags == _OCCLUDED, :2] = np.nan
         put_labels(tracks, (taken,), values[taken][:, :2])
     forget(tracks, ~tracks.visible & ~tracks.owned)

@@ -20,8 +20,8 @@ class DlcConfig:
     scorer: str | None
     skeleton: Skeleton
     individuals: tuple[str, ...]
-    videos: dict[str, VideoHint]
-    """By the name of the video's folder under labeled-data."""
+    videos: dict[str, list[VideoHint]]
+    """By the name of their folder under labeled-data, which videos of one name share."""
     has_identities: bool = True
     """False where several animals' names may differ from frame to frame."""
 
@@ -76,17 +76,17 @@ def _edges(file: YamlFile, keypoints: list[str]) -> list[tuple[str, str]]:
     return list(dict.fromkeys(edges))
 
 
-def _videos(file: YamlFile) -> dict[str, VideoHint]:
+def _videos(file: YamlFile) -> dict[str, list[VideoHint]]:
     entries = file.values.get("video_sets") or {}
     if not isinstance(entries, dict):
         raise RegposeError(
             f"{file.where('video_sets')}: `video_sets` should give each video's path, followed by "
             "a colon, with its `crop` beneath."
         )
-    hints: dict[str, VideoHint] = {}
+    hints: dict[str, list[VideoHint]] = {}
     for written, entry in entries.items():
         if (path := PureWindowsPath(written)).suffix:  # not a placeholder sentence
-            hints.setdefault(path.stem, VideoHint(written, _corner(entry)))
+            hints.setdefault(path.stem, []).append(VideoHint(written, _corner(entry)))
     return hints
 
 

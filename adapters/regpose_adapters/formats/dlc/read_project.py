@@ -22,12 +22,19 @@ from regpose_adapters.formats.dlc.read_table import (
 from regpose_adapters.io.dataset import Dataset, Origin
 from regpose_adapters.io.paths import exists, folded, parts_of
 from regpose_adapters.io.reading.assembly import Part, assemble, renamed, video_part
-from regpose_adapters.io.reading.locator import MediaLocator
+from regpose_adapters.io.reading.extracted import match_stills
+from regpose_adapters.io.reading.locator import MediaLocator, same_files
 from regpose_adapters.io.reading.points import Blanks, empty_tracks, listing, settle_blanks
-from regpose_adapters.io.reading.stills import ImageRows, folder_parts, image_parts
+from regpose_adapters.io.reading.stills import (
+    ImageRows,
+    VideoHint,
+    folder_parts,
+    frame_in_name,
+    image_parts,
+)
 from regpose_adapters.io.sources import read_sources
 from regpose_adapters.io.yaml_file import read_yaml
-from regpose_adapters.media.images import is_image
+from regpose_adapters.media.images import ImageFrames, images_in, is_image
 
 _TABLE_PREFIX = "collecteddata"
 _AGREEING_PX = 0.01  # a spreadsheet rounds what it saves
@@ -35,8 +42,12 @@ _AGREEING_PX = 0.01  # a spreadsheet rounds what it saves
 
 def read_dlc_project(path: Path, locator: MediaLocator, blanks: Blanks) -> Dataset:
     config, sources = parse_config(read_yaml(path)), read_sources(path.parent)
-    videos = {folded(stem): hint for stem, hint in config.videos.items()}
+    # The project's own copy of a video may be listed again, under its path on another machine.
+    listed = (hint.written for hints in config.videos.values() for hint in hints)
+    locator = replace(locator, named=[w for w in listed if parts_of(w)[-2:-1] != ("videos",)])
     folders = label_folders(path.parent)
+    namesakes = {folded(stem): hints for stem, hints in config.videos.items()}
+    videos = {f: _source_of(f, namesakes.get(folded(f.name), []), locator) for f in folders}
     tables = {
         folder: labelled_rows(table, sources, config.scorer)
         for folder in folders
@@ -50,18 +61,54 @@ def read_dlc_project(path: Path, locator: MediaLocator, blanks: Blanks) -> Datas
     for folder, rows in _settled(tables, nothing, config, blanks, path).items():
         own, others = _split_by_owner(rows, folder, locator)
         if (own := own.without_repeats()).images:
-            parts += folder_parts(folder, own, locator, videos.get(folded(folder.name)))
+            parts += folder_parts(folder, own, locator, videos[folder])
         parts += image_parts(others, locator)
     taken = {folded(part.name) for part in parts}
     for folder in (each for each in folders if folded(each.name) not in taken):
-        parts += unlabelled_parts(folder, nothing, locator, videos.get(folded(folder.name)))
-    taken = {folded(part.name) for part in parts}
-    for stem, hint in config.videos.items():
-        if folded(stem) not in taken:
-            found = locator.videos(hint.written) or locator.videos_called(stem)
-            parts.append(video_part(stem, hint.written, found, [], locator))
+        parts += unlabelled_parts(folder, nothing, locator, videos[folder])
+    for stem, hints in config.videos.items():
+        parts += _other_videos(stem, hints, parts, locator)
     origin = Origin("dlc", path, config.scorer)
     return assemble(parts, skeleton, individuals, origin, has_identities=config.has_identities)
+
+
+def _source_of(folder: Path, hints: Sequence[VideoHint], locator: MediaLocator) -> VideoHint | None:
+    """Of the videos that bear a folder's name, the one that shows most of its images."""
+    if len(hints) < 2:
+        return next(iter(hints), None)
+    files = images_in(folder)
+    numbers = {i: n for i, path in enumerate(files) if (n := frame_in_name(path.name)) is not None}
+
+    def shown(hint: VideoHint) -> float:
+        try:
+            video = locator.open(hint.written, locator.videos(hint.written))
+        except RegposeError:
+            return 0.5  # A missing video is likelier than one that shows none of them.
+        return len(match_stills(ImageFrames(files), numbers, video, hint.corner))
+
+    return max(hints, key=shown)
+
+
+def _other_videos(
+    stem: str, hints: Sequence[VideoHint], parts: Sequence[Part], locator: MediaLocator
+) -> list[Part]:
+    """The listed videos of one name that are no recording yet. Only the first takes that name."""
+    files = [locator.videos(hint.written) for hint in hints]
+    if not any(files):
+        hints, files = hints[:1], [locator.videos_called(stem)]
+    added: list[Part] = []
+    for hint, found in zip(hints, files, strict=True):
+        known = [*parts, *added]
+        taken = any(folded(part.name) == folded(stem) for part in known)
+        if not any(_is_of(part, hint, found) for part in known) and not (taken and len(hints) == 1):
+            name = "-".join([*parts_of(hint.written)[-2:-1], stem]) if taken else stem
+            added.append(video_part(name, hint.written, found, [], locator))
+    return added
+
+
+def _is_of(part: Part, hint: VideoHint, found: Sequence[Path]) -> bool:
+    video = part.origin.video
+    return part.origin.named_video == hint.written or bool(video and same_files([video], found))
 
 
 def _settled(

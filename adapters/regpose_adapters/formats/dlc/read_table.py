@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from regpose import RegposeError, Skeleton, Tracks
+from regpose_adapters.formats.dlc.analysis_crop import crop_corner
 from regpose_adapters.formats.dlc.pose_table import (
     PoseTable,
     is_coords_row,
@@ -111,6 +112,8 @@ def _video_part(table: PoseTable, tracks: Tracks, locator: MediaLocator) -> Part
     name = _video_stem(table)
     found = locator.videos_called(name)
     tracks = on_new_frames(tracks, np.arange(len(frames)), frames)
+    if not tracks.given.any():
+        tracks.positions[...] += crop_corner(table.path)
     if not found and name == table.path.stem and len(locator.listed) == 1:
         return part_on(locator.listed[0].name, locator.listed[0].frames, [tracks], None)
     return video_part(name, name, found, [tracks], locator)

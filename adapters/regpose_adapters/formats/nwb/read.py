@@ -1,6 +1,6 @@
-"""NWB files that regpose exported, as predictions.
+"""NWB files: training labels, and the predictions that regpose exported.
 
-Other writers give times but no frame numbers, and a guess at the rate would shift every point.
+Others' predictions have times but no frame numbers, and a guessed rate would shift every point.
 """
 
 from pathlib import Path, PureWindowsPath
@@ -10,25 +10,35 @@ import numpy as np
 
 from regpose import RegposeError, Skeleton, Tracks
 from regpose_adapters.formats.dlc.pandas_h5 import text_of, whole_array
+from regpose_adapters.formats.nwb.read_training import of_type, read_training, skeleton_of
 from regpose_adapters.io.dataset import Dataset, Origin
+from regpose_adapters.io.hdf5_access import open_hdf5
 from regpose_adapters.io.reading.assembly import assemble, video_part
 from regpose_adapters.io.reading.locator import MediaLocator
-from regpose_adapters.io.reading.points import empty_tracks, forget, named_skeleton, put_predictions
+from regpose_adapters.io.reading.points import (
+    Blanks,
+    empty_tracks,
+    forget,
+    put_predictions,
+)
 from regpose_adapters.media.base import reading
 
 _SKELETON = "processing/behavior/Skeletons/regpose_skeleton"
 _LONE_ANIMAL = "untracked"
 
 
-def read_nwb(path: Path, locator: MediaLocator) -> Dataset:
+def read_nwb(path: Path, locator: MediaLocator, blanks: Blanks) -> Dataset:
     parts = []
-    with reading(path, "an NWB file"), h5py.File(path, "r") as file:
+    with reading(path, "an NWB file"), open_hdf5(path) as file:
+        modules = file["processing"].values()
+        if training := [each for module in modules for each in of_type(module, "PoseTraining")]:
+            return read_training(training[0], path, locator, blanks)
         if _SKELETON not in file:
             raise RegposeError(
-                f"{path} was not exported by regpose, and NWB does not number frames. "
+                f"{path} has no training labels, and NWB does not number predicted frames. "
                 "Give the SLEAP or DeepLabCut file that it was made from."
             )
-        skeleton = _skeleton(file[_SKELETON], path)
+        skeleton = skeleton_of(file[_SKELETON], path)
         for key, module in file["processing"].items():
             if key.startswith("SLEAP_VIDEO_"):
                 tracks = _tracks(module, skeleton, path)
@@ -37,12 +47,6 @@ def read_nwb(path: Path, locator: MediaLocator) -> Dataset:
                 parts.append(video_part(name, written, locator.videos(written), [tracks], locator))
     individuals = dict.fromkeys(name for part in parts for name in part.tracks[0].individuals)
     return assemble(parts, skeleton, list(individuals), Origin("nwb", path))
-
-
-def _skeleton(group: h5py.Group, path: Path) -> Skeleton:
-    nodes = [text_of(node) for node in whole_array(group["nodes"])]
-    edges = whole_array(group["edges"]).tolist() if "edges" in group else []
-    return named_skeleton(path, nodes, edges=[(nodes[a], nodes[b]) for a, b in edges])
 
 
 def _tracks(module: h5py.Group, skeleton: Skeleton, path: Path) -> Tracks:

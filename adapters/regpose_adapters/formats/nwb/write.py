@@ -60,6 +60,11 @@ def _estimation(
 ) -> ndx_pose.PoseEstimation:
     video = clip.recording.frames
     rate = video.fps if video.ordered and video.fps else None
+    if video.ordered and not rate:
+        warn(
+            f"The frame rate of {clip.name} is not known, so its NWB times count frames, not "
+            "seconds. Give the setting `fps` to correct that."
+        )
     confidence = np.where(tracks.visible, tracks.confidence, 0)
     series = [
         ndx_pose.PoseEstimationSeries(

@@ -1,18 +1,22 @@
 """SLEAP's labels, packages and analysis files, through sleap-io."""
 
+import json
+import shutil
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import h5py
 import numpy as np
 import sleap_io
 
-from regpose import RegposeError, Skeleton
+from regpose import RegposeError, Skeleton, Tracks
 from regpose_adapters.formats.sleap.read_videos import parts_of_video
 from regpose_adapters.io import limits
 from regpose_adapters.io.dataset import Dataset, Origin
+from regpose_adapters.io.hdf5_access import open_hdf5, unlocked
 from regpose_adapters.io.reading.assembly import assemble
 from regpose_adapters.io.reading.identities import (
     LabelledPose,
@@ -22,31 +26,56 @@ from regpose_adapters.io.reading.identities import (
     unique_keypoints,
 )
 from regpose_adapters.io.reading.locator import MediaLocator
-from regpose_adapters.io.reading.points import Blanks, listing, named_skeleton, settle_blanks
+from regpose_adapters.io.reading.points import (
+    Blanks,
+    listing,
+    named_skeleton,
+    put_labels,
+    settle_blanks,
+)
 from regpose_adapters.io.sources import PROVENANCE_KEY, Sources, parse_sources
 from regpose_adapters.media.base import reading
 
 
 def read_slp(path: Path, locator: MediaLocator, blanks: Blanks) -> Dataset:
-    with reading(path, "a SLEAP file"):
+    with reading(path, "a SLEAP file"), unlocked(path) as readable:
         _check_sizes(path)
-        labels = sleap_io.load_slp(str(path), open_videos=False)
+        labels = sleap_io.load_slp(str(readable), open_videos=False)
     return _dataset(labels, Origin("sleap", path), locator, blanks)
 
 
 def read_sleap_analysis(path: Path, locator: MediaLocator, blanks: Blanks) -> Dataset:
-    with reading(path, "a SLEAP analysis file"):
+    with reading(path, "a SLEAP analysis file"), TemporaryDirectory() as scratch:
         _check_sizes(path)
-        with h5py.File(path, "r") as file:
+        shutil.copyfile(path, copy := Path(scratch, "analysis.h5"))
+        with h5py.File(copy, "r+", locking=False) as file:
+            _add_missing_scores(file)
             written = file["video_path"].asstr()[()] if "video_path" in file else ""
         video = sleap_io.Video(written or path.name.partition(".")[0], open_backend=False)
-        labels = sleap_io.load_analysis_h5(str(path), video=video)
+        labels = sleap_io.load_analysis_h5(str(copy), video=video)
     return _dataset(labels, Origin("sleap-analysis", path), locator, blanks)
+
+
+def _add_missing_scores(file: h5py.File) -> None:
+    """Early analysis files have no scores, and sleap-io needs them."""
+    tracks = file["tracks"]
+    usual = "track xy node frame" if file.attrs.get("transpose", True) else "frame node xy track"
+    axes = json.loads(tracks.attrs["dims"]) if "dims" in tracks.attrs else usual.split()
+    per_instance = ("xy", "node")
+    lacking = {
+        "point_scores": ("xy",),
+        "instance_scores": per_instance,
+        "tracking_scores": per_instance,
+    }
+    for name, without in lacking.items():
+        if name not in file:
+            shape = [n for n, axis in zip(tracks.shape, axes, strict=True) if axis not in without]
+            file[name] = np.full(shape, np.nan)
 
 
 def _check_sizes(path: Path) -> None:
     """sleap-io reads the file's top arrays whole, however large they claim to be."""
-    with h5py.File(path, "r") as file:
+    with open_hdf5(path) as file:
         for name, item in file.items():
             if isinstance(item, h5py.Dataset):
                 limits.check_limit(item.nbytes, limits.ARRAY_BYTES, f"bytes in `{name}`", path)
@@ -70,6 +99,13 @@ def _dataset(labels: Any, origin: Origin, locator: MediaLocator, blanks: Blanks)
         ]
         for human in (True, False)
     )
+    given = [
+        _with_negative_frames(tracks, labels, video)
+        for tracks, video in zip(given, labels.videos, strict=True)
+    ]
+    locator = replace(
+        locator, named=[v.filename for v in labels.videos if isinstance(v.filename, str)]
+    )
     record = labels.provenance.get(PROVENANCE_KEY)
     sources = Sources() if record is None else parse_sources(record, path)
     settle_blanks(given, [sources.restore(t, t.frames.tolist()) for t in given], blanks, path)
@@ -81,6 +117,17 @@ def _dataset(labels: Any, origin: Origin, locator: MediaLocator, blanks: Blanks)
     return assemble(
         parts, skeleton, individuals, origin, has_identities=named or len(individuals) < 2
     )
+
+
+def _with_negative_frames(tracks: Tracks, labels: Any, video: Any) -> Tracks:
+    """A person marked a negative frame as having no animal, so all its points are hidden."""
+    marked = (f for f in labels.labeled_frames if f.is_negative and f.video is video)
+    frames = sorted({f.frame_idx for f in marked} - set(tracks.frames.tolist()))
+    if not frames:
+        return tracks
+    empty = Tracks.empty(tracks.skeleton, tracks.individuals, frames)
+    put_labels(empty, (np.broadcast_to(empty.owned, empty.source.shape),), np.full(2, np.nan))
+    return tracks.overlaid(empty)
 
 
 def _skeleton(labels: Any, path: Path) -> Skeleton:

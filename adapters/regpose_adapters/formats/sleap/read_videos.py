@@ -7,16 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from regpose import RegposeError, Tracks
+from regpose import Frames, RegposeError, Tracks
 from regpose.errors import warn
+from regpose_adapters.formats.sleap.frame_numbers import on_frames_shown
 from regpose_adapters.io.dataset import RecordingOrigin
-from regpose_adapters.io.paths import parts_of
+from regpose_adapters.io.paths import exists, parts_of
 from regpose_adapters.io.reading.assembly import Part, part_on, video_part
-from regpose_adapters.io.reading.locator import MediaLocator
+from regpose_adapters.io.reading.locator import WHERE_TO_PUT_IT, MediaLocator
 from regpose_adapters.io.reading.points import listing
 from regpose_adapters.io.reading.stills import ImageRows, image_parts, on_new_frames, onto_video
 from regpose_adapters.media.embedded import EmbeddedFrames
+from regpose_adapters.media.missing import MissingFrames
 from regpose_adapters.media.video.frames import VideoFrames
+
+_SPARE_FRAMES = 3
 
 
 def parts_of_video(
@@ -31,8 +35,38 @@ def parts_of_video(
     found = [path] if details.get("filename") == "." else locator.videos(written)
     if details.get("dataset") and len(found) == 1:
         return _embedded_parts(video, found[0], layers, locator)
-    part = video_part(PureWindowsPath(written).stem, written, found, layers, locator)
-    return [_checked_against(part, details.get("source_shape") or details.get("shape"), path)]
+    name, shape = PureWindowsPath(written).stem, details.get("source_shape") or details.get("shape")
+    parts = [video_part(name, written, [file], layers, locator) for file in found]
+    fitting = [file for file, part in zip(found, parts, strict=True) if _fits(part.frames, shape)]
+    if found and not fitting and not exists(locator.root / written):
+        return [_as_missing(parts[0], shape, path)]
+    part = _checked_against(
+        video_part(name, written, fitting or found, layers, locator), shape, path
+    )
+    if isinstance(part.frames, VideoFrames):
+        part = replace(part, tracks=[*layers[:-1], on_frames_shown(layers[-1], part.frames, path)])
+    return [part]
+
+
+def _fits(frames: Frames, shape: Sequence[int] | None) -> bool:
+    """Whether a video has the size and the length that SLEAP recorded, if it did."""
+    if not isinstance(frames, VideoFrames) or not shape or len(shape) != 4:
+        return True
+    # SLEAP's count comes from the header, which can be a little off.
+    as_long = frames.is_uneven or abs(len(frames) - shape[0]) <= max(_SPARE_FRAMES, shape[0] / 100)
+    return as_long and sorted(frames.size_of(0)) == sorted(shape[1:3])
+
+
+def _as_missing(part: Part, shape: Sequence[int], path: Path) -> Part:
+    assert isinstance(part.frames, VideoFrames)
+    (height, width), written = part.frames.size_of(0), part.origin.named_video
+    problem = (
+        f"The video {written} cannot be found. {part.origin.video} has its name, but has "
+        f"{len(part.frames):,} frames of {width} × {height}, where {path.name} was labelled on "
+        f"{shape[0]:,} of {shape[2]} × {shape[1]}. {WHERE_TO_PUT_IT}"
+    )
+    frames = MissingFrames(problem, shape[0])
+    return replace(part, frames=frames, origin=RecordingOrigin(named_video=written))
 
 
 def _checked_against(part: Part, shape: Sequence[int] | None, path: Path) -> Part:

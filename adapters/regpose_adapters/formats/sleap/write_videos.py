@@ -27,7 +27,7 @@ _ATTRIBUTE_BYTES = 64_000
 def can_link(frames: Frames) -> bool:
     """Whether SLEAP, given the files' paths, sees the frames as regpose does."""
     if isinstance(frames, VideoFrames):
-        return frames.follows_tag
+        return frames.follows_tag and not frames.is_uneven
     return isinstance(frames, ImageFrames | TiffFrames | MissingFrames)
 
 

@@ -4,7 +4,6 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, PositiveInt
@@ -12,6 +11,7 @@ from pydantic import BaseModel, PositiveInt
 from regpose import Frames, RegposeError, Source, Tracks
 from regpose_adapters.formats.dlc.pandas_h5 import text_of, whole_array
 from regpose_adapters.io.dataset import Dataset, Origin
+from regpose_adapters.io.hdf5_access import open_hdf5
 from regpose_adapters.io.reading.assembly import assemble, part_on
 from regpose_adapters.io.reading.locator import MediaLocator
 from regpose_adapters.io.reading.points import coded, empty_tracks, named_skeleton, scene_keypoints
@@ -82,7 +82,7 @@ def _recording(folder: Path, metadata: _Metadata, locator: MediaLocator) -> tupl
 
 
 def _columns(path: Path, names: tuple[str, ...]) -> Columns:
-    with reading(path, "a ZephIR table"), h5py.File(path, "r") as file:
+    with reading(path, "a ZephIR table"), open_hdf5(path) as file:
         columns = {name: whole_array(file[name]).reshape(-1) for name in names}
         if len({len(column) for column in columns.values()}) > 1:
             raise ValueError("its columns differ in length")

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from regpose import RegposeError, Skeleton, Tracks
 from regpose.core.skeleton import SCENE
-from regpose.errors import warn
+from regpose.errors import counted, warn
 from regpose_adapters.io.reading.points import empty_tracks, forget, put_labels, put_predictions
 
 _FAR = 1e9  # the cost of a name that has not been seen yet
@@ -32,13 +32,35 @@ def have_identities(poses: Iterable[LabelledPose]) -> bool:
 
 
 def name_animals(
-    recordings: Sequence[Sequence[LabelledPose]], declared: Collection[str], where: object
+    recordings: Sequence[list[LabelledPose]], declared: Collection[str], where: object
 ) -> list[str]:
-    """Give every pose a name, and return the names. Two poses of one frame never share one."""
+    """Give every pose a name, and return the names. Two poses of one frame never share one.
+
+    Of two predictions that do, the less sure is removed from its list.
+    """
+    if repeats := sum(map(_drop_repeated_predictions, recordings)):
+        warn(
+            f"{where} has {counted(repeats, 'prediction')} too many: two in one frame have one "
+            "track. The surer of each is kept. No label is affected."
+        )
     labels = [[pose for pose in recording if pose.scores is None] for recording in recordings]
     # Labels come first, so that a tracker's broken tracks cannot split a labelled animal.
     named = _name_all(labels, declared, where) if any(labels) else []
     return _name_all(recordings, [*declared, *named], where)
+
+
+def _drop_repeated_predictions(poses: list[LabelledPose]) -> int:
+    best: dict[object, LabelledPose] = {}
+    for pose in poses:
+        if pose.scores is None or pose.individual is None:
+            best[id(pose)] = pose
+        else:
+            rival = best.setdefault(key := (pose.frame, pose.individual), pose)
+            if rival.scores is not None and np.nansum(pose.scores) > np.nansum(rival.scores):
+                best[key] = pose
+    dropped = len(poses) - len(best)
+    poses[:] = best.values()
+    return dropped
 
 
 def _name_all(

@@ -1,8 +1,10 @@
 """Videos, with exact random access."""
 
 import hashlib
+import re
 from collections.abc import Iterable, Iterator
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -12,18 +14,21 @@ import numpy as np
 from av.video.reformatter import ColorRange
 
 from regpose.core.frames import Image, one_plane
-from regpose.errors import warn
+from regpose.errors import RegposeError, warn
 from regpose_adapters.media.base import FileFrames, reading
 from regpose_adapters.media.cache import remembered
 from regpose_adapters.media.video.cursor import CursorPool
 from regpose_adapters.media.video.index import VideoIndex, build_index
-from regpose_adapters.media.video.packets import Key
+from regpose_adapters.media.video.packets import Key, decoded, open_container, packets
 
 VIDEO_SUFFIXES = (
     *(".mp4", ".avi", ".mov", ".mkv", ".m4v", ".webm", ".mpg", ".mpeg", ".wmv", ".flv"),
     *(".mts", ".m2ts", ".ts", ".h264", ".h265", ".mj2", ".ogv", ".3gp"),
 )
 
+_NEVER_VIDEO = (".csv", ".tsv", ".txt", ".json", ".yaml", ".yml", ".h5", ".slp", ".nwb", ".swc")
+_NOT_FOOTAGE = re.compile(r"tty|image2|_pipe|concat|hls|dash|bin|mp3")  # FFmpeg opens these too.
+_PROBED_PACKETS = 30
 _PLANAR_LUMA = {f"yuv{j}{chroma}p" for j in ("", "j") for chroma in (420, 422, 444)} | {"nv12"}
 _STUDIO_BLACK, _STUDIO_GAIN = 16, 255 / 219
 _SAMPLE_BLOCKS, _SAMPLE_BYTES = 64, 2**15
@@ -65,6 +70,11 @@ class VideoFrames(FileFrames):
         """Whether other tools that obey the rotation tag see these frames the same way up."""
         return self.turns == self._index.turns
 
+    @property
+    def is_uneven(self) -> bool:
+        """Whether frames are unevenly spaced in time, so that seeking by time misses them."""
+        return self._index.uneven
+
     def size_of(self, index: int) -> tuple[int, ...]:
         height, width = self._index.height, self._index.width
         return (width, height) if self.turns % 2 else (height, width)
@@ -89,7 +99,9 @@ class VideoFrames(FileFrames):
                 yield self._turned(one_plane(_pixels(frame), 2, channel))
 
     def fingerprint(self) -> str:
-        return self._sampled_digest() + ("" if self._turns is None else f"-turned{self._turns}")
+        return sampled_digest(self.files[0]) + (
+            "" if self._turns is None else f"-turned{self._turns}"
+        )
 
     def close(self) -> None:
         _cursors.close(self.files[0])
@@ -98,7 +110,7 @@ class VideoFrames(FileFrames):
     def _index(self) -> VideoIndex:
         path = self.files[0]
         with reading(path, "a video"):
-            key = ("video", av.__version__, self._sampled_digest())
+            key = ("video index 2", av.__version__, sampled_digest(self.files[0]))
             fields = remembered(key, lambda: vars(build_index(path)))
         index = VideoIndex(**fields | {"keys": [Key(*key) for key in fields["keys"]]})
         for note in index.notes:
@@ -113,16 +125,31 @@ class VideoFrames(FileFrames):
     def _turned(self, image: Image) -> Image:
         return np.ascontiguousarray(np.rot90(image, self.turns)) if self.turns else image
 
-    def _sampled_digest(self) -> str:
-        """Hash the file's size and evenly spaced blocks, since videos are never edited in place."""
-        path = self.files[0]
-        with reading(path), path.open("rb") as file:
-            size = path.stat().st_size
-            digest = hashlib.sha256(str(size).encode())
-            for start in np.linspace(0, max(size - _SAMPLE_BYTES, 0), _SAMPLE_BLOCKS):
-                file.seek(int(start))
-                digest.update(file.read(_SAMPLE_BYTES))
-        return digest.hexdigest()
+
+def is_video(path: Path) -> bool:
+    """Whether a file is a video: by its suffix if that is a usual one, and else by its content."""
+    if (suffix := path.suffix.lower()) in VIDEO_SUFFIXES:
+        return True
+    if suffix in _NEVER_VIDEO or not path.is_file():
+        return False
+    try:
+        with open_container(path) as container:
+            if _NOT_FOOTAGE.search(container.format.name):
+                return False
+            return any(islice(decoded(container, packets(container)), _PROBED_PACKETS))
+    except (av.FFmpegError, RegposeError, OSError):
+        return False
+
+
+def sampled_digest(path: Path) -> str:
+    """Hash the file's size and evenly spaced blocks, since videos are never edited in place."""
+    with reading(path), path.open("rb") as file:
+        size = path.stat().st_size
+        digest = hashlib.sha256(str(size).encode())
+        for start in np.linspace(0, max(size - _SAMPLE_BYTES, 0), _SAMPLE_BLOCKS):
+            file.seek(int(start))
+            digest.update(file.read(_SAMPLE_BYTES))
+    return digest.hexdigest()
 
 
 def _pixels(frame: av.VideoFrame) -> Image:

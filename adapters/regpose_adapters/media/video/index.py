@@ -8,6 +8,7 @@ end is decoded to check that; where it does not hold, the whole video is decoded
 from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
@@ -15,6 +16,7 @@ from typing import NamedTuple
 import av
 import numpy as np
 from av.container import InputContainer
+from av.format import Flags
 
 from regpose import RegposeError
 from regpose_adapters.io import limits
@@ -29,6 +31,7 @@ from regpose_adapters.media.video.packets import (
 
 _AVI_HEADER = 8  # bytes before each packet
 _LONGEST_LAST_FRAME_S = 0.5
+_NO_RATE = Fraction(7, 11)  # a rate that no camera has
 _SLOW_GROUP = 5000  # frames from one key frame to the next
 
 
@@ -54,6 +57,8 @@ class VideoIndex:
     """Quarter turns anticlockwise, from the rotation tag."""
     notes: list[str] = field(default_factory=list)
     """What the user should know of this video."""
+    uneven: bool = False
+    """Whether some frame's time is nearer to another frame's place in an even sequence."""
 
     def key_at(self, number: int) -> int:
         return bisect_right(self.keys, number, key=lambda key: key.before) - 1
@@ -70,6 +75,8 @@ def build_index(path: Path) -> VideoIndex:
         stream = container.streams.video[0]
         limits.check_frame_size(stream.width, stream.height, path)
         rate, tick = stream.average_rate or stream.guessed_rate, float(stream.time_base or 0)
+        if is_raw := bool(Flags(container.format.flags) & Flags.no_timestamps):
+            rate = _rate_in_stream(path)
         entries = _listed_entries(container, path) or [*map(_entry, packets(container))]
         promised = _promised_frames(container, entries)
     first = _first_frame(path)
@@ -78,7 +85,24 @@ def build_index(path: Path) -> VideoIndex:
     index.width, index.height = first.width, first.height
     index.turns = round(first.rotation / 90) % 4
     index.notes = _notes(index, promised, entries)
+    index.uneven = not is_raw and _is_uneven(entries)
     return index
+
+
+def _rate_in_stream(path: Path) -> Fraction | None:
+    """A bare stream's own rate. Where it has none, FFmpeg gives the one that it was opened with."""
+    with open_container(path, framerate=str(_NO_RATE)) as container:
+        rate = container.streams.video[0].codec_context.framerate
+    return None if rate == _NO_RATE else rate
+
+
+def _is_uneven(entries: list[Entry]) -> bool:
+    shown = [entry.timestamp for entry in entries[4:] if entry.is_shown]
+    times = np.sort([time for time in shown if time is not None])
+    if len(times) < 3 or times[0] == times[-1]:
+        return False
+    even, step = np.linspace(times[0], times[-1], len(times), retstep=True)
+    return bool(np.abs(times - even).max() > 0.75 * step)
 
 
 def _promised_frames(container: InputContainer, entries: list[Entry]) -> int:

@@ -21,9 +21,9 @@ class Key(NamedTuple):
     offset: int | None
 
 
-def open_container(path: Path) -> InputContainer:
+def open_container(path: Path, **options: str) -> InputContainer:
     # A playlist disguised as a video must not open network addresses.
-    options = {"protocol_whitelist": "file"}
+    options |= {"protocol_whitelist": "file"}
     container = av.open(f"file:{path}", container_options=options, metadata_errors="ignore")
     if not container.streams.video:
         container.close()

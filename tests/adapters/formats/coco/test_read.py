@@ -1,5 +1,9 @@
 import json
+from contextlib import nullcontext
 
+import numpy as np
+import PIL.Image
+import PIL.ImageOps
 import pytest
 
 from regpose import RegposeError, RegposeWarning
@@ -58,3 +62,33 @@ def test_track_ids_name_animals_and_scores_mark_predictions(tmp_path):
 def test_a_fault_is_named_with_its_place(tmp_path, annotation, keys, message):
     with pytest.raises(RegposeError, match=message):
         read(tmp_path, annotation, **keys)
+
+
+@pytest.mark.parametrize("orientation", range(1, 9))
+def test_points_on_a_photo_as_it_is_shown_land_on_the_same_spot_as_it_is_stored(
+    tmp_path, orientation
+):
+    pixels, exif = np.zeros((40, 64), np.uint8), PIL.Image.Exif()
+    pixels[9, 20], exif[0x0112] = 255, orientation
+    PIL.Image.fromarray(pixels).save(tmp_path / "c.jpg", exif=exif, quality=100)
+    with PIL.Image.open(tmp_path / "c.jpg") as file:
+        shown = np.array(PIL.ImageOps.exif_transpose(file))
+    y, x = map(int, np.unravel_index(shown.argmax(), shown.shape))
+    image = {"id": 7, "file_name": "../c.jpg", "height": shown.shape[0], "width": shown.shape[1]}
+    told = pytest.warns(RegposeWarning, match="EXIF") if orientation in (2, 3, 4) else nullcontext()
+    with told:
+        dataset = read(tmp_path, {"keypoints": [x, y, 2, x, y, 2]}, images=[image])
+    assert points_of(dataset) == {"c.jpg": [20, 9, 20, 9]}
+    assert dataset.recordings[0].frames.original(0)[9, 20] > 200
+
+
+def test_categories_of_one_skeleton_name_the_animals(tmp_path):
+    kinds = [
+        {"id": n, "name": name, "keypoints": ["nose"]} for n, name in ((1, "male"), (2, "female"))
+    ]
+    notes = {"keypoints": [1, 2, 2], "category_id": 2}, {"keypoints": [3, 4, 2]}
+    dataset = read(tmp_path, *notes, categories=kinds)
+    assert (dataset.individuals, points_of(dataset)) == (
+        ("female", "male"),
+        {"b.jpg": [1, 2, 3, 4]},
+    )

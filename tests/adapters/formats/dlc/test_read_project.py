@@ -217,7 +217,7 @@ def test_an_empty_table_is_a_folder_with_no_labels(tmp_path):
     config = dlc_project(tmp_path, STILLS)
     for suffix in (".h5", ".csv"):
         save_table(dlc_table({"labeled-data/day1/a.png": A})[:0], table_path(tmp_path, suffix))
-    assert read_labels(config).recordings == ()
+    assert [(r.name, r.labels) for r in read_labels(config).recordings] == [("day1", None)]
 
 
 def test_a_blank_first_row_loses_nothing(tmp_path):

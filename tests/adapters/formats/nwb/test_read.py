@@ -22,5 +22,5 @@ def test_an_exported_file_comes_back_as_predictions_on_its_frames(tmp_path):
 def test_another_writers_file_is_refused(tmp_path):
     with h5py.File(tmp_path / "a.nwb", "w") as file:
         file.create_group("processing/behavior")
-    with pytest.raises(RegposeError, match="was not exported by regpose"):
+    with pytest.raises(RegposeError, match="does not number predicted frames"):
         read_labels(tmp_path / "a.nwb")

@@ -128,7 +128,7 @@ def test_videos_of_one_name_are_told_apart_by_their_folders(tmp_path):
 def test_two_candidates_for_a_moved_video_are_not_guessed_between(tmp_path, video):
     path = save(tmp_path / "a.slp", video, {0: [labelled(1, 2, 3, 4)]})
     (tmp_path / "old").rename(tmp_path / "one")
-    write_video(tmp_path / "two/day1.mp4", 5)
+    write_video(tmp_path / "two/day1.mp4", 12, options={"crf": "35"})
     with pytest.raises(RegposeError, match=r"may be .*one.* or .*two"):
         read_labels(path).recordings[0].frames.original(0)
 
