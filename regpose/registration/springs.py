@@ -12,7 +12,7 @@ _CONSIDERED = 32  # nearest keypoints, among which the steadiest become neighbou
 _SLACK = 0.01  # of the body's size: the least standard deviation of any spring
 _HALF_STIFF = 0.02  # of the body's size: the variation in length that halves stiffness
 _TAILS = 3.0  # degrees of freedom of a spring's Student-t law: a limb does sometimes fly out
-_ROUNDS = 5
+_ROUNDS = 4
 _FIRMNESS = 0.45  # Tempering: loops of springs count the same evidence twice.
 
 

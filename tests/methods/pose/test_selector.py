@@ -76,7 +76,7 @@ def test_the_networks_keep_every_tensor_on_their_device(backbone):
         assert (maps.shape, absent.shape, maps.device) == ((2, 5, 12, 16), (2, 5), meta)
 
 
-def test_folding_batch_norm_leaves_the_students_answers():
+def test_folding_batch_norm_and_onnx_runtime_leave_the_students_answers():
     student, images = (
         Student(3, colour=True, batch_norm=True).initialise(0),
         torch.rand(4, 3, 32, 48),
@@ -84,6 +84,9 @@ def test_folding_batch_norm_leaves_the_students_answers():
     student.train()([images])  # gives batch norm statistics of its own
     before = student.eval()([images])[0]
     assert torch.allclose(student.fused()([images])[0], before, atol=1e-4)
+    with torch.no_grad():
+        assert torch.allclose(student([images])[0], before, atol=1e-4)
+    assert "_on_onnx" in vars(student)
 
 
 def test_the_number_of_threads_does_not_change_the_answer():

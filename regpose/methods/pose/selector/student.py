@@ -1,6 +1,7 @@
 """The student: a small U-Net that learns from the selector's answers, and then tracks video."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cached_property, lru_cache
 
 import torch
 from torch import Tensor, nn
@@ -10,14 +11,19 @@ from regpose.methods.pose.selector.network import HeatmapNetwork, coordinates, d
 from regpose.nn.module import pointwise
 
 _FINE, _MIDDLE, _COARSE = 16, 32, 48
+_STRIDE = 16  # of the coarse level
 
 
 class Student(HeatmapNetwork):
-    """It trains with batch norm, which `fused` then folds into the convolutions."""
+    """It trains with batch norm, which `fused` then folds into the convolutions.
+
+    Once fused, it runs on ONNX Runtime wherever it is on a CPU.
+    """
 
     def __init__(self, outputs: int, *, colour: bool, batch_norm: bool = False) -> None:
         super().__init__()
         self.shape = {"outputs": outputs, "colour": colour}
+        self.is_fused = not batch_norm
 
         def layer(inputs: int, width: int, stride: int = 1, dilation: int = 1) -> nn.Sequential:
             return normed(nn.Conv2d(inputs, width, 3, stride, dilation, dilation))
@@ -41,23 +47,52 @@ class Student(HeatmapNetwork):
         self.absent = nn.Parameter(torch.full((outputs,), 2.0))
 
     def forward(self, levels: Sequence[Tensor]) -> tuple[Tensor, Tensor]:
-        fine = self.fine(_standardised(levels[0]))
+        images = _standardised(levels[0])
+        inputs = images, _cell_places(*images.shape[-2:], images.device)
+        on_onnx = images.is_cpu and not torch.is_grad_enabled() and self.is_fused
+        maps = self._on_onnx(*inputs) if on_onnx else self.heatmaps(*inputs)
+        return maps, 2 * self.absent.expand(len(maps), -1)
+
+    def heatmaps(self, images: Tensor, places: Tensor) -> Tensor:
+        fine = self.fine(images)
         middle = self.middle(fine)
-        coarse = self.coarse(middle)
-        coarse = coarse + self.place(coordinates(coarse))
+        coarse = self.coarse(middle) + self.place(places)
         for layer in self.context:
             coarse = coarse + layer(coarse)
         middle = self.merge_middle(middle + doubled(self.narrow(coarse)))
-        hint, rough = doubled(self.hint(middle)).split([_FINE, len(self.absent)], 1)
-        maps = self.maps(self.merge_fine(fine + hint)) + rough
-        return maps, 2 * self.absent.expand(len(maps), -1)
+        both = doubled(self.hint(middle))
+        hint, rough = both.narrow(1, 0, _FINE), both.narrow(1, _FINE, self.shape["outputs"])
+        return self.maps(self.merge_fine(fine + hint)) + rough
+
+    @cached_property
+    def _on_onnx(self) -> Callable[..., Tensor]:
+        from regpose.nn.onnx_runtime import OnnxNetwork
+
+        return OnnxNetwork(_Heatmaps(self))
 
     def fused(self) -> "Student":
         """Fold batch norm into the convolutions, in place."""
         for layer in self.eval().modules():
             if isinstance(layer, nn.Sequential) and isinstance(layer[1], nn.BatchNorm2d):
                 layer[0], layer[1] = fuse_conv_bn_eval(layer[0], layer[1]), nn.Identity()  # type: ignore[type-var]
+        self.is_fused = True
         return self
+
+
+class _Heatmaps(nn.Module):
+    """The student's layers alone, for tracing."""
+
+    def __init__(self, student: Student) -> None:
+        super().__init__()
+        self.student = student
+
+    def forward(self, images: Tensor, places: Tensor) -> Tensor:
+        return self.student.heatmaps(images, places)
+
+
+@lru_cache(maxsize=16)
+def _cell_places(height: int, width: int, device: torch.device) -> Tensor:
+    return coordinates(torch.empty(height // _STRIDE, width // _STRIDE, device=device))
 
 
 def _standardised(images: Tensor) -> Tensor:

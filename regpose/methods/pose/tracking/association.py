@@ -18,6 +18,7 @@ _MOST_ODDS = 0.5  # Any more keeps a point on a wrong peak from frame to frame.
 # The network has learned the usual shape too, so springs at full strength would count it twice.
 _SPRINGS_SAY, _SPRINGS_SAY_FIXED = 0.1, 0.5
 _SAME_PEAK_PX = 4.0  # in the view
+_CONTESTED = 0.01  # the least loss of probability that is worth choosing again for
 _YIELDING = 0.8  # the share of its probability that a candidate loses to a sure rival
 
 
@@ -132,11 +133,12 @@ def _beliefs(
     )
     say = _SPRINGS_SAY_FIXED if model.body.fixed else _SPRINGS_SAY
     potentials **= say
-    belief, _ = model.springs.infer(potentials, probabilities, p_visible, stiffness)
+    belief, ease = model.springs.infer(potentials, probabilities, p_visible, stiffness)
     # Two keypoints seldom share a peak, so choose again, each giving way to a surer rival.
     overlaps = _overlaps(points, _SAME_PEAK_PX * pixel)
     left = 1 - _YIELDING * _claims(overlaps, belief * p_visible[..., None])
-    belief, ease = model.springs.infer(potentials, probabilities * left, p_visible, stiffness)
+    if (probabilities * (1 - left)).max() > _CONTESTED:
+        belief, ease = model.springs.infer(potentials, probabilities * left, p_visible, stiffness)
     return belief, ease ** (1 / say), _claims(overlaps, probabilities * p_visible[..., None])
 
 

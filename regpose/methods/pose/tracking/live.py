@@ -6,6 +6,7 @@ from regpose.methods.pose.model import PoseModel
 from regpose.methods.pose.tracking.context import RecordingContext
 from regpose.methods.pose.tracking.poses import Frame, Poses
 from regpose.methods.pose.tracking.recording import merged
+from regpose.methods.pose.tracking.threads import one_thread_for_student
 from regpose.methods.pose.tracking.tracker import PoseTracker
 
 _TURN_INTERVAL = 48  # frames between checks that no animal is tracked back to front
@@ -34,5 +35,6 @@ class LiveSession:
         tracker = PoseTracker(context.model)
         if not frame.number:
             return tracker.begin(frame, poses)
-        poses = tracker.advance(frame, poses)
-        return poses if frame.number % _TURN_INTERVAL else tracker.turned_right(frame, poses)
+        with one_thread_for_student(context.model):
+            poses = tracker.advance(frame, poses)
+            return poses if frame.number % _TURN_INTERVAL else tracker.turned_right(frame, poses)

@@ -11,10 +11,11 @@ from regpose.methods.pose.tracking.context import RecordingContext
 from regpose.methods.pose.tracking.fusion import fuse
 from regpose.methods.pose.tracking.poses import Frame, Poses
 from regpose.methods.pose.tracking.registration import anchored, moved
+from regpose.methods.pose.tracking.threads import one_thread_for_student
 from regpose.methods.pose.tracking.tracker import SEARCH_INTERVAL, PoseTracker
 
 _WINDOW_FRAMES, _WINDOW_BYTES = 48, 48 * 2**20
-_BLOCK_FRAMES = 16
+_BLOCK_FRAMES = 48
 
 
 def track_video(
@@ -51,7 +52,8 @@ def track_video(
             pairs = zip(_sweep(tracker, frames, first), frames, strict=True)
             poses = [_fused(one, opinions.get(frame.number)) for one, frame in pairs]
         else:
-            poses = _track_window(tracker, frames, first)
+            with one_thread_for_student(model):
+                poses = _track_window(tracker, frames, first)
         own = slice(int(window.start > 0), int(window.start > 0) + len(window))
         start = context.tracks(list(zip(frames, poses, strict=True))[own])
         yield start

@@ -1,0 +1,24 @@
+"""How many threads tracking uses."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import cv2
+import torch
+
+from regpose.methods.pose.model import GroupModel
+from regpose.methods.pose.selector.student import Student
+
+
+@contextmanager
+def one_thread_for_student(model: GroupModel) -> Iterator[None]:
+    """The student's arrays are too small to share out, and waiting threads slow the decoder."""
+    detector, threads = model.keypoint_detector, (torch.get_num_threads(), cv2.getNumThreads())
+    if detector is not None and isinstance(detector.selector, Student):
+        torch.set_num_threads(1)
+        cv2.setNumThreads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads[0])
+        cv2.setNumThreads(threads[1])
