@@ -112,7 +112,6 @@ def read_model(path: Path, settings: Settings, content: str | None = None) -> Mo
     if content not in (None, header.content):
         raise RegposeError(f"{path} was replaced during the run. Run `regpose propagate` again.")
     if settings.model:
-        _check_method(path, fitted_with["method"], settings)
         fitted_with |= settings.model_dump(include=_WHILE_TRACKING, exclude_defaults=True)
     elif content is not None:
         for name in ("backbone", "teacher_backbone"):
@@ -120,8 +119,9 @@ def read_model(path: Path, settings: Settings, content: str | None = None) -> Mo
     return engine.load_model(arrays, Settings(**settings.model_dump() | fitted_with))
 
 
-def _check_method(path: Path, fitted: str, settings: Settings) -> None:
-    if fitted != settings.method:
+def check_saved_model(path: Path, settings: Settings) -> None:
+    saved_header(path)
+    if (fitted := method_of_model(path)) != settings.method:
         raise RegposeError(
             f"{path} holds a model of the method '{fitted}', but the project uses "
             f"'{settings.method}'. Give the project the `preset` that the model was fitted with."

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from os import PathLike
+from pathlib import Path
 
 from regpose import RegposeError, engine
 from regpose.errors import warn
@@ -12,6 +13,7 @@ from regpose_adapters.project.project import Project
 from regpose_adapters.running import selection
 from regpose_adapters.running.groups import GroupRun
 from regpose_adapters.running.lock import sole_writer
+from regpose_adapters.running.models import check_saved_model
 from regpose_adapters.running.places import Cluster, check_device, connected
 from regpose_adapters.running.report import RunReport
 from regpose_adapters.running.state import RunState
@@ -90,6 +92,7 @@ def _checked_runs(state: RunState, progress: Progress) -> list[GroupRun]:
     asked = [run for run in every if run.recordings]
     check_device(project.settings)
     if project.settings.model:
+        check_saved_model(Path(project.settings.model), project.settings)
         return asked
     runs = [run for run in asked if run.labelled] or asked[:1]
     for recording in (r for run in asked if run not in runs for r in run.recordings):

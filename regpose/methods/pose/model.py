@@ -23,6 +23,7 @@ from regpose.registration.springs import Springs
 from regpose.settings import Phase, Settings
 
 PHASES = (Phase(level=2), Phase(level=1), Phase(level=0))
+_CROWD = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +55,11 @@ class GroupModel:
             return self
         swapped = replace(self, keypoint_detector=self.student, usual_match=self.student_match)
         return replace(swapped, student=None)
+
+    @property
+    def is_crowd(self) -> bool:
+        """Whether there are so many animals that each gets only one view in a still."""
+        return self.animals >= _CROWD
 
     @property
     def colour(self) -> bool:

@@ -15,7 +15,7 @@ from regpose.methods.pose.tracking.poses import Frame, Pose
 
 _SAME_ANIMAL = 0.2  # of the body's size, between the rigid points of two poses
 _WORTH_A_LOOK = 0.1  # the instance probability, in a crowd
-_PRESENT = 0.115  # the instance probability times the share of the usual match
+_PRESENT = 0.13  # the instance probability times the share of the usual match
 _UNSURE_HEADING = 0.15  # the share of the probability that faces the opposite way
 _FLIPPED_RIG = 1.5  # how much better a fixed animal must match when mirrored
 
@@ -101,7 +101,8 @@ def _fixed_pose(model: GroupModel, frame: Frame) -> Pose:
 
 def _best_poses(model: GroupModel, frame: Frame, proposals: Sequence[Proposal]) -> list[Pose]:
     """Return the pose at each proposal, trying other headings where that is poor or unsure."""
-    poses = detection.detect_poses(model, [Request(frame, each.place) for each in proposals])
+    detect = detection.detect_once if model.is_crowd else detection.detect_poses
+    poses = detect(model, [Request(frame, each.place) for each in proposals])
     for attempt in range(2 if model.body.turns else int(model.body.upright)):
         tries = [
             (row, place)
@@ -111,7 +112,7 @@ def _best_poses(model: GroupModel, frame: Frame, proposals: Sequence[Proposal]) 
             or (is_poor(model, poses[row]) and not model.count_varies)
             for place in _other_headings(model, each.place, attempt)
         ]
-        others = detection.detect_poses(model, [Request(frame, place) for _, place in tries])
+        others = detect(model, [Request(frame, place) for _, place in tries])
         for (row, _), other in zip(tries, others, strict=True):
             # The instance detector's opinion of the heading counts too, if only a little.
             share = proposals[row].reversed_share

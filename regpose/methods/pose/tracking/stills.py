@@ -85,7 +85,9 @@ def track_still(context: RecordingContext, frame: Frame, guesses: Poses) -> Pose
         for who, place in zip(named, detection.places_of(model, [*named.values()]), strict=True)
     ]
     poses |= {who: Pose.absent(guesses[who].positions * np.nan) for who in wanted}
-    for who, pose in zip(named, detection.refine(model, requests, [*named.values()]), strict=True):
+    if not model.is_crowd or frame.given:
+        named = dict(zip(named, detection.refine(model, requests, [*named.values()]), strict=True))
+    for who, pose in named.items():
         if not search.is_animal(model, pose):
             pose = replace(pose, p_visible=0 * pose.p_visible, p_correct=0.1 * pose.p_correct)
         poses[who] = as_given(model, pose, frame.given.get(who))

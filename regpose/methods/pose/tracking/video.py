@@ -62,7 +62,9 @@ def track_video(
 def _track_window(tracker: PoseTracker, frames: Sequence[Frame], first: Poses) -> list[Poses]:
     """Track forward; and backward too, if that can tell something new."""
     forward = _sweep(tracker, frames, first)
-    forward[-1] = tracker.turned_right(frames[-1], forward[-1])
+    # An animal that is found on the last frame can still be tracked back through this window.
+    end = tracker.checked(frames[-1], forward[-1], forward[-1], set(frames[-1].given), True)
+    forward[-1] = tracker.turned_right(frames[-1], end)
     eventful = any(frame.given for frame in frames[1:]) or any(
         # An animal was found or lost, or has recovered from a poor match.
         pose.present != before[who].present
