@@ -47,7 +47,8 @@ def choose_poses(
     chosen = rows, np.arange(orders.shape[1]), (belief * favour).argmax(-1)
     blur = np.maximum(widths[chosen] / (PEAK_PX * pixel), 0.9) ** 1.5
     peaked = probabilities.sum(-1)
-    fits = np.sqrt(probabilities[chosen] * peaked) * p_visible
+    # Without the springs, parts of two animals would match as well as one whole animal.
+    fits = np.sqrt(probabilities[chosen] * peaked) * p_visible * ease[chosen] ** 0.25
     matches = _matches(model, fits, p_visible)
     evidence = np.stack(
         np.broadcast_arrays(
@@ -131,7 +132,7 @@ def _beliefs(
     potentials = model.springs.potentials(
         as_points(np.where(flipped, aligned.conj(), aligned)), stiffness
     )
-    say = _SPRINGS_SAY_FIXED if model.body.fixed else _SPRINGS_SAY
+    say = _springs_say(model)
     potentials **= say
     belief, ease = model.springs.infer(potentials, probabilities, p_visible, stiffness)
     # Two keypoints seldom share a peak, so choose again, each giving way to a surer rival.
@@ -140,6 +141,13 @@ def _beliefs(
     if (probabilities * (1 - left)).max() > _CONTESTED:
         belief, ease = model.springs.infer(potentials, probabilities * left, p_visible, stiffness)
     return belief, ease ** (1 / say), _claims(overlaps, probabilities * p_visible[..., None])
+
+
+def _springs_say(model: GroupModel) -> float:
+    assert model.keypoint_detector is not None
+    if not model.keypoint_detector.selector.shape.get("backbone", True):
+        return 1.0  # Classical filters know little of the body, so the springs must.
+    return _SPRINGS_SAY_FIXED if model.body.fixed else _SPRINGS_SAY
 
 
 def _matches(model: GroupModel, fits: Floats, p_visible: Floats) -> Floats:

@@ -74,7 +74,7 @@ class PoseTracker:
         """Turn round any animal that matches clearly better facing the other way."""
         result = dict(poses)
         for who, pose in poses.items():
-            if pose.present and not frame.given and search.is_poor(self.model, pose):
+            if pose.present and not frame.given:
                 better = detection.right_way_round(self.model, frame, pose)
                 result[who] = pose if better is pose else anchored(self.model, frame.image, better)
         return result

@@ -15,7 +15,8 @@ from regpose.methods.pose.tracking.threads import one_thread_for_student
 from regpose.methods.pose.tracking.tracker import SEARCH_INTERVAL, PoseTracker
 
 _WINDOW_FRAMES, _WINDOW_BYTES = 48, 48 * 2**20
-_BLOCK_FRAMES = 48
+# Within a block nothing corrects registration, which can slip from one animal onto another.
+_BLOCK_ALONE, _BLOCK_TOGETHER = 48, 16
 
 
 def track_video(
@@ -81,7 +82,8 @@ def _track_window(tracker: PoseTracker, frames: Sequence[Frame], first: Poses) -
 
 def _sweep(tracker: PoseTracker, frames: Sequence[Frame], first: Poses) -> list[Poses]:
     """Track in blocks, which shrink while they fail. A single step handles the hard frames."""
-    model, poses, size = tracker.model, [first], _BLOCK_FRAMES
+    largest = size = _BLOCK_ALONE if len(first) == 1 else _BLOCK_TOGETHER
+    model, poses = tracker.model, [first]
     in_blocks = model.keypoint_detector is not None and model.settings.descriptors
     while len(poses) < len(frames):
         present = [pose.present for pose in poses[-1].values()]
@@ -89,7 +91,7 @@ def _sweep(tracker: PoseTracker, frames: Sequence[Frame], first: Poses) -> list[
         block = list(takewhile(lambda frame: not frame.given, ahead))
         if in_blocks and block and any(present):
             poses += (done := track_block(tracker, block, poses[-1]))
-            size = min(2 * size, _BLOCK_FRAMES) if len(done) == len(block) else max(size // 2, 2)
+            size = min(2 * size, largest) if len(done) == len(block) else max(size // 2, 2)
             if len(done) == len(block):
                 continue
         poses.append(tracker.step(frames[len(poses)], poses[-1]))
