@@ -117,7 +117,7 @@ class Body:
             return aligned
         return np.concatenate([aligned, aligned[:, self.mirror] * (1, -1)])
 
-    def novelty(self, aligned: Floats) -> Floats:
-        """Return a weight for each pose, which near copies share between them."""
+    def novelty(self, aligned: Floats, reach: float = 0.02) -> Floats:
+        """Return a weight for each pose, shared among those within `reach` sizes of each other."""
         gaps = [weighted_mean(length(aligned - pose) ** 2, 1.0, 1) for pose in aligned]
-        return 1 / np.nansum(np.exp(-np.array(gaps) / (0.02 * self.size) ** 2), 1)
+        return 1 / np.nansum(np.exp(-np.array(gaps) / (reach * self.size) ** 2), 1)

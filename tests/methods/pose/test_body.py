@@ -63,7 +63,9 @@ def test_a_side_view_flips_rather_than_turns_and_knows_its_far_side():
     assert np.nanstd(np.delete(body.aligned(np.stack(poses)), body.far_side, 1), 0).max() < 4
 
 
-def test_from_above_only_many_level_poses_rule_out_turning():
-    assert body_of(pacing(MOUSE, 4)).turns
-    body = body_of(pacing(MOUSE, 12))
+def test_from_above_only_many_level_poses_in_a_small_frame_rule_out_turning():
+    assert body_of(pacing(MOUSE, 4), frame_px=200).turns
+    assert body_of(pacing(MOUSE, 2) * 6, frame_px=200).turns
+    assert body_of(pacing(MOUSE, 12)).turns
+    body = body_of(pacing(MOUSE, 12), frame_px=200)
     assert (body.upright, body.mirror.tolist()) == (True, [0, 2, 1, 3])

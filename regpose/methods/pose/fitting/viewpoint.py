@@ -19,9 +19,11 @@ from regpose.methods.pose.body import Body
 _LONE_POINT_SHARE = 0.15  # of the frame: a stand-in size for a body of one keypoint
 _FIXED_SPAN, _FIXED_ROTATION = 0.6, np.radians(15)
 _UPRIGHT_MISFIT = 1.25  # times the misfit of a body that turns, which has one more parameter
-_LEVEL = np.radians(20)
+_LEVEL, _MOSTLY = np.radians(20), 0.79
+_SAME_SPOT = 0.1  # of the body's size
 _FEWEST_LEVEL = 3.5  # different poses; fewer may lie level by chance
-_FEWEST_LEVEL_FROM_ABOVE = 6.5
+_FEWEST_LEVEL_FROM_ABOVE = 4.5
+_CONFINED_SPAN = 0.4  # of the frame. A smaller animal has room to turn, whatever its labels show.
 
 
 def measure_body(
@@ -47,7 +49,8 @@ def measure_body(
     if not free.mirror.size and _is_side_view(upright, free, poses):
         return _with_far_side(upright, poses)
     along_x = np.ptp(upright.shape[:, 0]) > np.ptp(upright.shape[:, 1])
-    if free.mirror.size and along_x and _lies_level(upright, poses, _FEWEST_LEVEL_FROM_ABOVE):
+    confined = alone and along_x and size > _CONFINED_SPAN * frame_px
+    if free.mirror.size and confined and _lies_level(upright, poses, _FEWEST_LEVEL_FROM_ABOVE):
         # As on a treadmill or in a corridor. Leaving out rotation makes the search much surer.
         upright = replace(upright, mirror=twins)
         return _averaged(upright, upright.with_mirrored(upright.aligned(poses)), twins)
@@ -67,10 +70,13 @@ def _is_side_view(upright: Body, free: Body, poses: Floats) -> bool:
 
 def _lies_level(upright: Body, poses: Floats, fewest: float) -> bool:
     """Whether the poses, of which at least `fewest` must differ, all face left or right."""
-    aligned = upright.aligned(poses)
-    tilts = np.angle(rigid_motion(upright.shape, aligned, upright.rigidity_weights)[0])
-    level = np.percentile(np.abs(tilts), 80) < _LEVEL
-    return bool(level and upright.novelty(aligned).sum() >= fewest)
+    tilts = np.angle(
+        rigid_motion(upright.shape, upright.aligned(poses), upright.rigidity_weights)[0]
+    )
+    # Many labels of an animal at rest are one chance of lying level, not many.
+    weights = upright.novelty(poses, _SAME_SPOT)
+    level = np.average(np.abs(tilts) < _LEVEL, weights=weights) > _MOSTLY
+    return bool(level and weights.sum() >= fewest)
 
 
 def _misfit(body: Body, poses: Floats) -> float:
