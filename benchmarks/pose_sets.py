@@ -67,7 +67,7 @@ def split(data: Path, name: str, phase: float, references: int = 10) -> Split:
     else:
         (whole, tolerance), first_scored = _field_set(data / name), 0
     starts = np.cumsum([0, *(len(recording.labels.frames) for recording in whole)])
-    chosen = ((np.arange(references) + phase) * starts[-1] / references).astype(int)
+    chosen = ((np.arange(references) + phase) * starts[-1] / max(references, 1)).astype(int)
     recordings, withheld = [], []
     for recording, start in zip(whole, starts, strict=False):
         labels = recording.labels

@@ -77,9 +77,10 @@ def plant_results(project, tracks, name="mouse"):
 
 
 @contextmanager
-def review_process(project, *options):
+def review_process(project, *options, proposals=False):
     """The real command. Gives the process and the address that it printed."""
     command = [sys.executable, "-m", "regpose_cli", "review", project.path, "--no-browser"]
+    command += [] if proposals else ["--no-proposals"]
     with subprocess.Popen([*command, "--port", "0", *options], stdout=subprocess.PIPE) as process:
         try:
             yield process, re.search(r"http://\S+", process.stdout.readline().decode())[0]

@@ -6,6 +6,7 @@ import re
 import shlex
 import subprocess
 import sys
+import threading
 import time
 import warnings
 from collections.abc import Iterator
@@ -20,6 +21,7 @@ from rich.text import Text
 
 from regpose.errors import RegposeWarning
 from regpose.progress import Progress
+from regpose_cli.grouping import are_alike, kinds_of, summary
 
 LOG_EVERY_SECONDS = 30
 """How often progress is printed where there is no terminal to draw bars on."""
@@ -38,10 +40,12 @@ def tolerate_any_text() -> None:
 
 
 def say(text: str = "", style: str = "") -> None:
+    _warnings.flush()
     _out.print(_text(text, style))
 
 
 def note(text: str) -> None:
+    _warnings.flush()
     _err.print(_text(text))
 
 
@@ -50,6 +54,7 @@ def warning(message: str) -> None:
 
 
 def error(message: str) -> None:
+    _warnings.flush()
     _err.print(Text.assemble(("Error: ", "bold red"), _text(message)))
 
 
@@ -65,23 +70,60 @@ def command_line(*words: str | Path) -> str:
     return subprocess.list2cmdline(line) if os.name == "nt" else shlex.join(line)
 
 
+class _Warnings:
+    """Holds warnings until something else is printed, so that those of one kind become one."""
+
+    def __init__(self) -> None:
+        self._seen: set[str] = set()
+        self._held: list[str] = []
+        self._printed: list[str] = []
+        self._has_new = False
+        self._lock = threading.RLock()
+
+    def add(self, message: str) -> None:
+        with self._lock:
+            if message not in self._seen:
+                self._seen.add(message)
+                self._held.append(message)
+                self._has_new = True
+
+    def flush(self, *, at_end: bool = False) -> None:
+        """Print each kind. More of a kind that has been printed wait for the end."""
+        with self._lock:
+            if not (self._has_new or at_end):
+                return
+            kinds, self._held, self._has_new = kinds_of(self._held), [], False
+            for kind in kinds:
+                if at_end or not any(are_alike(kind[0], each) for each in self._printed):
+                    self._printed.append(kind[0])
+                    warning(summary(kind))
+                else:
+                    self._held += kind
+            if at_end:
+                self._seen, self._printed = set(), []
+
+
+_warnings = _Warnings()
+
+
 @contextmanager
 def plain_warnings() -> Iterator[None]:
-    """Print each of regpose's warnings once, without Python's file name and line."""
-    seen: set[str] = set()
+    """Print regpose's warnings once and in groups, without Python's file name and line."""
     with warnings.catch_warnings():
         usual = warnings.showwarning
 
         def show(message: Warning | str, category: type[Warning], *rest: Any, **more: Any) -> None:
-            if not issubclass(category, RegposeWarning):
+            if issubclass(category, RegposeWarning):
+                _warnings.add(str(message))
+            else:
                 usual(message, category, *rest, **more)
-            elif str(message) not in seen:
-                seen.add(str(message))
-                warning(str(message))
 
         warnings.simplefilter("always", RegposeWarning)
         warnings.showwarning = show
-        yield
+        try:
+            yield
+        finally:
+            _warnings.flush(at_end=True)
 
 
 @contextmanager
@@ -105,6 +147,7 @@ def progress_bars() -> Iterator[Progress]:
     tasks: dict[str, rich.progress.TaskID] = {}
 
     def advance(task: str, done: int, total: int) -> None:
+        _warnings.flush()
         if task not in tasks:
             tasks[task] = bars.add_task(_text(task).plain, total=total, completed=done)
         bars.update(tasks[task], completed=done, total=total)

@@ -34,8 +34,13 @@ class Candidate:
     crops: tuple[Crop, ...]
 
 
-def sheet_candidates(tracks: Tracks, count: int, rejected: Collection[int] = ()) -> list[Candidate]:
-    """Up to `count` unchecked frames with no doubtful point, the most useful first."""
+def sheet_candidates(
+    tracks: Tracks, count: int, rejected: Collection[int] = (), *, turn: bool = True
+) -> list[Candidate]:
+    """Up to `count` unchecked frames with no doubtful point, the most useful first.
+
+    Without `turn`, crops stay level, as an animal that is seen from the side needs.
+    """
     tracked = tracks.source == Source.TRACKED
     unchecked = tracked.any((1, 2))
     refused = unchecked & np.isin(tracks.frames, list(rejected))
@@ -49,7 +54,9 @@ def sheet_candidates(tracks: Tracks, count: int, rejected: Collection[int] = ())
     poses = Poses.of(tracks.take(rows))
     picks = _pick(poses.features(), chance[rows], accepted[rows], refused[rows], count)
     return [
-        Candidate(int(tracks.frames[rows[i]]), worth, _crops(tracks.take(rows[[i]]), poses, i))
+        Candidate(
+            int(tracks.frames[rows[i]]), worth, _crops(tracks.take(rows[[i]]), poses, i, turn)
+        )
         for i, worth in picks
     ]
 
@@ -90,9 +97,9 @@ def _nearest(features: NDArray[np.float32], rows: NDArray[np.intp]) -> NDArray[n
     return np.sqrt(apart.clip(1e-12).min(1, initial=1.0))
 
 
-def _crops(frame: Tracks, poses: Poses, row: int) -> tuple[Crop, ...]:
+def _crops(frame: Tracks, poses: Poses, row: int, turn: bool) -> tuple[Crop, ...]:
     """A crop for each individual, so that every point which would be accepted is in one."""
-    headings = dict(zip(poses.animals.tolist(), poses.headings[row], strict=True))
+    headings = dict(zip(poses.animals.tolist(), poses.headings[row], strict=True)) if turn else {}
     crops = []
     for index, individual in enumerate(frame.individuals):
         heading, positions = headings.get(index, 1), frame.positions[0, index]

@@ -35,3 +35,12 @@ def test_frames_that_look_like_a_rejected_one_wait_behind_those_like_an_accepted
     tracks = perfect_tracks().take([10, 11, 40, 41])
     tracks.visible[:], tracks.source[0], tracks.confidence[1] = True, Source.HUMAN, 0.93
     assert [candidate.frame for candidate in sheet_candidates(tracks, 2, rejected=[40])] == [11, 41]
+
+
+def test_an_animal_seen_from_the_side_is_not_turned():
+    tracks = perfect_tracks(1)
+    turned, level = (
+        [crop.angle for tile in sheet_candidates(tracks, 5, turn=turn) for crop in tile.crops]
+        for turn in (True, False)
+    )
+    assert any(turned) and level == [0] * 5

@@ -17,7 +17,7 @@ from regpose_adapters.io.writing.clips import Clip, make_clip, predictions, stor
 from regpose_adapters.io.writing.job import ExportReport, Job
 from regpose_adapters.project.creation import PROJECT_FILE, is_project_file
 from regpose_adapters.project.project import Project, open_project
-from regpose_adapters.results import result_problem, tracking_command
+from regpose_adapters.results import next_command, result_problem
 from regpose_adapters.running.selection import choose_recordings
 
 
@@ -85,7 +85,7 @@ def export_project(
             if problem := result_problem(project, dataset, recording.name):
                 warn(problem)
     elif needs_tracks:
-        command = tracking_command(project, dataset.recordings)
+        command = next_command(project, dataset)
         raise RegposeError(
             f"{project.path} has no tracks to export yet. Run `regpose {command}` first, "
             "or use `regpose convert` for the labels alone."

@@ -20,6 +20,7 @@ class Format:
     options: tuple[str, ...] = ()
     needs_tracks: bool = True  # A training set can be made from labels alone.
     volumes: bool = False
+    target: str | None = None  # What a method must track for it to be of use, if that matters.
 
 
 FORMATS = {
@@ -64,9 +65,19 @@ FORMATS = {
         needs_tracks=False,
         volumes=True,
     ),
-    "swc": Format("a traced tree on each frame", "trees", "swc.write", _TIDYING, volumes=True),
-    "lineage": Format("which cell divided into which", "lineage.csv", "lineage", volumes=True),
-    "motility": Format("each worm's length, speed and beat", "motility.csv", "motility", _TIDYING),
+    "swc": Format(
+        "a traced tree on each frame", "trees", "swc.write", _TIDYING, volumes=True, target="tree"
+    ),
+    "lineage": Format(
+        "which cell divided into which", "lineage.csv", "lineage", volumes=True, target="cells"
+    ),
+    "motility": Format(
+        "each worm's length, speed and beat",
+        "motility.csv",
+        "motility",
+        _TIDYING,
+        target="centre lines",
+    ),
 }
 
 

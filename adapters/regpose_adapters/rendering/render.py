@@ -11,7 +11,7 @@ from regpose_adapters.io.staging import check_free, safe_names, staged_file
 from regpose_adapters.project.project import Project
 from regpose_adapters.rendering.overlay import write_overlay
 from regpose_adapters.rendering.plots import plot_confidence, plot_trajectories
-from regpose_adapters.results import tracking_command
+from regpose_adapters.results import next_command
 from regpose_adapters.review.display import DisplayOptions
 from regpose_adapters.review.workspace import Workspace
 from regpose_adapters.running.selection import choose_recordings, frames_of
@@ -60,7 +60,7 @@ def _parts(workspace: Workspace, videos: Sequence[str], frames: range | None) ->
     tracked = [recording for recording in recordings if workspace.is_tracked(recording.name)]
     if not tracked:
         path = workspace.project.path
-        command = tracking_command(workspace.project, workspace.dataset().recordings)
+        command = next_command(workspace.project, workspace.dataset())
         raise RegposeError(f"{path} has no tracks to show yet. Run `regpose {command}` first.")
     for recording in recordings:
         if problem := workspace.problem(recording.name):

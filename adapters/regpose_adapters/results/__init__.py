@@ -1,6 +1,7 @@
 """The results folder: tracks, and the record of what they were computed from. Needs no torch."""
 
 from regpose_adapters.results.store import (
+    next_command,
     read_results,
     result_frames,
     result_header,
@@ -11,6 +12,7 @@ from regpose_adapters.results.store import (
 )
 
 __all__ = [
+    "next_command",
     "read_results",
     "result_frames",
     "result_header",

@@ -154,6 +154,30 @@ def tracking_command(project: Project, recordings: Sequence[Recording]) -> str:
     return "discover" if method.discoverer and not labelled else "propagate"
 
 
+def next_command(project: Project, dataset: Dataset) -> str:
+    """Return the command that tracks the project: `discover` or `propagate`.
+
+    It stays `discover` after a few corrections to what was discovered, until a whole frame is
+    verified: `propagate` would follow the corrected points alone.
+    """
+    guides = [
+        each
+        for each in dataset.recordings
+        if each.name not in dataset.discovered or _has_whole_frame(project, dataset, each)
+    ]
+    return tracking_command(project, guides)
+
+
+def _has_whole_frame(project: Project, dataset: Dataset, recording: Recording) -> bool:
+    header = result_header(project, recording.name)
+    found = read_results(project, recording.name, range(0)) if header and header.own_names else None
+    labels, names = recording.labels, dataset.own_names(recording.name, found)
+    if labels is None or names is None:
+        return False
+    labels = labels.with_names(names.skeleton, names.individuals)
+    return bool((labels.given | ~labels.owned).all((1, 2)).any())
+
+
 def _images(file: h5py.File) -> list[str] | None:
     return json.loads(file["images"][()]) if "images" in file else None
 

@@ -32,14 +32,33 @@ def varied_frames(
     workspace: Workspace, count: int, besides: Collection[Suggestion] = ()
 ) -> list[Suggestion]:
     """Choose varied frames by k-medoids on each recording's thumbnails, given the labelled ones."""
-    taken = {name: labelled_frames(workspace, name) for name in workspace.recording_names}
-    for suggestion in besides:
-        taken[suggestion.recording].add(suggestion.frame)
+    taken = _taken(workspace, besides)
     return [
         Suggestion(name, frame)
         for name, share in _shares(workspace, count, taken).items()
         for frame in _medoids(workspace, name, share, taken[name])
     ]
+
+
+def spread_frames(
+    workspace: Workspace, count: int, besides: Collection[Suggestion], seed: int
+) -> list[Suggestion]:
+    """Choose unlabelled frames at random, evenly among the recordings. No image is read."""
+    taken, rng = _taken(workspace, besides), np.random.default_rng(seed)
+    return [
+        Suggestion(name, int(frame))
+        for name, share in _shares(workspace, count, taken).items()
+        for frame in rng.choice(
+            np.setdiff1d(_usable(workspace, name), [*taken[name]]), share, False
+        )
+    ]
+
+
+def _taken(workspace: Workspace, besides: Collection[Suggestion]) -> dict[str, set[int]]:
+    taken = {name: labelled_frames(workspace, name) for name in workspace.recording_names}
+    for suggestion in besides:
+        taken[suggestion.recording].add(suggestion.frame)
+    return taken
 
 
 def _medoids(workspace: Workspace, name: str, count: int, taken: set[int]) -> list[int]:
@@ -83,7 +102,7 @@ def _shares(workspace: Workspace, count: int, taken: Mapping[str, set[int]]) -> 
     names = list(taken)
     # Among equals, stride through the list: neighbours in it tend to come from the same day.
     stride = max(1, len(names) // max(count, 1))
-    names.sort(key=lambda name: workspace.recording_names.index(name) % stride)
+    names = [name for start in range(stride) for name in names[start::stride]]
     shares: Counter[str] = Counter()
     room = cache(lambda name: len(np.setdiff1d(_usable(workspace, name), sorted(taken[name]))))
     while names and shares.total() < count:

@@ -7,6 +7,7 @@ from typing import TypeVar
 from regpose.sampling.contact_sheet import Candidate, sheet_candidates
 from regpose.sampling.review_queue import ReviewItem, review_queue
 from regpose_adapters.review.workspace import Workspace
+from regpose_adapters.running.models import model_path, read_model_header
 
 Entry = TypeVar("Entry", ReviewItem, Candidate)
 
@@ -21,8 +22,13 @@ def project_queue(workspace: Workspace, count: int) -> list[tuple[str, ReviewIte
 
 
 def project_sheet(workspace: Workspace, count: int) -> list[tuple[str, Candidate]]:
+    model = read_model_header(model_path(workspace.project))
+    turn = model is None or model.turns
+
     def of(name: str) -> list[Candidate]:
-        return sheet_candidates(workspace.overview(name), count, workspace.rejected(name))
+        return sheet_candidates(
+            workspace.overview(name), count, workspace.rejected(name), turn=turn
+        )
 
     return _best(workspace, "sheet", of, count)
 

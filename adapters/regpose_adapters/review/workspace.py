@@ -40,7 +40,8 @@ class Workspace:
     def __init__(self, project: Project) -> None:
         self.store = EditStore(project.path)
         self._cache: dict[Hashable, tuple[object, Any]] = {}
-        self._loads = 0
+        self._loads = self._proposed = 0
+        self._proposals: dict[str, dict[int, Tracks]] = {}
         self._loading, self._reading_whole = threading.Lock(), threading.Lock()
         self._load(project)
 
@@ -118,7 +119,17 @@ class Workspace:
     def project_version(self) -> str:
         """Changes whenever any recording's does. It is cheap for hundreds of them."""
         stamps = [results_stamp(self.project, name) for name in self.recording_names]
-        return digest(self._loads, self.store.revision(), stamps, self.patches.added)
+        return digest(
+            self._loads, self.store.revision(), stamps, self.patches.added, self._proposed
+        )
+
+    def add_proposal(self, name: str, tracks: Tracks) -> None:
+        """Show one frame's proposed points, until its recording is tracked."""
+        self._proposals[name] = self._proposals.get(name, {}) | {int(tracks.frames[0]): tracks}
+        self._proposed += 1
+
+    def has_proposal(self, name: str, frame: int) -> bool:
+        return frame in self._proposals.get(name, ())
 
     def patches_in_force(self, name: str) -> list[Patch]:
         actions = self._history().actions
@@ -151,6 +162,9 @@ class Workspace:
     def _tracked(self, name: str, frames: range) -> Tracks:
         """Return the tracks without the labels: results, re-tracked segments and swaps."""
         tracks = self._results(name, frames)
+        if (proposals := self._proposals.get(name)) and not self.is_tracked(name):
+            for proposal in (each for frame, each in proposals.items() if frame in frames):
+                _paste(proposal.with_names(tracks.skeleton, tracks.individuals), tracks)
         for patch in self.patches_in_force(name):
             if len((chunk := _within(patch.tracks, frames)).frames):
                 _paste(chunk.with_names(tracks.skeleton, tracks.individuals), tracks)

@@ -36,6 +36,7 @@ class ModelHeader:
     chosen: dict[str, str]
     engine: str = ""  # Digest of the code that fitted it.
     stills_only: bool = False  # It lacks the network for video.
+    turns: bool = True  # Whether its animals turn in the image, as they do from above.
 
     @property
     def is_current(self) -> bool:
@@ -69,6 +70,7 @@ def write_model(path: Path, model: Model, key: str, settings: Settings) -> Model
         chosen=model.describe(),
         engine=engine_digest(),
         stills_only=getattr(model, "stills_only", False),
+        turns=getattr(model, "turns", True),
     )
     with hdf5.writing(path, "model") as file:
         file.attrs["header"] = json.dumps(asdict(header))

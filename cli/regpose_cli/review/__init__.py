@@ -13,7 +13,8 @@ import click
     help="The port on this computer.  [default: 8765, or a free one if that is taken]",
 )
 @click.option("--no-browser", is_flag=True, help="Only print the address, as over SSH.")
-def command(project: Path, port: int | None, no_browser: bool) -> None:
+@click.option("--no-proposals", is_flag=True, help="Never propose points, as for blind labelling.")
+def command(project: Path, port: int | None, no_browser: bool, no_proposals: bool) -> None:
     """Label, verify and correct frames in the browser.
 
     PROJECT is a project.yaml, a DeepLabCut config.yaml or a SLEAP file. Every edit is saved at
@@ -21,4 +22,4 @@ def command(project: Path, port: int | None, no_browser: bool) -> None:
     """
     from regpose_cli.review.serving import serve
 
-    serve(project, port, open_browser=not no_browser)
+    serve(project, port, open_browser=not no_browser, proposes=not no_proposals)

@@ -73,7 +73,17 @@ def label(session: Current, body: LabelBody) -> dict[str, Any]:
         segment = segment_to_retrack(session.workspace, body.recording, body.frame)
         editing.label(session.workspace, points)
     session.retrack_worker.request(body.recording, body.frame, segment)
+    session.look_at(body.recording, body.frame)
     return _saved(session)
+
+
+@router.post("/propose")
+def propose(session: Current, body: FrameBody) -> dict[str, Any]:
+    """Ask for a proposal on the frame that is open. It comes with the points, and is not stored."""
+    if body.frame >= len(session.workspace.sources.recording(body.recording).frames):
+        raise RegposeError(f"{body.recording} has no frame {body.frame}.")
+    session.look_at(body.recording, body.frame)
+    return {"status": current_status(session)}
 
 
 @router.post("/withdraw")
@@ -95,6 +105,7 @@ def verify(session: Current, body: VerifyBody) -> dict[str, Any]:
         editing.verify(session.workspace, points, rejected)
     for request in segments:
         session.retrack_worker.request(*request)
+        session.look_at(*request[:2])
     return _saved(session)
 
 

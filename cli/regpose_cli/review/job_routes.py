@@ -7,6 +7,7 @@ from fastapi import APIRouter
 from pydantic import BaseModel
 
 from regpose import RegposeError
+from regpose.engine import method_of
 from regpose.errors import counted
 from regpose.progress import Progress
 from regpose_adapters.formats.export import export_project
@@ -37,9 +38,16 @@ def track(session: Current) -> dict[str, Any]:
 
 
 @router.get("/formats")
-def formats() -> list[dict[str, Any]]:
+def formats(session: Current) -> list[dict[str, Any]]:
+    target = method_of(session.workspace.project.settings).target
     return [
-        {"name": name, "summary": it.summary, "needsTracks": it.needs_tracks, "volumes": it.volumes}
+        {
+            "name": name,
+            "summary": it.summary,
+            "needsTracks": it.needs_tracks,
+            "volumes": it.volumes,
+            "applies": it.target in (None, target),
+        }
         for name, it in FORMATS.items()
     ]
 

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import Any, Literal, NamedTuple
 
 from regpose import RegposeWarning
+from regpose_cli.grouping import kinds_of, summary
 
 Kind = Literal["info", "warning", "error"]
 
@@ -22,6 +23,7 @@ class Notifications:
         self._changed = threading.Condition()
         self.count = 0
         self.notices: list[Notice] = []
+        self._grouped: tuple[int, list[str]] = 0, []
 
     def announce(self) -> None:
         with self._changed:
@@ -32,6 +34,12 @@ class Notifications:
         with self._changed:
             self.notices.append(Notice(len(self.notices) + 1, kind, text))
             self.announce()
+
+    def grouped_warnings(self) -> list[str]:
+        if self._grouped[0] != (count := len(self.notices)):
+            texts = (notice.text for notice in self.notices[:count] if notice.kind == "warning")
+            self._grouped = count, [summary(kind) for kind in kinds_of(texts)]
+        return self._grouped[1]
 
     def wait(self, seen: int, seconds: float) -> None:
         """Return when there is something that the page has not seen, or after the timeout."""

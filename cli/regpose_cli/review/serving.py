@@ -22,7 +22,7 @@ USUAL_PORT = 8765
 _LOOPBACK = "127.0.0.1"
 
 
-def serve(project: Path, port: int | None, *, open_browser: bool) -> None:
+def serve(project: Path, port: int | None, *, open_browser: bool, proposes: bool = True) -> None:
     notifications = Notifications()
     with warnings_as_notifications(notifications):
         workspace = Workspace(open_project(project))
@@ -31,7 +31,10 @@ def serve(project: Path, port: int | None, *, open_browser: bool) -> None:
             console.error(problem)
             notifications.tell("error", problem)
         token = secrets.token_urlsafe(24)
-        with _listening(port) as listener, Session(workspace, notifications) as session:
+        with (
+            _listening(port) as listener,
+            Session(workspace, notifications, proposes=proposes) as session,
+        ):
             url = f"http://{_LOOPBACK}:{listener.getsockname()[1]}/{token}/"
             console.say(f"Review is open at {url}")
             console.say(f"Edits are saved in {console.shown(workspace.store.path)}. Ctrl-C stops.")

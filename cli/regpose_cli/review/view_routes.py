@@ -12,6 +12,7 @@ from regpose import Skeleton
 from regpose.postprocessing.sides import left_and_right
 from regpose_adapters.rendering.colours import ANIMAL_COLOURS
 from regpose_adapters.review.display import DisplayOptions, Projection
+from regpose_adapters.review.overview import recording_summaries
 from regpose_adapters.review.worklists import project_queue, project_sheet
 from regpose_cli.review.payloads import (
     labelled_payload,
@@ -35,15 +36,15 @@ _LOSSLESS_PIXELS = 300 * 300  # small frames are magnified, and JPEG's blocks wi
 def status(session: Current, seen: int = -1) -> dict[str, Any]:
     """Long-poll for notifications, so that the page gets them at once."""
     session.retrack_worker.start()  # not before: importing torch would hold up the first frame
-    session.notifications.wait(
-        seen, 0.3 if session.jobs.activity or session.retrack_worker.activity else 1.0
-    )
+    busy = session.jobs.activity or session.retrack_worker.activity or session.assistant.activity
+    session.notifications.wait(seen, 0.3 if busy else 1.0)
     return current_status(session)
 
 
 def current_status(session: Session) -> dict[str, Any]:
     workspace, seen = session.workspace, session.notifications.count
     job, mending = session.jobs.activity, session.retrack_worker.activity
+    mending = mending or session.assistant.activity
     undo, redo = workspace.store.history()
     return {
         "seen": seen,
@@ -53,6 +54,8 @@ def current_status(session: Session) -> dict[str, Any]:
         "job": job and asdict(job),
         "mending": mending and asdict(mending),
         "notices": [notice._asdict() for notice in session.notifications.notices[-20:]],
+        "warnings": session.notifications.grouped_warnings(),
+        "fits": session.assistant.fits,
     }
 
 
@@ -64,6 +67,7 @@ def project(session: Current) -> dict[str, Any]:
         "name": workspace.project.path.absolute().parent.name,
         **names_payload(dataset.skeleton or Skeleton(()), dataset.individuals),
         "discovers": session.discovers(),
+        "enoughLabels": session.proposer.has_stopped_paying(),
         "sides": left_and_right(dataset.skeleton or Skeleton(())),
         "animalColours": ANIMAL_COLOURS,
         "fixedKeypoints": (sources.skeleton or Skeleton(())).keypoints,
@@ -79,6 +83,11 @@ def project(session: Current) -> dict[str, Any]:
             for frame in labelled_payload(name, workspace.labels(name))
         ],
     }
+
+
+@router.get("/recordings")
+def recordings(session: Current) -> list[dict[str, Any]]:
+    return [asdict(summary) for summary in recording_summaries(session.workspace)]
 
 
 @router.get("/recording")

@@ -148,6 +148,10 @@ class PoseModel:
     def tolerance_px(self) -> float:
         return float(self.parts[0].calibration.tolerance_px)
 
+    @property
+    def turns(self) -> bool:
+        return self.parts[0].body.turns
+
     def describe(self) -> dict[str, str]:
         return {
             f"{key} (unique points)" if index else key: value

@@ -33,13 +33,20 @@ def name_the_skeleton(tab):
     tab.expect("#worklist-rows [aria-current=true]").to_have_count(1)
 
 
-def label_suggested_frames(tab, count):
-    for _ in range(count):
+def label_with_help(tab, project):
+    """The first frame is clicked, and the next two are proposed, corrected and accepted."""
+    for position in true_pose(tab.frame):
+        tab.click(position)
+    for done in (1, 2):
+        tab.expect("#label-count").to_have_text(f"{done}/10")
         tab.go_on()
-        tab.expect("#coach").to_contain_text("Click snout")
-        for position in true_pose(tab.frame):
-            tab.click(position)
-    tab.expect("#label-count").to_have_text(f"{count}/10")
+        tab.expect("#coach").to_contain_text("Proposed", timeout=TRACKING_MS)
+        assert len(project.load().recording("mouse").labels.frames) == done
+        for index, position in enumerate(true_pose(tab.frame)):
+            tab.page.locator("#point-rows button").nth(index).click()
+            tab.click(position, button="right")
+            tab.wait_until_saved()
+    tab.expect("#label-count").to_have_text("3/10")
 
 
 def correct_and_verify(tab, project):
@@ -61,10 +68,10 @@ def correct_and_verify(tab, project):
 
 def test_from_a_bare_video_to_a_training_set(tmp_path, open_tab):
     project = bare_project(tmp_path, "{training_steps: 10, backbone: null}")
-    with review_process(project) as (server, url):
+    with review_process(project, proposals=True) as (server, url):
         tab = open_tab(url)
         name_the_skeleton(tab)
-        label_suggested_frames(tab, 3)
+        label_with_help(tab, project)
         tab.button("Track all").click()
         tab.expect("#toasts").to_contain_text("Tracked 60 frames", timeout=TRACKING_MS)
         assert len(read_results(project, "mouse").frames) == 60
@@ -77,6 +84,8 @@ def test_from_a_bare_video_to_a_training_set(tmp_path, open_tab):
         tab = open_tab(url)
         tab.expect("#tally").to_have_text(re.compile(r"Labelled frames\s*3\s*Verified frames\s*1"))
         tab.press("e")
+        tab.expect("#export").to_contain_text("coco")
+        tab.expect("#export").not_to_contain_text("motility")
         tab.page.get_by_role("dialog").get_by_role("button", name="Export").click()
         tab.expect("#toasts").to_contain_text("Exported 4 frames")
 

@@ -13,7 +13,7 @@ from regpose_adapters.formats.export import files_of
 from regpose_adapters.io.staging import check_free, safe_names, staged_files
 from regpose_adapters.io.writing.clips import make_clip, stored_results
 from regpose_adapters.project.project import Project
-from regpose_adapters.results import result_problem, tracking_command
+from regpose_adapters.results import next_command, result_problem
 from regpose_adapters.running.fluorescence.heat_map import heat_map
 from regpose_adapters.running.fluorescence.table import write_table
 from regpose_adapters.running.selection import choose_recordings
@@ -70,7 +70,7 @@ def write_traces(
         recordings = tuple(choose_recordings(recordings, videos, dataset.problems))
     every = (make_clip(dataset, each, stored_results(project, each)) for each in recordings)
     if not (clips := [clip for clip in every if clip and clip.tracked]):
-        command = tracking_command(project, dataset.recordings)
+        command = next_command(project, dataset)
         raise RegposeError(f"{project.path} has no tracks yet. Run `regpose {command}` first.")
     for recording in recordings:
         if problem := result_problem(project, dataset, recording.name):

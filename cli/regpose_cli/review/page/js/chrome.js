@@ -34,6 +34,7 @@ function listRecordings() {
 function showView() {
   $("frames-view").hidden = state.view !== "frames";
   $("sheet-view").hidden = state.view !== "sheet";
+  $("project-view").hidden = state.view !== "project";
   $("offline").hidden = !state.offline;
   $("offline").textContent = state.offline;
   const waiting = state.project.labelled.length > 0 && Boolean(state.timeline?.problem);

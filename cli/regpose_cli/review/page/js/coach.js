@@ -2,6 +2,7 @@
 
 import { $, counted, dot, element, key, whenChanged } from "./dom.js";
 import { TRACKED, currentPose, isDoubtful, pointToPlace, slotName } from "./pose.js";
+import { isProposed } from "./proposals.js";
 import { onUpdate, state } from "./state.js";
 import { isTracked, nextEntry } from "./worklist.js";
 
@@ -46,7 +47,11 @@ function advice() {
   if (pose.some(({ source }) => source === TRACKED)) {
     const doubtful = pose.filter(isDoubtful).length;
     const lead = doubtful ? [bold(counted(doubtful, "doubtful point")), ". "] : [];
+    if (isProposed()) lead.unshift(bold("Proposed"), ". ");
     return [...lead, "Drag what is wrong, then press ", key("Enter"), " to verify the frame."];
+  }
+  if (state.project.enoughLabels && !isTracked()) {
+    return ["More labels have stopped paying. Press ", bold("Track all"), "."];
   }
   if (nextEntry() || isTracked()) return ["This frame is done. ", key("Enter"), " goes on."];
   return ["That is enough to start. Press ", bold("Track all"), "."];

@@ -207,8 +207,14 @@ export const GROUPS = [
       }),
       editNames: command("Edit the skeleton", "Shift+S", askNames),
       showSheet: choice("Contact sheet, or back to the frames", "C", "view", "sheet"),
+      showProject: choice("All the recordings", "R", "view", "project"),
       help: command("These keys", "?", async () => (await import("./help-dialog.js")).showHelp()),
     },
+  },
+  {
+    title: "All the recordings",
+    view: "project",
+    commands: { leaveProject: choice("Back to the frames", "R Escape", "view", "frames") },
   },
   {
     title: "Image",

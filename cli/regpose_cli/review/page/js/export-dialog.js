@@ -6,7 +6,7 @@ import { send } from "./sync.js";
 
 export async function askExport() {
   const volume = Boolean(state.shown?.recording.depth);
-  const formats = (await get("formats")).filter(({ volumes }) => volumes || !volume);
+  const formats = (await get("formats")).filter((f) => f.applies && (f.volumes || !volume));
   const whole = state.project.labelled.filter(({ missing }) => !missing).length;
   const [sets, tracks] = [false, true].map((need) => formats.filter((f) => f.needsTracks === need));
   const rows = (group) =>

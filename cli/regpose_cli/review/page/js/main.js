@@ -8,17 +8,21 @@ import { askNames } from "./names-dialog.js";
 import { goTo } from "./navigation.js";
 import { startPointList } from "./point-list.js";
 import { startPointer } from "./pointer.js";
+import { startProjectView } from "./project-view.js";
+import { startProposals } from "./proposals.js";
 import { startSheet } from "./sheet.js";
 import { onUpdate, state, update } from "./state.js";
 import { loadProject, loadSuggestions, stayInStep } from "./sync.js";
 import { startTimeline } from "./timeline.js";
 import { toast } from "./toasts.js";
 import { startViewer } from "./viewer.js";
+import { startWarnings } from "./warnings.js";
 import { forgetVisits, isTracked, nextEntry, open, startWorklist } from "./worklist.js";
 
 // The bars come first, since they show and hide the views that the others measure.
 const VIEWS = [startChrome, startViewer, startPointer, startTimeline, startWorklist];
 const PANELS = [startPointList, startDisplay, startCoach, startSheet, startKeyboard];
+const OTHERS = [startProjectView, startProposals, startWarnings];
 
 /** Open the first frame of the list, unless the user has already begun somewhere else. */
 function beginList(frame) {
@@ -45,7 +49,7 @@ function turnToQueueAfterTracking() {
 }
 
 async function start() {
-  [...VIEWS, ...PANELS].forEach((startPart) => startPart());
+  [...VIEWS, ...PANELS, ...OTHERS].forEach((startPart) => startPart());
   await loadProject();
   update({ list: isTracked() ? "queue" : "label" });
   await goTo(0, state.project.recordings[0].name);

@@ -26,8 +26,15 @@ export function goTo(frame, recording = wanted.recording) {
 
 export function step(frames) {
   update({ playing: false });
-  const last = state.shown.recording.count - 1;
-  return goTo(clamp(clamp(wanted.frame, 0, last) + frames, 0, last));
+  const { count, ordered, name } = state.shown.recording;
+  const frame = clamp(wanted.frame, 0, count - 1) + frames;
+  // Stills of many sessions are one long list. A video has an end.
+  const names = state.project.recordings.map((recording) => recording.name);
+  const beside = names[names.indexOf(name) + Math.sign(frames)];
+  if (!ordered && beside !== undefined && (frame < 0 || frame >= count)) {
+    return goTo(frame < 0 ? Infinity : 0, beside);
+  }
+  return goTo(clamp(frame, 0, count - 1));
 }
 
 export function stepRecording(by) {

@@ -54,7 +54,8 @@ export function receive(status) {
   if (before && status.seen < before.seen) return; // overtaken by a later answer
   update({ status, offline: null });
   for (const { id, kind, text } of status.notices.filter(({ id }) => id > lastNotice)) {
-    if (before || kind !== "info") toast(text, kind, kind !== "info" || /^Exported/.test(text));
+    const shown = kind === "error" || (before && kind === "info");
+    if (shown) toast(text, kind, kind === "error" || /^Exported/.test(text));
     lastNotice = id;
   }
   if (status.version !== before?.version) {

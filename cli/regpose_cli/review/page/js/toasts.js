@@ -3,7 +3,7 @@ import { $, element } from "./dom.js";
 import { update } from "./state.js";
 
 const BRIEF_MS = 4000;
-const MOST = 4;
+const MOST = 2;
 
 /** Problems stay until they are closed; so does anything with `stay`. */
 export function toast(text, kind = "info", stay = kind !== "info") {

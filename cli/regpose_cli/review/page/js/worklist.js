@@ -101,10 +101,13 @@ function withOpened(queue) {
   return others.toSpliced(Math.min(opened.row, others.length), 0, opened);
 }
 
-const labelNote = () =>
-  state.suggestions
-    ? "Labelled frames, and suggested ones unlike them."
-    : "Choosing frames to label…";
+function labelNote() {
+  if (!state.suggestions) return "Choosing frames to label…";
+  if (state.project.enoughLabels) return "More labels have stopped paying. Next: Track all.";
+  return state.status?.fits
+    ? "Labelled frames, and those that the model is least sure of."
+    : "Labelled frames, and suggested ones unlike them.";
+}
 
 function queueNote() {
   if (!isTracked()) return "Doubtful frames are listed here after Track all.";

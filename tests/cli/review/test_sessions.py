@@ -1,0 +1,29 @@
+"""A project of several sessions whose videos are missing, in Chromium."""
+
+from regpose_adapters import open_project
+from tests.reviews import review_process
+from tests.samples import dlc_project, sample_image, write_stills, write_yaml
+
+
+def test_warnings_are_one_and_the_recordings_are_one_list(tmp_path, open_tab):
+    videos = {f"videos/day{n}.mp4": {} for n in (1, 2, 3)}
+    dlc_project(tmp_path, {"img000.png": (sample_image(0), [1, 2, 3, 4])}, video_sets=videos)
+    for day in ("day2", "day3"):
+        write_stills(tmp_path / "labeled-data" / day, ["img000.png", "img001.png"])
+    project = open_project(write_yaml(tmp_path / "project.yaml", labels="config.yaml"))
+    with review_process(project) as (_, url):
+        tab = open_tab(url)
+        tab.button("1 warning").click()
+        tab.expect("#warning-list").to_contain_text("2 more: videos/day2.mp4; videos/day3.mp4")
+        tab.expect(".toast").to_have_count(0)
+        tab.button("Close").click()
+
+        tab.press("r")
+        tab.expect("#project-rows tr").to_have_text(
+            ["day111not tracked", "day22nonenot tracked", "day32nonenot tracked"]
+        )
+        tab.page.locator("#project-rows").get_by_role("button", name="day3").click()
+        tab.expect("#recording").to_have_value("day3")
+        tab.press("ArrowLeft")
+        tab.expect("#recording").to_have_value("day2")
+        tab.expect_frame(1)
