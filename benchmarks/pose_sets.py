@@ -25,6 +25,7 @@ PROJECTS = {
 FIELD_SETS = ("dog", "treadmill", "bellycam", "bees")
 SETS = (*FIELD_SETS, *PROJECTS)
 
+USUAL_REFERENCES = 10
 _MOST_STILLS = 130
 _SHARE_OF_SPAN, _LEAST_TOLERANCE_PX = 0.05, 3.0
 
@@ -33,6 +34,7 @@ _SHARE_OF_SPAN, _LEAST_TOLERANCE_PX = 0.05, 3.0
 class Split:
     name: str
     phase: float
+    references: int
     recordings: list[Recording]  # with only the labels that are given
     withheld: list[Tracks]  # for each recording
     tolerance_px: float
@@ -46,6 +48,7 @@ class Split:
         if cache is None:
             return engine.fit(self.recordings, settings)
         words = [self.name, self.phase, *(f"{k}={v}" for k, v in changes.items())]
+        words += [self.references] * (self.references != USUAL_REFERENCES)
         if not (path := cache / f"{'-'.join(map(str, words))}.npz").exists():
             cache.mkdir(parents=True, exist_ok=True)
             np.savez(path, **engine.dump_model(engine.fit(self.recordings, settings)))
@@ -59,7 +62,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--cache", type=Path, help="a folder that keeps the fitted models")
 
 
-def split(data: Path, name: str, phase: float, references: int = 10) -> Split:
+def split(data: Path, name: str, phase: float, references: int = USUAL_REFERENCES) -> Split:
     """Give evenly spaced labelled frames, counted through all sessions, and withhold the rest."""
     if name in PROJECTS:
         file, tolerance, first_scored = PROJECTS[name]
@@ -74,7 +77,7 @@ def split(data: Path, name: str, phase: float, references: int = 10) -> Split:
         given = np.isin(start + np.arange(len(labels.frames)), chosen)
         recordings.append(replace(recording, labels=labels.take(given) if given.any() else None))
         withheld.append(labels.take(~given & (labels.frames >= first_scored)))
-    return Split(name, phase, recordings, withheld, tolerance)
+    return Split(name, phase, references, recordings, withheld, tolerance)
 
 
 def pairing(truth: np.ndarray, found: np.ndarray, reach_px: float) -> tuple[np.ndarray, np.ndarray]:

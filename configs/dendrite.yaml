@@ -2,7 +2,7 @@
 #
 # The width of the dendrites and the size of the soma are measured on the traced frame. To make a
 # preset of your own, copy this file, take the # off the lines that you change, and give its path as
-# `preset` in project.yaml. docs/dendrites.md explains every setting.
+# `preset` in project.yaml. The manual lists every setting.
 
 method: dendrite
 

@@ -1,7 +1,7 @@
 # Many look-alike bright spots in a deforming tissue: nuclei or neurons, in 2D or 3D.
 #
 # To make a preset of your own, copy this file, take the # off the lines that you change, and give its
-# path as `preset` in project.yaml. docs/nuclei.md explains every setting.
+# path as `preset` in project.yaml. The manual lists every setting.
 method: nuclei
 
 # channel: 0                    # Track the steady marker, not the calcium indicator.

@@ -1,7 +1,7 @@
 # The neurons in the head of a freely moving worm, in volumes. No volume needs to resemble the last.
 #
 # To make a preset of your own, copy this file, take the # off the lines that you change, and give its
-# path as `preset` in project.yaml. docs/worm-head.md explains every setting.
+# path as `preset` in project.yaml. The manual lists every setting.
 method: worm-head
 
 # channel: 0                    # The steady marker (red), not the calcium indicator.

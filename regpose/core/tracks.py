@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from regpose.core.skeleton import Skeleton
+from regpose.core.tables import as_dataframe, as_xarray
 from regpose.errors import RegposeError
 
 DOUBTFUL_BELOW = 0.5
@@ -177,6 +178,20 @@ class Tracks:
     def doubtful(self) -> NDArray[np.bool_]:
         """(frames, individuals, keypoints): visible tracked points with confidence below 0.5."""
         return (self.source == Source.TRACKED) & self.visible & (self.confidence < DOUBTFUL_BELOW)
+
+    def to_dataframe(self) -> Any:
+        """Return a pandas table with a row for each point that is labelled or tracked."""
+        return as_dataframe(self, {each.value: each.name.lower() for each in Source})
+
+    def to_xarray(self, fps: float | None = None) -> Any:
+        """Return an xarray dataset in the layout of the package movement. Hidden points are NaN.
+
+        Parameters
+        ----------
+        fps : float, optional
+            With it, time is in seconds. Without it, in frames.
+        """
+        return as_xarray(self, fps)
 
     def take(self, rows: slice | NDArray[Any]) -> Self:
         """Return some rows, chosen by a slice, indices or a mask along the frame axis."""

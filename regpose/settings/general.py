@@ -54,9 +54,15 @@ class GeneralSettings(Strict):
     model: str | None = None
     """A file that `regpose fit` wrote. It is used as it is, so no labels are needed."""
     tolerance_px: float | None = Field(default=None, gt=0)
-    """Confidence is the chance of lying this near the truth. It never moves a point."""
+    """Confidence is the chance of lying this near the truth. It never moves a point.
+
+    By default, about 8% of a free animal's length.
+    """
     animals: int | None = Field(default=None, ge=1, le=1000)
-    """How many animals a recording with no labels holds. By default, as many as are labelled."""
+    """How many animals a recording with no labels holds. By default, as many as are labelled.
+
+    An animal that is fixed in the image is always alone.
+    """
     identity: bool | None = None
     """Whether a name means one animal in all labelled frames. By default, as the labels say."""
     keypoints: list[str] | None = Field(default=None, min_length=1)
@@ -66,7 +72,7 @@ class GeneralSettings(Strict):
     ignore_frames: FrameList | dict[str, FrameList] | None = None
     """Frames to leave untracked, such as `[0, 200-260]`. A range includes both ends."""
     blanks: Literal["hidden", "unknown"] = "hidden"
-    """What a blank in a labelled frame means."""
+    """What a blank in a labelled frame means. With `unknown`, regpose fills it in."""
 
     channel: int | None = Field(default=None, ge=0)
     """The one channel to use, counted from 0 (red). By default, colour or else brightness."""
@@ -84,7 +90,10 @@ class GeneralSettings(Strict):
     """A voxel's size along x, y and perhaps z, in micrometres, in place of the file's."""
 
     order: FrameOrder | None = None
-    """How each frame gets its parent. By default `time` for videos and `similarity` for stills."""
+    """How each frame gets its parent. By default `time` for videos and `similarity` for stills.
+
+    That and `depth` treat a video as stills, for frames that are too far apart to follow.
+    """
     fusion: bool = True
     """Also track backward, around labels and wherever an animal is lost, and fuse the two."""
     key_frame_interval: int = Field(default=8, ge=1, le=1000)
@@ -93,7 +102,7 @@ class GeneralSettings(Strict):
     descriptors: bool = True
     """Match descriptors from frame to frame. Without them the selector sees every frame."""
     patch_px: float | None = Field(default=None, ge=3)
-    """The width of a descriptor."""
+    """A descriptor's width: enough to hold a feature, but not its neighbours."""
     rotation: bool = True
     """Let descriptors, and the selector's view, turn with the animal."""
     phases: list[Phase] | None = Field(default=None, min_length=1)
@@ -102,14 +111,18 @@ class GeneralSettings(Strict):
     spring_stiffness: float = Field(default=1.0, ge=0)
     """Scales the stiffness that the references give each spring. 0 removes the springs."""
     spring_form: SpringForm = "length"
-    """What a spring resists during registration."""
+    """What a spring resists during registration.
+
+    `length` lets a limb swing, and `displacement` holds its direction too. `lennard-jones` keeps
+    points apart, and lets go when stretched.
+    """
     spring_layout: Literal["neighbours", "skeleton"] = "neighbours"
-    """Join each keypoint to its nearest neighbours, or along the skeleton's edges."""
+    """Join each keypoint to its nearest `neighbours`, or along the edges of the `skeleton`."""
     spring_neighbours: int = Field(default=2, ge=1)
     """How many neighbours each keypoint is joined to."""
 
     selector: bool = True
-    """Train the selector network. Without it, registration alone carries the points."""
+    """Train the selector network. Without it, each recording needs a label to register from."""
     backbone: str | None = "timm/resnet18.a1_in1k"
     """ResNet-18 weights: a Hugging Face name, a .safetensors file, its folder, or `null`."""
     teacher_backbone: str | None = "facebook/dinov2-small"
@@ -119,14 +132,14 @@ class GeneralSettings(Strict):
     student: bool = False
     """Train the small network for video even if the project has only stills."""
     scale: float | None = Field(default=None, gt=0, le=8)
-    """The selector's pixels for each pixel of the frame."""
+    """The selector's pixels for each pixel of the frame. Time grows with its square."""
     training_steps: int = Field(default=500, ge=10)
     """How long the networks train, given ten labelled frames. More labels lengthen it."""
 
     device: Device = "auto"
-    """Where torch runs."""
+    """Where torch runs: `cpu`, `cuda` or `mps`. `auto` takes a GPU where there is one."""
     seed: int = Field(default=0, ge=0, lt=2**32)
-    """The same input and seed give the same output on one CPU. A GPU's fit may vary a little."""
+    """The same input and seed give the same output, on one CPU with one number of threads."""
 
     @property
     def wants_backbone(self) -> bool:

@@ -34,7 +34,7 @@ class Traces:
     names: list[tuple[str, str]]
     """Each trace's individual, and its keypoint or branch."""
     columns: dict[str, Floats]
-    """The measures, under the names that docs/traces.md explains."""
+    """The measures, under the names that docs/guides/traces.md explains."""
     confidence: Floats
     doubtful: Flags
     options: TraceOptions

@@ -83,7 +83,7 @@ FORMATS = {
 
 @dataclass(frozen=True)
 class Options:
-    """How to export. docs/formats.md explains each."""
+    """How to export. docs/reference/formats.md explains each."""
 
     overwrite: bool = False
     merge: bool = False

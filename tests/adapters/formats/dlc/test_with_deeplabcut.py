@@ -33,7 +33,9 @@ pytestmark = pytest.mark.filterwarnings("ignore")
 
 def recipe(containing):
     blocks = re.findall(
-        r"```python\n(.*?)```", (REPOSITORY / "docs/deeplabcut.md").read_text("utf-8"), re.S
+        r"```python\n(.*?)```",
+        (REPOSITORY / "docs/tutorials/deeplabcut.md").read_text("utf-8"),
+        re.S,
     )
     (block,) = (block for block in blocks if containing in block)
     return block

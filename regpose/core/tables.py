@@ -1,0 +1,56 @@
+"""Tracks as the tables of pandas and xarray, which are imported only when they are asked for."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from regpose.errors import RegposeError
+
+if TYPE_CHECKING:
+    from regpose.core.tracks import Tracks
+
+
+def as_dataframe(tracks: Tracks, source_names: dict[int, str]) -> Any:
+    import pandas as pd
+
+    known = tracks.source > 0
+    rows, animals, points = np.nonzero(known)
+    return pd.DataFrame(
+        {
+            "frame": tracks.frames[rows],
+            "individual": pd.Categorical.from_codes(animals, tracks.individuals),
+            "keypoint": pd.Categorical.from_codes(points, tracks.skeleton.keypoints),
+            **dict(zip("xyz", tracks.positions[known].T, strict=False)),
+            "confidence": tracks.confidence[known],
+            "visible": tracks.visible[known],
+            "source": pd.Categorical(tracks.source[known]).rename_categories(source_names),
+        }
+    )
+
+
+def as_xarray(tracks: Tracks, fps: float | None) -> Any:
+    try:
+        import xarray
+    except ImportError as error:
+        raise RegposeError("`to_xarray` needs xarray. Run `pip install xarray`.") from error
+    positions = np.where(tracks.visible[..., None], tracks.positions, np.nan)
+    confidence = np.where(tracks.visible, tracks.confidence, np.nan)
+    timing = {"fps": fps, "time_unit": "seconds"} if fps else {"time_unit": "frames"}
+    return xarray.Dataset(
+        {
+            "position": (
+                ("time", "space", "keypoints", "individuals"),
+                positions.transpose(0, 3, 2, 1),
+            ),
+            "confidence": (("time", "keypoints", "individuals"), confidence.transpose(0, 2, 1)),
+        },
+        {
+            "time": tracks.frames / fps if fps else tracks.frames,
+            "space": list("xyz"[: tracks.ndim]),
+            "keypoints": list(tracks.skeleton.keypoints),
+            "individuals": [name or "id_0" for name in tracks.individuals],
+        },
+        {"source_software": "regpose", "ds_type": "poses", **timing},
+    )
