@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from difflib import SequenceMatcher
 
 _ALIKE = 0.75  # the share of their words that messages of one kind have in common
-_MOST_NAMED = 40
+_MOST_NAMED = 12
 
 
 def are_alike(one: str, other: str) -> bool:

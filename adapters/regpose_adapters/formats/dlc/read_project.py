@@ -66,6 +66,8 @@ def read_dlc_project(path: Path, locator: MediaLocator, blanks: Blanks) -> Datas
     taken = {folded(part.name) for part in parts}
     for folder in (each for each in folders if folded(each.name) not in taken):
         parts += unlabelled_parts(folder, nothing, locator, videos[folder])
+    places = {folder.name: place for place, folder in enumerate(folders)}
+    parts.sort(key=lambda part: places.get(part.name, len(places)))
     for stem, hints in config.videos.items():
         parts += _other_videos(stem, hints, parts, locator)
     origin = Origin("dlc", path, config.scorer)

@@ -56,6 +56,7 @@ export function openNext() {
   const entry = nextEntry();
   if (entry) return open(entry);
   if (state.list === "label") return toast("No other frame is left to label. Next: Track all.");
+  if (!state.queue) return toast("The doubtful frames are still being listed.");
   forgetVisits();
   return toast("That was the end of the queue. Next: Track all, or the contact sheet.");
 }
