@@ -37,11 +37,11 @@ CHANNELS = ("raw", "Richardson-Lucy", "Laplacian of Gaussian", "ridge", "descrip
 PARTS = (*SWITCHES, SELF_TRAINING, *FITS, *CHANNELS)
 
 
-def without(part: str, split: pose_sets.Split, cache: Path | None):
+def without(part: str, split: pose_sets.Split, cache: Path | None, base: dict):
     if part in FITS:
-        return split.model(cache, **FITS[part])
-    arrays = engine.dump_model(split.model(cache))
-    model = engine.load_model(arrays, split.settings(**SWITCHES.get(part, {})))
+        return split.model(cache, **base | FITS[part])
+    arrays = engine.dump_model(split.model(cache, **base))
+    model = engine.load_model(arrays, split.settings(**base | SWITCHES.get(part, {})))
     (group,) = model.parts
     detector = group.keypoint_detector
     if part == SELF_TRAINING and getattr(detector, "supervised", None):
@@ -54,8 +54,8 @@ def without(part: str, split: pose_sets.Split, cache: Path | None):
     return model
 
 
-def cell(part: str, split: pose_sets.Split, cache: Path | None) -> str:
-    model, began, gaps = without(part, split, cache), time.process_time(), []
+def cell(part: str, split: pose_sets.Split, cache: Path | None, base: dict) -> str:
+    model, began, gaps = without(part, split, cache, base), time.process_time(), []
     for recording, truth in zip(split.recordings, split.withheld, strict=True):
         if recording.labels is None and not model.settings.selector:
             gaps.append(np.full(truth.placed.sum(), np.inf))
@@ -70,10 +70,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     pose_sets.add_arguments(parser)
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--fast", action="store_true", help="start from the fast fit")
     arguments = parser.parse_args()
+    base = {"fit": "fast"} if arguments.fast else {}
     splits = [pose_sets.split(arguments.data, name, arguments.phase) for name in arguments.sets]
     print_table(
-        {"Switched off": part} | {f"`{s.name}`": cell(part, s, arguments.cache) for s in splits}
+        {"Switched off": part}
+        | {f"`{s.name}`": cell(part, s, arguments.cache, base) for s in splits}
         for part in arguments.parts
     )
 
