@@ -42,15 +42,17 @@ def decoding(video: Path) -> tuple[int, float]:
 
 def deeplabcut_fps(video: Path, keypoints: int) -> float:
     import torch
-    from deeplabcut.pose_estimation_pytorch import PoseModel, apis, config
+    from deeplabcut.pose_estimation_pytorch.apis.utils import get_pose_inference_runner
+    from deeplabcut.pose_estimation_pytorch.config import make_pytorch_pose_config
+    from deeplabcut.pose_estimation_pytorch.models import PoseModel
 
     with av.open(video) as file, tempfile.TemporaryDirectory() as folder:
         frames = [f.to_ndarray(format="rgb24") for f in islice(file.decode(video=0), DLC_FRAMES)]
         project = {"project_path": folder, "bodyparts": [f"point{n}" for n in range(keypoints)]}
-        settings = config.make_pytorch_pose_config(project, Path(folder, "pose.yaml"), "resnet_50")
+        settings = make_pytorch_pose_config(project, Path(folder, "pose.yaml"), "resnet_50")
         snapshot = Path(folder, "snapshot.pt")
         torch.save({"model": PoseModel.build(settings["model"]).state_dict()}, snapshot)
-        runner = apis.get_pose_inference_runner(settings, snapshot, device="cpu")
+        runner = get_pose_inference_runner(settings, snapshot, device="cpu")
         runner.inference(frames[:1])
         began = time.perf_counter()
         runner.inference(frames)
