@@ -120,5 +120,10 @@ def reference_animals(labels: Tracks) -> Flags:
     return (labels.placed.sum(2) >= min(2, keypoints)) & (labels.given.mean(2) >= 0.5)
 
 
+def whole_frames(labels: Tracks) -> Flags:
+    """(frames,): where a person gave every point."""
+    return np.asarray((labels.given | ~labels.owned).all((1, 2)))
+
+
 def placed_positions(labels: Tracks) -> Floats:
     return np.where(labels.placed[..., None], labels.positions, np.nan)

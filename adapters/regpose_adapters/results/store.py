@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from regpose import Recording, Tracks
+from regpose.core.labels import whole_frames
 from regpose.core.lazy_tracks import LazyTracks
 from regpose.engine import method_of
 from regpose_adapters.io.dataset import Dataset
@@ -175,7 +176,7 @@ def _has_whole_frame(project: Project, dataset: Dataset, recording: Recording) -
     if labels is None or names is None:
         return False
     labels = labels.with_names(names.skeleton, names.individuals)
-    return bool((labels.given | ~labels.owned).all((1, 2)).any())
+    return bool(whole_frames(labels).any())
 
 
 def _images(file: h5py.File) -> list[str] | None:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from regpose import Recording, RegposeError, Source, Tracks, engine
+from regpose.core.labels import whole_frames
 from regpose.progress import Progress, no_progress
 from regpose_adapters.review.suggestions import Suggestion, spread_frames
 from regpose_adapters.review.workspace import Workspace
@@ -71,7 +72,7 @@ class Proposer:
             return False
         shown = workspace.tracks(name, range(frame, frame + 1))
         begun_unaided = shown.given.any() and not workspace.has_proposal(name, frame)
-        if begun_unaided or (shown.given | ~shown.owned).all():
+        if begun_unaided or whole_frames(shown).all():
             return False  # Points that appear in mid-frame would change what a click does.
         workspace.add_proposal(name, self._tracked(self._model, name, shown))
         self._offered[name, frame] = None
@@ -113,7 +114,7 @@ class Proposer:
     def _corrected(self, name: str, frame: int) -> float | None:
         """The share of a finished frame's points that a person had to set."""
         labels = self._workspace.labels(name) if name in self._workspace.recording_names else None
-        if labels is None or not _is_whole(row := labels.on_frames([frame]))[0]:
+        if labels is None or not whole_frames(row := labels.on_frames([frame]))[0]:
             return None
         return float((row.source[0][row.owned] == Source.HUMAN).mean())
 
@@ -134,13 +135,9 @@ class Proposer:
     def _whole_frames(self) -> list[Recording]:
         recordings = []
         for recording in self._workspace.dataset().recordings:
-            labels = recording.labels and recording.labels.take(_is_whole(recording.labels))
+            labels = recording.labels and recording.labels.take(whole_frames(recording.labels))
             recordings.append(replace(recording, labels=labels if _count_in(labels) else None))
         return recordings
-
-
-def _is_whole(labels: Tracks) -> np.ndarray:
-    return np.asarray((labels.given | ~labels.owned).all((1, 2)))
 
 
 def _count_in(labels: Tracks | None) -> int:
