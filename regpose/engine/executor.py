@@ -46,3 +46,5 @@ class Discovery:
     """What was found and estimated, in the user's terms."""
     tolerance_px: float | None = None
     """The distance that the tracks' confidence speaks of."""
+    size_px: float | None = None
+    """The width of a cell, or the length of a worm, that the result hangs on."""

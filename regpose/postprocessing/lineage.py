@@ -1,4 +1,4 @@
-"""Cell lineage, inferred from tracks that coincide before a division."""
+"""Cell lineage, from the cells' names or from tracks that coincide before a division."""
 
 from dataclasses import dataclass, field
 
@@ -6,6 +6,7 @@ import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 from scipy.spatial import KDTree
 
+from regpose.core.tracks import Tracks
 from regpose.imaging.geometry import Floats, Indices, length
 
 _TOGETHER_PX = 2.0
@@ -29,6 +30,36 @@ class _Family:
     tracks: list[int]
     stop: int  # the row on which its daughters first lie apart
     daughters: list["_Family"] = field(default_factory=list)
+
+
+def daughter_name(mother: str, number: int) -> str:
+    """The daughters of `cell7` are `cell7.1` and `cell7.2`, so that any format keeps lineage."""
+    return f"{mother}.{number}"
+
+
+def lineage_of(tracks: Tracks, voxel_size: tuple[float, ...] | None = None) -> list[Cell]:
+    """The cells of the tracks' points, which are numbered as in `np.argwhere(tracks.owned)`."""
+    positions = tracks.positions[:, tracks.owned]
+    names = [(animal, tracks.skeleton.keypoints[at]) for animal, at in np.argwhere(tracks.owned)]
+    known = np.isfinite(positions).all(-1)
+    first, stop = known.argmax(0), len(known) - known[::-1].argmax(0)
+    index = {name: track for track, name in enumerate(names) if known[:, track].any()}
+    mothers = {}
+    for (animal, name), track in index.items():
+        stem, _, number = name.rpartition(".")
+        mother = index.get((animal, stem))
+        if number.isdecimal() and mother is not None and stop[mother] <= first[track]:
+            mothers[track] = mother
+    if not mothers:
+        return lineage(positions, voxel_size)
+    cells: list[Cell] = []
+    place: dict[int, int] = {}
+    for track in sorted(index.values(), key=lambda track: (first[track], track)):
+        parent = place[mothers[track]] if track in mothers else None
+        generation = 0 if parent is None else cells[parent].generation + 1
+        place[track] = len(cells)
+        cells.append(Cell(parent, generation, range(first[track], stop[track]), (track,)))
+    return cells
 
 
 def lineage(positions: Floats, voxel_size: tuple[float, ...] | None = None) -> list[Cell]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from regpose.postprocessing.lineage import lineage
+from regpose.postprocessing.lineage import lineage_of
 from regpose_adapters.io.spreadsheet import name_cell
 from regpose_adapters.io.staging import staged_file
 from regpose_adapters.io.writing.job import ExportReport, Job
@@ -18,7 +18,7 @@ def write(job: Job) -> ExportReport:
             f"{name_cell(tracks.individuals[animal])},{name_cell(tracks.skeleton.keypoints[point])}"
             for animal, point in np.argwhere(tracks.owned)
         ]
-        cells = lineage(tracks.positions[:, tracks.owned], clip.recording.frames.voxel_size)
+        cells = lineage_of(tracks, clip.recording.frames.voxel_size)
         for number, cell in enumerate(cells, 1):
             parent = "" if cell.parent is None else cell.parent + 1
             first, last = tracks.frames[[cell.rows[0], cell.rows[-1]]]

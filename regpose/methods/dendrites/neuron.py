@@ -14,9 +14,11 @@ from regpose.methods.dendrites.energy import Situation, TreeEnergy
 from regpose.methods.dendrites.refinement import Fit, Refiner
 from regpose.methods.dendrites.ridges import Ridges
 from regpose.methods.dendrites.soma import Soma
+from regpose.methods.dendrites.surroundings import Surroundings
 from regpose.settings import Settings
 
 _SOMA_REACHES = 3  # The soma is easy to find, so it may go this many times as far as a branch.
+_SURROUNDINGS = 3.0  # Dark dendrites cannot tell somas apart, but the tissue around them can.
 _SOMA_GLOW = 2.5  # in sigmas
 _SOMA_ERROR = 0.08  # of its radius
 _PIN_ERROR_PX = 0.1
@@ -55,6 +57,7 @@ class Neuron:
         settings: Settings,
     ) -> None:
         self.appearance, self.soma = appearance, soma
+        self._surroundings = soma and Surroundings(image, soma.centre, soma.radius)
         self._controls = controls = Controls.along(tree, nodes, appearance.spacing)
         self._reach, self._without = settings.branch_reach_px, settings.without_terms
         self._energy = TreeEnergy(controls, self._reach, self._without)
@@ -67,20 +70,22 @@ class Neuron:
         """Shift the last frame's nodes to where the soma is now."""
         start, reach = self._controls.placed_by(before), _SOMA_REACHES * self._reach
         ridges = self._ridges(image, start)
-        if self.soma is None:
+        if self.soma is None or self._surroundings is None:
             return Approach(ridges, start)
         was = self.soma.centre + (start - self._controls.traced)[self._hub].item()
         centres, votes = self.soma.candidates(image, was, reach)
         for centre in centres[votes > 0.5]:
             ridges.hide(centre, self._glow)
-        if "dynamics" in self._without or not centres.size:
+        if "dynamics" in self._without:
             return Approach(ridges, start)
-        # A neighbour's soma looks like ours, but has other dendrites. Ours may also be dark.
-        shifts = np.append(centres - was, 0)
-        merit = np.append(votes.clip(max=1), 0) - 0.5 * abs(shifts) / reach
-        best = int((merit + 3 * ridges.nearness(start + shifts[:, None])).argmax())
-        if best == len(centres):
-            return Approach(ridges, start)
+        # A neighbour's soma looks like ours, but has other dendrites and other tissue around it.
+        # Ours may also be dark or blurred, and have moved with the tissue or not at all.
+        correlation = self._surroundings.correlation(image, was, reach)
+        shifts = np.append(centres - was, [0, correlation.best_shift])
+        merit = np.append(votes.clip(max=1), [0, 0]) - 0.5 * abs(shifts) / reach
+        merit += _SURROUNDINGS * correlation.at(shifts) + 3 * ridges.nearness(start + shifts[:, None])
+        if (best := int(merit.argmax())) >= len(centres):
+            return Approach(ridges, start + shifts[best])
         return Approach(ridges, start + shifts[best], centres[best] - self.soma.centre)
 
     def settle(self, approach: Approach, pins: Complexes, neighbours: Complexes) -> TreePose:

@@ -13,7 +13,8 @@ from regpose.methods.dendrites.ridges import cropped
 
 _RADII = np.geomspace(2.2, 18, 16)  # in widths of a dendrite's Gaussian
 _FAINTEST = 0.25  # of the traced soma's votes
-_MOST_CANDIDATES = 4
+_MOST_CANDIDATES = 12
+_LONGEST = 2.2  # radii, to the ends of an oval soma
 _RIM = np.exp(2j * np.pi * np.arange(24) / 24)
 
 
@@ -74,9 +75,9 @@ def _annulus(radius: float) -> NDArray[np.float32]:
 
 def _is_round(image: Image, soma: Soma) -> bool:
     """Check that votes come from nearly all sides, unlike those of a line, an edge or noise."""
-    part, corner = cropped(image, np.array([soma.centre]), 2 * soma.radius)
+    part, corner = cropped(image, np.array([soma.centre]), (1 + _LONGEST) * soma.radius)
     part = np.asarray(cv2.GaussianBlur(part, (0, 0), 1))
-    rings = soma.centre - corner + soma.radius * np.array([[0.7], [1.4]]) * _RIM
+    rings = soma.centre - corner + soma.radius * np.array([[0.7], [1.4], [_LONGEST]]) * _RIM
     x, y = rings.real.astype(np.float32), rings.imag.astype(np.float32)
-    inside, outside = cv2.remap(part, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
-    return bool(np.percentile(inside - outside, 20) > 0.6 * soma.votes)
+    inside, *outside = cv2.remap(part, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+    return bool(np.percentile(inside - np.min(outside, axis=0), 20) > 0.6 * soma.votes)

@@ -115,11 +115,12 @@ class MultiTreeTracker:
         appearance = measure_appearance(
             image.pixels, whole.only(np.isin(range(len(whole)), every)), points[every]
         )
+        files = [name.rpartition(":")[0] for name in self.reconstructions.labels.skeleton.keypoints]
         groups: list[tuple[Indices, Soma | None]] = []
         for nodes in sorted((tree.nodes for tree in trees), key=len, reverse=True):
             root = points[nodes[whole.parents[nodes] == ROOT]].item()
             soma = find_soma(image.pixels, root, appearance.sigma)
-            _join(groups, nodes, soma, points, _FRAGMENT_GAP * appearance.spacing)
+            _join(groups, nodes, soma, points, files, _FRAGMENT_GAP * appearance.spacing)
         for nodes, soma in groups:
             tree = whole.only(np.isin(range(len(whole)), nodes))
             neuron = Neuron(image.pixels, tree, points[nodes], appearance, soma, self.settings)
@@ -131,14 +132,20 @@ def _join(
     nodes: Indices,
     soma: Soma | None,
     points: Complexes,
+    files: Sequence[str],
     gap: float,
 ) -> None:
-    """Group roots into neurons: tracing tools give stems and loose fragments their own roots."""
+    """Group roots into neurons: tracing tools give stems and loose fragments their own roots.
+
+    Trees from different files are one neuron only if they grow from one soma.
+    """
 
     def distance(group: tuple[Indices, Soma | None]) -> float:
         theirs, their_soma = group
         if soma and their_soma:
             return 0 if abs(soma.centre - their_soma.centre) < soma.radius else np.inf
+        if files[theirs[0]] != files[nodes[0]]:
+            return np.inf
         return float(KDTree(as_points(points[theirs])).query(as_points(points[nodes]))[0].min())
 
     distances = [distance(group) for group in groups]

@@ -27,4 +27,5 @@ SPEC = MethodSpec(
     ),
     propagator=_propagator,
     discoverer=_discoverer,
+    model_version=2,
 )

@@ -15,12 +15,19 @@ from regpose.core.tracks import Source, Tracks
 from regpose.engine.executor import Discovery, Executor
 from regpose.engine.serialization import Arrays
 from regpose.errors import RegposeError
-from regpose.imaging.geometry import Floats
+from regpose.imaging.geometry import Flags, Floats
 from regpose.imaging.preprocessing import FramePreprocessor, voxel_size_of
 from regpose.methods.nuclei.frame_detections import Spots
 from regpose.methods.nuclei.merging import TrackHistory
 from regpose.methods.nuclei.mesh import carried
-from regpose.methods.nuclei.model import NucleiModel, given_width, width_between
+from regpose.methods.nuclei.model import (
+    NucleiModel,
+    given_width,
+    resolved_width,
+    width_between,
+    with_coherence,
+)
+from regpose.methods.nuclei.resolved_discovery import discover_resolved
 from regpose.methods.nuclei.selector import Selector
 from regpose.methods.nuclei.sizing import width_of_clear_spots
 from regpose.methods.nuclei.spot_detector import has_own_detector
@@ -29,6 +36,7 @@ from regpose.methods.nuclei.tracker import Cells
 from regpose.settings import Settings
 
 _CHUNK = 25  # frames
+_BORDER, _INSIDE_SHARE = 1.5, 0.2  # spot widths; of a real cell's sightings
 _FLOW_SHARE = 0.4  # of the likely spots, which are enough to show how the tissue moves
 
 
@@ -38,11 +46,6 @@ def validate_discovery(recording: Recording, settings: Settings) -> None:
             f"{recording.name} is a set of stills, and cells are discovered by following them "
             "through time. Give its frames as a video or a stack, or label one of them."
         )
-    if settings.dividing:
-        raise RegposeError(
-            "Dividing cells are tracked backward from labels. Label the last frame and run "
-            "`regpose propagate`, or remove the setting `dividing`."
-        )
     if ignored_frames(recording, settings).all():
         raise RegposeError(f"The setting `ignore_frames` leaves no frame of {recording.name}.")
 
@@ -51,6 +54,13 @@ def discover(recording: Recording, settings: Settings, executor: Executor) -> Di
     """Detect spots, then link them from the fullest frame: forward, back and forward again."""
     frames = np.flatnonzero(~ignored_frames(recording, settings)).tolist()
     model = _untrained_model(recording, settings, frames)
+    if model.resolved:
+        return discover_resolved(model, recording, frames, executor)
+    if settings.dividing:
+        raise RegposeError(
+            "Dividing spots are tracked backward from labels. Label the last frame and run "
+            "`regpose propagate`, or remove the setting `dividing`."
+        )
     chunks = [frames[max(at - 1, 0) : at + _CHUNK] for at in range(0, len(frames), _CHUNK)]
     per_frame: Arrays = {}
     for part in executor.map("Finding spots", partial(_detect_chunk, model, recording), chunks):
@@ -61,7 +71,7 @@ def discover(recording: Recording, settings: Settings, executor: Executor) -> Di
         pair = per_frame.get(f"flow{max(parent, frame)}")
         return None if pair is None else carried(points, *(pair if parent < frame else pair[::-1]))
 
-    tracker = model.tracker(recording)
+    tracker = model.spot_tracker(recording)
     snapping = [phase for phase in tracker.phases if phase.detections]
     manager = TrackManager(
         replace(tracker, phases=snapping),
@@ -83,32 +93,49 @@ def discover(recording: Recording, settings: Settings, executor: Executor) -> Di
         manager.keep(TrackHistory.of(history, manager.names).distinct())
     forward = TrackHistory.of(list(swept(frames, births=False)), manager.names)
     record = forward.fused(TrackHistory.of(history, manager.names))
-    if not (kept := forward.distinct()).any():
+    if not (kept := forward.distinct() & ~_on_the_border(record, model, recording)).any():
         raise _no_cells(recording)
     tracks = _tracks(model, recording, frames, record, np.flatnonzero(kept), start)
     found = {"Cells": f"{kept.sum():,}, followed from frame {frames[start]}"}
-    return Discovery(tracks, found | model.describe(), model.tolerance_px)
+    return Discovery(tracks, found | model.describe(), model.tolerance_px, model.cell_px)
 
 
 def _untrained_model(recording: Recording, settings: Settings, frames: list[int]) -> NucleiModel:
     ndim, sigma = recording.frames.ndim, None
     sample = sorted({frames[len(frames) * part // 4] for part in (1, 3)})
+    selector = Selector.untrained(ndim, external=has_own_detector(recording))
+    images = []
+    if recording.frames.has_images:
+        images = [image.pixels for image in FramePreprocessor(recording, settings).read(sample)]
+        if (sigma := resolved_width(recording, settings, images)) is not None:
+            return NucleiModel(Skeleton(()), ("",), settings, sigma, selector, {}, resolved=True)
     if settings.spot_px:
         sigma = given_width(recording, settings, np.ones(ndim))
-    elif recording.frames.has_images:
-        images = [image.pixels for image in FramePreprocessor(recording, settings).read(sample)]
+    elif images:
         sigma = width_of_clear_spots(images, voxel_size_of(recording, settings))
     if sigma is None and (detections := recording.detections) and len(detections.frames):
         sigma = width_between(detections.at(int(np.bincount(detections.frames).argmax())))
     if sigma is None:
         raise _no_cells(recording)
-    selector = Selector.untrained(ndim, external=has_own_detector(recording))
-    return NucleiModel(Skeleton(()), ("",), settings, sigma, selector, {})
+    return with_coherence(
+        NucleiModel(Skeleton(()), ("",), settings, sigma, selector, {}), recording
+    )
+
+
+def _on_the_border(record: TrackHistory, model: NucleiModel, recording: Recording) -> Flags:
+    """The tracks that are seen only at the image's edge, where glow and vignetting make peaks."""
+    if has_own_detector(recording):
+        return np.zeros(record.points.shape[1], bool)
+    size = np.array(next(recording.frames.read([0])).shape[:-3:-1]) - 1
+    places = record.points[..., :2]
+    inside = (np.minimum(places, size / model.sigma[:2] - places) > _BORDER).all(-1)
+    seen = record.probability > 0.5
+    return (seen & inside).sum(0) <= _INSIDE_SHARE * seen.sum(0)
 
 
 def _detect_chunk(model: NucleiModel, recording: Recording, frames: list[int]) -> Arrays:
     """Return each frame's spots, and the motion of the previous frame's strongest spots."""
-    tracker = model.tracker(recording)
+    tracker = model.spot_tracker(recording)
     phases = [p.model_copy(update={"detections": 0}) for p in tracker.phases if p.descriptors]
     tracker, arrays, parent, pair = replace(tracker, phases=phases), {}, None, None
     for frame, detected in zip(

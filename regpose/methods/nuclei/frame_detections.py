@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from regpose.imaging.geometry import Floats
+from regpose.methods.nuclei.linking import Objects
 from regpose.methods.nuclei.peaks import DoGResponse
 
 
@@ -17,6 +18,12 @@ class Spots:
     points: Floats  # (spots, ndim)
     variance: Floats  # of each position
     odds: Floats  # odds that each is a cell
+    looks: Floats | None = None  # of resolved nuclei, as `Objects` has them
+
+    @property
+    def objects(self) -> Objects:
+        assert self.looks is not None
+        return Objects(self.points, self.looks)
 
     @cached_property
     def tree(self) -> KDTree:

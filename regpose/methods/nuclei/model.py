@@ -1,21 +1,26 @@
 """The nuclei model: the spots' size, and a classifier that tells spots from noise."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from regpose.core.frames import Recording
-from regpose.core.labels import narrowed, working_labels
+from regpose.core.frames import Image, Recording
+from regpose.core.labels import ignored_frames, narrowed, working_labels
 from regpose.core.skeleton import Skeleton
+from regpose.engine.segments import runs_in_time
 from regpose.engine.serialization import ModelState
 from regpose.imaging.filters import FWHM_PER_SIGMA
 from regpose.imaging.geometry import Floats
 from regpose.imaging.preprocessing import FramePreprocessor, voxel_size_of
+from regpose.methods.nuclei.coherence import move_independently
+from regpose.methods.nuclei.resolved_size import are_labelled, resolved_radius
+from regpose.methods.nuclei.resolved_tracker import ResolvedTracker
+from regpose.methods.nuclei.segmentation import segment
 from regpose.methods.nuclei.selector import Selector
 from regpose.methods.nuclei.sizing import NARROWEST, width_at
-from regpose.methods.nuclei.spot_detector import SpotDetector, has_own_detector
+from regpose.methods.nuclei.spot_detector import RADIUS_PER_SIGMA, SpotDetector, has_own_detector
 from regpose.methods.nuclei.tracker import CellTracker
 from regpose.progress import Progress, no_progress
 from regpose.settings import Phase, Settings
@@ -27,6 +32,7 @@ PHASES = (
 """Register from coarse to fine, then snap to the detections."""
 
 _MOST_FRAMES = 6
+_USUAL_STIFFNESS, _INDEPENDENT_STIFFNESS = Settings().spring_stiffness, 0.1
 _AT_LABEL, _CLEAR_OF_LABELS = 1.2, 3.0  # spot widths
 _LEAST_SPREAD, _SPREAD_GROWTH = 0.15, 2.0
 
@@ -39,15 +45,27 @@ class NucleiModel:
     sigma: Floats  # a spot's width along each axis, in pixels
     selector: Selector
     channel_weights: Mapping[str, float]
+    resolved: bool = False  # The nuclei are segmented, rather than detected as spots.
+    independent: bool = False  # The spots move each on its own.
+
+    @property
+    def cell_px(self) -> float:
+        """A cell's width along x, at half its height."""
+        return float(FWHM_PER_SIGMA * self.sigma[0])
 
     @property
     def tolerance_px(self) -> float:
         return self.settings.tolerance_px or round(max(2.0, float(self.sigma[0])), 1)
 
     def spot_detector(self, recording: Recording) -> SpotDetector:
-        return SpotDetector(recording, self.settings, self.sigma, self.selector)
+        return SpotDetector(recording, self.settings, self.sigma, self.selector, self.resolved)
 
-    def tracker(self, recording: Recording) -> CellTracker:
+    def tracker(self, recording: Recording) -> CellTracker | ResolvedTracker:
+        if self.resolved:
+            return ResolvedTracker(exclusive=not self.settings.dividing)
+        return self.spot_tracker(recording)
+
+    def spot_tracker(self, recording: Recording) -> CellTracker:
         settings, scale = self.settings, np.ones(len(self.sigma))
         if settings.voxel_size or recording.frames.voxel_size:
             scale = self.sigma * voxel_size_of(recording, settings)
@@ -59,6 +77,8 @@ class NucleiModel:
             # Without springs, a wide descriptor would follow the neighbouring cells.
             phases = [phase for phase in phases if phase.level < 2]
         stiffness = 0.0 if settings.dividing else settings.spring_stiffness
+        if self.independent and stiffness == _USUAL_STIFFNESS:
+            stiffness = _INDEPENDENT_STIFFNESS
         return CellTracker(phases, scale / scale[0], stiffness, exclusive=not settings.dividing)
 
     def confidence(self, variance: Floats) -> Floats:
@@ -68,10 +88,12 @@ class NucleiModel:
 
     def describe(self) -> dict[str, str]:
         size = " × ".join(f"{width:.1f}" for width in FWHM_PER_SIGMA * self.sigma)
-        chosen = {
-            "Spots": f"{size} px wide at half their height",
-            "Confidence": f"of lying within {self.tolerance_px:g} px, uncalibrated",
-        }
+        if self.resolved:
+            chosen = {"Nuclei": f"about {self.cell_px:.0f} px across, segmented and linked"}
+        else:
+            motion = "each on its own" if self.independent else "together, as a tissue"
+            chosen = {"Spots": f"{size} px wide at half their height", "Motion": motion}
+        chosen["Confidence"] = f"of lying within {self.tolerance_px:g} px, uncalibrated"
         if shares := [f"{name} {share:.0%}" for name, share in self.channel_weights.items()]:
             chosen["Channel weights"] = ", ".join(shares)
         return chosen
@@ -81,15 +103,19 @@ class NucleiModel:
             "skeleton": asdict(self.skeleton),
             "individuals": self.individuals,
             "channel_weights": self.channel_weights,
+            "resolved": self.resolved,
+            "independent": self.independent,
         }
-        return ModelState(1, metadata, {"sigma": self.sigma, "selector": self.selector.weights})
+        return ModelState(2, metadata, {"sigma": self.sigma, "selector": self.selector.weights})
 
 
 def load(state: ModelState, settings: Settings) -> NucleiModel:
     metadata, arrays = state.metadata, state.arrays
     names = Skeleton(**metadata["skeleton"]), tuple(metadata["individuals"])
     selector = Selector(arrays["selector"])
-    return NucleiModel(*names, settings, arrays["sigma"], selector, metadata["channel_weights"])
+    weights = metadata["channel_weights"]
+    kind = (metadata.get(key, False) for key in ("resolved", "independent"))  # not in version 1
+    return NucleiModel(*names, settings, arrays["sigma"], selector, weights, *kind)
 
 
 def fit(
@@ -115,6 +141,11 @@ def fit(
         return NucleiModel(*names, settings, sigma, selector, {})
     images = [FramePreprocessor(recording, settings)[frame] for recording, frame, _ in examples]
     seen = [(image.pixels, each[2]) for image, each in zip(images, examples, strict=True)]
+    sigma = resolved_width(first, settings, [pixels for pixels, _ in seen[:2]])
+    if sigma is not None:
+        radius = RADIUS_PER_SIGMA * sigma
+        if are_labelled(segment(seen[0][0], radius), seen[0][1], radius):
+            return NucleiModel(*names, settings, sigma, selector, {}, resolved=True)
     sigma = given_width(first, settings, width_at(seen))
     channels, gaps = [], []
     for image, (recording, frame, points) in zip(images, examples, strict=True):
@@ -126,7 +157,30 @@ def fit(
     if settings.selector:
         plain = (gap < _AT_LABEL) | (gap > _CLEAR_OF_LABELS)
         selector = selector.trained(inputs[plain], gap[plain] < _AT_LABEL)
-    return NucleiModel(*names, settings, sigma, selector, selector.shares(inputs))
+    model = NucleiModel(*names, settings, sigma, selector, selector.shares(inputs))
+    return with_coherence(model, first)
+
+
+def resolved_width(
+    recording: Recording, settings: Settings, images: Sequence[Image]
+) -> Floats | None:
+    """The `sigma` of resolved nuclei. None for spots, and where the user has a detector."""
+    if has_own_detector(recording):
+        return None
+    voxel, given = voxel_size_of(recording, settings), settings.spot_px and settings.spot_px / 2
+    radius = resolved_radius(images, voxel, given)
+    return None if radius is None else radius / RADIUS_PER_SIGMA
+
+
+def with_coherence(model: NucleiModel, recording: Recording) -> NucleiModel:
+    """Estimate whether the spots move independently, from three pairs of frames."""
+    usable = np.flatnonzero(~ignored_frames(recording, model.settings)).tolist()
+    if not runs_in_time(recording, model.settings) or len(usable) < 2:
+        return model
+    detect = model.spot_detector(recording).detect
+    starts = np.unique(np.array([1, 3, 5]) * (len(usable) - 1) // 6)
+    pairs = ((detect(usable[at]).spots, detect(usable[at + 1]).spots) for at in starts.tolist())
+    return replace(model, independent=move_independently(pairs))
 
 
 def given_width(recording: Recording, settings: Settings, estimate: Floats) -> Floats:

@@ -9,14 +9,18 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from regpose.core.frames import Recording
+from regpose.imaging.filters import FWHM_PER_SIGMA
 from regpose.imaging.geometry import Flags, Floats
 from regpose.imaging.preprocessing import FramePreprocessor, PreprocessedFrame
 from regpose.methods.nuclei.detectors import classical_channels, dog_channel_only
 from regpose.methods.nuclei.filters import Layer, whole
 from regpose.methods.nuclei.frame_detections import FrameDetections, Spots
 from regpose.methods.nuclei.peaks import DoGResponse, local_maxima
+from regpose.methods.nuclei.segmentation import segment
 from regpose.methods.nuclei.selector import Selector
 from regpose.settings import Settings
+
+RADIUS_PER_SIGMA = FWHM_PER_SIGMA / 2
 
 _SAME_SPOT = 1.5  # spot widths
 _EXTERNAL_VARIANCE, _EXTERNAL_ODDS = 0.15**2, 30.0
@@ -39,6 +43,7 @@ class SpotDetector:
     settings: Settings
     sigma: Floats
     selector: Selector
+    resolved: bool = False
 
     @cached_property
     def images(self) -> FramePreprocessor:
@@ -60,6 +65,8 @@ class SpotDetector:
             points = self.recording.detections.at(frame) / self.sigma
             ones = np.ones(len(points))
             return FrameDetections(Spots(points, _EXTERNAL_VARIANCE * ones, _EXTERNAL_ODDS * ones))
+        if self.resolved:
+            return FrameDetections(self._segmented(self.images[frame]))
         found = self.candidates(frame, self.images[frame], dog_only=self.selector.dog_only)
         spots = Spots(found.points / self.sigma, found.variance, self.selector.odds(found.channels))
         return FrameDetections(spots, found.dog)
@@ -90,6 +97,15 @@ class SpotDetector:
     @cached_property
     def _any_image(self) -> PreprocessedFrame:
         return FramePreprocessor(self.recording, self.settings)[0]
+
+    def _segmented(self, image: PreprocessedFrame) -> Spots:
+        """A nucleus that the border cuts off has low odds: its centroid is not its centre."""
+        nuclei = segment(image.pixels, RADIUS_PER_SIGMA * self.sigma)
+        inside = image.holds(nuclei.points)
+        looks = np.log(np.column_stack([nuclei.radii**2, nuclei.brightness]))
+        odds = np.where(nuclei.cut_off, 1 / _EXTERNAL_ODDS, _EXTERNAL_ODDS)
+        variance = np.full(inside.sum(), _EXTERNAL_VARIANCE)
+        return Spots(nuclei.points[inside] / self.sigma, variance, odds[inside], looks[inside])
 
     def _external(self, frame: int) -> tuple[Floats, Floats]:
         """Return the user's detections and their probability map's peaks, with probabilities."""

@@ -13,18 +13,19 @@ from regpose.core.frames import Recording
 from regpose.core.labels import ignored_frames
 from regpose.engine.device import check_device
 from regpose.engine.executor import Discovery, Executor
-from regpose.errors import RegposeError
+from regpose.errors import RegposeError, counted
 from regpose.imaging.preprocessing import FramePreprocessor
 from regpose.methods.worms.appearance import WormAppearance, measure_appearance
+from regpose.methods.worms.clutter import is_clutter
 from regpose.methods.worms.crowd import Crowd
 from regpose.methods.worms.detection import Found, find_worms
-from regpose.methods.worms.linking import link
+from regpose.methods.worms.linking import Track, link
 from regpose.methods.worms.network import WormNetwork
 from regpose.methods.worms.shading import CLIP, clip_around
 from regpose.methods.worms.weights import SHIPPED, read_weights
 from regpose.settings import Settings
 
-_CHUNK = 50  # frames
+_CHUNK, _BACKGROUND_FRAMES = 50, 21
 _TOLERANCE = 2.5  # in the network's pixels
 _SHORTEST_PX = 10
 
@@ -60,6 +61,7 @@ def discover(recording: Recording, settings: Settings, executor: Executor) -> Di
         "Finding worms", partial(_detect, recording, settings, appearance), chunks
     )
     worms = link(pair for each in zip(chunks, results, strict=True) for pair in _unpacked(*each))
+    found, worms = len(worms), _without_clutter(worms, recording, settings, appearance, frames)
     if not worms:
         raise _no_worms(recording)
     crowd = Crowd.of(worms, appearance, sample[0], len(recording.frames))
@@ -73,7 +75,23 @@ def discover(recording: Recording, settings: Settings, executor: Executor) -> Di
         "Scale": f"{appearance.zoom:.2g} of the video's",
         "Confidence": f"of a whole line lying within {tolerance:g} px, learned in simulation",
     }
-    return Discovery(crowd, chosen, tolerance)
+    if found > len(worms):
+        chosen["Left out"] = f"{counted(found - len(worms), 'still line')}, unlike a worm"
+    return Discovery(crowd, chosen, tolerance, appearance.length_px)
+
+
+def _without_clutter(
+    worms: list[Track],
+    recording: Recording,
+    settings: Settings,
+    appearance: WormAppearance,
+    frames: list[int],
+) -> list[Track]:
+    sampled = frames[:: -(-len(frames) // _BACKGROUND_FRAMES)]
+    images = FramePreprocessor(recording, settings).read(sampled)
+    shades = [appearance.shade(image.pixels) for image in images]
+    still = np.median(shades, axis=0)
+    return [worm for worm in worms if not is_clutter(worm, sampled, shades, still)]
 
 
 def _network(settings: Settings) -> WormNetwork:
