@@ -55,9 +55,9 @@ class Split:
         return engine.load_model(dict(np.load(path)), settings)
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
+def add_arguments(parser: argparse.ArgumentParser, sets: tuple[str, ...] = SETS) -> None:
     parser.add_argument("data", type=Path, help="the folder that holds the data sets")
-    parser.add_argument("--sets", nargs="+", choices=SETS, default=SETS)
+    parser.add_argument("--sets", nargs="+", choices=sets, default=sets)
     parser.add_argument("--phase", type=float, default=0.5, help="slides the references along")
     parser.add_argument("--cache", type=Path, help="a folder that keeps the fitted models")
 

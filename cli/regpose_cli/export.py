@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from regpose.errors import counted
-from regpose.sampling.training_set import MIN_CONFIDENCE
+from regpose.sampling.training_set import MEAN_CONFIDENCE
 from regpose_adapters.formats.registry import FORMATS, TO_CHECK
 from regpose_cli import console
 from regpose_cli.console import say, shown
@@ -52,10 +52,10 @@ _OPTIONS = (
     ),
     click.option(
         "--min-confidence",
-        default=MIN_CONFIDENCE,
-        show_default=True,
+        type=float,
         metavar="P",
-        help="What every visible point of an added frame must reach.",
+        help="What every visible point of an added frame must reach. By default, each animal's "
+        f"mean must reach {MEAN_CONFIDENCE}.",
     ),
     click.option(
         "--to-check",

@@ -1,22 +1,83 @@
-"""`regpose train`: networks that learn from a simulator, and need no labels."""
+"""`regpose train`: DeepLabCut and SLEAP on a project, and the worms network on a simulator."""
 
 from pathlib import Path
-from typing import Any, get_args
+from typing import TYPE_CHECKING, Any, get_args
 
 import click
 
+from regpose.errors import counted
 from regpose.settings import Device
+from regpose_adapters.evaluation.training.options import TEST_SHARE, Tool
 from regpose_cli import console
-from regpose_cli.evaluate import resumable
-from regpose_cli.numbers import Number
+from regpose_cli.evaluate import opened, resumable
+from regpose_cli.numbers import Between, Number
+from regpose_cli.training_options import take_training, training_options
+
+if TYPE_CHECKING:
+    from regpose_adapters.evaluation.training.run import TrainingReport
 
 
-@click.group(subcommand_metavar="KIND OUT [OPTIONS]", context_settings={"show_default": True})
+@click.group(subcommand_metavar="KIND PATH [OPTIONS]")
 def command() -> None:
-    """Train a network on simulated videos."""
+    """Train DeepLabCut or SLEAP on a project, or the worms network on simulated videos."""
 
 
-@command.command()
+def _project_command(tool: Tool, name: str) -> None:
+    @command.command(
+        tool,
+        help=f"""{name}, on the project's labels and on frames that regpose tracks.
+
+        Some labelled frames are kept as the test split, unseen by regpose and by the network. Give
+        the same command again to go on after an interruption.
+        """,
+    )
+    @click.argument("project_file", metavar="PROJECT", type=click.Path(path_type=Path))
+    @click.option(
+        "--hold-out",
+        "held_share",
+        type=Between(0, 1),
+        default=TEST_SHARE,
+        metavar="SHARE",
+        help=f"The share of the hand-placed frames to test on.  [default: {TEST_SHARE}]",
+    )
+    @training_options(tool)
+    @click.option(
+        "--device", type=click.Choice(get_args(Device)), help="By default, the project's."
+    )
+    def train(project_file: Path, device: str | None, **options: Any) -> None:
+        from regpose_adapters.evaluation.training.run import train_project
+
+        training, project = take_training(tool, options), opened(project_file, device, None)
+        with resumable() as progress:
+            report = train_project(
+                project, training, progress=progress, announce=console.note, **options
+            )
+        _summarise(name, report, project.path)
+
+
+def _summarise(name: str, report: "TrainingReport", project: Path) -> None:
+    from regpose_adapters.evaluation.summary import interval, pixels, share
+
+    labelled, score = counted(report.labelled_frames, "labelled frame"), report.accuracy
+    console.say(f"\n{name} was trained on {labelled} and {report.added_frames} from regpose.")
+    console.say(
+        f"On {counted(report.test_frames, 'held-out frame')}: PCK {share(score.pck)} within "
+        f"{report.within_px:g} px (95% interval: {interval(report.pck_interval)}), median error "
+        f"{pixels(score.median_error_px)}.",
+        "bold",
+    )
+    for note in report.notes:
+        console.say(note)
+    console.say(f"\nIts files are in {console.shown(report.folder)}")
+    against = f"{console.shown(project)} --against {console.shown(report.predictions)}"
+    console.say(f"To check where it and regpose disagree: regpose review {against}")
+
+
+_project_command("dlc", "DeepLabCut")
+_project_command("sleap", "SLEAP")
+
+
+@command.command(context_settings={"show_default": True})
 @click.argument("out", type=click.Path(path_type=Path, dir_okay=False))
 @click.option("--steps", type=click.IntRange(1), default=8000, metavar="N", help="Of six clips.")
 @click.option(

@@ -9,26 +9,36 @@ from regpose.core.skeleton import SCENE
 from regpose.core.tracks import Source, Tracks
 
 MIN_CONFIDENCE = 0.8
-"""What every visible tracked point of a training frame must reach, by default."""
+"""What tracked points must reach to complete a frame that a person began, by default."""
+
+MEAN_CONFIDENCE = 0.6
+"""What the visible points of an added frame must reach on average, by default.
+
+Asking for certainty of every point leaves only easy frames, which teach a network little.
+"""
 
 _PLACE_WEIGHT = 0.05  # Position in the arena only breaks ties between similar poses.
 
 
-def confident(tracks: Tracks, min_confidence: float = MIN_CONFIDENCE) -> NDArray[np.bool_]:
-    """(frames,): where no visible tracked point is in doubt, and no tracked animal is lost.
+def confident(tracks: Tracks, min_confidence: float | None = MIN_CONFIDENCE) -> NDArray[np.bool_]:
+    """(frames,): where the visible tracked points are sure enough, and no tracked animal is lost.
 
-    A network learns a blank as "absent", so a doubtful point costs its whole frame.
+    With None, each animal's points are judged by their mean. Frames are kept or dropped whole,
+    because a network learns a blank as "absent".
     """
     tracked = tracks.source == Source.TRACKED
     shown = tracks.visible & np.isfinite(tracks.positions).all(-1)
-    doubted = tracked & shown & (tracks.confidence < np.float32(min_confidence))
+    if min_confidence is None:
+        doubted = np.where(tracked & shown, tracks.confidence - MEAN_CONFIDENCE, 0).sum(2) < 0
+    else:
+        doubted = (tracked & shown & (tracks.confidence < np.float32(min_confidence))).any(2)
     animals = np.array([name != SCENE for name in tracks.individuals], bool)
     lost = tracked.any(2) & ~tracks.given.any(2) & ~shown.any(2) & animals
-    return ~doubted.any((1, 2)) & ~lost.any(1)
+    return ~(doubted | lost).any(1)
 
 
 def candidates(
-    tracks: Tracks, needed: NDArray[np.bool_], min_confidence: float = MIN_CONFIDENCE
+    tracks: Tracks, needed: NDArray[np.bool_], min_confidence: float | None = None
 ) -> Tracks:
     """The confident frames that no person has touched, and that lack no `needed` keypoint."""
     known = tracks.source != Source.UNKNOWN

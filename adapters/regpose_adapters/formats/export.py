@@ -8,7 +8,6 @@ from pathlib import Path
 from regpose import Recording
 from regpose.errors import RegposeError, warn
 from regpose.progress import Progress, no_progress
-from regpose.sampling.training_set import MIN_CONFIDENCE
 from regpose_adapters.formats.reading import read_labels
 from regpose_adapters.formats.registry import FORMATS, Options, find_format
 from regpose_adapters.io.dataset import Dataset
@@ -30,7 +29,7 @@ def export_project(
     overwrite: bool = False,
     merge: bool = False,
     add_tracked: int = 0,
-    min_confidence: float = MIN_CONFIDENCE,
+    min_confidence: float | None = None,
     to_check: int | None = None,
     smooth: int = 0,
     fill_gaps: int = 0,
@@ -54,8 +53,9 @@ def export_project(
         Add to the DeepLabCut project at `out`, changing none of its labels.
     add_tracked : int
         For a training set: how many confident tracked frames to add.
-    min_confidence : float
-        The confidence, from 0 to 1, that an added frame's points must reach.
+    min_confidence : float, optional
+        The confidence, from 0 to 1, that every visible point of an added frame must reach. By
+        default each animal's mean must reach 0.6.
     to_check : int, optional
         How many doubtful frames of each recording to include for correction.
     smooth : int

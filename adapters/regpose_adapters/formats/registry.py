@@ -3,7 +3,6 @@
 from dataclasses import dataclass, fields
 
 from regpose.errors import RegposeError, did_you_mean
-from regpose.sampling.training_set import MIN_CONFIDENCE
 
 TO_CHECK = 20
 """How many doubtful frames of each recording get an image, by default."""
@@ -88,7 +87,7 @@ class Options:
     overwrite: bool = False
     merge: bool = False
     add_tracked: int = 0
-    min_confidence: float = MIN_CONFIDENCE
+    min_confidence: float | None = None
     to_check: int | None = None
     smooth: int = 0
     fill_gaps: int = 0
@@ -98,7 +97,7 @@ class Options:
         for name in ("add_tracked", "to_check", "fill_gaps"):
             if (getattr(self, name) or 0) < 0:
                 raise RegposeError(f"{_flag(name)} is {getattr(self, name)}. Give 0 or more.")
-        if not 0 <= self.min_confidence <= 1:
+        if not 0 <= (self.min_confidence or 0) <= 1:
             raise RegposeError(f"--min-confidence is {self.min_confidence}. Give 0 to 1.")
         if self.smooth and self.smooth not in range(3, 102, 2):
             raise RegposeError(f"--smooth is {self.smooth}. Give an odd number from 3 to 101.")

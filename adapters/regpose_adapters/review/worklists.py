@@ -6,19 +6,25 @@ from typing import TypeVar
 
 from regpose.sampling.contact_sheet import Candidate, sheet_candidates
 from regpose.sampling.review_queue import ReviewItem, review_queue
+from regpose_adapters.review.disagreement import OtherPredictions
 from regpose_adapters.review.workspace import Workspace
 from regpose_adapters.running.models import model_path, read_model_header
 
 Entry = TypeVar("Entry", ReviewItem, Candidate)
 
 
-def project_queue(workspace: Workspace, count: int) -> list[tuple[str, ReviewItem]]:
+def project_queue(
+    workspace: Workspace, count: int, other: OtherPredictions | None = None
+) -> list[tuple[str, ReviewItem]]:
+    """Ranked by doubt, or else by disagreement with the `other` predictions."""
+
     def of(name: str) -> list[ReviewItem]:
         ordered = workspace.sources.recording(name).frames.ordered
         tracks, rejected = workspace.overview(name), workspace.rejected(name)
+        tracks = other.agreement(name, tracks) if other else tracks
         return review_queue(tracks, count, ordered=ordered, rejected=rejected)
 
-    return _best(workspace, "queue", of, count)
+    return _best(workspace, "disagreements" if other else "queue", of, count)
 
 
 def project_sheet(workspace: Workspace, count: int) -> list[tuple[str, Candidate]]:

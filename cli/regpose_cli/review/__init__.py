@@ -14,7 +14,15 @@ import click
 )
 @click.option("--no-browser", is_flag=True, help="Only print the address, as over SSH.")
 @click.option("--no-proposals", is_flag=True, help="Never propose points, as for blind labelling.")
-def command(project: Path, port: int | None, no_browser: bool, no_proposals: bool) -> None:
+@click.option(
+    "--against",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="A network's predictions: show them, and list the frames where they and regpose disagree.",
+)
+def command(
+    project: Path, port: int | None, no_browser: bool, no_proposals: bool, against: Path | None
+) -> None:
     """Label, verify and correct frames in the browser.
 
     PROJECT is a project.yaml, a DeepLabCut config.yaml or a SLEAP file. Every edit is saved at
@@ -22,4 +30,4 @@ def command(project: Path, port: int | None, no_browser: bool, no_proposals: boo
     """
     from regpose_cli.review.serving import serve
 
-    serve(project, port, open_browser=not no_browser, proposes=not no_proposals)
+    serve(project, port, open_browser=not no_browser, proposes=not no_proposals, against=against)

@@ -23,18 +23,22 @@ def names_payload(skeleton: Skeleton, individuals: tuple[str, ...]) -> dict[str,
 def points_payload(tracks: Tracks) -> dict[str, Any]:
     """For each frame, lists over all individuals' keypoints. An unknown position is null."""
     shape = len(tracks.frames), tracks.owned.size
-    # Not rounded: the page sends these back when they are verified.
-    positions = tracks.positions.reshape(*shape, tracks.ndim).astype(object)
-    positions[~np.isfinite(tracks.positions).reshape(positions.shape)] = None
     confidence = np.floor(100 * np.nan_to_num(tracks.confidence.astype(float))) / 100
     return {
         **names_payload(tracks.skeleton, tracks.individuals),
         "frames": tracks.frames.tolist(),
-        "positions": positions.tolist(),
+        "positions": positions_payload(tracks.positions),
         "confidence": confidence.reshape(shape).tolist(),
         "visible": tracks.visible.reshape(shape).tolist(),
         "source": tracks.source.reshape(shape).tolist(),
     }
+
+
+def positions_payload(positions: NDArray[Any]) -> list[Any]:
+    """Not rounded: the page sends positions back when they are verified."""
+    frames, individuals, keypoints, ndim = positions.shape
+    flat = positions.reshape(frames, individuals * keypoints, ndim)
+    return list(np.where(np.isfinite(flat), flat.astype(object), np.array(None)).tolist())
 
 
 def timeline_payload(tracks: Tracks) -> dict[str, Any]:

@@ -12,6 +12,7 @@ import uvicorn
 
 from regpose import RegposeError
 from regpose_adapters.project.project import open_project
+from regpose_adapters.review.disagreement import OtherPredictions
 from regpose_adapters.review.workspace import Workspace
 from regpose_cli import console
 from regpose_cli.review.app import create_app
@@ -22,7 +23,14 @@ USUAL_PORT = 8765
 _LOOPBACK = "127.0.0.1"
 
 
-def serve(project: Path, port: int | None, *, open_browser: bool, proposes: bool = True) -> None:
+def serve(
+    project: Path,
+    port: int | None,
+    *,
+    open_browser: bool,
+    proposes: bool = True,
+    against: Path | None = None,
+) -> None:
     notifications = Notifications()
     with warnings_as_notifications(notifications):
         workspace = Workspace(open_project(project))
@@ -30,10 +38,11 @@ def serve(project: Path, port: int | None, *, open_browser: bool, proposes: bool
         for problem in workspace.sources.problems:
             console.error(problem)
             notifications.tell("error", problem)
+        other = OtherPredictions.read(against, workspace) if against else None
         token = secrets.token_urlsafe(24)
         with (
             _listening(port) as listener,
-            Session(workspace, notifications, proposes=proposes) as session,
+            Session(workspace, notifications, proposes=proposes, other=other) as session,
         ):
             url = f"http://{_LOOPBACK}:{listener.getsockname()[1]}/{token}/"
             console.say(f"Review is open at {url}")

@@ -6,6 +6,7 @@ from typing import Annotated, Self
 from fastapi import Depends, Request
 
 from regpose_adapters.results import next_command
+from regpose_adapters.review.disagreement import OtherPredictions
 from regpose_adapters.review.proposals import Proposer
 from regpose_adapters.review.suggestions import Suggestion, labelled_frames, varied_frames
 from regpose_adapters.review.workspace import Workspace
@@ -20,9 +21,15 @@ _CLOSING_SECONDS = 10
 
 class Session:
     def __init__(
-        self, workspace: Workspace, notifications: Notifications, *, proposes: bool = False
+        self,
+        workspace: Workspace,
+        notifications: Notifications,
+        *,
+        proposes: bool = False,
+        other: OtherPredictions | None = None,
     ) -> None:
         self.workspace, self.notifications = workspace, notifications
+        self.other = other
         self.jobs = Jobs(notifications)
         self.retrack_worker = RetrackWorker(workspace, notifications)
         self.proposer, self._proposes = Proposer(workspace), proposes

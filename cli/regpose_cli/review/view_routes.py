@@ -18,6 +18,7 @@ from regpose_cli.review.payloads import (
     labelled_payload,
     names_payload,
     points_payload,
+    positions_payload,
     timeline_payload,
 )
 from regpose_cli.review.session import Current, Session
@@ -67,6 +68,7 @@ def project(session: Current) -> dict[str, Any]:
         "name": workspace.project.path.absolute().parent.name,
         **names_payload(dataset.skeleton or Skeleton(()), dataset.individuals),
         "discovers": session.discovers(),
+        "against": session.other and session.other.path.name,
         "enoughLabels": session.proposer.has_stopped_paying(),
         "sides": left_and_right(dataset.skeleton or Skeleton(())),
         "animalColours": ANIMAL_COLOURS,
@@ -133,7 +135,10 @@ def image(
 def points(session: Current, recording: str, start: Index, count: Count = 1) -> Response:
     length = len(session.workspace.sources.recording(recording).frames)
     frames = range(min(start, length), min(start + count, length))
-    return JSONResponse(points_payload(session.workspace.tracks(recording, frames)))
+    payload = points_payload(tracks := session.workspace.tracks(recording, frames))
+    if session.other:
+        payload["other"] = positions_payload(session.other.beside(recording, tracks))
+    return JSONResponse(payload)
 
 
 @router.get("/timeline")
@@ -157,7 +162,7 @@ def queue(session: Current) -> list[dict[str, Any]]:
             "last": item.segment[-1],
             "points": item.points,
         }
-        for name, item in project_queue(session.workspace, _QUEUE_LENGTH)
+        for name, item in project_queue(session.workspace, _QUEUE_LENGTH, session.other)
     ]
 
 

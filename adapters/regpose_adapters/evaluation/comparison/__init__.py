@@ -1,1 +1,1 @@
-"""regpose beside DeepLabCut: the same labels, scored frames and device, one tool at a time."""
+"""regpose beside DeepLabCut or SLEAP: the same labels, scored frames and device."""

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from regpose import RegposeError, Tracks
-from regpose_adapters.evaluation.comparison.outcome import Outcome, Run
 from regpose_adapters.evaluation.external import ExternalPoints
 from regpose_adapters.evaluation.splits import Split, places
+from regpose_adapters.evaluation.training.outcome import Outcome, Run
 from regpose_adapters.formats.dlc.networks import MODEL_CONFIG, frames_seen, model_folder, snapshots
 from regpose_adapters.io.dataset import Dataset
 from regpose_adapters.io.reading.points import listing

@@ -12,9 +12,17 @@ from regpose_adapters.evaluation.plots import error_plot
 
 _COSTS = (
     "Each tool ran alone in its own process. Speed is measured warm, with decoding, on the same "
-    "frames; DeepLabCut's is at the fastest of the batch sizes that were tried."
+    "frames; a network's is at the fastest of the batch sizes that were tried."
 )
-_STATED = ("training_frames", "epochs", "steps", "inference_batch_size", "device", "threads")
+_STATED = (
+    "training_frames",
+    "recipe",
+    "epochs",
+    "steps",
+    "inference_batch_size",
+    "device",
+    "threads",
+)
 
 
 def comparison_page(result: Comparison, errors: Mapping[str, Floats]) -> str:

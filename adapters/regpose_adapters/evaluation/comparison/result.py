@@ -13,7 +13,8 @@ from regpose.metrics.accuracy import (
     pck_interval,
 )
 from regpose.metrics.pairing import Pairing
-from regpose_adapters.evaluation.comparison.outcome import Run
+from regpose_adapters.evaluation.training.checks import LEARNED_PCK
+from regpose_adapters.evaluation.training.outcome import Run
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,12 @@ class Row:
     keypoints: dict[str, Accuracy]
     differences: list[Difference]
     run: Run
+    training_pck: float | None = None
+    """Of a network that was trained here, on labelled frames that it was trained on."""
+
+    @property
+    def has_learned(self) -> bool:
+        return self.training_pck is None or self.training_pck >= LEARNED_PCK
 
     @classmethod
     def of(cls, name: str, run: Run, scored: dict[str, Sequence[Pairing]], within: float) -> Self:

@@ -4,30 +4,26 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from regpose import RegposeError, Settings
-from regpose.engine import device
-from regpose.errors import warn
+from regpose import Settings
+from regpose.errors import counted, warn
 from regpose.metrics.accuracy import scored_errors
 from regpose.metrics.pairing import Pairing
 from regpose.progress import Progress, no_progress
-from regpose.sampling.training_set import MIN_CONFIDENCE
 from regpose_adapters.evaluation.caveats import caveats
-from regpose_adapters.evaluation.comparison import frames, pretrained
-from regpose_adapters.evaluation.comparison.options import ADD_TRACKED, HOLD_OUT, Training
-from regpose_adapters.evaluation.comparison.outcome import Outcome
+from regpose_adapters.evaluation.comparison import pretrained
 from regpose_adapters.evaluation.comparison.report import comparison_page
 from regpose_adapters.evaluation.comparison.result import Comparison, Row
-from regpose_adapters.evaluation.comparison.runner import (
-    REGPOSE,
-    ComparisonRunner,
-    check_deeplabcut,
-)
 from regpose_adapters.evaluation.external import ExternalPoints, against_truth
 from regpose_adapters.evaluation.page import publish
 from regpose_adapters.evaluation.result import as_json
 from regpose_adapters.evaluation.run import check_scored, checked_dataset
 from regpose_adapters.evaluation.splits import Split, hold_out
 from regpose_adapters.evaluation.tracking import can_track
+from regpose_adapters.evaluation.training import checks, frames
+from regpose_adapters.evaluation.training.options import ADD_TRACKED, HOLD_OUT, Training
+from regpose_adapters.evaluation.training.outcome import Outcome
+from regpose_adapters.evaluation.training.runner import REGPOSE, Runner, on_one_device
+from regpose_adapters.evaluation.training.trainers import TRAINERS
 from regpose_adapters.evaluation.trials import pairings
 from regpose_adapters.formats.dlc.networks import project_folder
 from regpose_adapters.io.dataset import Dataset
@@ -44,7 +40,7 @@ def compare_project(
     held_share: float = HOLD_OUT,
     within: float | None = None,
     add_tracked: int = ADD_TRACKED,
-    min_confidence: float = MIN_CONFIDENCE,
+    min_confidence: float | None = None,
     training: Training | None = None,
     dlc_project: Path | None = None,
     shuffle: int = 1,
@@ -54,15 +50,16 @@ def compare_project(
 ) -> Comparison:
     """Write the report into the results folder. `announce` is told how long training will take."""
     trains = not (dlc_project or predictions)
+    trainer = TRAINERS[(training := training or Training()).tool]
     if trains or dlc_project:
-        check_deeplabcut()
+        trainer.check_installed("Or give a finished DeepLabCut or SLEAP output with --predictions.")
     dataset = checked_dataset(project)
-    settings = _on_one_device(project.settings)
+    settings = on_one_device(project.settings)
     split = _split(project, dataset, truth, held_share)
     dataset = replace(dataset, recordings=split.recordings)
     notes: list[str] = []
-    if (trains or dlc_project) and any(r.frames.ndim == 3 for r in split.recordings):
-        raise RegposeError("DeepLabCut does not track in volumes. Use `regpose evaluate`.")
+    if trains or dlc_project:
+        checks.check_trainable(trainer, split)
     if add_tracked := add_tracked if trains else 0:
         split, add_tracked, notes = _with_room(split, settings, add_tracked, bool(truth))
     rows: dict[str, Outcome] = {}
@@ -76,24 +73,33 @@ def compare_project(
     for note in notes:
         warn(note)
     with sole_writer(folder := project.output / FOLDER):
-        recipe = training or Training(), add_tracked, min_confidence
-        comparison_runner = ComparisonRunner(
-            folder, dataset, split, settings, *recipe, progress, notes
-        )
+        given = dataset, split, settings, training, add_tracked, min_confidence, progress
+        runner = Runner(folder, *given)
         if trains:
-            announce(comparison_runner.estimate())
-        rows = {REGPOSE: comparison_runner.regpose[0]} | rows
-        rows |= comparison_runner.trained_here() if trains else {}
+            announce(_estimate(runner))
+        rows = {REGPOSE: runner.regpose[0]} | rows
+        rows |= _trained_here(runner, notes) if trains else {}
         if dlc_project:
-            rows["Your DeepLabCut network"] = comparison_runner.trained_elsewhere(network)
-        return _reported(project, truth, comparison_runner, rows, within)
+            rows["Your DeepLabCut network"] = runner.trained_elsewhere(network)
+        return _reported(project, truth, runner, rows, within, notes)
 
 
-def _on_one_device(settings: Settings) -> Settings:
-    """Resolve the device `auto` once, since each tool would resolve it differently."""
-    if settings.device != "auto":
-        return settings
-    return settings.model_copy(update={"device": device.check_device(settings).type})
+def _estimate(runner: Runner) -> str:
+    name, device = runner.trainer.name, runner.settings.device
+    words = f"In all, {name} needs about {runner.duration(0)} on {device} to train"
+    if not runner.add_tracked:
+        return f"{words}."
+    second = runner.duration(runner.add_tracked)
+    return f"{words} on the labels, and up to {second} more with the added frames."
+
+
+def _trained_here(runner: Runner, notes: list[str]) -> Iterator[tuple[str, Outcome]]:
+    yield (name := runner.trainer.name), runner.trained(name, runner.labels_alone)
+    if added := runner.with_tracked.added_count:
+        name = f"{name} + {counted(added, 'regpose frame')}"
+        yield name, runner.trained(name, runner.with_tracked)
+    elif runner.add_tracked:
+        notes.append("regpose was sure of no whole frame, so none could be added.")
 
 
 def _split(project: Project, dataset: Dataset, truth: Path | None, share: float) -> Split:
@@ -127,16 +133,21 @@ def _with_room(
 def _reported(
     project: Project,
     truth: Path | None,
-    comparison_runner: ComparisonRunner,
+    runner: Runner,
     outcomes: dict[str, Outcome],
     within: float | None,
+    notes: Sequence[str],
 ) -> Comparison:
-    split, (own, pool) = comparison_runner.split, comparison_runner.regpose
+    split, (own, pool) = runner.split, runner.regpose
     within = within or pool.tolerance_px
     scored: dict[str, Sequence[Pairing]] = {
         name: pairings(split, outcome.tracks) for name, outcome in outcomes.items()
     }
     rows = [Row.of(name, outcome.run, scored, within) for name, outcome in outcomes.items()]
+    for row, outcome in enumerate(outcomes.values()):
+        if outcome.run.recipe:
+            pck = checks.training_pck(outcome, split, max(within, pool.tolerance_px))
+            rows[row] = replace(rows[row], training_pck=pck)
     usual = caveats([(split, replace(pool, tracks=own.tracks))])
     result = Comparison(
         project=str(project.path),
@@ -146,16 +157,14 @@ def _reported(
         within_px=within,
         rows=rows,
         notes=[
-            *comparison_runner.notes,
-            *_training_caveats(rows, comparison_runner.settings),
+            *notes,
+            *_training_caveats(rows, runner.settings),
             *usual,
         ],
         scored={name: tracks.frames.tolist() for name, tracks in split.truth.items()},
     )
     errors = {name: scored_errors(own) for name, own in scored.items()}
-    publish(
-        comparison_runner.folder, comparison_page(result, errors), as_json(result, "comparison")
-    )
+    publish(runner.folder, comparison_page(result, errors), as_json(result, "comparison"))
     return result
 
 
@@ -166,6 +175,11 @@ def _training_caveats(rows: Sequence[Row], settings: Settings) -> Iterator[str]:
                 f"{row.name}: training was cut short, at {row.run.epochs} of "
                 f"{row.run.full_epochs} epochs. More may help it."
             )
+    if any(row.run.recipe == "cpu" for row in rows):
+        yield (
+            "The cpu recipe trains a small network on shrunk frames. The tool's own defaults "
+            "(--recipe full) usually score higher, and need a GPU or hours."
+        )
     steps = [row.run.steps for row in rows if row.run.steps]
     if steps and max(steps) > 1.1 * min(steps):
         yield (

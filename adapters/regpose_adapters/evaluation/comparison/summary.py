@@ -6,6 +6,7 @@ from pathlib import Path
 from regpose.errors import counted
 from regpose_adapters.evaluation.comparison.result import Comparison, Row
 from regpose_adapters.evaluation.summary import NONE, Table, duration, interval, pixels, share
+from regpose_adapters.evaluation.training.checks import not_learned
 
 
 def method(result: Comparison) -> str:
@@ -62,8 +63,12 @@ def keypoint_table(result: Comparison) -> Table:
 
 def verdicts(result: Comparison) -> Iterator[str]:
     """Name a winner only where the difference's confidence interval excludes zero."""
+    failed = {row.name: row.training_pck or 0 for row in result.rows if not row.has_learned}
+    yield from (not_learned(name, pck) for name, pck in failed.items())
     for row in result.rows:
         for difference in row.differences:
+            if failed.keys() & {row.name, difference.against}:
+                continue
             (low, high), other, gain = difference.interval, difference.against, difference.pck
             if low <= 0 <= high:
                 yield f"These frames cannot tell {other} from {row.name}."

@@ -9,7 +9,14 @@ from numpy.typing import NDArray
 
 from regpose import RegposeError, Source, Tracks
 from regpose.errors import warn
-from regpose.sampling.training_set import candidates, confident, least_sure, most_varied
+from regpose.sampling.training_set import (
+    MEAN_CONFIDENCE,
+    MIN_CONFIDENCE,
+    candidates,
+    confident,
+    least_sure,
+    most_varied,
+)
 from regpose_adapters.formats.registry import Options
 from regpose_adapters.io.writing.clips import Clip
 from regpose_adapters.io.writing.job import Job
@@ -75,7 +82,8 @@ def frames_to_check(clip: Clip, tracks: Tracks, count: int) -> NDArray[np.int64]
 def _completed(tracks: Tracks, options: Options) -> tuple[Tracks, Any]:
     """A person's points, with tracked ones where allowed and safe; and the rows that lack some."""
     partial = (tracks.visible & ~tracks.given).any((1, 2))
-    completed = partial & confident(tracks, options.min_confidence) & (options.add_tracked > 0)
+    least = MIN_CONFIDENCE if options.min_confidence is None else options.min_confidence
+    completed = partial & confident(tracks, least) & (options.add_tracked > 0)
     return given_only(tracks).overlaid(tracks.take(completed)), partial & ~completed
 
 
@@ -117,10 +125,13 @@ def _tracked_frames(
     )
     chosen = most_varied(pools, count, held)
     if (found := count_tracked(chosen)) < count:
-        warn(
-            f"Only {found} of the {count} tracked frames asked for have every visible point at a "
-            f"confidence of {least:g} or more. Label more frames, or lower --min-confidence."
+        rule = (
+            f"a mean confidence of {MEAN_CONFIDENCE:g} or more. Label or track more frames."
+            if least is None
+            else f"every visible point at a confidence of {least:g} or more. Label more frames, "
+            "or lower --min-confidence."
         )
+        warn(f"Only {found} of the {count} tracked frames asked for have {rule}")
     return {clip: [tracks] for clip, tracks in zip(job.clips, chosen, strict=True)}
 
 

@@ -7,9 +7,9 @@ from regpose import ArrayFrames, Recording, Settings, Tracks
 from regpose.metrics.accuracy import accuracy
 from regpose.metrics.pairing import Pairing
 from regpose.progress import no_progress
-from regpose_adapters.evaluation.comparison import dlc_inference
-from regpose_adapters.evaluation.comparison.outcome import Run
 from regpose_adapters.evaluation.splits import Split
+from regpose_adapters.evaluation.training import dlc_inference
+from regpose_adapters.evaluation.training.outcome import Run
 
 NOSE = np.array([[10.0, 30.0], [50.0, 8.0], [21.0, 17.0]])
 TAIL = NOSE + np.array([7, -4])

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 from regpose import ArrayFrames, Recording, RegposeError, Settings
-from regpose_adapters.evaluation.comparison.dlc_training import TrainingTimeEstimate, schedule_for
-from regpose_adapters.evaluation.comparison.frames import addable, half_scored
-from regpose_adapters.evaluation.comparison.options import Training
-from regpose_adapters.evaluation.comparison.processes import run_apart
 from regpose_adapters.evaluation.splits import Split
+from regpose_adapters.evaluation.training.dlc_training import TrainingTimeEstimate, schedule_for
+from regpose_adapters.evaluation.training.frames import addable, half_scored
+from regpose_adapters.evaluation.training.options import Training
+from regpose_adapters.evaluation.training.processes import run_apart
 from regpose_adapters.formats.dlc.networks import model_folder, snapshots
 from tests.scores import truth
 

@@ -10,9 +10,9 @@ import pytest
 from regpose import RegposeWarning
 from regpose_adapters import open_project
 from regpose_adapters.evaluation.comparison import runner
-from regpose_adapters.evaluation.comparison.options import Training
-from regpose_adapters.evaluation.comparison.processes import run_apart
 from regpose_adapters.evaluation.comparison.run import compare_project
+from regpose_adapters.evaluation.training.options import Training
+from regpose_adapters.evaluation.training.processes import run_apart
 from regpose_adapters.io.reading.stills import frame_in_name
 from tests.scores import mouse_project
 from tests.support import need

@@ -54,10 +54,11 @@ export function poseOf(points, row) {
   return state.slots.map(({ key }) => {
     const column = points.columns.get(key);
     if (column === undefined || points.source[row][column] === UNKNOWN) return NO_POINT;
-    const position = points.positions[row][column];
+    const [position, other] = [points.positions[row][column], points.other?.[row][column]];
     return {
       source: points.source[row][column],
       position: position.includes(null) ? null : position,
+      other: other?.includes(null) ? null : other,
       visible: points.visible[row][column],
       confidence: points.confidence[row][column],
     };

@@ -11,6 +11,7 @@ const TRAIL_FRAMES = 20;
 const SLICE_REACH = 2.5; // points this many slices away still show, more and more faintly
 const CROWD = 150; // with more points than this, they are drawn small
 const PACKED_PX = 6;
+const CROSS_PX = 5;
 
 export function startViewer() {
   new ResizeObserver(() => update()).observe($("viewer"));
@@ -39,6 +40,7 @@ function draw() {
   const places = placesOf(pose);
   if (state.show.trails && state.shown.recording.ordered) drawTrails(context, places);
   if (state.show.skeleton) drawEdges(context, pose, places);
+  drawOther(context, pose, places);
   drawNames(context, places);
   drawPoints(context, pose, places);
   const placing = pointToPlace(pose) !== null || state.dragged;
@@ -52,6 +54,24 @@ function drawImage(context) {
   const [[left, top], [sx, sy]] = [projector().fromPlane(-0.5, -0.5), scales()];
   context.imageSmoothingEnabled = camera.scale < 8; // close up, show the pixels as they are
   context.drawImage(image, left, top, image.width * sx, image.height * sy);
+}
+
+/** Another tool's predictions: a cross for each, joined to regpose's point. */
+function drawOther(context, pose, places) {
+  const { toScreen } = projector();
+  context.save();
+  pose.forEach(({ other }, index) => {
+    if (!other || !places[index]) return;
+    const [[x, y], { colour }] = [toScreen(other), state.slots[index]];
+    context.lineWidth = 1;
+    stroke(context, [places[index], [x, y]], colour);
+    context.lineWidth = 2;
+    for (const rise of [-CROSS_PX, CROSS_PX]) {
+      const ends = [-1, 1].map((side) => [x + side * CROSS_PX, y + side * rise]);
+      stroke(context, ends, colour);
+    }
+  });
+  context.restore();
 }
 
 function drawNames(context, places) {

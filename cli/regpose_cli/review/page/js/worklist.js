@@ -113,6 +113,10 @@ function labelNote() {
 function queueNote() {
   if (!isTracked()) return "Doubtful frames are listed here after Track all.";
   if (!state.queue) return "Looking for doubtful frames…";
+  if (state.project.against) {
+    const where = state.queue.length ? "Where" : "No frame is left where";
+    return `${where} regpose and ${state.project.against} (crosses) disagree.`;
+  }
   return state.queue.length
     ? "One frame for each bad segment, most useful first."
     : "No point is in doubt.";

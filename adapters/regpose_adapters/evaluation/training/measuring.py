@@ -4,12 +4,15 @@ import platform
 import re
 import sys
 import time
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from regpose_adapters.evaluation.comparison.outcome import Run
+from regpose_adapters.evaluation.training.outcome import Run
 
 _MB = 10**6
+_PROBE_SECONDS, _PROBE_STEPS = 2, 20
 
 
 def clock(device: str) -> float:
@@ -19,6 +22,24 @@ def clock(device: str) -> float:
     if device != "cpu":
         getattr(torch, device).synchronize()
     return time.perf_counter()
+
+
+class _StopTiming(Exception):
+    """Raised to end a timing run."""
+
+
+def step_times(train: Callable[[Callable[[], None]], object], device: str) -> list[float]:
+    """Start a real training, which calls its argument after each step, and stop it after a few."""
+    times: list[float] = []
+
+    def step() -> None:
+        times.append(clock(device))
+        if times[-1] - times[0] > _PROBE_SECONDS or len(times) > _PROBE_STEPS:
+            raise _StopTiming
+
+    with suppress(_StopTiming):
+        train(step)
+    return times
 
 
 def with_machine(run: Run, device: str) -> Run:

@@ -20,8 +20,9 @@ class Run:
     training_seconds: float | None = None
     epochs: int | None = None
     full_epochs: int | None = None
-    """What DeepLabCut's own schedule asks for."""
+    """What the tool's own schedule asks for."""
     steps: int | None = None
+    recipe: str | None = None
     frames_per_second: float | None = None
     inference_batch_size: int | None = None
     peak_memory_mb: float | None = None
@@ -50,3 +51,15 @@ class Outcome:
                 return cls(read_by_recording(file), Run(**json.loads(file["run"][()])))
         except (FileNotFoundError, hdf5.DamagedFile):
             return None
+
+
+@dataclass(frozen=True)
+class TrainingTimeEstimate:
+    """From a few timed steps on the labelled frames."""
+
+    seconds: float
+    frames: int | None
+    """Of that set. None if the number of steps is fixed, so that more frames cost no more."""
+
+    def with_added(self, added: int) -> float:
+        return self.seconds * (1 + added / self.frames if self.frames else 1)

@@ -12,11 +12,11 @@ import numpy as np
 from regpose import Settings, Tracks, engine
 from regpose.core.labels import ignored_frames
 from regpose.progress import Progress
-from regpose_adapters.evaluation.comparison.frames import addable, timed_segment
-from regpose_adapters.evaluation.comparison.measuring import clock, with_machine
-from regpose_adapters.evaluation.comparison.outcome import Outcome, Run
 from regpose_adapters.evaluation.splits import Split, spread
 from regpose_adapters.evaluation.tracking import track_around
+from regpose_adapters.evaluation.training.frames import addable, timed_segment
+from regpose_adapters.evaluation.training.measuring import clock, with_machine
+from regpose_adapters.evaluation.training.outcome import Outcome, Run
 from regpose_adapters.evaluation.trials import Trial, answers
 
 if TYPE_CHECKING:
