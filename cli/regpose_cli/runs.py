@@ -106,6 +106,10 @@ def _summarise(report: RunReport) -> None:
     else:
         say("\nNothing new to track", "bold")
     table({recording.name: _state(recording) for recording in report.recordings})
+    for recording in (each for each in report.recordings if each.least_sure):
+        say(f"\nLeast sure in {recording.name}", "bold")
+        ranked = recording.least_sure.items()
+        table({name: f"doubtful on {counted(count, 'frame')}" for name, count in ranked})
     say(f"\nThe results are in {console.shown(report.output)}")
     if report.lacks_backbone:
         say("They were made without some pretrained weights. A run with a network makes them anew.")
@@ -123,7 +127,15 @@ def _state(recording: RecordingReport) -> str:
 def _suggest_next(report: RunReport, project: Path) -> None:
     doubtful = sum(recording.doubtful_frames for recording in report.recordings)
     check = f"Check {counted(doubtful, 'doubtful frame')}" if doubtful else "Look at the tracks"
-    steps = {check: command_line("review", project)}
+    if any(recording.least_sure for recording in report.recordings):
+        check = "Check the least sure"
+    previews = [recording.preview for recording in report.recordings if recording.preview]
+    steps = {}
+    if previews:
+        steps["See that the size fits"] = console.shown(
+            previews[0].parent if previews[1:] else previews[0]
+        )
+    steps[check] = command_line("review", project)
     if all(recording.whole for recording in report.recordings):
         steps["Write a table"] = command_line("export", project, "--to", "csv", "tracks.csv")
     else:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from regpose.core.tracks import Source, Tracks
+from regpose.sampling.doubt_ranking import by_member, members
 from regpose.sampling.poses import Poses, best_of_each_block, distances
 
 _LONGEST_REACH = 300  # frames that a bad segment may run to either side of the one that is shown
@@ -14,6 +15,7 @@ _GAP = 5  # this many good frames end a bad segment
 _SPREAD = 8.0  # frames over which a correction helps its neighbours in a video
 _LIKENESS_DISCOUNT = 0.5  # of the worth of a frame whose twin is already in the queue
 _MOST_CANDIDATES = 4000
+_MOSTLY = 0.5  # With more of a crowd's frames in doubt, its members are listed and not its frames.
 
 
 @dataclass(frozen=True)
@@ -24,12 +26,15 @@ class ReviewItem:
     segment: range
     points: int  # how many of its points are doubtful
     worth: float  # expected wrong points per frame that a correction would fix; the sort key
+    point: tuple[str, str] | None = None  # in a crowd: the individual and keypoint to look at
 
 
 def review_queue(
     tracks: Tracks, count: int, *, ordered: bool, rejected: Collection[int] = ()
 ) -> list[ReviewItem]:
     """Up to `count` frames, the most useful first. `rejected` frames are known to hold a fault."""
+    if ordered and members(tracks) and tracks.doubtful.any((1, 2)).mean() > _MOSTLY:
+        return _by_member(tracks, count)
     doubtful = tracks.doubtful.reshape(len(tracks.frames), tracks.owned.size)
     faulty = np.isin(tracks.frames, list(rejected)) & (tracks.source == Source.TRACKED).any((1, 2))
     worth = np.maximum(expected_wrong(tracks), faulty)
@@ -50,6 +55,25 @@ def review_queue(
         margin = _GAP if ordered else 0
         worth[(frames >= segment.start - margin) & (frames < segment.stop + margin)] = 0
         worth *= 1 - _LIKENESS_DISCOUNT * np.exp(-((distances(features, best) / alike_within) ** 2))
+    return queue
+
+
+def _by_member(tracks: Tracks, count: int) -> list[ReviewItem]:
+    """The least sure cells or animals, each on the worst frame of its longest bad segment."""
+    doubtful, queue = tracks.doubtful, []
+    doubted = by_member(tracks, doubtful)
+    totals = doubted.sum(0)
+    for member in np.argsort(-totals, kind="stable")[: min(count, np.count_nonzero(totals))]:
+        rows = np.flatnonzero(doubted[:, member])
+        run = max(np.split(rows, np.flatnonzero(np.diff(tracks.frames[rows]) > _GAP) + 1), key=len)
+        own = np.zeros(tracks.owned.shape, bool)
+        own[member if len(own) > 1 else (0, member)] = True
+        sureness = np.where(doubtful[run] & own, tracks.confidence[run], np.inf)
+        at, animal, keypoint = np.unravel_index(sureness.argmin(), sureness.shape)
+        frames, points = tracks.frames[run].tolist(), int(np.isfinite(sureness[at]).sum())
+        name = tracks.individuals[animal], tracks.skeleton.keypoints[keypoint]
+        segment = range(frames[0], frames[-1] + 1)
+        queue.append(ReviewItem(frames[at], segment, points, float(totals[member]), name))
     return queue
 
 

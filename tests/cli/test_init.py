@@ -1,4 +1,5 @@
 import re
+import shutil
 from pathlib import Path
 
 import h5py
@@ -7,8 +8,12 @@ import pytest
 import tifffile
 from click.testing import CliRunner
 
+from regpose import RegposeError, RegposeWarning
+from regpose_adapters.media.opening import open_frames
+from regpose_adapters.project.creation import init_project
 from regpose_adapters.project.project import open_project
 from regpose_cli.main import main
+from tests.reviews import bare_project
 from tests.samples import dlc_project, sample_image, write_stills, write_video
 
 
@@ -127,3 +132,24 @@ def test_detections_and_a_preset_of_ones_own_are_found_from_another_folder():
     result = init("--detections", "spots.csv", "--preset", "mine.yaml", "--out", "work")
     assert "spots: 2 frames, 2 detections" in result.output
     assert (names("work"), open_project("work").settings.method) == (["spots"], "nuclei")
+
+
+def test_tiffs_are_taken_before_their_preview_video_and_both_are_named(tmp_path):
+    (folder := tmp_path / "run").mkdir()
+    for number in range(5):
+        tifffile.imwrite(folder / f"t{number}.tif", np.full((32, 48), number, np.uint16))
+    shutil.copy(bare_project(tmp_path / "other").folder / "mouse.mp4", folder / "preview.mp4")
+    with pytest.warns(RegposeWarning, match="5 TIFF files and 1 video"):
+        new = init_project([folder], tmp_path / "project.yaml")
+    assert [len(recording.frames) for recording in new.dataset.recordings] == [5]
+
+
+def test_a_video_of_images_that_differ_in_size_is_refused(tmp_path):
+    (folder := tmp_path / "run").mkdir()
+    for number in range(12):
+        tifffile.imwrite(folder / f"t{number}.tif", np.zeros((32, 48 + (number == 7)), np.uint8))
+    said = "t7.tif is 49 × 32 pixels, but t0.tif is 48 × 32"
+    with pytest.raises(RegposeError, match=said):
+        init_project([folder], tmp_path / "project.yaml", preset="worms")
+    with pytest.raises(RegposeError, match=said):
+        list(open_frames(folder).read(range(12)))

@@ -1,4 +1,7 @@
-from regpose import Source
+import numpy as np
+
+from regpose import Source, Tracks
+from regpose.sampling.doubt_ranking import least_sure_members
 from regpose.sampling.review_queue import review_queue
 from tests.reviews import perfect_tracks
 
@@ -46,3 +49,16 @@ def test_a_frame_that_was_left_out_of_a_sheet_waits_to_be_corrected():
     tracks = doubting()
     tracks.source[40] = Source.VERIFIED
     assert [d.frame for d in review_queue(tracks, 10, ordered=True, rejected=[7, 40])] == [7]
+
+
+def test_a_crowd_in_which_every_frame_is_doubtful_is_listed_by_cell():
+    names = [f"cell{n}" for n in range(30)]
+    tracks = Tracks.from_labels(range(60), np.zeros((60, 30, 2)), names)
+    tracks.source[:] = Source.TRACKED
+    tracks.confidence[5:50, 0, 7], tracks.confidence[20, 0, 7] = 0.4, 0.1
+    tracks.confidence[18:22, 0, 3] = 0.3
+    first, second = review_queue(tracks, 10, ordered=True)
+    assert (first.point, first.frame, first.segment) == (("", "cell7"), 20, range(5, 50))
+    assert (second.point, second.segment) == (("", "cell3"), range(18, 22))
+    blocks = [tracks.take(slice(30)), tracks.take(slice(30, None))]
+    assert least_sure_members(blocks, 5) == {"cell7": 45, "cell3": 4}

@@ -24,7 +24,9 @@ def test_a_frame_qualifies_whole_or_not_at_all():
     tracks.source[5, 0, 1], tracks.visible[5, 0, 1] = Source.UNKNOWN, False  # an untracked point
     tracks.source[6, 0, 0] = Source.HUMAN
     tracks.confidence[7] = 0.8
-    assert candidates(tracks, EVERY_KEYPOINT).frames.tolist() == [0, 2, 4, 7]
+    assert candidates(tracks, EVERY_KEYPOINT, 0.8).frames.tolist() == [0, 2, 4, 7]
+    tracks.confidence[0, 1, 0] = 0.2  # By default an animal's mean counts: here 0.55.
+    assert candidates(tracks, EVERY_KEYPOINT).frames.tolist() == [1, 2, 4, 7]
 
 
 def test_the_chosen_poses_differ_from_the_labels_and_from_each_other_across_recordings():

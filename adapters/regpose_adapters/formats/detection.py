@@ -6,6 +6,8 @@ import h5py
 
 from regpose import RegposeError
 from regpose_adapters.formats.coco.read import read_coco
+from regpose_adapters.formats.ctc.read import read_ctc
+from regpose_adapters.formats.ctc.table import RESULT, TRUTH
 from regpose_adapters.formats.dlc.pose_table import is_coords_row, table_from_h5, table_from_sheet
 from regpose_adapters.formats.dlc.read_project import read_dlc_project
 from regpose_adapters.formats.dlc.read_table import LABELED_DATA, dataset_of_table
@@ -31,10 +33,11 @@ YAML_SUFFIXES = (".yaml", ".yml")
 _IN_A_FOLDER = (
     *("config.yaml", ANNOTATIONS, "annotations.json"),
     *("CollectedData*.h5", "CollectedData*.csv", "*.slp"),
+    *(TRUTH, RESULT, f"TRA/{TRUTH}"),
 )
 _READ = (
     "regpose reads a DeepLabCut config.yaml or table, a SLEAP file, a ZephIR folder, "
-    "COCO keypoints, tidy CSV and SWC."
+    "COCO keypoints, Cell Tracking Challenge tracks, tidy CSV and SWC."
 )
 
 
@@ -74,6 +77,8 @@ def read_file(path: Path, locator: MediaLocator, blanks: Blanks) -> Dataset:
         return read_dlc_project(path, locator, blanks)
     if path.name in (ANNOTATIONS, "worldlines.h5", "metadata.json"):
         return read_zephir(path.parent, locator)
+    if path.name in (TRUTH, RESULT):
+        return read_ctc(path, locator)
     if suffix == ".json":
         return read_coco(path, locator, blanks)
     if suffix in (".slp", ".nwb", *HDF5_SUFFIXES) or h5py.is_hdf5(path):

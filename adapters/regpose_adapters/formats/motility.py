@@ -13,7 +13,8 @@ from regpose_adapters.io.writing.clips import Clip
 from regpose_adapters.io.writing.job import ExportReport, Job
 
 HEADER = (
-    "video,individual,frames,length_px,speed_px_per_frame,beats_per_frame,speed_px_per_s,beat_hz"
+    "video,individual,frames,length_px,speed_px_per_frame,beats_per_frame,speed_px_per_s,beat_hz,"
+    "confidence"
 )
 
 
@@ -22,16 +23,29 @@ def write(job: Job) -> ExportReport:
     for clip in clips:
         _check_slender(clip)
         fps = job.fps or clip.recording.frames.fps or np.nan
-        for name, body in zip(clip.individuals, _bodies(clip), strict=True):
+        for name, body, confidence in zip(
+            clip.individuals, _bodies(clip), _confidence(clip), strict=True
+        ):
             found = motility(body)
             values = found.length, found.speed, found.frequency
-            cells = number_cells(np.round([*values, found.speed * fps, found.frequency * fps], 5))
+            rates = found.speed * fps, found.frequency * fps
+            cells = number_cells(np.round([*values, *rates, confidence], 5))
             lines.append(
                 ",".join([name_cell(clip.name), name_cell(name), str(found.frames), *cells])
             )
     with staged_file(job.out, job.options.overwrite, job.sources) as path:
         path.write_text("\n".join(lines) + "\n", encoding="utf-8", newline="")
     return ExportReport(job.out, len(clips), sum(len(clip.frames) for clip in clips))
+
+
+def _confidence(clip: Clip) -> Floats:
+    """Each individual's mean, over the points that it has."""
+    sums, counts = np.zeros((2, len(clip.individuals)))
+    for tracks in map(clip.tracks, clip.blocks()):
+        known = np.isfinite(tracks.positions).all(-1)
+        sums += np.where(known, tracks.confidence, 0).sum((0, 2))
+        counts += known.sum((0, 2))
+    return np.divide(sums, counts, out=np.full_like(sums, np.nan), where=counts > 0)
 
 
 def _bodies(clip: Clip) -> Iterator[Floats]:

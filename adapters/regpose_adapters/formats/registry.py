@@ -70,6 +70,13 @@ FORMATS = {
     "lineage": Format(
         "which cell divided into which", "lineage.csv", "lineage", volumes=True, target="cells"
     ),
+    "ctc": Format(
+        "markers and lineage for the Cell Tracking Challenge's scorers",
+        "ctc",
+        "ctc.write",
+        volumes=True,
+        target="cells",
+    ),
     "motility": Format(
         "each worm's length, speed and beat",
         "motility.csv",

@@ -54,7 +54,7 @@ class Origin:
 
     format: str | None = None
     """`dlc` (a project), `dlc-table`, `dlc-analysis`, `sleap`, `sleap-analysis`, `nwb`, `coco`,
-    `zephir`, `swc` or `csv`."""
+    `zephir`, `ctc`, `swc` or `csv`."""
     path: Path | None = None
     scorer: str | None = None
     recordings: Mapping[str, RecordingOrigin] = field(default_factory=dict)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from regpose import Recording, RegposeError, Settings
-from regpose.errors import warn
+from regpose.errors import counted, warn
 from regpose_adapters.formats.detection import YAML_SUFFIXES, is_footage, label_file
 from regpose_adapters.formats.dlc.read_config import is_dlc_config
 from regpose_adapters.formats.reading import read_labels
@@ -17,6 +17,7 @@ from regpose_adapters.io.dataset import Dataset
 from regpose_adapters.io.paths import absolute, check_exists, path_from
 from regpose_adapters.io.reading.locator import MediaLocator
 from regpose_adapters.io.yaml_file import read_yaml
+from regpose_adapters.media.images import TIFF_SUFFIXES, ImageFrames, images_in
 from regpose_adapters.media.opening import recording_name
 from regpose_adapters.media.video.frames import is_video
 from regpose_adapters.project.auxiliary_inputs import AuxiliaryInputs
@@ -28,7 +29,10 @@ from regpose_adapters.project.videos import open_videos
 
 PROJECT_FILE = "project.yaml"
 
-_NAMED_BY_FOLDER = re.compile(r"config|annotations|metadata|worldlines|CollectedData.*")
+_FEWEST_FRAMES, _FRAMES_PER_VIDEO = 2, 2  # Fewer images beside videos are masks or thumbnails.
+_NAMED_BY_FOLDER = re.compile(
+    r"config|annotations|metadata|worldlines|(man|res)_track|CollectedData.*"
+)
 
 
 @dataclass(frozen=True)
@@ -112,6 +116,9 @@ def _recordings(entries: Sequence[str], folder: Path, settings: Settings) -> lis
     recordings, problems = open_videos(entries, MediaLocator(folder), settings)
     if problems:
         raise RegposeError("\n".join(problems))
+    for recording in recordings:
+        if isinstance(recording.frames, ImageFrames):
+            recording.frames.check_sizes()
     return recordings
 
 
@@ -160,6 +167,18 @@ def _entries(video: Path, folder: Path) -> list[str]:
     inside = video.iterdir() if video.is_dir() else ()
     suffixes = sorted({path.suffix for path in inside if path.suffix and is_video(path)})
     written = _written(video, folder)
+    if suffixes and len(images := images_in(video)) >= _FEWEST_FRAMES:
+        videos = sum(path.suffix in suffixes for path in video.iterdir())
+        if len(images) > _FRAMES_PER_VIDEO * videos and images[0].suffix.lower() in TIFF_SUFFIXES:
+            warn(
+                f"{video} holds {len(images):,} TIFF files and {counted(videos, 'video')}. The "
+                "TIFF files were taken, as the originals. For a video, give its own path."
+            )
+            return [written]
+        warn(
+            f"{video} holds {counted(videos, 'video')} and {len(images):,} images. The images were "
+            f'left out. To track them, list "{written}" under `videos`.'
+        )
     return [f"{glob.escape(written)}/*{suffix}" for suffix in suffixes] or [written]
 
 

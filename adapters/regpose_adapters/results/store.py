@@ -44,6 +44,7 @@ class Header:
     discovered: bool = False  # By `discover`, so that there is no model.
     tolerance_px: float | None = None  # Of a discovery.
     chosen: dict[str, str] = field(default_factory=dict)  # By a discovery.
+    least_sure: dict[str, int] = field(default_factory=dict)  # A crowd's, with doubtful frames.
 
     @classmethod
     def of(cls, file: h5py.File) -> Self:

@@ -87,7 +87,9 @@ def _discover(job: Job, progress: Progress, cluster: Cluster | None) -> Header:
             "`channel` and `crop`."
         )
     tracks = _under_known_names(found.tracks, job.project, job.recording)
-    return job.store(tracks, tolerance_px=found.tolerance_px, chosen=found.chosen)
+    return job.store(
+        tracks, tolerance_px=found.tolerance_px, chosen=found.chosen, size_px=found.size_px
+    )
 
 
 def _under_known_names(found: LazyTracks, project: Project, recording: Recording) -> LazyTracks:

@@ -8,10 +8,15 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from regpose import Recording, RegposeError, engine
+import numpy as np
+
+from regpose import Recording, RegposeError, Source, Tracks, engine
 from regpose.core.lazy_tracks import LazyTracks, blocks
+from regpose.engine import method_of
 from regpose.engine.source import engine_digest
+from regpose.sampling.doubt_ranking import least_sure_members
 from regpose_adapters.project.project import Project
+from regpose_adapters.rendering.preview import write_preview
 from regpose_adapters.results import hdf5
 from regpose_adapters.results.fingerprints import InputFingerprint, digest
 from regpose_adapters.results.store import Header, file_stem, tracks_path, write_results
@@ -22,6 +27,9 @@ from regpose_adapters.running.units import Unit
 if TYPE_CHECKING:
     from regpose.engine.method import Model
     from regpose.engine.segments import Segment
+
+
+_RANKED = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +81,8 @@ class Job:
         tracks = engine.finalize(model, self.recording, chunks)
         if part:
             tracks = tracks.take((start <= tracks.frames) & (tracks.frames < stop))
-        return self.store(tracks, lacks_backbone=lacks_backbone, part=part)
+        size_px = getattr(model, "cell_px", None)
+        return self.store(tracks, lacks_backbone=lacks_backbone, part=part, size_px=size_px)
 
     def store(
         self,
@@ -83,6 +92,7 @@ class Job:
         part: list[int] | None = None,
         tolerance_px: float | None = None,
         chosen: Mapping[str, str] | None = None,
+        size_px: float | None = None,
     ) -> Header:
         doubtful = sum(int(block.doubtful.any((1, 2)).sum()) for block in blocks(tracks))
         header = Header(
@@ -96,8 +106,12 @@ class Job:
             self.discovery,
             tolerance_px,
             dict(chosen or {}),
+            least_sure_members(blocks(tracks), _RANKED) if doubtful else {},
         )
         write_results(self.project, self.recording, tracks, header)
+        settings = self.project.settings
+        if method_of(settings).target != "animals" and self.recording.frames.has_images:
+            write_preview(self._preview, self.recording, settings, _fullest(tracks), size_px)
         return header
 
     def conclude(self, header: Header, *, reused: bool) -> RecordingReport:
@@ -110,8 +124,19 @@ class Job:
             shutil.rmtree(self.checkpoints, ignore_errors=True)
         name, whole = self.recording.name, not header.part
         return RecordingReport(
-            name, header.frames, header.doubtful_frames, reused, whole, header.chosen
+            name,
+            header.frames,
+            header.doubtful_frames,
+            reused,
+            whole,
+            header.chosen,
+            header.least_sure,
+            self._preview if self._preview.exists() else None,
         )
+
+    @property
+    def _preview(self) -> Path:
+        return self.project.output / "previews" / f"{file_stem(self.recording.name)}.png"
 
     def _path(self, *, part: bool) -> Path:
         return tracks_path(self.project, self.recording.name, part=part)
@@ -119,3 +144,9 @@ class Job:
     @property
     def checkpoints(self) -> Path:
         return self.project.output / "checkpoints" / file_stem(self.recording.name)
+
+
+def _fullest(tracks: LazyTracks) -> Tracks:
+    """Of a few frames, the one with the most tracked points."""
+    some = tracks.on_frames(np.unique(tracks.frames[:: -(-len(tracks.frames) // 9)]))
+    return some.take([(some.visible & (some.source == Source.TRACKED)).sum((1, 2)).argmax()])

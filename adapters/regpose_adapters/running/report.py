@@ -16,6 +16,10 @@ class RecordingReport:
     """False if only some frames were asked for and tracked."""
     chosen: dict[str, str] = field(default_factory=dict)
     """What was found or estimated for this recording alone, in words."""
+    least_sure: dict[str, int] = field(default_factory=dict)
+    """In a crowd: the cells or animals that are doubtful on the most frames, with how many."""
+    preview: Path | None = None
+    """For the microscopy presets: a picture of one frame's result, at the estimated size."""
 
 
 @dataclass(frozen=True)

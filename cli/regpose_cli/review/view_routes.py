@@ -161,6 +161,7 @@ def queue(session: Current) -> list[dict[str, Any]]:
             "first": item.segment[0],
             "last": item.segment[-1],
             "points": item.points,
+            "point": item.point,
         }
         for name, item in project_queue(session.workspace, _QUEUE_LENGTH, session.other)
     ]

@@ -51,6 +51,9 @@ _FRAMES = 200
     "--drift", type=Number(0, 1000), default=0, metavar="PX", help="How far the whole body wanders."
 )
 @click.option(
+    "--wander", type=Number(0, 100), default=0, metavar="PX", help="Each cell's own step a frame."
+)
+@click.option(
     "--firing-rate",
     type=Number(0, 1),
     default=0,

@@ -34,6 +34,8 @@ from regpose_cli.simulate import _shared
 @click.option(
     "--debris", type=click.IntRange(0, 100_000), metavar="N", help="[default: 65 in 512x512]"
 )
+@click.option("--fibres", type=click.IntRange(0, 1000), default=0, metavar="N", help="Still lines.")
+@click.option("--rim", is_flag=True, help="The plate's rim crosses a corner.")
 @click.option("--light", is_flag=True, help="Light worms on a dark plate.")
 @_shared.seed_option
 @_shared.overwrite_option

@@ -83,7 +83,9 @@ class Neuron:
         correlation = self._surroundings.correlation(image, was, reach)
         shifts = np.append(centres - was, [0, correlation.best_shift])
         merit = np.append(votes.clip(max=1), [0, 0]) - 0.5 * abs(shifts) / reach
-        merit += _SURROUNDINGS * correlation.at(shifts) + 3 * ridges.nearness(start + shifts[:, None])
+        merit += _SURROUNDINGS * correlation.at(shifts) + 3 * ridges.nearness(
+            start + shifts[:, None]
+        )
         if (best := int(merit.argmax())) >= len(centres):
             return Approach(ridges, start + shifts[best])
         return Approach(ridges, start + shifts[best], centres[best] - self.soma.centre)

@@ -29,6 +29,7 @@ from regpose.methods.nuclei.model import (
 )
 from regpose.methods.nuclei.resolved_discovery import discover_resolved
 from regpose.methods.nuclei.selector import Selector
+from regpose.methods.nuclei.size_check import question_size
 from regpose.methods.nuclei.sizing import width_of_clear_spots
 from regpose.methods.nuclei.spot_detector import has_own_detector
 from regpose.methods.nuclei.track_manager import CONFIRMATION_LOG_ODDS, FrameTracks, TrackManager
@@ -51,12 +52,25 @@ def validate_discovery(recording: Recording, settings: Settings) -> None:
 
 
 def discover(recording: Recording, settings: Settings, executor: Executor) -> Discovery:
-    """Detect spots, then link them from the fullest frame: forward, back and forward again."""
     frames = np.flatnonzero(~ignored_frames(recording, settings)).tolist()
     model = _untrained_model(recording, settings, frames)
-    if model.resolved:
-        return discover_resolved(model, recording, frames, executor)
-    if settings.dividing:
+    method = discover_resolved if model.resolved else _discover_spots
+    found = method(model, recording, frames, executor)
+    if recording.frames.has_images:
+        middle = found.tracks.on_frames([frame := frames[len(frames) // 2]])
+        image, points = (
+            FramePreprocessor(recording, settings)[frame],
+            middle.positions[middle.visible],
+        )
+        question_size(recording.name, image.pixels, points, model.sigma, spots=not model.resolved)
+    return found
+
+
+def _discover_spots(
+    model: NucleiModel, recording: Recording, frames: list[int], executor: Executor
+) -> Discovery:
+    """Detect spots, then link them from the fullest frame: forward, back and forward again."""
+    if model.settings.dividing:
         raise RegposeError(
             "Dividing spots are tracked backward from labels. Label the last frame and run "
             "`regpose propagate`, or remove the setting `dividing`."

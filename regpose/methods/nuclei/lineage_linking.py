@@ -59,7 +59,7 @@ def link_frames(frames: Sequence[Objects], rows: Iterable[int]) -> list[CellTrac
 
 
 def _with_divisions(tracks: list[CellTrack], frames: Sequence[Objects]) -> list[CellTrack]:
-    """A lasting track that starts beside another, opposite it across its last place, is a sister."""
+    """Two tracks are sisters if one starts opposite the other, across that one's last place."""
     last = len(frames) - 1
     tracks = [t for t in tracks if len(t.rows) >= min(_SHORTEST, len(frames)) or t.rows[-1] == last]
     passing: dict[int, list[tuple[CellTrack, int]]] = {}

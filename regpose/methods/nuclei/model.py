@@ -19,6 +19,7 @@ from regpose.methods.nuclei.resolved_size import are_labelled, resolved_radius
 from regpose.methods.nuclei.resolved_tracker import ResolvedTracker
 from regpose.methods.nuclei.segmentation import segment
 from regpose.methods.nuclei.selector import Selector
+from regpose.methods.nuclei.size_check import question_size
 from regpose.methods.nuclei.sizing import NARROWEST, width_at
 from regpose.methods.nuclei.spot_detector import RADIUS_PER_SIGMA, SpotDetector, has_own_detector
 from regpose.methods.nuclei.tracker import CellTracker
@@ -147,6 +148,7 @@ def fit(
         if are_labelled(segment(seen[0][0], radius), seen[0][1], radius):
             return NucleiModel(*names, settings, sigma, selector, {}, resolved=True)
     sigma = given_width(first, settings, width_at(seen))
+    question_size(first.name, *seen[0], sigma, spots=True)
     channels, gaps = [], []
     for image, (recording, frame, points) in zip(images, examples, strict=True):
         found = SpotDetector(recording, settings, sigma, selector).candidates(frame, image)

@@ -13,7 +13,7 @@ from regpose.methods.nuclei.filters import whole
 from regpose.methods.nuclei.segmentation import Nuclei, segment
 
 _LEAST_RADIUS_PX = 5.0
-_LEAST_EDGE_CONTRAST = 0.36
+_LEAST_EDGE_CONTRAST = 0.3
 _FEWEST = 3  # One or two bright bodies are more likely animals, with the cells inside them.
 _MOST_UNEVEN = 1.5  # between the radii that are assumed and measured
 _ROUNDS = 3

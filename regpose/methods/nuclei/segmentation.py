@@ -13,8 +13,9 @@ from regpose.methods.nuclei.filters import Layer, Pixels, whole
 
 # Lengths are in typical radii.
 _PIXEL, _SMOOTHING, _BACKGROUND_REACH, _PEAK_REACH = 1 / 7, 1 / 9, 4.0, 0.6
+_SPECKLE = 0.25  # Finer texture is averaged, so that its peaks do not set the threshold.
 _NECK = 0.08  # how much narrower than both a neck must be, to part two nuclei
-_EDGE_LEVEL = 0.4  # of the way from the background to the nearby peak
+_EDGE_LEVEL = 0.45  # of the way from the background to the nearby peak
 _LEAST_SNR, _LEAST_SHARE_OF_USUAL = 6.0, 0.02
 _LEAST_RADIUS, _RIM = 0.35, 0.15
 _CUT_OFF = 0.8  # A centre this near the border, in its own radii, is of a nucleus that is cut off.
@@ -29,7 +30,7 @@ class Nuclei:
     brightness: Floats  # the mean above the background
     cut_off: Flags  # by the image's border
     edge_contrast: float
-    """The share of their brightness that falls away at the edge: 0.3 for a Gaussian spot."""
+    """The share of their brightness that falls away at the edge: 0.2 for a Gaussian spot."""
 
 
 def segment(image: Image, radius: Floats) -> Nuclei:
@@ -72,7 +73,8 @@ def _foreground(light: Pixels, pixel: Floats) -> Flags:
     dark = light[light <= np.percentile(light, 40)]
     light -= np.percentile(dark, 75)
     noise = max(float(np.diff(np.percentile(dark, [16, 84]))[0]), 1e-3)
-    peak = ndimage.maximum_filter(light, tuple(2 * np.round(_PEAK_REACH / pixel).astype(int) + 1))
+    level = ndimage.gaussian_filter(light, _SPECKLE / pixel)
+    peak = ndimage.maximum_filter(level, tuple(2 * np.round(_PEAK_REACH / pixel).astype(int) + 1))
     mask = (light > _EDGE_LEVEL * peak) & (peak > _LEAST_SNR * noise)
     if mask.any():
         mask &= peak > _LEAST_SHARE_OF_USUAL * np.median(peak[mask])
@@ -92,14 +94,14 @@ def _measured(labels: Indices, light: Layer, pixel: Floats) -> Nuclei:
     radii = _ball_radius(counts * pixel.prod(), ndim)
     centres = np.stack([np.bincount(flat, axis.ravel()) for axis in np.indices(labels.shape)], -1)
     centres /= counts[:, None]
-    brightness = np.bincount(flat, light.image.ravel()) / counts
+    brightness = (np.bincount(flat, light.image.ravel()) / counts).clip(1e-6)
     kept = (radii > _LEAST_RADIUS) & (np.arange(len(counts)) > 0)
     margins = np.minimum(centres + 0.5, np.array(labels.shape) - 0.5 - centres) * pixel
     cut_off = margins[:, -2:].min(1) < _CUT_OFF * radii
     return Nuclei(
         light.to_frame(centres[kept, ::-1]),
         radii[kept],
-        brightness[kept].clip(1e-6),
+        brightness[kept],
         cut_off[kept],
         _edge_contrast(light.image, kept[labels], pixel),
     )

@@ -11,7 +11,7 @@ from regpose.methods.nuclei.peaks import DoGResponse
 
 NARROWEST = np.array([0.9, 0.9, 0.6])  # Slices are often thicker than a spot.
 
-_WIDEST = 20.0
+WIDEST = 20.0
 _CLEAR = 5.0  # times the noise
 _FEWEST_POINTS, _MOST_POINTS = 10, 1000
 _TRIED = 1.2 * 1.6 ** np.arange(6)
@@ -19,12 +19,12 @@ _TRIED = 1.2 * 1.6 ** np.arange(6)
 
 def width_at(examples: Sequence[tuple[Image, Floats]]) -> Floats:
     """Estimate the width from the mean profile through the (points, ndim) of each image."""
-    ndim, line = examples[0][1].shape[1], np.arange(-6 * _WIDEST, 6 * _WIDEST + 0.1, 0.5)
+    ndim, line = examples[0][1].shape[1], np.arange(-6 * WIDEST, 6 * WIDEST + 0.1, 0.5)
     layers = [(whole(image), points[:_MOST_POINTS]) for image, points in examples]
     widths = []
     for axis, direction in enumerate(np.eye(ndim)):
         profiles = [layer.around(points, line[:, None] * direction) for layer, points in layers]
-        widest = min(_WIDEST, examples[0][0].shape[-1 - axis] / 8)
+        widest = min(WIDEST, examples[0][0].shape[-1 - axis] / 8)
         widths.append(_width_of(line, np.concatenate(profiles), NARROWEST[axis], widest))
     return np.array(widths)
 

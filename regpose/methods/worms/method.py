@@ -13,10 +13,11 @@ from regpose.core.frames import Recording
 from regpose.core.labels import ignored_frames
 from regpose.engine.device import check_device
 from regpose.engine.executor import Discovery, Executor
-from regpose.errors import RegposeError, counted
+from regpose.errors import RegposeError, counted, warn
+from regpose.imaging.geometry import length
 from regpose.imaging.preprocessing import FramePreprocessor
 from regpose.methods.worms.appearance import WormAppearance, measure_appearance
-from regpose.methods.worms.clutter import is_clutter
+from regpose.methods.worms.clutter import Background
 from regpose.methods.worms.crowd import Crowd
 from regpose.methods.worms.detection import Found, find_worms
 from regpose.methods.worms.linking import Track, link
@@ -28,6 +29,7 @@ from regpose.settings import Settings
 _CHUNK, _BACKGROUND_FRAMES = 50, 21
 _TOLERANCE = 2.5  # in the network's pixels
 _SHORTEST_PX = 10
+_MOST_UNEVEN = 1.35
 
 
 def validate_discovery(recording: Recording, settings: Settings) -> None:
@@ -64,6 +66,7 @@ def discover(recording: Recording, settings: Settings, executor: Executor) -> Di
     found, worms = len(worms), _without_clutter(worms, recording, settings, appearance, frames)
     if not worms:
         raise _no_worms(recording)
+    _question_length(recording, worms, appearance)
     crowd = Crowd.of(worms, appearance, sample[0], len(recording.frames))
     shade, tolerance = (
         "light" if appearance.sign > 0 else "dark",
@@ -80,6 +83,17 @@ def discover(recording: Recording, settings: Settings, executor: Executor) -> Di
     return Discovery(crowd, chosen, tolerance, appearance.length_px)
 
 
+def _question_length(recording: Recording, worms: list[Track], appearance: WormAppearance) -> None:
+    lengths = [length(np.diff(worm.lines[len(worm) // 2], axis=0)).sum() for worm in worms]
+    seen = float(np.median(np.repeat(lengths, list(map(len, worms))))) / appearance.zoom
+    if not 1 / _MOST_UNEVEN < seen / appearance.length_px < _MOST_UNEVEN:
+        warn(
+            f"{recording.name}: the worms were taken to be {appearance.length_px:.0f} px long, but "
+            f"those that were found measure {seen:.0f} px. Look at the preview in the results, and "
+            "give their true length as the setting `worm_length_px`."
+        )
+
+
 def _without_clutter(
     worms: list[Track],
     recording: Recording,
@@ -89,9 +103,8 @@ def _without_clutter(
 ) -> list[Track]:
     sampled = frames[:: -(-len(frames) // _BACKGROUND_FRAMES)]
     images = FramePreprocessor(recording, settings).read(sampled)
-    shades = [appearance.shade(image.pixels) for image in images]
-    still = np.median(shades, axis=0)
-    return [worm for worm in worms if not is_clutter(worm, sampled, shades, still)]
+    background = Background([appearance.shade(image.pixels) for image in images])
+    return [worm for worm in worms if not background.is_clutter(worm)]
 
 
 def _network(settings: Settings) -> WormNetwork:

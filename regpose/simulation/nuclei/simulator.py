@@ -53,6 +53,7 @@ def simulate_nuclei(
     amplitude: float | None = None,
     video: Frames | None = None,
     drift: float = 0.0,
+    wander: float = 0.0,
     firing_rate: float = 0.0,
     divisions: int = 0,
     contrast: float = 0.2,
@@ -67,7 +68,8 @@ def simulate_nuclei(
     `cells` counts those of the first frame. It and `amplitude` (the paper's a_max) default to the
     paper's density and strain. With a `video`, its optical flow moves the tissue in place of
     springs. `contrast` and `exposure` are the paper's alpha and Δ. With a `second_channel`,
-    channel 0 is steady and channel 1 shows the activity.
+    channel 0 is steady and channel 1 shows the activity. With `wander`, each cell also takes a
+    random step of that length on every frame.
     """
     _check(frames, size, video, voxel_size)
     # One stream for each part, so that an option changes nothing but its own part.
@@ -90,6 +92,9 @@ def simulate_nuclei(
     else:
         paths = nuclei_motion.flow_motion(points, frames, extent, video, progress)
     paths = nuclei_motion.drifted(drifting, paths, extent, drift) if drift else paths
+    if wander:
+        steps = drifting.normal(0, wander / len(size) ** 0.5, (frames - 1, cells, len(size)))
+        paths[1:, :cells] += steps.cumsum(0)
     centres = (paths[:, family.founders] + family.offsets) / voxel
 
     activity = np.ones(family.shares.shape, np.float32)

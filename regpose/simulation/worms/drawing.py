@@ -28,6 +28,21 @@ def debris(rng: np.random.Generator, count: int, shape: tuple[int, ...], width: 
     return shade
 
 
+def draw_clutter(
+    rng: np.random.Generator, shade: Shade, fibres: int, rim: bool, length: float, width: float
+) -> None:
+    """Add wavy fibres of three worms' lengths, and two arcs across a corner."""
+    high, wide = shade.shape
+    headings = rng.uniform(0, 7, (fibres, 1)) + rng.normal(0, 0.25, (fibres, 40)).cumsum(1)
+    starts = rng.uniform(0, wide, (fibres, 1)) + 1j * rng.uniform(0, high, (fibres, 1))
+    lines = starts + 3 * length / 40 * np.exp(1j * headings).cumsum(1)
+    arc = np.exp(1j * np.linspace(0, np.pi / 2, 40)) * np.hypot(high, wide)
+    lines = np.concatenate(
+        [lines, np.outer([0.85, 0.85 + 4 * width / abs(arc[0])][: 2 * rim], arc)]
+    )
+    draw_bodies(shade, lines, np.full(lines.shape, width / 2), rng.uniform(0.7, 1, len(lines)), 0.0)
+
+
 @numba.njit(cache=True, nogil=True, fastmath=True)
 def draw_bodies(
     shade: Shade, bodies: Complexes, radii: Floats, darkness: Floats, translucency: float

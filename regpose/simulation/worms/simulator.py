@@ -72,12 +72,15 @@ def simulate_worms(
     blur: float = 0.7,
     noise: float = 4.0,
     debris: int | None = None,
+    fibres: int = 0,
+    rim: bool = False,
     light: bool = False,
     seed: int = 0,
 ) -> Plate:
     """Dark worms, or `light` ones, in an image of `size` (width, height). Lengths are in pixels.
 
-    `length` and `width` are the usual worm's. `noise` is in grey levels.
+    `length` and `width` are the usual worm's. `noise` is in grey levels. `fibres` and the plate's
+    `rim` are still lines that are longer than a worm.
     """
     if frames < 1 or min(size) < length:
         raise RegposeError("A simulation needs a frame, and sides as long as a worm or longer.")
@@ -101,6 +104,7 @@ def simulate_worms(
         noise,
         seed,
     )
+    worms_drawing.draw_clutter(rng, plate.ground, fibres, rim, length, width)
     plate.fps = fps
     return plate
 

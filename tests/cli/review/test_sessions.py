@@ -1,7 +1,9 @@
 """A project of several sessions whose videos are missing, in Chromium."""
 
+import pandas as pd
+
 from regpose_adapters import open_project
-from tests.reviews import review_process
+from tests.reviews import mouse_project, perfect_tracks, plant_results, review_process
 from tests.samples import dlc_project, sample_image, write_stills, write_yaml
 
 
@@ -27,3 +29,22 @@ def test_warnings_are_one_and_the_recordings_are_one_list(tmp_path, open_tab):
         tab.press("ArrowLeft")
         tab.expect("#recording").to_have_value("day2")
         tab.expect_frame(1)
+
+
+def test_another_tools_predictions_are_listed_by_disagreement(tmp_path, open_tab):
+    project = mouse_project(tmp_path)
+    plant_results(project, perfect_tracks())
+    points = pd.read_csv(tmp_path / "truth.csv").assign(source="tracked", confidence=0.9)
+    first, second = points["individual"].unique()
+    points["individual"] = points["individual"].map({first: second, second: first})
+    snout = points["keypoint"] == "snout"
+    points.loc[snout & (points["frame"] == 30), "x"] += 40
+    points.loc[snout & (points["frame"] == 5) & (points["individual"] == first), "x"] += 15
+    points.loc[points["frame"] == 55, ["x", "confidence"]] = 0, 0.05  # It has no opinion there.
+    points.to_csv(tmp_path / "network.csv", index=False)
+    with review_process(project, "--against", tmp_path / "network.csv") as (_, url):
+        tab = open_tab(url)
+        tab.expect("#worklist-note").to_contain_text("regpose and network.csv (crosses) disagree")
+        tab.expect("#worklist-rows li").to_have_text(["Frame 302 points", "Frame 51 point"])
+        tab.button("Frame 30").click()
+        tab.expect_frame(30)

@@ -1,6 +1,7 @@
 from dataclasses import replace
 from functools import cache
 
+import cv2
 import numpy as np
 import pytest
 
@@ -9,6 +10,7 @@ from regpose import (
     Recording,
     RegposeError,
     Settings,
+    Skeleton,
     Source,
     Tracks,
     engine,
@@ -105,3 +107,30 @@ def test_the_length_and_curvature_of_half_a_circle():
 def test_labels_that_are_no_tree_are_refused():
     with pytest.raises(RegposeError, match="not a traced tree"):
         propagate(larva().frames, Tracks.from_labels([0], [[[5, 5], [9, 9]]], "ab"), DENDRITE)
+
+
+def two_somas(shift, brightness):
+    """An oval soma and a round one, each with a dendrite, below a brighter soma with none."""
+    image = np.zeros((160, 160), np.float32)
+    for (x, y), axes, light in (
+        ((60, 80), (4, 4), 80),
+        ((84, 96), (3, 7), 80),
+        ((82, 58), (4, 4), 200),
+    ):
+        cv2.ellipse(image, (x + shift, y), axes, 0, 0, 360, light, -1)
+    for x, y in ((60, 80), (84, 96)):
+        cv2.line(image, (x + shift, y), (x + shift, y + 40), 80 * brightness)
+    noise = np.random.default_rng(shift).normal(100, 2, image.shape)
+    return cv2.GaussianBlur(image, (0, 0), 1) + noise
+
+
+def test_dark_neurons_from_two_files_stay_two_and_keep_their_own_somas():
+    nodes = np.array([(x, y + 10 * n) for x, y in ((60, 80), (84, 96)) for n in range(5)], float)
+    names = [f"{file}:{n}" for file in "ab" for n in range(5)]
+    edges = [(f"{file}:{n}", f"{file}:{n + 1}") for file in "ab" for n in range(4)]
+    trace = Tracks.from_labels([0], nodes[None], Skeleton(tuple(names), tuple(edges)))
+    video = np.stack([two_somas(0, 1), two_somas(14, 0)])
+    model = engine.fit([Recording("larva", ArrayFrames(video), trace)], DENDRITE)
+    assert model.describe()["Neurons"].startswith("2,") and "2 found" in model.describe()["Somas"]
+    moved = propagate(video, trace, DENDRITE).positions[1, 0] - nodes
+    assert np.abs(moved[[0, 5]] - [14, 0]).max() < 5  # within the oval; the others are 25 px away

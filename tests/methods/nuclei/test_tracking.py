@@ -154,7 +154,7 @@ def test_a_correction_brings_a_lost_cell_back_on_the_frames_around_it():
     [
         (ArrayFrames(np.zeros((5, 64, 64))), NUCLEI, "No cell stands out"),
         (ArrayFrames(np.zeros((5, 64, 64)), ordered=False), NUCLEI, "set of stills"),
-        (ArrayFrames(np.zeros((5, 64, 64))), Settings(method="nuclei", dividing=True), "backward"),
+        (tissue().frames, Settings(method="nuclei", dividing=True), "backward"),
     ],
 )
 def test_what_cannot_be_discovered_is_refused(frames, settings, said):

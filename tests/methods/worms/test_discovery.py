@@ -38,3 +38,15 @@ def test_a_short_video_and_a_bare_plate_get_plain_messages():
         discover(simulate_worms(11, (160, 160), worms=0), WORMS)
     with pytest.raises(RegposeError, match="No worms were found"):
         discover(np.full((11, 64, 64), 200, np.uint8), WORMS)
+
+
+def test_a_rim_and_fibres_are_left_out_but_a_paralysed_worm_is_kept():
+    plate = simulate_worms(30, (256, 192), worms=8, gait="swim", fibres=3, rim=True, seed=103)
+    inside = np.flatnonzero(plate.truth.visible.all((0, 2)))[0]
+    plate.bodies[:, inside] = plate.bodies[0, inside]
+    del plate.truth
+    found = discover(plate, WORMS)
+    score = line_score([(plate.truth, found)], 2)
+    assert min(score.precision, score.recall) > 0.9
+    still = plate.truth.positions[0, inside, 10]
+    assert np.nanmin(np.linalg.norm(found.positions[15, :, 10] - still, axis=-1)) < 2

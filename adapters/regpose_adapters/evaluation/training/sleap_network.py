@@ -42,5 +42,8 @@ class SleapNetwork(Network):
             provider = NumpyProvider(np.stack(batch), batch_size)
             (outputs,) = self._predictor.predict(provider, make_labels=False)
             points, scores = outputs.pred_keypoints, outputs.pred_peak_values
-            found += list(np.concatenate([points.cpu(), scores.cpu()[..., None]], -1))
+            poses = np.concatenate([points.cpu(), scores.cpu()[..., None]], -1)
+            # With no animal found, sleap-nn guesses the number of keypoints.
+            shape = len(batch), 0, len(self.skeleton.keypoints), 3
+            found += list(poses if np.isfinite(poses).any() else np.empty(shape))
         return found

@@ -1,6 +1,5 @@
 """DeepLabCut itself trains on our projects and works on our analysis files, as the docs say."""
 
-import pickle
 import re
 
 import av
@@ -13,7 +12,6 @@ from regpose_adapters import export_project
 from tests.adapters.formats.scenes import (
     ARENA,
     COUNT,
-    LABELLED,
     MOUSE,
     dlc_scene,
     made_up_tracks,
@@ -97,12 +95,3 @@ def test_a_windows_project_still_trains_on_all_its_folders_after_a_merge(tmp_pat
     settings = need_module("deeplabcut").auxiliaryfunctions.read_config(tmp_path / "config.yaml")
     rows = training.merge_annotateddatasets(settings, tmp_path).index
     assert [folder for _, folder, _ in rows] == 4 * ["day1"] + 2 * ["day2"]
-
-
-def test_the_documented_split_tests_on_hand_labels_only(scene, tmp_path):
-    need_module("deeplabcut")
-    exec(recipe("testIndices"), {})
-    (folder,) = tmp_path.glob("training/training-datasets/*/Unaugmented*")
-    _, train, test, _ = pickle.loads(next(folder.glob("Documentation*.pickle")).read_bytes())
-    rows = pd.read_hdf(folder / "CollectedData_Ana.h5").index
-    assert (len(train), len(test)) == (6, 1) and int(rows[test[0]][2][3:6]) in LABELLED

@@ -14,8 +14,11 @@ const trail = [];
 const isShown = ({ recording, frame }) =>
   recording === state.shown?.recording.name && frame === state.shown.frame;
 
-const wasVisited = ({ recording, frame }) =>
-  visited.some((seen) => seen.recording === recording && seen.first <= frame && frame <= seen.last);
+/** In a crowd, entries are cells or animals, and several can share their frames. */
+const isAlike = (a, b) => a.recording === b.recording && `${a.point}` === `${b.point}`;
+
+const wasVisited = (entry) =>
+  visited.some((seen) => isAlike(seen, entry) && seen.first <= entry.frame && entry.frame <= seen.last);
 
 export const isTracked = () => state.project.recordings.some(({ tracked }) => tracked);
 
@@ -33,17 +36,21 @@ export function framesToLabel() {
   );
 }
 
-export function open(entry) {
+export async function open(entry) {
   if (state.shown) trail.push({ recording: state.shown.recording.name, frame: state.shown.frame });
   if ("first" in entry)
     visited = [...visited, { ...entry, row: Math.max(entries.indexOf(entry), 0) }];
   update({ playing: false, selected: null });
-  return goTo(entry.frame, entry.recording);
+  await goTo(entry.frame, entry.recording);
+  if (!entry.point) return;
+  const [individual, keypoint] = entry.point;
+  const index = state.slots.findIndex((s) => s.individual === individual && s.keypoint === keypoint);
+  update({ selected: index < 0 ? null : index });
 }
 
 export function nextEntry() {
   if (state.list === "queue") {
-    const others = (state.queue ?? []).filter((entry) => !isShown(entry));
+    const others = (state.queue ?? []).filter((entry) => entry.point || !isShown(entry));
     return others.find((entry) => !wasVisited(entry));
   }
   const entries = framesToLabel();
@@ -96,8 +103,8 @@ function fillRows(list) {
 function withOpened(queue) {
   const opened = visited.at(-1);
   if (!opened) return queue;
-  const overlaps = ({ recording, first, last }) =>
-    recording === opened.recording && first <= opened.last && last >= opened.first;
+  const overlaps = (entry) =>
+    isAlike(entry, opened) && entry.first <= opened.last && entry.last >= opened.first;
   const others = queue.filter((entry) => !overlaps(entry));
   return others.toSpliced(Math.min(opened.row, others.length), 0, opened);
 }
@@ -117,6 +124,7 @@ function queueNote() {
     const where = state.queue.length ? "Where" : "No frame is left where";
     return `${where} regpose and ${state.project.against} (crosses) disagree.`;
   }
+  if (state.queue[0]?.point) return "The least sure of the crowd first, each where it is worst.";
   return state.queue.length
     ? "One frame for each bad segment, most useful first."
     : "No point is in doubt.";
@@ -146,6 +154,7 @@ function labelRow(entry) {
 function queueRow(entry) {
   const { first, last, points } = entry;
   const segment = last > first && `${number(first)} to ${number(last)}`;
+  if (entry.point) return row(entry, segment, entry.point[0] || entry.point[1], "doubtful");
   return row(entry, segment, points ? counted(points, "point") : "left out", "doubtful");
 }
 

@@ -2,30 +2,27 @@
 
 import importlib.util
 import json
+import pickle
 from dataclasses import replace
 
 import pandas as pd
 import pytest
+from click.testing import CliRunner
 
 from regpose import RegposeWarning
-from regpose_adapters import open_project
-from regpose_adapters.evaluation.comparison import runner
+from regpose_adapters import open_project, read_labels
 from regpose_adapters.evaluation.comparison.run import compare_project
+from regpose_adapters.evaluation.training import runner
 from regpose_adapters.evaluation.training.options import Training
 from regpose_adapters.evaluation.training.processes import run_apart
 from regpose_adapters.io.reading.stills import frame_in_name
+from regpose_cli.main import main
 from tests.scores import mouse_project
 from tests.support import need
 
 need(importlib.util.find_spec("deeplabcut"), "deeplabcut is not installed")
 
-# DeepLabCut's default backbone, resnet50_gn, cannot be downloaded everywhere that CI runs.
-BRIEF = {
-    "model.backbone.model_name": "resnet50",
-    "data.train.crop_sampling": {"width": 64, "height": 64, "max_shift": 0.1, "method": "hybrid"},
-    "runner.snapshots.save_epochs": 1,
-    "runner.snapshots.max_snapshots": 1,
-}
+BRIEF = {"runner.snapshots.max_snapshots": 1}
 OPTIONS = {
     "training": Training(steps=4, batch_size=3, updates=BRIEF),
     "add_tracked": 3,
@@ -78,10 +75,11 @@ def test_three_rows_are_measured_alike(compared):
         assert (row.accuracy.points, row.accuracy.missing) == (own.accuracy.points, 0)
         assert row.run.device == own.run.device and row.run.device.startswith("cpu")
         assert min(row.run.training_seconds, row.run.frames_per_second) > 0
-    assert 400 < added.run.peak_memory_mb < 8000  # ResNet-50 and its optimiser alone take 400.
-    assert own.accuracy.mean_error_px < 5  # test_dlc_inference.py checks the other rows' scores.
+    assert 400 < added.run.peak_memory_mb < 8000
+    assert own.accuracy.mean_error_px < 5  # test_prediction.py checks the other rows' scores.
     html = (project.output / "comparison/report.html").read_text("utf-8")
-    assert "cut short, at 4 of 200 epochs" in html and "model.backbone.model_name" in html
+    assert "DeepLabCut has not learned" in html and " beats " not in html
+    assert "The cpu recipe" in html and "resnet18.a1_in1k" in html
 
 
 def test_the_time_is_estimated_before_any_tool_starts(compared):
@@ -123,3 +121,22 @@ def test_a_users_network_is_run_as_it_is_with_a_warning_of_what_it_saw(compared)
     assert before == {path: path.stat().st_mtime_ns for path in theirs.rglob("*")}
     _, row = json.loads((elsewhere.output / "comparison/report.json").read_text())["rows"]
     assert row["run"]["training_seconds"] is None and row["accuracy"]["missing"] == 0
+
+
+def test_train_tests_on_a_persons_frames_and_its_predictions_open_in_review(tmp_path, few_imports):
+    path = mouse_project(tmp_path, animals=2)
+    arguments = ["train", "dlc", str(path), "--steps", "2", "--add-tracked", "2", "--device", "cpu"]
+    said = CliRunner().invoke(
+        main, [*arguments, "--min-confidence", "0.05"], catch_exceptions=False
+    )
+    assert "trained on 3 labelled frames and 2 from regpose" in said.stdout
+    (folder,) = tmp_path.glob("results/training/dlc-added-*/project/training-datasets/*/Unaug*")
+    _, train, test, _ = pickle.loads(next(folder.glob("Documentation*.pickle")).read_bytes())
+    frames = [frame_in_name(row[-1]) for row in pd.read_hdf(next(folder.glob("Coll*.h5"))).index]
+    labelled = open_project(path).load().recordings[0].labels.frames
+    assert (len(train), len(test)) == (5, 1) and frames[test[0]] in labelled
+    assert test[0] not in train
+    (predictions,) = tmp_path.glob("results/training/*/predictions.csv")
+    assert (
+        "--against" in said.stdout and len(read_labels(predictions).predictions["mouse"].frames) > 5
+    )

@@ -3,13 +3,14 @@
 import numpy as np
 import pytest
 
-from regpose import ArrayFrames, Recording, Settings, Tracks
+from regpose import ArrayFrames, Recording, Settings, Skeleton, Tracks
 from regpose.metrics.accuracy import accuracy
 from regpose.metrics.pairing import Pairing
 from regpose.progress import no_progress
 from regpose_adapters.evaluation.splits import Split
-from regpose_adapters.evaluation.training import dlc_inference
+from regpose_adapters.evaluation.training.dlc_network import DlcNetwork
 from regpose_adapters.evaluation.training.outcome import Run
+from regpose_adapters.evaluation.training.prediction import predict
 
 NOSE = np.array([[10.0, 30.0], [50.0, 8.0], [21.0, 17.0]])
 TAIL = NOSE + np.array([7, -4])
@@ -29,18 +30,19 @@ class BrightestPixel:
 
 def test_predictions_keep_their_axes_names_frames_and_likelihoods(monkeypatch, tmp_path):
     def without_weights(self, folder, device):
-        self._config = {"metadata": {"bodyparts": ["tail", "nose"]}}
+        self.skeleton = Skeleton(("tail", "nose"))
         self._pose_runner, self._detector = BrightestPixel(), None
-        self._device, self._snapshot = device, folder
 
-    monkeypatch.setattr(dlc_inference._Network, "__init__", without_weights)
-    monkeypatch.setattr(dlc_inference._Network, "settings", lambda self: {})
+    monkeypatch.setattr(DlcNetwork, "__init__", without_weights)
+    monkeypatch.setattr(DlcNetwork, "settings", lambda self: {})
     video, frames = np.zeros((9, 40, 64), np.uint8), [1, 4, 8]
     video[frames, NOSE[:, 1].astype(int), NOSE[:, 0].astype(int)] = 255
     truth = Tracks.from_labels(frames, np.stack([NOSE, TAIL], 1), ["nose", "tail"])
     split = Split((Recording("day1", ArrayFrames(video)),), {"day1": truth})
 
-    outcome = dlc_inference.predict(tmp_path, Run(), split, Settings(device="cpu"), no_progress)
+    outcome = predict(
+        DlcNetwork(tmp_path, "cpu"), Run(), split, Settings(device="cpu"), no_progress
+    )
 
     found = outcome.tracks["day1"]
     assert found.confidence[:, 0] == pytest.approx(np.tile([0.6, 0.9], (3, 1)))
