@@ -69,10 +69,9 @@ class Reviewer:
             worst = errors == errors.max()
             worst.flat[worst.argmax() + 1 :] = False
             editing.label(self.session.workspace, points(name, truth, worst))
-            # A proposed point is selected before it is hidden, or before a hidden one is placed.
-            self.cost += 1 + int(
-                (tracks.source[worst] != Source.UNKNOWN)[0] and errors.max() == 1.01
-            )
+            # A point that is drawn takes one drag or one H. One that is not is first selected.
+            proposed = (tracks.source[worst] != Source.UNKNOWN).item()
+            self.cost += 1 + int(proposed and np.isnan(tracks.positions[worst]).any())
         self.accept(name, tracks)
         self.cost += 1
 

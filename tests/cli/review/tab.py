@@ -50,6 +50,9 @@ class Tab:
     def click(self, position, **options):
         self.page.mouse.click(*self.page.evaluate(_ON_SCREEN, list(position)), **options)
 
+    def hover(self, position):
+        self.page.mouse.move(*self.page.evaluate(_ON_SCREEN, list(position)))
+
     def drag(self, start, end):
         self.page.mouse.move(*self.page.evaluate(_ON_SCREEN, list(start)))
         self.page.mouse.down()

@@ -48,3 +48,19 @@ def test_another_tools_predictions_are_listed_by_disagreement(tmp_path, open_tab
         tab.expect("#worklist-rows li").to_have_text(["Frame 302 points", "Frame 51 point"])
         tab.button("Frame 30").click()
         tab.expect_frame(30)
+
+
+def test_h_hides_the_point_under_the_pointer_unless_another_was_chosen_since(tmp_path, open_tab):
+    project = mouse_project(tmp_path, animals=1)
+    plant_results(project, tracks := perfect_tracks(1))
+    with review_process(project) as (_, url):
+        tab = open_tab(url)
+        tab.go_to(30)
+        tab.hover(tracks.positions[30, 0, 7])
+        tab.press("h")
+        tab.wait_until_saved()
+        tab.hover(tracks.positions[30, 0, 6])
+        tab.button("snout").press("Space")
+        tab.press("h")
+        tab.wait_until_saved()
+        assert [n for n, position in enumerate(tab.positions) if position is None] == [0, 7]

@@ -38,8 +38,9 @@ export function place(index, position) {
   update({ selected: index });
 }
 
-/** The point that keys act on: the one that is asked for while labelling, else the selected one. */
-export const pointInHand = (pose = currentPose()) => pointToPlace(pose) ?? state.selected;
+/** The point that H acts on: the one that is asked for, under the pointer, or else selected. */
+export const pointInHand = (pose = currentPose()) =>
+  pointToPlace(pose) ?? state.hovered ?? state.selected;
 
 export function toggleHidden() {
   const pose = currentPose();

@@ -1,10 +1,10 @@
 // The mouse on the frame: a click places or selects, and a drag moves a point or the image.
 
 import { axes, isOnImage, pan, positionAt, zoom } from "./camera.js";
-import { $ } from "./dom.js";
+import { $, whenChanged } from "./dom.js";
 import { place } from "./edits.js";
 import { currentPose, pointToPlace } from "./pose.js";
-import { state, update } from "./state.js";
+import { onUpdate, state, update } from "./state.js";
 import { placesOf } from "./viewer.js";
 
 const GRAB_PX = 11;
@@ -21,6 +21,11 @@ export function startPointer() {
   canvas.onpointerleave = () => update({ hovered: null });
   canvas.oncontextmenu = (event) => event.preventDefault();
   canvas.addEventListener("wheel", wheel, { passive: false });
+  // A resting pointer must not outrank a point that was chosen since, or hold one of another frame.
+  const release = whenChanged((selected) => {
+    if (state.hovered !== null && state.hovered !== selected) update({ hovered: null });
+  });
+  onUpdate(() => release(state.selected, state.shown?.frame));
 }
 
 export function cancelDrag() {
