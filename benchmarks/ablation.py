@@ -73,7 +73,10 @@ def main() -> None:
     parser.add_argument("--fast", action="store_true", help="start from the fast fit")
     arguments = parser.parse_args()
     base = {"fit": "fast"} if arguments.fast else {}
-    splits = [pose_sets.split(arguments.data, name, arguments.phase) for name in arguments.sets]
+    splits = [
+        pose_sets.split(arguments.data, name, arguments.phase)
+        for name in pose_sets.chosen_sets(arguments)
+    ]
     print_table(
         {"Switched off": part}
         | {f"`{s.name}`": cell(part, s, arguments.cache, base) for s in splits}

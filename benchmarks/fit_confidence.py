@@ -136,7 +136,7 @@ def main() -> None:
     parser.add_argument("--write", action="store_true", help="replace the package's constants")
     arguments = parser.parse_args()
     evidence = {}
-    for name in arguments.sets:
+    for name in pose_sets.chosen_sets(arguments):
         kept = arguments.cache and arguments.cache / f"{name}-{arguments.phase}-evidence.npz"
         if kept and kept.exists():
             evidence[name] = dict(np.load(kept))

@@ -54,16 +54,26 @@ def scores(split: pose_sets.Split, cache: Path | None, changes: dict) -> dict:
     }
 
 
+def over_phases(given: argparse.Namespace, name: str) -> dict:
+    splits = (
+        pose_sets.split(given.data, name, p, given.labels) for p in given.phases or [given.phase]
+    )
+    each = [scores(split, given.cache, {"fit": "fast"} if given.fast else {}) for split in splits]
+    columns = {key: [one[key] for one in each] for key in each[0]}
+    means = {
+        key: v[0] if isinstance(v[0], str) else float(np.mean(v)) for key, v in columns.items()
+    }
+    return means | {"PCK by phase": ", ".join(f"{pck:.2f}" for pck in columns["PCK"])}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     pose_sets.add_arguments(parser)
+    parser.add_argument("--phases", type=float, nargs="+", help="give the means over these")
     parser.add_argument("--labels", type=int, default=10)
     parser.add_argument("--fast", action="store_true", help="use the fast fit")
     given = parser.parse_args()
-    splits = (pose_sets.split(given.data, name, given.phase, given.labels) for name in given.sets)
-    print_table(
-        scores(split, given.cache, {"fit": "fast"} if given.fast else {}) for split in splits
-    )
+    print_table(over_phases(given, name) for name in pose_sets.chosen_sets(given))
 
 
 if __name__ == "__main__":

@@ -57,9 +57,13 @@ class Split:
 
 def add_arguments(parser: argparse.ArgumentParser, sets: tuple[str, ...] = SETS) -> None:
     parser.add_argument("data", type=Path, help="the folder that holds the data sets")
-    parser.add_argument("--sets", nargs="+", choices=sets, default=sets)
+    parser.add_argument("--sets", nargs="+", choices=sets, help="by default, all that are there")
     parser.add_argument("--phase", type=float, default=0.5, help="slides the references along")
     parser.add_argument("--cache", type=Path, help="a folder that keeps the fitted models")
+
+
+def chosen_sets(given: argparse.Namespace, sets: tuple[str, ...] = SETS) -> list[str]:
+    return given.sets or [name for name in sets if (given.data / name).exists()]
 
 
 def split(data: Path, name: str, phase: float, references: int = USUAL_REFERENCES) -> Split:

@@ -175,7 +175,7 @@ def main() -> None:
     parser.add_argument("--rows", nargs="*", choices=ROWS, default=ROWS, help="train only these")
     parser.add_argument("--steps", type=int, help="in place of the recipe's")
     given, rows = parser.parse_args(), []
-    for name in given.sets:
+    for name in pose_sets.chosen_sets(given, tuple(TOOLS)):
         split = pose_sets.split(given.data, name, given.phase)
         folder = given.work / f"{name}-{given.phase}-{given.steps or 'recipe'}"
         folder.mkdir(parents=True, exist_ok=True)

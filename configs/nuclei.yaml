@@ -1,4 +1,4 @@
-# Many look-alike bright spots in a deforming tissue: nuclei or neurons, in 2D or 3D.
+# Many look-alike bright cells, in 2D or 3D: spots in a deforming tissue, or nuclei in a dish.
 #
 # To make a preset of your own, copy this file, take the # off the lines that you change, and give its
 # path as `preset` in project.yaml. The manual lists every setting.
@@ -6,7 +6,7 @@ method: nuclei
 
 # channel: 0                    # Track the steady marker, not the calcium indicator.
 # voxel_size: [0.4, 0.4, 1.5]   # Where the file does not say.
-# spot_px: 7                    # A spot's width at half its height.
+# spot_px: 7                    # A cell's width.
 # spring_stiffness: 0.1         # Cells that slide past their neighbours.
 # dividing: true                # Backward from a labelled late frame, with no springs.
 

@@ -41,7 +41,7 @@ def lineage_of(tracks: Tracks, voxel_size: tuple[float, ...] | None = None) -> l
     """The cells of the tracks' points, which are numbered as in `np.argwhere(tracks.owned)`."""
     positions = tracks.positions[:, tracks.owned]
     names = [(animal, tracks.skeleton.keypoints[at]) for animal, at in np.argwhere(tracks.owned)]
-    known = np.isfinite(positions).all(-1)
+    known = np.asarray(np.isfinite(positions).all(-1))
     first, stop = known.argmax(0), len(known) - known[::-1].argmax(0)
     index = {name: track for track, name in enumerate(names) if known[:, track].any()}
     mothers = {}

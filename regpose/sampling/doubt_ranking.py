@@ -20,7 +20,7 @@ def members(tracks: Tracks) -> tuple[str, ...]:
 
 def by_member(tracks: Tracks, points: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """(frames, members): whether any of a member's points is among these."""
-    return points.any(2) if len(tracks.individuals) > 1 else points[:, 0]
+    return np.asarray(points.any(2)) if len(tracks.individuals) > 1 else points[:, 0]
 
 
 def least_sure_members(blocks: Iterable[Tracks], count: int) -> dict[str, int]:

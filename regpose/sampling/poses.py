@@ -1,6 +1,7 @@
 """Poses normalised for position and heading, to compare frames and to crop them alike."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -34,7 +35,7 @@ class Poses:
         headings = _headings(np.nan_to_num(centred))
         return cls(animals, centres, headings, centred / headings[..., None])
 
-    @property
+    @cached_property
     def radius(self) -> float:
         """How far an animal's farthest point usually lies from its centre, in pixels."""
         reach = np.nan_to_num(np.abs(self.shapes)).max(-1, initial=0)

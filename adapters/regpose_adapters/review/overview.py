@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Literal
 
 from regpose import Recording, RegposeError
-from regpose_adapters.results import result_header
 from regpose_adapters.results.fingerprints import Inputs
 from regpose_adapters.results.store import Header
 from regpose_adapters.review.suggestions import labelled_frames
@@ -27,7 +26,7 @@ def recording_summaries(workspace: Workspace) -> list[RecordingSummary]:
     shared = [each for each in dataset.recordings if each.name not in dataset.discovered]
     inputs, summaries = Inputs(shared, workspace.project.settings), []
     for recording in dataset.recordings:
-        name, header = recording.name, result_header(workspace.project, recording.name)
+        name, header = recording.name, workspace.header(recording.name)
         share = header.doubtful_frames / max(header.frames, 1) if header else None
         try:
             frames, state = len(recording.frames), _state(workspace, recording, header, inputs)

@@ -1,7 +1,8 @@
 """The review queue and the contact sheet, over all of a project's recordings."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
+from itertools import chain, islice
 from typing import TypeVar
 
 from regpose.sampling.contact_sheet import Candidate, sheet_candidates
@@ -11,6 +12,8 @@ from regpose_adapters.review.workspace import Workspace
 from regpose_adapters.running.models import model_path, read_model_header
 
 Entry = TypeVar("Entry", ReviewItem, Candidate)
+
+_MOST_RECORDINGS = 50  # Hundreds would take too long to read. The others follow as these are done.
 
 
 def project_queue(
@@ -24,7 +27,15 @@ def project_queue(
         tracks = other.agreement(name, tracks) if other else tracks
         return review_queue(tracks, count, ordered=ordered, rejected=rejected)
 
-    return _best(workspace, "disagreements" if other else "queue", of, count)
+    def doubt(name: str) -> float:
+        header = workspace.header(name)
+        return header.doubtful_frames / max(header.frames, 1) if header else 1.0
+
+    if other:
+        return _best(workspace, "disagreements", other.tracks, of, count, len(other.tracks))
+    return _best(
+        workspace, "queue", sorted(workspace.recording_names, key=doubt, reverse=True), of, count
+    )
 
 
 def project_sheet(workspace: Workspace, count: int) -> list[tuple[str, Candidate]]:
@@ -36,17 +47,28 @@ def project_sheet(workspace: Workspace, count: int) -> list[tuple[str, Candidate
             workspace.overview(name), count, workspace.rejected(name), turn=turn
         )
 
-    return _best(workspace, "sheet", of, count)
+    def labelled(name: str) -> int:
+        labels = workspace.recording(name).labels
+        return len(labels.frames) if labels else 0
+
+    return _best(workspace, "sheet", sorted(workspace.recording_names, key=labelled), of, count)
 
 
 def _best(
-    workspace: Workspace, kind: str, entries_of: Callable[[str], Sequence[Entry]], count: int
+    workspace: Workspace,
+    kind: str,
+    names: Iterable[str],
+    entries_of: Callable[[str], Sequence[Entry]],
+    count: int,
+    most_recordings: int = _MOST_RECORDINGS,
 ) -> list[tuple[str, Entry]]:
-    entries = [
-        (name, entry)
-        for name in filter(workspace.is_tracked, workspace.recording_names)
-        for entry in workspace.cached(
-            (kind, name), (workspace.version(name), count), partial(entries_of, name)
-        )
-    ]
-    return sorted(entries, key=lambda named: -named[1].worth)[:count]
+    """The best entries of the first of these recordings that have any."""
+
+    def entries(name: str) -> list[tuple[str, Entry]]:
+        version = workspace.version(name), count
+        own = workspace.cached((kind, name), version, partial(entries_of, name))
+        return [(name, entry) for entry in own]
+
+    lists = filter(None, map(entries, filter(workspace.is_tracked, names)))
+    found = chain.from_iterable(islice(lists, most_recordings))
+    return sorted(found, key=lambda named: -named[1].worth)[:count]

@@ -16,6 +16,7 @@ from regpose_adapters.project.project import Project, open_project
 from regpose_adapters.results import read_results, result_header, result_problem, results_stamp
 from regpose_adapters.results.fingerprints import digest
 from regpose_adapters.results.hdf5 import DamagedFile
+from regpose_adapters.results.store import Header
 from regpose_adapters.review.display import DisplayFrames
 from regpose_adapters.review.edits.apply import edited_labels, resolved_swap, with_names
 from regpose_adapters.review.edits.records import Names, Places
@@ -86,6 +87,10 @@ class Workspace:
     def is_tracked(self, name: str) -> bool:
         return results_stamp(self.project, name) is not None or name in self.sources.predictions
 
+    def header(self, name: str) -> Header | None:
+        stamp = results_stamp(self.project, name)
+        return self.cached(("header", name), stamp, lambda: result_header(self.project, name))
+
     def stored_names(self, name: str) -> Tracks | None:
         """Tracks with no frames, under the names that the stored results have."""
         return read_results(self.project, name, range(0))
@@ -94,7 +99,7 @@ class Workspace:
         """Tracks with no frames, under a discovered recording's names. None for any other."""
 
         def names() -> Tracks | None:
-            header = result_header(self.project, name)
+            header = self.header(name)
             results = self.stored_names(name) if header and header.own_names else None
             return self.dataset().own_names(name, results)
 

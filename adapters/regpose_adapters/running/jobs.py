@@ -149,4 +149,5 @@ class Job:
 def _fullest(tracks: LazyTracks) -> Tracks:
     """Of a few frames, the one with the most tracked points."""
     some = tracks.on_frames(np.unique(tracks.frames[:: -(-len(tracks.frames) // 9)]))
-    return some.take([(some.visible & (some.source == Source.TRACKED)).sum((1, 2)).argmax()])
+    counts = (some.visible & (some.source == Source.TRACKED)).sum((1, 2))
+    return some.on_frames([some.frames[counts.argmax()]])

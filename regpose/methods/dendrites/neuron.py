@@ -57,7 +57,7 @@ class Neuron:
         settings: Settings,
     ) -> None:
         self.appearance, self.soma = appearance, soma
-        self._surroundings = soma and Surroundings(image, soma.centre, soma.radius)
+        self._surroundings = Surroundings(image, soma.centre, soma.radius) if soma else None
         self._controls = controls = Controls.along(tree, nodes, appearance.spacing)
         self._reach, self._without = settings.branch_reach_px, settings.without_terms
         self._energy = TreeEnergy(controls, self._reach, self._without)

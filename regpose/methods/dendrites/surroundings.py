@@ -35,7 +35,8 @@ class Surroundings:
 
     def correlation(self, image: Image, near: complex, reach: float) -> Correlation:
         around = self._detail(image, near, round(reach))
-        return Correlation(cv2.matchTemplate(around, self._traced, cv2.TM_CCOEFF_NORMED))
+        values = cv2.matchTemplate(around, self._traced, cv2.TM_CCOEFF_NORMED)
+        return Correlation(np.asarray(values, np.float32))
 
     def _detail(self, image: Image, centre: complex, margin: int) -> Image:
         """Band-passed and compressed, so that the pattern counts and not its brightest part."""

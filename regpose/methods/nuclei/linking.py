@@ -54,7 +54,7 @@ def link(sources: Objects, targets: Objects, step: float | None = None) -> Links
         return Links(np.full(count, UNLINKED), np.zeros(count), sources.points, np.full(count, -1))
     if step:
         return _assigned(sources.points, sources, targets, step)
-    expected = sources.points + _common_shift(sources.points, targets.points)
+    expected: Floats = sources.points + _common_shift(sources.points, targets.points)
     gaps = KDTree(targets.points).query(expected)[0]
     first = _assigned(expected, sources, targets, np.median(gaps))
     if not (linked := first.targets != UNLINKED).any():
@@ -67,7 +67,7 @@ def link(sources: Objects, targets: Objects, step: float | None = None) -> Links
         left = length(carried(before[~half], before[half], after[half]) - after[~half])
         if np.median(left) < _COHERENT_SHARE * np.median(steps):
             expected, steps = carried(sources.points, before, after), left
-    return _assigned(expected, sources, targets, np.median(steps))
+    return _assigned(expected, sources, targets, float(np.median(steps)))
 
 
 def _common_shift(sources: Floats, targets: Floats) -> Floats:

@@ -142,11 +142,11 @@ def fit(
         return NucleiModel(*names, settings, sigma, selector, {})
     images = [FramePreprocessor(recording, settings)[frame] for recording, frame, _ in examples]
     seen = [(image.pixels, each[2]) for image, each in zip(images, examples, strict=True)]
-    sigma = resolved_width(first, settings, [pixels for pixels, _ in seen[:2]])
-    if sigma is not None:
-        radius = RADIUS_PER_SIGMA * sigma
+    width = resolved_width(first, settings, [pixels for pixels, _ in seen[:2]])
+    if width is not None:
+        radius = RADIUS_PER_SIGMA * width
         if are_labelled(segment(seen[0][0], radius), seen[0][1], radius):
-            return NucleiModel(*names, settings, sigma, selector, {}, resolved=True)
+            return NucleiModel(*names, settings, width, selector, {}, resolved=True)
     sigma = given_width(first, settings, width_at(seen))
     question_size(first.name, *seen[0], sigma, spots=True)
     channels, gaps = [], []

@@ -92,8 +92,8 @@ def _measured(labels: Indices, light: Layer, pixel: Floats) -> Nuclei:
     ndim, flat = labels.ndim, labels.ravel()
     counts = np.bincount(flat).clip(min=1)
     radii = _ball_radius(counts * pixel.prod(), ndim)
-    centres = np.stack([np.bincount(flat, axis.ravel()) for axis in np.indices(labels.shape)], -1)
-    centres /= counts[:, None]
+    sums = np.stack([np.bincount(flat, axis.ravel()) for axis in np.indices(labels.shape)], -1)
+    centres = sums / counts[:, None]
     brightness = (np.bincount(flat, light.image.ravel()) / counts).clip(1e-6)
     kept = (radii > _LEAST_RADIUS) & (np.arange(len(counts)) > 0)
     margins = np.minimum(centres + 0.5, np.array(labels.shape) - 0.5 - centres) * pixel

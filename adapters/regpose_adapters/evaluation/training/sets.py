@@ -41,7 +41,7 @@ class TrainingSet:
         """Keep those of the added frames that `regpose export --add-tracked` would choose."""
         options = Options(add_tracked=count, min_confidence=min_confidence)
         frames = training_set(self._job(Path(), self.split, self.added, options))
-        chosen = {c.name: t.take(~t.given.any((1, 2))) for c, t in frames.items()}
+        chosen = {c.name: t.take(np.flatnonzero(~t.given.any((1, 2)))) for c, t in frames.items()}
         return replace(self, added={name: t for name, t in chosen.items() if len(t.frames)})
 
     def write_dlc(self, folder: Path) -> None:

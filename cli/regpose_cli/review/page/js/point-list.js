@@ -1,9 +1,8 @@
 // The right panel's list: each point's name, source and confidence.
 
 import { $, dot, element, whenChanged } from "./dom.js";
-import { pointInHand } from "./edits.js";
 import { setLook } from "./navigation.js";
-import { HUMAN, TRACKED, UNKNOWN, VERIFIED, currentPose, isDoubtful } from "./pose.js";
+import { HUMAN, TRACKED, UNKNOWN, VERIFIED, currentPose, isDoubtful, pointToPlace } from "./pose.js";
 import { onUpdate, state, update } from "./state.js";
 
 let buttons = [];
@@ -13,7 +12,7 @@ export function startPointList() {
   const reveal = whenChanged((index) => buttons[index]?.scrollIntoView({ block: "nearest" }));
   const fill = whenChanged(() => {
     const pose = currentPose();
-    const inHand = pointInHand(pose);
+    const inHand = pointToPlace(pose) ?? state.selected;
     pose.forEach((point, index) => fillRow(buttons[index], point, index === inHand));
     const verifiable = pose.some(({ source }) => source === TRACKED);
     $("go-on").textContent = verifiable ? "Verify frame, go on" : "Next frame";
@@ -34,7 +33,7 @@ export function select(index) {
 
 export function selectNext(by, wanted = () => true) {
   const pose = currentPose();
-  const from = state.selected ?? pointInHand(pose) ?? (by > 0 ? -1 : 0);
+  const from = state.selected ?? pointToPlace(pose) ?? (by > 0 ? -1 : 0);
   const order = pose.map((_, turn) => (from + by * (turn + 1) + pose.length) % pose.length);
   const index = order.find((index) => wanted(pose[index]));
   if (index !== undefined) select(index);
