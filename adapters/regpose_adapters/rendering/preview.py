@@ -31,7 +31,8 @@ def write_preview(
     for x, y in () if skeleton.edges else places[np.isfinite(places[..., 0])].round().tolist():
         cv2.circle(picture, (int(x), int(y)), radius, _COLOUR, 1, cv2.LINE_AA)
     if size_px:
-        bottom = len(picture) - 12
+        picture = np.pad(picture, ((0, 26), (0, 0), (0, 0)))
+        bottom = len(picture) - 13
         cv2.line(picture, (10, bottom), (10 + 2 * radius, bottom), _COLOUR, 3)
         words = f"{size_px:.3g} px, frame {frame.frames[0]}"
         cv2.putText(picture, words, (20 + 2 * radius, bottom + 5), 0, 0.5, _COLOUR, 1, cv2.LINE_AA)
