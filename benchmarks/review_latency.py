@@ -24,6 +24,7 @@ import numpy as np
 from commands import VIDEO, fit_project, regpose, set_videos
 from playwright.sync_api import sync_playwright
 
+from regpose.core.tracks import POINT_ARRAYS
 from regpose_adapters.project.project import open_project
 from regpose_adapters.results import read_results
 from regpose_adapters.results.fingerprints import Inputs
@@ -100,11 +101,10 @@ def hour_project(openfield: Path, tracked: Path, folder: Path) -> None:
     project = open_project(folder)
     (recording,) = project.load().recordings
     frames = np.arange(len(recording.frames))
-    fields = ("positions", "confidence", "visible", "source")
     tracks = replace(
         tracks,
         frames=frames,
-        **{f: getattr(tracks, f)[frames % len(tracks.frames)] for f in fields},
+        **{f: getattr(tracks, f)[frames % len(tracks.frames)] for f in POINT_ARRAYS},
     )
     stamp = Inputs([recording], project.settings).stamp(recording)
     write_results(project, recording, tracks, Header(stamp, [], False, None, len(frames), 0))

@@ -15,6 +15,9 @@ from regpose.errors import RegposeError
 DOUBTFUL_BELOW = 0.5
 """A visible tracked point with less confidence than this is more likely wrong than right."""
 
+POINT_ARRAYS = ("positions", "confidence", "visible", "source")
+"""The fields of `Tracks` that hold a value for each point."""
+
 
 class Source(IntEnum):
     """Where a point came from. A higher value takes precedence.
@@ -69,7 +72,7 @@ class Tracks:
     visible: NDArray[np.bool_]
     source: NDArray[np.uint8]
 
-    _POINT_FIELDS: ClassVar[tuple[str, ...]] = ("positions", "confidence", "visible", "source")
+    _POINT_FIELDS: ClassVar[tuple[str, ...]] = POINT_ARRAYS
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "individuals", tuple(self.individuals))

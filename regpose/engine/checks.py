@@ -70,3 +70,18 @@ def _check_labels(recording: Recording, labels: Tracks, settings: Settings) -> N
         )
     if frames.has_images:  # Reading a frame tries the channel, the crop and the mask.
         FramePreprocessor(recording, settings).at(labels.frames[:1])
+
+
+def check_one_size(recording: Recording) -> None:
+    """Refuse a folder of images that differ in size, for a method that stacks its frames."""
+    frames = recording.frames
+    if frames.image_name(0) is None:
+        return
+    sizes = ("{1} × {0}".format(*frames.size_of(frame)) for frame in range(len(frames)))
+    first = next(sizes)
+    for frame, size in enumerate(sizes, 1):
+        if size != first:
+            raise RegposeError(
+                f"{frames.image_name(frame)} is {size} pixels, but {frames.image_name(0)} is "
+                f"{first}. Move the odd images out of the folder."
+            )

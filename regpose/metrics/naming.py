@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from regpose.core.labels import placed_positions
-from regpose.core.tracks import Source, Tracks
+from regpose.core.tracks import POINT_ARRAYS, Source, Tracks
 from regpose.imaging.assignment import best_pairs
 from regpose.imaging.geometry import Floats, Indices
 from regpose.metrics.hota import Neighbours
@@ -29,7 +29,7 @@ def named_by_position(truth: Tracks, found: Tracks, within: float) -> tuple[Trac
     into = tuple(map(np.append, true_places, places))
     taken = np.divmod(np.append(theirs, spare), len(found.skeleton.keypoints))
     renamed = Tracks.empty(roomy.skeleton, roomy.individuals, truth.frames, truth.ndim)
-    for field in ("positions", "confidence", "visible", "source"):
+    for field in POINT_ARRAYS:
         getattr(renamed, field)[:, *into] = getattr(found, field)[:, *taken]
     renamed.visible[:, *places] = np.isfinite(claimed[:, spare]).all(-1)
     roomy.source[:, *places] = Source.HUMAN * np.reshape(truth.given.any((1, 2)), (-1, 1))

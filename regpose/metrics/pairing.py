@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from regpose.core.labels import placed_positions
-from regpose.core.tracks import Source, Tracks
+from regpose.core.tracks import POINT_ARRAYS, Source, Tracks
 from regpose.imaging.geometry import Floats, Indices
 
 _UNRELATED = 1e6  # the cost of pairing poses that share no keypoint
@@ -49,8 +49,7 @@ class Pairing:
     def matched(self) -> Tracks:
         """The predictions, with each animal in the place of its true partner."""
         at = np.arange(len(self.partners))[:, None], self.partners
-        fields = ("positions", "confidence", "visible", "source")
-        return replace(self.predicted, **{f: getattr(self.predicted, f)[at] for f in fields})
+        return replace(self.predicted, **{f: getattr(self.predicted, f)[at] for f in POINT_ARRAYS})
 
     @cached_property
     def errors(self) -> Floats:

@@ -36,21 +36,15 @@ class Springs:
         own = np.arange(len(self.neighbours))[:, None, None]
         return (self.neighbours[self.neighbours] == own).argmax(-1)
 
-    def choose(
-        self, candidates: Floats, probabilities: Floats, p_visible: Floats, strength: float = 1.0
-    ) -> tuple[Floats, Floats]:
-        """Reweight each keypoint's candidates by loopy belief propagation over the springs.
-
-        Takes (..., keypoints, candidates, ndim) positions, their probabilities, and the probability
-        that each keypoint is visible. Returns each candidate's posterior, and its `ease`:
-        near 1 if its springs are at rest and near 0 if they are strained.
-        """
-        return self.infer(self.potentials(candidates, strength), probabilities, p_visible, strength)
-
     def infer(
         self, potentials: Floats, probabilities: Floats, p_visible: Floats, strength: float
     ) -> tuple[Floats, Floats]:
-        """Like `choose`, from potentials that are already computed."""
+        """Reweight each keypoint's candidates by loopy belief propagation over the springs.
+
+        Takes the candidates' `potentials`, their probabilities, and the probability that each
+        keypoint is visible. Returns each candidate's posterior, and its `ease`: near 1 if its
+        springs are at rest and near 0 if they are strained.
+        """
         joined = (self.stiffness > 0) * (strength > 0)
         active = (p_visible[..., self.neighbours] * joined)[..., None]
         evidence, messages = np.log(probabilities + 1e-12), np.zeros(potentials.shape[:-1])

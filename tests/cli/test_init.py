@@ -8,7 +8,7 @@ import pytest
 import tifffile
 from click.testing import CliRunner
 
-from regpose import RegposeError, RegposeWarning
+from regpose import RegposeError, RegposeWarning, Settings, discover
 from regpose_adapters.media.opening import open_frames
 from regpose_adapters.project.creation import init_project
 from regpose_adapters.project.project import open_project
@@ -144,12 +144,12 @@ def test_tiffs_are_taken_before_their_preview_video_and_both_are_named(tmp_path)
     assert [len(recording.frames) for recording in new.dataset.recordings] == [5]
 
 
-def test_a_video_of_images_that_differ_in_size_is_refused(tmp_path):
+def test_a_worm_video_of_images_that_differ_in_size_is_refused(tmp_path):
     (folder := tmp_path / "run").mkdir()
     for number in range(12):
         tifffile.imwrite(folder / f"t{number}.tif", np.zeros((32, 48 + (number == 7)), np.uint8))
-    said = "t7.tif is 49 × 32 pixels, but t0.tif is 48 × 32"
+    said = "t7.tif is 49 × 32 pixels, but run/t0.tif is 48 × 32"
     with pytest.raises(RegposeError, match=said):
         init_project([folder], tmp_path / "project.yaml", preset="worms")
     with pytest.raises(RegposeError, match=said):
-        list(open_frames(folder).read(range(12)))
+        discover(open_frames(folder), Settings(method="worms"))

@@ -31,12 +31,9 @@ def chosen(decoy, strength=1.0, p_visible=(1, 1, 1, 1)):
     candidates[3] = [(30, 62), decoy]
     probabilities = np.array([[1, 0], [1, 0], [1, 0], [0.3, 0.7]])
     springs = springs_with_a_swinging_last_point()
-    return (
-        springs.choose(candidates, probabilities, np.array(p_visible, float), strength)[0][
-            3
-        ].argmax()
-        == 0
-    )
+    potentials = springs.potentials(candidates, strength)
+    posterior, _ = springs.infer(potentials, probabilities, np.array(p_visible, float), strength)
+    return posterior[3].argmax() == 0
 
 
 def test_springs_reject_a_nearer_decoy_across_the_direction_of_play():

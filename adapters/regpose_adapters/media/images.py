@@ -3,7 +3,6 @@
 import re
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 
@@ -23,7 +22,6 @@ IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".pgm", ".ppm", ".webp", *TIF
 _OVERLAY = re.compile(r"img\d+labeled", re.IGNORECASE)  # DeepLabCut draws labels on these
 _DEPTH_SAMPLES = 500
 _RANGE_SAMPLES = 20
-_SIZE_SAMPLES = 2000
 
 
 class ImageFrames(FileFrames):
@@ -42,27 +40,7 @@ class ImageFrames(FileFrames):
         return self.names[index]
 
     def original(self, index: int) -> Image:
-        image = read_image(path := self.files[self._checked(index)])
-        if self.ordered and image.shape[:2] != self._first_size:
-            raise RegposeError(
-                "{} is {} × {} pixels, but {} is {} × {}. A video's frames must be of one size, so "
-                "move the odd images out of the folder.".format(
-                    path, *image.shape[1::-1], self.files[0].name, *self._first_size[::-1]
-                )
-            )
-        return image
-
-    @cached_property
-    def _first_size(self) -> tuple[int, ...]:
-        return read_image(self.files[0]).shape[:2]
-
-    def check_sizes(self) -> None:
-        """Refuse a video whose images differ in size, as far as their headers tell."""
-        first = self.size_of(0)
-        for index in range(1, len(self), -(-len(self) // _SIZE_SAMPLES)):
-            with suppress(OSError), PIL.Image.open(self.files[index]) as header:
-                if (header.height, header.width) != tuple(first[:2]):
-                    self.original(index)
+        return read_image(self.files[self._checked(index)])
 
     def fingerprint(self) -> str:
         return super().fingerprint() + ("-ordered" if self.ordered else "")

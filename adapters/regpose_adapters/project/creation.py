@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from regpose import Recording, RegposeError, Settings
+from regpose.engine.checks import check_one_size
 from regpose.errors import counted, warn
 from regpose_adapters.formats.detection import YAML_SUFFIXES, is_footage, label_file
 from regpose_adapters.formats.dlc.read_config import is_dlc_config
@@ -17,7 +18,7 @@ from regpose_adapters.io.dataset import Dataset
 from regpose_adapters.io.paths import absolute, check_exists, path_from
 from regpose_adapters.io.reading.locator import MediaLocator
 from regpose_adapters.io.yaml_file import read_yaml
-from regpose_adapters.media.images import TIFF_SUFFIXES, ImageFrames, images_in
+from regpose_adapters.media.images import TIFF_SUFFIXES, images_in
 from regpose_adapters.media.opening import recording_name
 from regpose_adapters.media.video.frames import is_video
 from regpose_adapters.project.auxiliary_inputs import AuxiliaryInputs
@@ -116,9 +117,8 @@ def _recordings(entries: Sequence[str], folder: Path, settings: Settings) -> lis
     recordings, problems = open_videos(entries, MediaLocator(folder), settings)
     if problems:
         raise RegposeError("\n".join(problems))
-    for recording in recordings:
-        if isinstance(recording.frames, ImageFrames):
-            recording.frames.check_sizes()
+    for recording in recordings if settings.method == "worms" else ():
+        check_one_size(recording)
     return recordings
 
 

@@ -14,12 +14,12 @@ import numpy as np
 
 from regpose import RegposeError, Skeleton, Tracks
 from regpose.core.lazy_tracks import LazyTracks, blocks
+from regpose.core.tracks import POINT_ARRAYS
 from regpose_adapters.io.staging import rename
 
 VERSION = 1
 UNFINISHED = ".unfinished"
 
-_POINT_ARRAYS = ("positions", "confidence", "visible", "source")
 _PACKING = {"shuffle": True, "compression": 1, "fletcher32": True}
 
 
@@ -108,7 +108,7 @@ def write_tracks(file: h5py.File, tracks: LazyTracks) -> None:
         if not row:
             file.attrs["skeleton"] = json.dumps(asdict(block.skeleton))
             file.attrs["individuals"] = json.dumps(block.individuals)
-        for name in ("frames", *_POINT_ARRAYS):
+        for name in ("frames", *POINT_ARRAYS):
             array = getattr(block, name)
             if not row:
                 packing = _PACKING | {"chunks": array.shape} if array.size else {}
@@ -120,7 +120,7 @@ def write_tracks(file: h5py.File, tracks: LazyTracks) -> None:
 
 def verify_tracks(file: h5py.File) -> None:
     """Read every chunk, which checks its checksum."""
-    for array in (file[name] for name in ("frames", *_POINT_ARRAYS)):
+    for array in (file[name] for name in ("frames", *POINT_ARRAYS)):
         for chunk in array.iter_chunks() if array.chunks else ():
             array[chunk]
 
@@ -135,7 +135,7 @@ def read_tracks(file: h5py.File, frames: range | None = None) -> Tracks:
         Skeleton(**json.loads(file.attrs["skeleton"])),
         json.loads(file.attrs["individuals"]),
         numbers[rows],
-        *(file[name][rows] for name in _POINT_ARRAYS),
+        *(file[name][rows] for name in POINT_ARRAYS),
     )
     if frames is None or frames.step == 1:
         return tracks

@@ -9,6 +9,7 @@ import numpy as np
 
 from regpose import Recording, RegposeError, Skeleton, Source, Tracks
 from regpose.core.labels import named_after
+from regpose.core.tracks import POINT_ARRAYS
 from regpose.errors import warn
 from regpose.postprocessing.swaps import Swap
 from regpose_adapters.io.dataset import Dataset
@@ -253,5 +254,5 @@ def _within(tracks: Tracks, frames: range) -> Tracks:
 def _paste(chunk: Tracks, tracks: Tracks) -> None:
     """Overwrite rows in place: a copy of an hour's tracks for each patch would take too long."""
     rows = np.searchsorted(tracks.frames, chunk.frames)
-    for field in ("positions", "confidence", "visible", "source"):
+    for field in POINT_ARRAYS:
         getattr(tracks, field)[rows] = getattr(chunk, field)

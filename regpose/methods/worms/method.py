@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from regpose.core.frames import Recording
 from regpose.core.labels import ignored_frames
+from regpose.engine.checks import check_one_size
 from regpose.engine.device import check_device
 from regpose.engine.executor import Discovery, Executor
 from regpose.errors import RegposeError, counted, warn
@@ -46,6 +47,7 @@ def validate_discovery(recording: Recording, settings: Settings) -> None:
         )
     if ignored_frames(recording, settings).all():
         raise RegposeError(f"The setting `ignore_frames` leaves no frame of {name}.")
+    check_one_size(recording)
 
 
 def discover(recording: Recording, settings: Settings, executor: Executor) -> Discovery:

@@ -131,3 +131,15 @@ def test_labels_on_spots_inside_nuclei_track_the_spots():
     with pytest.warns(RegposeWarning):
         model = engine.fit([Recording("video", ArrayFrames(video), labels)], NUCLEI)
     assert not model.resolved
+
+
+@pytest.mark.parametrize("slices", [0, 3])
+def test_a_blank_frame_breaks_no_track(slices):
+    simulation, video = culture(step=1)
+    video = np.stack([video] * slices, 1) if slices else video.copy()
+    video[5] = 0
+    frames = ArrayFrames(video, ndim=video.ndim - 1)
+    assert len(discover(frames, NUCLEI).skeleton.keypoints) == 16
+    if not slices:
+        tracks = propagate(frames, simulation.labels(0), NUCLEI)
+        assert np.abs(tracks.positions - simulation.truth.positions)[6:].max() < 7
