@@ -66,6 +66,10 @@ class Frames(ABC):
         for index in indices:
             yield one_plane(self.original(index), self.ndim, channel)
 
+    def size_of(self, index: int) -> tuple[int, ...]:
+        """A frame's ([depth,] height, width), without decoding it where that can be avoided."""
+        return self.original(index).shape[: self.ndim]
+
     def image_name(self, index: int) -> str | None:
         """The path of a frame that is a file of its own, relative to its project."""
         return None

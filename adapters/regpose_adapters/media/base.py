@@ -20,10 +20,6 @@ class FileFrames(Frames):
             states = [(str(path), *_state(path)) for path in self.files]
             return str(remembered(("digest", states), lambda: _digest(self.files)))
 
-    def size_of(self, index: int) -> tuple[int, ...]:
-        """A frame's ([depth,] height, width), without decoding it where that can be avoided."""
-        return self.original(index).shape[: self.ndim]
-
     def close(self) -> None:
         """Let go of open files. They open again when a frame is read."""
 
