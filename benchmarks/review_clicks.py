@@ -153,17 +153,16 @@ def bare_project(split: pose_sets.Split, folder: Path) -> dict[str, Tracks]:
     return truth
 
 
-def rows(reviewer: Reviewer, goals: list[int], sheets_after: int | None):
+def rows(reviewer: Reviewer, name: str, goals: list[int], sheets_after: int | None):
     for goal in goals:
         reviewer.label_from_the_list(min(goal, sheets_after or goal))
         reviewer.work_through_sheets(goal)
         yield {
-            "Frames": len(reviewer.done),
+            f"Frames of `{name}`": len(reviewer.done),
             "Sessions": len({name for name, _ in reviewer.done}),
             "Clicks and keys": reviewer.cost,
             "Unaided": reviewer.unaided,
             "Share": reviewer.cost / reviewer.unaided,
-            "Seconds for a proposal, 95th percentile": np.percentile(reviewer.waits, 95),
         }
 
 
@@ -185,7 +184,8 @@ def main() -> None:
         truth = bare_project(split, folder)
         session = Session(Workspace(open_project(folder / "project.yaml")), Notifications())
         reviewer = Reviewer(session, truth, 2 * split.tolerance_px)
-        print_table(rows(reviewer, arguments.frames, arguments.sheets))
+        print_table(rows(reviewer, arguments.set, arguments.frames, arguments.sheets))
+        print(f"\n95% of proposals took under {np.percentile(reviewer.waits, 95):.2f} s.")
 
 
 if __name__ == "__main__":
