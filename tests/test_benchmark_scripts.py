@@ -58,5 +58,5 @@ def test_every_table_of_figures_names_a_script(script):
     rebuild = script("rebuild")
     text = rebuild.PAGE.read_text("utf-8").partition("\n## Animals")[2]
     commands = [command for _, command, _ in rebuild.TABLE.findall(text)]
-    assert len(commands) == text.count("\n|---")
+    assert len(commands) == text.count("\n|--")
     assert all((rebuild.HERE / command.split()[0]).is_file() for command in commands)

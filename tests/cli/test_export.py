@@ -96,7 +96,7 @@ def test_untracked_and_broken_videos_are_named_while_the_rest_is_written(scene):
 def test_a_full_disk_gets_one_message_and_leaves_nothing(scene):
     need_module("resource")
     before = snapshot(scene.store().folder)
-    rooms = dict.fromkeys(FOR_A_MOUSE, 2000) | {"swc": 50, "lineage": 50}
+    rooms = dict.fromkeys(FOR_A_MOUSE, 2000) | {"swc": 50, "lineage": 50, "ctc": 50}
     runs = [(f"{name} {FOR_A_MOUSE[name]}", room) for name, room in rooms.items()]
     runs += [("dlc-analysis one.h5", 8000), ("sleap big.pkg.slp --add-tracked 36", 350_000)]
     runs += [("dlc . --merge --add-tracked 2", 2000)]

@@ -51,7 +51,7 @@ def test_labels_alone_make_a_project_whose_images_are_the_videos_frames(tmp_path
 
 def test_added_frames_are_confident_and_come_back_as_tracked(tmp_path):
     scene, out = dlc_scene(tmp_path / "in"), tmp_path / "out"
-    scene.tracks.confidence[::2, 0, 1] = 0.7
+    scene.tracks.confidence[::2] = 0.55
     scene.tracks.visible[1::2, 0, 3] = False
     report = export_project(scene.store().project, "dlc", out, add_tracked=6)
     assert (report.frames, report.added_tracked) == (10, 6)
@@ -68,9 +68,11 @@ def test_added_frames_are_confident_and_come_back_as_tracked(tmp_path):
 
 def test_too_few_confident_frames_are_reported(tmp_path):
     scene = dlc_scene(tmp_path)
-    scene.tracks.confidence[2:] = 0.6
-    with pytest.warns(RegposeWarning, match="Only 2 of the 9"):
+    scene.tracks.confidence[2:] = 0.55
+    with pytest.warns(RegposeWarning, match="Only 2 of the 9 .* a mean confidence of 0.6"):
         export_project(scene.store().project, "dlc", tmp_path / "few", add_tracked=9)
+    with pytest.warns(RegposeWarning, match="Only 2 of the 9 .* every visible point"):
+        export_project(scene.project, "dlc", tmp_path / "sure", add_tracked=9, min_confidence=0.8)
     more = export_project(scene.project, "dlc", tmp_path / "a", add_tracked=9, min_confidence=0.5)
     assert more.added_tracked == 9
 
