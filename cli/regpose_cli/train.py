@@ -60,9 +60,10 @@ def _summarise(name: str, report: "TrainingReport", project: Path) -> None:
 
     labelled, score = counted(report.labelled_frames, "labelled frame"), report.accuracy
     console.say(f"\n{name} was trained on {labelled} and {report.added_frames} from regpose.")
+    spread = f" (95% interval: {interval(report.pck_interval)})" if report.pck_interval else ""
     console.say(
         f"On {counted(report.test_frames, 'held-out frame')}: PCK {share(score.pck)} within "
-        f"{report.within_px:g} px (95% interval: {interval(report.pck_interval)}), median error "
+        f"{report.within_px:g} px{spread}, median error "
         f"{pixels(score.median_error_px)}.",
         "bold",
     )

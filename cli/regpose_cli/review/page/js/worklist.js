@@ -160,8 +160,10 @@ function queueRow(entry) {
 
 function markShown() {
   [...$("worklist-rows").children].forEach((item, index) => {
-    item.firstChild.ariaCurrent = isShown(entries[index]);
-    if (isShown(entries[index])) item.scrollIntoView({ block: "nearest" });
+    const entry = entries[index];
+    const current = isShown(entry) && (!entry.point || entry === visited.at(-1));
+    item.firstChild.ariaCurrent = current;
+    if (current) item.scrollIntoView({ block: "nearest" });
   });
 }
 
