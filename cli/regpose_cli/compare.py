@@ -12,8 +12,7 @@ from regpose_adapters.evaluation.training.options import HOLD_OUT, Tool
 from regpose_cli import console
 from regpose_cli.console import say
 from regpose_cli.evaluate import conclude, opened, resumable, scoring_options, show_table
-from regpose_cli.numbers import Between
-from regpose_cli.training_options import take_training, training_options
+from regpose_cli.training_options import hold_out_option, take_training, training_options
 
 if TYPE_CHECKING:
     from regpose_adapters.evaluation.comparison.result import Comparison
@@ -29,14 +28,7 @@ _CLASHES = (
 
 @click.command()
 @scoring_options
-@click.option(
-    "--hold-out",
-    "held_share",
-    type=Between(0, 1),
-    default=HOLD_OUT,
-    metavar="SHARE",
-    help=f"The share of the labelled frames to score.  [default: {HOLD_OUT}]",
-)
+@hold_out_option(HOLD_OUT, "The share of the labelled frames to score.")
 @click.option(
     "--tool",
     type=click.Choice(get_args(Tool)),

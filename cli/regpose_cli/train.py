@@ -10,8 +10,9 @@ from regpose.settings import Device
 from regpose_adapters.evaluation.training.options import TEST_SHARE, Tool
 from regpose_cli import console
 from regpose_cli.evaluate import opened, resumable
-from regpose_cli.numbers import Between, Number
-from regpose_cli.training_options import take_training, training_options
+from regpose_cli.numbers import Number
+from regpose_cli.runs import DEVICE
+from regpose_cli.training_options import hold_out_option, take_training, training_options
 
 if TYPE_CHECKING:
     from regpose_adapters.evaluation.training.run import TrainingReport
@@ -32,18 +33,9 @@ def _project_command(tool: Tool, name: str) -> None:
         """,
     )
     @click.argument("project_file", metavar="PROJECT", type=click.Path(path_type=Path))
-    @click.option(
-        "--hold-out",
-        "held_share",
-        type=Between(0, 1),
-        default=TEST_SHARE,
-        metavar="SHARE",
-        help=f"The share of the hand-placed frames to test on.  [default: {TEST_SHARE}]",
-    )
+    @hold_out_option(TEST_SHARE, "The share of the hand-placed frames to test on.")
     @training_options(tool)
-    @click.option(
-        "--device", type=click.Choice(get_args(Device)), help="By default, the project's."
-    )
+    @DEVICE
     def train(project_file: Path, device: str | None, **options: Any) -> None:
         from regpose_adapters.evaluation.training.run import train_project
 

@@ -34,6 +34,17 @@ def _updates(ctx: click.Context, param: click.Parameter, texts: tuple[str, ...])
     return updates
 
 
+def hold_out_option(default: float, text: str) -> Callable[[Any], Any]:
+    return click.option(
+        "--hold-out",
+        "held_share",
+        type=Between(0, 1),
+        default=default,
+        metavar="SHARE",
+        help=f"{text}  [default: {default}]",
+    )
+
+
 def training_options(*tools: Tool) -> Callable[[Any], Any]:
     """The settings of each tool's configuration arrive as TOOL_set."""
     count: dict[str, Any] = {"type": click.IntRange(1), "metavar": "N"}

@@ -140,7 +140,7 @@ def _on_the_border(record: TrackHistory, model: NucleiModel, recording: Recordin
     """The tracks that are seen only at the image's edge, where glow and vignetting make peaks."""
     if has_own_detector(recording):
         return np.zeros(record.points.shape[1], bool)
-    size = np.array(next(recording.frames.read([0])).shape[:-3:-1]) - 1
+    size = np.array(recording.frames.size_of(0)[:-3:-1]) - 1
     places = record.points[..., :2]
     inside = (np.minimum(places, size / model.sigma[:2] - places) > _BORDER).all(-1)
     seen = record.probability > 0.5

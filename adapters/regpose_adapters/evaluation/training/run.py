@@ -40,7 +40,6 @@ def train_project(
     training: Training,
     *,
     held_share: float = TEST_SHARE,
-    within: float | None = None,
     add_tracked: int = ADD_TRACKED,
     min_confidence: float | None = None,
     progress: Progress = no_progress,
@@ -61,8 +60,8 @@ def train_project(
         outcome = runner.trained(trainer.name, chosen, places(pool.tracks))
         own = runner.written(chosen)
         chosen.write_predictions(outcome.tracks, predictions := own / "predictions.csv")
-    within = within or pool.tolerance_px
-    learned = checks.training_pck(outcome, split, max(within, pool.tolerance_px))
+    within = pool.tolerance_px
+    learned = checks.training_pck(outcome, split, within)
     if learned < checks.LEARNED_PCK:
         notes.append(checks.not_learned(trainer.name, learned))
     if add_tracked and not count:

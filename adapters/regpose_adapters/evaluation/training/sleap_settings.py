@@ -4,13 +4,15 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-import sleap_io as sio
 
 from regpose_adapters.evaluation.training.plan import InputSize, Plan
 from regpose_adapters.evaluation.training.sets import SLEAP_TEST, SLEAP_TRAIN
+
+if TYPE_CHECKING:
+    import sleap_io as sio
 
 CENTROID, INSTANCE = STAGES = "centroid", "centered_instance"
 
@@ -115,5 +117,7 @@ def _rotation_degrees(folder: Path) -> float:
     return 180.0 if abs(np.sum(axes)) < _ALIGNED * np.abs(axes).sum() else 30.0
 
 
-def _labels(folder: Path) -> sio.Labels:
+def _labels(folder: Path) -> "sio.Labels":
+    import sleap_io as sio  # It takes a second, which DeepLabCut's runs need not pay.
+
     return sio.load_slp(str(folder / SLEAP_TRAIN), open_videos=False)
