@@ -21,11 +21,9 @@ export function startPointer() {
   canvas.onpointerleave = () => update({ hovered: null });
   canvas.oncontextmenu = (event) => event.preventDefault();
   canvas.addEventListener("wheel", wheel, { passive: false });
-  // A resting pointer must not outrank a point that was chosen since, or hold one of another frame.
-  const release = whenChanged((selected) => {
-    if (state.hovered !== null && state.hovered !== selected) update({ hovered: null });
-  });
-  onUpdate(() => release(state.selected, state.shown?.frame));
+  // On another frame, the point is no longer under the pointer.
+  const release = whenChanged(() => state.hovered !== null && update({ hovered: null }));
+  onUpdate(() => release(state.shown?.frame));
 }
 
 export function cancelDrag() {

@@ -36,6 +36,9 @@ export function onUpdate(view) {
 }
 
 export function update(changes = {}) {
+  // A resting pointer must not outrank a point chosen since, even for a key before the next draw.
+  const { selected = state.selected } = changes;
+  if (selected !== state.selected && selected !== state.hovered) state.hovered = null;
   Object.assign(state, changes);
   if (scheduled) return;
   scheduled = true;
