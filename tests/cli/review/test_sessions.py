@@ -64,3 +64,18 @@ def test_h_hides_the_point_under_the_pointer_unless_another_was_chosen_since(tmp
         tab.press("h")
         tab.wait_until_saved()
         assert [n for n, position in enumerate(tab.positions) if position is None] == [0, 7]
+
+
+def test_a_key_pressed_as_a_dialog_closes_is_not_lost(tmp_path, open_tab):
+    # Both in one task, so that the browser cannot move the focus between them.
+    close_and_press = """() => {
+        document.querySelector("dialog .buttons button").click();
+        const key = new KeyboardEvent("keydown", { key: "r", bubbles: true });
+        document.activeElement.dispatchEvent(key);
+    }"""
+    with review_process(mouse_project(tmp_path, animals=1)) as (_, url):
+        tab = open_tab(url)
+        tab.press("?")
+        tab.button("Close").focus()
+        tab.page.evaluate(close_and_press)
+        tab.expect("#project-rows tr").to_have_count(1)

@@ -16,12 +16,17 @@ export function ask({ id = "", title, body, action, accept }) {
     element("div", { className: "buttons" }, problem, cancel, confirm),
   );
   let answer = null;
-  cancel.onclick = () => dialog.close();
+  // A closed dialog keeps the focus until it is removed, and would swallow the next key.
+  const close = () => {
+    dialog.close();
+    dialog.remove();
+  };
+  cancel.onclick = dialog.oncancel = close;
   confirm?.addEventListener("click", async () => {
     confirm.disabled = true;
     try {
       answer = await accept();
-      dialog.close();
+      close();
     } catch (error) {
       problem.textContent = error.message;
     }
@@ -35,7 +40,7 @@ export function ask({ id = "", title, body, action, accept }) {
   dialog.showModal();
   return new Promise((resolve) => {
     dialog.onclose = () => {
-      dialog.remove();
+      dialog.remove(); // The browser may close it with no `cancel` event.
       resolve(answer);
     };
   });
