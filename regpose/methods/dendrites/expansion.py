@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
 from regpose.imaging.geometry import Flags, Floats, Indices
 
-_LARGEST_CAPACITY = 2**29  # SciPy's maximum flow counts in 32 bits.
+_LARGEST_CAPACITY = 2**27  # SciPy's maximum flow counts in 32 bits, and parallel edges add up.
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,13 +65,11 @@ def roof_dual(unary: Floats, pairs: Indices, costs: Floats) -> Flags:
     tails = np.concatenate([first + count * repels, np.where(slopes > 0, source, nodes)])
     heads = np.concatenate([second, np.where(slopes > 0, nodes, sink)])
     weights = np.abs(np.concatenate([coupling, slopes]))
+    capacities = np.rint(weights * (_LARGEST_CAPACITY / max(weights.max(), 1e-9))).astype(np.int32)
     negated = np.concatenate([nodes + count, nodes, [sink, source]])
-    edges = np.concatenate([tails, negated[heads]]), np.concatenate([heads, negated[tails]])
-    graph = csr_array((np.tile(weights, 2), edges), shape=(sink + 1, sink + 1))
-    graph = (graph * (_LARGEST_CAPACITY / max(graph.max(), 1e-9))).rint().astype(np.int32)
-    graph.indices, graph.indptr = graph.indices.astype(np.int32), graph.indptr.astype(np.int32)
-    residual = graph - maximum_flow(graph, source, sink).flow
-    residual.eliminate_zeros()
+    edges = np.array([[tails, negated[heads]], [heads, negated[tails]]], np.int32).reshape(2, -1)
+    graph = csr_array((np.tile(capacities, 2), tuple(edges)), shape=(sink + 1, sink + 1))
+    residual = graph - maximum_flow(graph, source, sink).flow  # A difference stores no zeros.
     reached = np.zeros(sink + 1, bool)
     reached[breadth_first_order(residual, source, return_predecessors=False)] = True
     return reached[count:source]
