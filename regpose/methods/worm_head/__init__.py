@@ -29,6 +29,7 @@ SPEC = MethodSpec(
             "straighten",
             "error_correction",
             "behaviour_landmarks",
+            "spot_px",
         }
     ),
     propagator=_propagator,

@@ -6,6 +6,8 @@ from regpose.core.frames import Recording
 from regpose.core.labels import ignored_frames
 from regpose.engine.checks import check_labels_and_settings
 from regpose.errors import RegposeError, warn
+from regpose.imaging.filters import FWHM_PER_SIGMA
+from regpose.imaging.geometry import Floats
 from regpose.methods.worm_head.behaviour import alignment
 from regpose.settings import Settings
 
@@ -14,6 +16,7 @@ FEWEST_VOLUMES = 5
 
 _FEWEST_SLICES = 3
 _LISTED = 8
+_LEAST_WIDTH, _MOST_WIDTH = 1 / 3, 1.05  # of a nucleus, in spacings; 0.6 to 0.7 in real heads
 
 
 def validate_discovery(recording: Recording, settings: Settings) -> None:
@@ -59,6 +62,17 @@ def check_volumes(recording: Recording, settings: Settings) -> None:
                 "animal, or remove `behaviour` from project.yaml."
             )
         alignment(recording, settings)
+
+
+def question_width(recording: Recording, widths: Floats, scale: Floats) -> None:
+    """Warn if nuclei of these widths could not be packed as the cells that were found are."""
+    width, spacing = FWHM_PER_SIGMA * widths[0], 1 / scale[0]
+    if recording.frames.has_images and not _LEAST_WIDTH < width / spacing < _MOST_WIDTH:
+        warn(
+            f"{recording.name}: the nuclei were taken to be {width:.1f} px wide, but those that "
+            f"were found lie {spacing:.1f} px apart. Look at the preview in the results, check the "
+            "settings `channel` and `voxel_size`, or give their true width as `spot_px`."
+        )
 
 
 def report_skipped(recording: Recording, faults: Mapping[int, str]) -> str:

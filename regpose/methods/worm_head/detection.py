@@ -9,6 +9,7 @@ import numpy as np
 from regpose.core.frames import Recording
 from regpose.engine.executor import Executor
 from regpose.engine.serialization import Arrays
+from regpose.imaging.filters import FWHM_PER_SIGMA
 from regpose.imaging.geometry import Floats
 from regpose.imaging.preprocessing import arena_of, voxel_size_of
 from regpose.methods.worm_head.batches import each_volume
@@ -66,7 +67,10 @@ def measure_widths(recording: Recording, settings: Settings, frames: Sequence[in
     if not recording.frames.has_images:
         return np.ones(3)
     sample = evenly(frames, _SAMPLED_VOLUMES)
-    return nucleus_widths(read_volume(recording, settings, frame) for frame in sample)
+    widths = nucleus_widths(read_volume(recording, settings, frame) for frame in sample)
+    if settings.spot_px is None:
+        return widths
+    return widths * (settings.spot_px / FWHM_PER_SIGMA / widths[0])
 
 
 def find_cells(recording: Recording, settings: Settings, widths: Floats, frame: int) -> Arrays:

@@ -13,11 +13,17 @@ from regpose.core.tracks import Source, Tracks
 from regpose.engine.executor import Discovery, Executor
 from regpose.engine.serialization import Arrays
 from regpose.errors import RegposeError, warn
+from regpose.imaging.filters import FWHM_PER_SIGMA
 from regpose.imaging.geometry import Flags, Floats
 from regpose.methods.worm_head import detection
 from regpose.methods.worm_head.batches import each_volume
 from regpose.methods.worm_head.centre_lines import centre_lines
-from regpose.methods.worm_head.checks import FEWEST_VOLUMES, report_skipped, validate_discovery
+from regpose.methods.worm_head.checks import (
+    FEWEST_VOLUMES,
+    question_width,
+    report_skipped,
+    validate_discovery,
+)
 from regpose.methods.worm_head.clouds import NoConstellation, evenly
 from regpose.methods.worm_head.confidence import confidence_of, tolerance_of
 from regpose.methods.worm_head.correction import Identities
@@ -65,7 +71,7 @@ def discover(recording: Recording, settings: Settings, executor: Executor) -> Di
         "Centre line": line_source,
         "Skipped volumes": seen.skipped,
     }
-    return Discovery(tracks, chosen, tolerance)
+    return Discovery(tracks, chosen, tolerance, float(FWHM_PER_SIGMA * seen.widths[0]))
 
 
 def _survey(recording: Recording, settings: Settings, executor: Executor) -> _Detected:
@@ -83,6 +89,7 @@ def _survey(recording: Recording, settings: Settings, executor: Executor) -> _De
             "names the channel with the nuclei, or that the detections give each volume's cells."
         )
     scale = detection.scale_of(recording, settings, widths, list(volumes.values()))
+    question_width(recording, widths, scale)
     return _Detected(widths, scale, volumes, skipped)
 
 

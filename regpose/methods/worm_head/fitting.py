@@ -18,7 +18,7 @@ from regpose.methods.worm_head import detection
 from regpose.methods.worm_head.atlas import Atlas
 from regpose.methods.worm_head.batches import each_volume
 from regpose.methods.worm_head.centre_lines import centre_lines
-from regpose.methods.worm_head.checks import validate
+from regpose.methods.worm_head.checks import question_width, validate
 from regpose.methods.worm_head.clouds import FEWEST_CELLS, Cloud, NoConstellation, evenly
 from regpose.methods.worm_head.consensus import Identification
 from regpose.methods.worm_head.correction import Rounds
@@ -65,6 +65,7 @@ def fit(
     if not (usable := [each for each in every if not each.fault(sharpness)]):
         raise _too_few_cells(first)
     scale = detection.scale_of(first, settings, widths, usable)
+    question_width(first, widths, scale)
     volumes = []
     for recording, own in labels.items():
         points = dict(zip(own.frames.tolist(), placed_points(own)[:, labelled], strict=True))

@@ -5,6 +5,7 @@ from functools import cached_property
 
 from regpose.core.skeleton import Skeleton
 from regpose.engine.serialization import ModelState
+from regpose.imaging.filters import FWHM_PER_SIGMA
 from regpose.imaging.geometry import Flags, Floats
 from regpose.methods.worm_head.atlas import Atlas
 from regpose.methods.worm_head.confidence import tolerance_of
@@ -31,6 +32,11 @@ class WormHeadModel:
     @property
     def tolerance_px(self) -> float:
         return tolerance_of(self.settings, self.scale)
+
+    @property
+    def cell_px(self) -> float:
+        """A nucleus's width along x, at half its height."""
+        return float(FWHM_PER_SIGMA * self.widths[0])
 
     @cached_property
     def refiner(self) -> Refiner:

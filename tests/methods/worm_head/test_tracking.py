@@ -89,6 +89,15 @@ def test_one_labelled_volume_names_the_others():
     assert tracks.confidence[:, 0][right].mean() > tracks.confidence[:, 0][~right].mean()
 
 
+@pytest.mark.parametrize("spot_px", [None, 0.8, 14.0])
+def test_a_width_that_does_not_suit_the_spacing_is_questioned(spot_px, recwarn):
+    frames = ArrayFrames([worm().volume(0)[..., 0]], ndim=3)
+    recording = Recording("head", frames, worm().truth.on_frames([0]))
+    model = engine.fit([recording], Settings(method="worm-head", spot_px=spot_px))
+    assert model.cell_px == pytest.approx(spot_px or 4, rel=1e-6 if spot_px else 0.4)
+    assert any("were taken to be" in str(each.message) for each in recwarn) == bool(spot_px)
+
+
 @pytest.mark.parametrize(
     ("frames", "said"),
     [
