@@ -14,11 +14,11 @@ from regpose.settings import Device, Settings
 from regpose_cli import console
 from regpose_cli.console import say
 from regpose_cli.numbers import Between
+from regpose_cli.runs import opened
 
 if TYPE_CHECKING:
     from regpose_adapters.evaluation.result import Evaluation
     from regpose_adapters.evaluation.summary import Table
-    from regpose_adapters.project.project import Project
 
 
 def scoring_options(function: Any) -> Any:
@@ -78,7 +78,7 @@ def command(
         raise click.UsageError("With --truth nothing is held out, so leave out --folds.")
     from regpose_adapters.evaluation.run import FOLDER, FOLDS, evaluate_project
 
-    project = opened(project_file, device, seed)
+    project = opened(project_file, device=device, seed=seed)
     with resumable() as progress:
         result = evaluate_project(
             project,
@@ -91,13 +91,6 @@ def command(
     if not as_json:
         _summarise(result)
     conclude(project.output / FOLDER, result.notes, as_json)
-
-
-def opened(path: Path, device: str | None, seed: int | None) -> Project:
-    from regpose_adapters.project.project import open_project
-
-    given = {"device": device, "seed": seed}
-    return open_project(path, {name: value for name, value in given.items() if value is not None})
 
 
 @contextmanager

@@ -9,9 +9,9 @@ from regpose.errors import counted
 from regpose.settings import Device
 from regpose_adapters.evaluation.training.options import TEST_SHARE, Tool
 from regpose_cli import console
-from regpose_cli.evaluate import opened, resumable
+from regpose_cli.evaluate import resumable
 from regpose_cli.numbers import Number
-from regpose_cli.runs import DEVICE
+from regpose_cli.runs import DEVICE, opened
 from regpose_cli.training_options import hold_out_option, take_training, training_options
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ def _project_command(tool: Tool, name: str) -> None:
     def train(project_file: Path, device: str | None, **options: Any) -> None:
         from regpose_adapters.evaluation.training.run import train_project
 
-        training, project = take_training(tool, options), opened(project_file, device, None)
+        training, project = take_training(tool, options), opened(project_file, device=device)
         with resumable() as progress:
             report = train_project(
                 project, training, progress=progress, announce=console.note, **options

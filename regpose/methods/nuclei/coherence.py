@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from regpose.imaging.geometry import Floats, length
+from regpose.imaging.neighbours import nearest_gaps
 from regpose.methods.nuclei.frame_detections import Spots
 from regpose.methods.nuclei.mesh import Mesh
 
@@ -28,7 +29,7 @@ def _is_independent(first: Spots, second: Spots) -> bool:
         return False
     gaps, nearest = KDTree(after).query(before)
     mutual = KDTree(before).query(after[nearest])[1] == np.arange(len(before))
-    spacing = np.median(KDTree(before).query(before, [2])[0])
+    spacing = np.median(nearest_gaps(before))
     if mutual.sum() < _FEWEST or np.median(gaps) > _LONGEST_STEP * spacing:
         return False
     moves = (after[nearest] - before)[mutual]

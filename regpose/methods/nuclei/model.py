@@ -13,6 +13,7 @@ from regpose.engine.segments import runs_in_time
 from regpose.engine.serialization import ModelState
 from regpose.imaging.filters import FWHM_PER_SIGMA
 from regpose.imaging.geometry import Floats
+from regpose.imaging.neighbours import nearest_gaps
 from regpose.imaging.preprocessing import FramePreprocessor, voxel_size_of
 from regpose.methods.nuclei.coherence import move_independently
 from regpose.methods.nuclei.resolved_size import are_labelled, resolved_radius
@@ -196,6 +197,6 @@ def given_width(recording: Recording, settings: Settings, estimate: Floats) -> F
 
 def width_between(points: Floats) -> Floats:
     """For detections with no images: spots are taken to lie about five widths apart."""
-    gaps = KDTree(points).query(points, [2])[0]
+    gaps = nearest_gaps(points)
     gaps = gaps[np.isfinite(gaps) & (gaps > 0)]
     return np.full(points.shape[1], np.median(gaps) / 5 if gaps.size else 2.0)

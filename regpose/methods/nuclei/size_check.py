@@ -1,12 +1,12 @@
 """Checking the cells' estimated size against the cells that were then found or labelled."""
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from regpose.core.frames import Image
 from regpose.errors import warn
 from regpose.imaging.filters import FWHM_PER_SIGMA
 from regpose.imaging.geometry import Floats
+from regpose.imaging.neighbours import nearest_gaps
 from regpose.methods.nuclei.sizing import WIDEST, width_at
 
 _MOST_UNEVEN = 2.0
@@ -20,7 +20,7 @@ def question_size(name: str, image: Image, points: Floats, sigma: Floats, *, spo
     if spots and np.isclose(sigma[0], min(WIDEST, image.shape[-1] / 8)):
         doubt = "that is the most that can be measured for spots, so they may be wider"
     elif len(points) >= _FEWEST:
-        gap = np.median(KDTree(points / sigma).query(points / sigma, [2])[0]) * sigma[0]
+        gap = np.median(nearest_gaps(points / sigma)) * sigma[0]
         seen = FWHM_PER_SIGMA * width_at([(image, points)])[0] if spots else width
         if gap < _OVERLAPPING * width:
             doubt = f"most of them lie only {gap:.0f} px from another"

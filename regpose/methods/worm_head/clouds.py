@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from regpose.imaging.geometry import Floats, Indices
+from regpose.imaging.neighbours import nearest_gaps
 
 FEWEST_CELLS = 12
 """Fewer cells cannot be identified by their arrangement."""
@@ -43,7 +43,7 @@ class Cloud:
 def spacing_of(volumes: Sequence[Floats]) -> float:
     """The median distance to the nearest other point, in these volumes' own unit."""
     distinct = [np.unique(points, axis=0) for points in volumes]
-    gaps = [KDTree(points).query(points, [2])[0] for points in distinct if len(points) > 1]
+    gaps = [nearest_gaps(points) for points in distinct if len(points) > 1]
     return float(np.median(np.concatenate(gaps)))
 
 

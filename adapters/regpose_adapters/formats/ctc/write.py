@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 import tifffile
-from scipy.spatial import KDTree
 
 from regpose import RegposeError, Tracks
 from regpose.core.frames import Image
 from regpose.imaging.geometry import Floats, Indices
+from regpose.imaging.neighbours import nearest_gaps
 from regpose.postprocessing.lineage import lineage_of
 from regpose_adapters.formats.ctc.table import RESULT, TrackLine
 from regpose_adapters.io.staging import staged_folder
@@ -73,7 +73,7 @@ def _markers(points: Floats, labels: Indices, shape: tuple[int, ...], voxel: Flo
     mask, nearest = np.zeros(shape, np.uint32), np.full(shape, np.inf, np.float32)
     radius = _LONE_RADIUS_PX
     if len(points) > 1:
-        gaps = KDTree(points * voxel).query(points * voxel, [2])[0]
+        gaps = nearest_gaps(points * voxel)
         radius = max(_RADIUS_IN_SPACINGS * float(np.median(gaps)), 1.0)
     centres = points[:, ::-1].round().astype(int).clip(0, np.array(shape) - 1)
     reach = (radius / voxel[::-1]).astype(int)

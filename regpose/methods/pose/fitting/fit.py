@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from regpose.core.frames import Recording
 from regpose.core.labels import (
@@ -18,6 +17,7 @@ from regpose.core.skeleton import SCENE
 from regpose.engine.device import check_device
 from regpose.engine.segments import runs_in_time
 from regpose.imaging.geometry import Floats
+from regpose.imaging.neighbours import nearest_gaps
 from regpose.methods.pose.appearance import Gallery
 from regpose.methods.pose.body import Body
 from regpose.methods.pose.fitting import distillation, self_training, validation
@@ -133,7 +133,7 @@ def _springs(group: KeypointGroup, body: Body, poses: Floats, settings: Settings
 def _patch_px(body: Body) -> float:
     """Return a width that holds a feature, but not its neighbours."""
     shape = np.delete(body.shape, body.far_side, 0)
-    spacing = np.median(KDTree(shape).query(shape, [2])[0])
+    spacing = np.median(nearest_gaps(shape))
     return float(np.clip(min(0.25 * body.size, 1.6 * spacing), 9, 48))
 
 
