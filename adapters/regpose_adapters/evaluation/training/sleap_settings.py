@@ -100,9 +100,8 @@ def _cpu_recipe(size: InputSize, stage: str, schedule: Schedule) -> Mapping[str,
         },
     }
     if stage == INSTANCE:
-        entries["data_config.preprocessing.crop_size"] = _STRIDE * round(
-            _CROP_SPANS * size.span_px / _STRIDE
-        )
+        strides = max(2, round(_CROP_SPANS * size.span_px / _STRIDE))
+        entries["data_config.preprocessing.crop_size"] = _STRIDE * strides
     return entries
 
 
