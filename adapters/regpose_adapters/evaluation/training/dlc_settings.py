@@ -5,6 +5,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from regpose.errors import RegposeError, did_you_mean, warn
 from regpose_adapters.evaluation.training.options import Training
 from regpose_adapters.evaluation.training.plan import InputSize, Plan
@@ -12,6 +14,7 @@ from regpose_adapters.evaluation.training.plan import InputSize, Plan
 NEVER = 10**9
 
 _SMALL_BACKBONE, _SMALL_CHANNELS = "resnet18.a1_in1k", 512
+_RATE, _PEAK_RATE, _RATE_STAGES = "runner.optimizer.params.lr", 1e-3, 30
 _LEAST_BATCH_FOR_STATISTICS = 4
 _BACKBONE, _FROZEN = "model.backbone.model_name", "model.backbone.freeze_bn_stats"
 
@@ -51,12 +54,13 @@ def config_updates(plan: Plan, schedule: Schedule, defaults: Mapping[str, Any]) 
     }
     scheduler = defaults["runner"].get("scheduler") or {}
     milestones = scheduler.get("params", {}).get("milestones")
-    if milestones and (plan.training.steps or plan.size):
+    if plan.size:
+        updates |= _cpu_recipe(plan.size) | dict(_small_heads(defaults))
+        updates |= _learning_rates(schedule.epochs, plan.training.updates.get(_RATE, _PEAK_RATE))
+    elif milestones and plan.training.steps:
         # The learning rate falls at the same shares of the way as in the default schedule.
         scale = schedule.epochs / schedule.full_epochs
         updates["runner.scheduler.params.milestones"] = [math.ceil(m * scale) for m in milestones]
-    if plan.size:
-        updates |= _cpu_recipe(plan.size) | dict(_small_heads(defaults))
     for key in plan.training.updates:
         _check_key(key, defaults)
     updates |= plan.training.updates
@@ -75,8 +79,19 @@ def _cpu_recipe(size: InputSize) -> dict[str, Any]:
         "data.train.crop_sampling.method": "density",
         "data.train.affine.scaling": [0.85, 1.15],
         "data.train.motion_blur": False,  # Its 7 px would smear a shrunk animal's limbs.
-        "runner.optimizer.params": {"lr": 3e-4, "fused": True},  # Fused is a fifth faster.
-        "runner.scheduler.params.lr_list": [[3e-4], [6e-5]],
+        "data.train.affine.rotation": size.rotation,
+        # Fused is a fifth faster.
+        "runner.optimizer.params": {"lr": _PEAK_RATE, "betas": [0.9, 0.99], "fused": True},
+    }
+
+
+def _learning_rates(epochs: int, peak: float) -> dict[str, Any]:
+    """A warm-up allows a high rate, and a fall to zero settles so short a training."""
+    edges = np.unique(np.linspace(0, epochs, _RATE_STAGES + 1).round().astype(int))
+    rates = np.interp((edges[:-1] + edges[1:]) / 2 / epochs, (0, 0.1, 0.4, 1), (0, peak, peak, 0))
+    return {
+        "runner.scheduler.params.milestones": edges[:-1].tolist(),
+        "runner.scheduler.params.lr_list": rates[:, None].tolist(),
     }
 
 

@@ -16,6 +16,7 @@ CPU_STEPS, CPU_BATCH_SIZES = 1800, {"dlc": 2, "sleap": 4}
 _PX_PER_KEYPOINT = 30  # The animal's span over the root of its keypoint count, once scaled.
 _LEAST_SPAN_PX, _CROP_PX = 60, 128
 _STRIDE = 8
+_MOST_DEGREES = 30
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,8 @@ class InputSize:
     longest_side: int
     crop_width: int
     crop_height: int
+    rotation: int = _MOST_DEGREES
+    """How far a frame may turn, each way. Any further, and a long one loses its ends."""
 
     @classmethod
     def of(cls, split: Split) -> Self:
@@ -47,8 +50,10 @@ class InputSize:
         scale = float(min(1, wanted / max(span, 1)))
         # A crop as large as the image would let the network learn places from the crop's edges.
         strides = (max(2, int(scale * side / _STRIDE) - 1) for side in (width, height))
-        crop = (min(_CROP_PX, _STRIDE * count) for count in strides)
-        return cls(round(max(float(span), 1), 1), round(scale * max(height, width)), *crop)
+        across, down = (min(_CROP_PX, _STRIDE * count) for count in strides)
+        short, long = sorted((height, width))
+        rotation = min(_MOST_DEGREES, int(math.degrees(math.atan2(short, long))))
+        return cls(round(max(float(span), 1), 1), round(scale * long), across, down, rotation)
 
 
 @dataclass(frozen=True)

@@ -38,15 +38,30 @@ def labelled_split(span, shape, keypoints):
 @pytest.mark.parametrize(
     ("span", "shape", "keypoints", "expected"),
     [
-        (120, (480, 640), 4, (320, 128, 128)),
-        (400, (220, 1920), 16, (576, 128, 56)),
-        (40, (96, 128), 4, (128, 120, 88)),
+        (120, (480, 640), 4, (320, 128, 128, 30)),
+        (400, (220, 1920), 16, (576, 128, 56, 6)),
+        (40, (96, 128), 4, (128, 120, 88, 30)),
     ],
     ids=["arena", "a wide side view with many keypoints", "never enlarged"],
 )
 def test_the_cpu_recipe_is_sized_from_the_animal(span, shape, keypoints, expected):
     size = Plan.of(Training(), labelled_split(span, shape, keypoints), "cpu").size
-    assert (size.longest_side, size.crop_width, size.crop_height) == expected
+    assert (size.longest_side, size.crop_width, size.crop_height, size.rotation) == expected
+
+
+@pytest.mark.parametrize(("frames", "peak"), [(10, None), (50, 0.002), (1000, None)])
+def test_the_cpu_recipes_rate_warms_up_and_then_falls(frames, peak):
+    optimizer = {"params": {"lr": 1e-4}}
+    defaults = DEFAULTS | {"runner": {"optimizer": optimizer}}
+    defaults["model"] = {"backbone": {}, "heads": {}}
+    training = Training(updates={"runner.optimizer.params.lr": peak} if peak else {})
+    plan = Plan.of(training, labelled_split(120, (480, 640), 4), "cpu")
+    updates = config_updates(plan, schedule_for(frames, plan.training, defaults), defaults)
+    epochs, rates = (updates[f"runner.scheduler.params.{k}"] for k in ("milestones", "lr_list"))
+    assert epochs[0] == 0 and len(set(epochs)) == len(rates)
+    assert max(rates) == [peak or 0.001]
+    assert 0 < rates[-1][0] < max(rates)[0] / 4
+    assert (rates[0] < max(rates)) == (frames < 1000), "four epochs leave none for a warm-up"
 
 
 @pytest.mark.parametrize(
