@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,7 @@ from regpose.methods.nuclei.tracker import Cells
 from regpose.settings import Settings
 
 _CHUNK = 25  # frames
+_SIZING_FRAMES = 12  # at most, where few spots stand out in each
 _BORDER, _INSIDE_SHARE = 1.5, 0.2  # spot widths; of a real cell's sightings
 _FLOW_SHARE = 0.4  # of the likely spots, which are enough to show how the tissue moves
 
@@ -118,15 +120,17 @@ def _untrained_model(recording: Recording, settings: Settings, frames: list[int]
     ndim, sigma = recording.frames.ndim, None
     sample = sorted({frames[len(frames) * part // 4] for part in (1, 3)})
     selector = Selector.untrained(ndim, external=has_own_detector(recording))
-    images = []
+    images, reader = [], FramePreprocessor(recording, settings)
     if recording.frames.has_images:
-        images = [image.pixels for image in FramePreprocessor(recording, settings).read(sample)]
+        images = [image.pixels for image in reader.read(sample)]
         if (sigma := resolved_width(recording, settings, images)) is not None:
             return NucleiModel(Skeleton(()), ("",), settings, sigma, selector, {}, resolved=True)
     if settings.spot_px:
         sigma = given_width(recording, settings, np.ones(ndim))
     elif images:
-        sigma = width_of_clear_spots(images, voxel_size_of(recording, settings))
+        spare = {frames[len(frames) * part // _SIZING_FRAMES] for part in range(_SIZING_FRAMES)}
+        more = (reader[frame].pixels for frame in sorted(spare - set(sample)))
+        sigma = width_of_clear_spots(chain(images, more), voxel_size_of(recording, settings))
     if sigma is None and (detections := recording.detections) and len(detections.frames):
         sigma = width_between(detections.at(int(np.bincount(detections.frames).argmax())))
     if sigma is None:

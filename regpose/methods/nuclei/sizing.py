@@ -1,6 +1,6 @@
 """Estimating spot size: the standard deviation of a Gaussian along each axis, in pixels."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -13,7 +13,8 @@ NARROWEST = np.array([0.9, 0.9, 0.6])  # Slices are often thicker than a spot.
 
 WIDEST = 20.0
 _CLEAR = 5.0  # times the noise
-_FEWEST_POINTS, _MOST_POINTS = 10, 1000
+_WIDER = 2.5
+_FEWEST_POINTS, _ENOUGH_POINTS, _MOST_POINTS = 10, 50, 1000
 _TRIED = 1.2 * 1.6 ** np.arange(6)
 
 
@@ -29,18 +30,37 @@ def width_at(examples: Sequence[tuple[Image, Floats]]) -> Floats:
     return np.array(widths)
 
 
-def width_of_clear_spots(images: Sequence[Image], voxel: Floats) -> Floats | None:
-    """Estimate the width with no labels, at the first scale with many clear peaks; else None."""
-    scores, examples = [], []
-    for width in _TRIED[max(_TRIED[0], min(images[0].shape[-2:]) / 12) >= _TRIED]:
-        sigma = np.maximum(width * voxel[0] / voxel, NARROWEST[: len(voxel)])
-        peaks = [DoGResponse(image, sigma).peaks() for image in images]
-        scores.append(sum(np.log(each.height / _CLEAR).clip(0).sum() for each in peaks))
-        examples.append([each.points[each.height > _CLEAR] for each in peaks])
-    if not any(scores):
+def width_of_clear_spots(images: Iterable[Image], voxel: Floats) -> Floats | None:
+    """Estimate the width with no labels, at the first scale with many clear peaks; else None.
+
+    Two images are read, and more only while too few spots have been seen.
+    """
+    seen: list[Image] = []
+    examples: list[list[Floats]] = [[] for _ in _TRIED]
+    scores, counts = np.zeros((2, len(_TRIED)))
+    for image in images:
+        seen.append(image)
+        for scale in np.flatnonzero(max(_TRIED[0], min(image.shape[-2:]) / 12) >= _TRIED):
+            sigma = np.maximum(_TRIED[scale] * voxel[0] / voxel, NARROWEST[: len(voxel)])
+            points, heights = _clear_spots(image, sigma)
+            examples[scale].append(points)
+            scores[scale] += np.log(heights / _CLEAR).sum()
+            counts[scale] += len(points)
+        if len(seen) >= 2 and counts.max() >= _ENOUGH_POINTS:
+            break
+    if not scores.any():
         return None
-    chosen = _first_maximum(np.array(scores), np.array(scores) >= max(scores) / 4)
-    return width_at(list(zip(images, examples[chosen], strict=True)))
+    chosen = _first_maximum(scores, scores >= scores.max() / 4)
+    return width_at(list(zip(seen, examples[chosen], strict=True)))
+
+
+def _clear_spots(image: Image, sigma: Floats) -> tuple[Floats, Floats]:
+    """Peaks and their heights, without those of the glow, which a wider filter answers better."""
+    own, wider = DoGResponse(image, sigma), DoGResponse(image, _WIDER * sigma)
+    peaks = own.peaks()
+    compact = own.response.at(peaks.points) > wider.response.at(peaks.points)
+    clear = compact & (peaks.height > _CLEAR)
+    return peaks.points[clear], peaks.height[clear]
 
 
 def _width_of(line: Floats, profiles: Floats, narrowest: float, widest: float) -> float:

@@ -15,7 +15,9 @@ from regpose import (
     engine,
     propagate,
 )
+from regpose.imaging.preprocessing import FramePreprocessor
 from regpose.methods.nuclei.resolved_size import resolved_radius
+from regpose.methods.nuclei.sizing import width_of_clear_spots
 from regpose.metrics.hota import hota
 from regpose.postprocessing.lineage import lineage, lineage_of
 from regpose.simulation.nuclei.culture import simulate_culture
@@ -115,6 +117,14 @@ def test_a_bright_edge_of_the_sensor_gives_no_cells():
     tracks = discover(video, NUCLEI)
     assert np.nanmedian(shown(tracks)[..., 1], axis=0).min() > 4
     assert len(tracks.skeleton.keypoints) >= 28
+
+
+@pytest.mark.parametrize("dim", [{"firing_rate": 0.02}, {"firing_rate": 0.005, "seed": 2}])
+def test_dim_spots_are_not_measured_by_the_glow_behind_them(dim):
+    frames = simulate_nuclei(40, (512, 512), **dim).frames
+    images = FramePreprocessor(Recording("video", frames), NUCLEI).read(range(0, 40, 4))
+    sigma = width_of_clear_spots((image.pixels for image in images), np.ones(2))
+    assert sigma == pytest.approx([2, 2], abs=0.7)  # They are drawn 1 to 3 px wide.
 
 
 def test_a_size_that_the_cells_contradict_is_questioned():
