@@ -76,7 +76,8 @@ def _cpu_recipe(size: InputSize) -> dict[str, Any]:
         "data.inference.longest_max_size": size.longest_side,
         "data.train.crop_sampling.width": size.crop_width,
         "data.train.crop_sampling.height": size.crop_height,
-        "data.train.crop_sampling.method": "density",
+        # Hidden points count as lying at (0, 0), so `density` would crop that corner most.
+        "data.train.crop_sampling.method": "keypoints",
         "data.train.affine.scaling": [0.85, 1.15],
         "data.train.motion_blur": False,  # Its 7 px would smear a shrunk animal's limbs.
         "data.train.affine.rotation": size.rotation,

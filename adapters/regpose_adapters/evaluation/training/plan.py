@@ -15,7 +15,6 @@ CPU_STEPS, CPU_BATCH_SIZES = 1800, {"dlc": 2, "sleap": 4}
 
 _PX_PER_KEYPOINT = 30  # The animal's span over the root of its keypoint count, once scaled.
 _LEAST_SPAN_PX, _CROP_PX = 60, 128
-_STRIDE = 8
 _MOST_DEGREES = 30
 
 
@@ -48,12 +47,12 @@ class InputSize:
         # A lone keypoint has no span. A fifth of the frame is typical of an animal in an arena.
         span = np.median(spans) if spans else max(height, width) / 5
         scale = float(min(1, wanted / max(span, 1)))
-        # A crop as large as the image would let the network learn places from the crop's edges.
-        strides = (max(2, int(scale * side / _STRIDE) - 1) for side in (width, height))
-        across, down = (min(_CROP_PX, _STRIDE * count) for count in strides)
         short, long = sorted((height, width))
+        longest = round(scale * long)
+        # A network learns places from the edges, so a side that fits is neither cut nor padded.
+        across, down = (min(_CROP_PX, round(side * longest / long)) for side in (width, height))
         rotation = min(_MOST_DEGREES, int(math.degrees(math.atan2(short, long))))
-        return cls(round(max(float(span), 1), 1), round(scale * long), across, down, rotation)
+        return cls(round(max(float(span), 1), 1), longest, across, down, rotation)
 
 
 @dataclass(frozen=True)

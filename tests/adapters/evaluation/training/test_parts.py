@@ -39,8 +39,8 @@ def labelled_split(span, shape, keypoints):
     ("span", "shape", "keypoints", "expected"),
     [
         (120, (480, 640), 4, (320, 128, 128, 30)),
-        (400, (220, 1920), 16, (576, 128, 56, 6)),
-        (40, (96, 128), 4, (128, 120, 88, 30)),
+        (400, (220, 1920), 16, (576, 128, 66, 6)),
+        (40, (96, 128), 4, (128, 128, 96, 30)),
     ],
     ids=["arena", "a wide side view with many keypoints", "never enlarged"],
 )
