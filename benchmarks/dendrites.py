@@ -44,7 +44,7 @@ def compared(videos: list[tuple[np.ndarray, Tracks]]):
     """Each video is traced on its first frame."""
     trackers = {
         "`dendrite`": by_regpose,
-        "DIS optical flow": by_flow,
+        "OpenCV's DIS optical flow": by_flow,
         "`nuclei`": partial(by_regpose, method="nuclei"),
     }
     trackers |= {
@@ -57,7 +57,7 @@ def compared(videos: list[tuple[np.ndarray, Tracks]]):
             pairs = zip(track(video, truth.on_frames([0]))[1:], truth.positions[1:, 0], strict=True)
             distances += [tree_distance(tree, found, tree, true) for found, true in pairs]
         mean = mean_distance(distances)
-        yield {"": name, "SD, px": mean.sd_px, "%SSD": 100 * mean.share_apart}
+        yield {"Tracker": name, "SD, px": mean.sd_px, "%SSD": 100 * mean.share_apart}
 
 
 def rivals(_):

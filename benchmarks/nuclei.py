@@ -42,7 +42,8 @@ def traces(_):
             video, fired = drawn(simulation), np.ptp(simulation.activity, axis=0) > 0.5
             tracks = propagate(video, simulation.labels(100), settings)
             measured = measure_traces(Recording("video", video), tracks, settings)
-            row = options | {"hota": hota_of(simulation.truth, tracks, 2)}
+            row = {"Trace": "ΔR/R₀" if second_channel else "ΔF/F₀", "Exposure": exposure}
+            row["HOTA"] = hota_of(simulation.truth, tracks, 2)
             for title, suffix in (("Raw", ""), ("Denoised", "_denoised")):
                 values = np.nan_to_num(measured.columns[measured.headline + suffix][:, fired])
                 both = np.corrcoef(values.T, simulation.activity[:, fired].T)

@@ -19,8 +19,8 @@ TABLE = re.compile(r"(<!-- rebuild: (.+) -->\n\n)((?:\|.*\n)+)")
 
 
 def merged(old: list[str], new: list[str]) -> list[str]:
-    """Replace rows by their first cell. A table whose columns have changed is replaced whole."""
-    if old[0] != new[0]:
+    """Replace rows by their first cell; or all, if that repeats or the columns have changed."""
+    if old[0] != new[0] or len({row.split("|")[1] for row in new[2:]}) < len(new[2:]):
         return new
     rows = {row.split("|")[1]: row for row in old[2:] + new[2:]}
     return old[:2] + list(rows.values())

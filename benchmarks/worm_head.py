@@ -35,17 +35,17 @@ def scored(worm: WormHead, recording, order=slice(None), **changes) -> dict:
     try:
         found, seconds = timed(discover, recording, Settings(method="worm-head", **changes))
     except RegposeError:
-        return {"hota": "refused", "Tracks": "", "CPU s": ""}
+        return {"HOTA": "refused", "Tracks": "", "CPU s": ""}
     found = found.on_frames(found.frames)
     found.positions[:] = found.positions[order]
     tracks = len(found.skeleton.keypoints)
-    return {"hota": hota_of(worm.truth, found, 3), "Tracks": tracks, "CPU s": seconds}
+    return {"HOTA": hota_of(worm.truth, found, 3), "Tracks": tracks, "CPU s": seconds}
 
 
 def ablation(arguments):
     worm = WormHead(100, seed=arguments.seed)
     for name, changes in VARIANTS.items():
-        yield {"": name} | scored(worm, from_points(worm), **changes)
+        yield {"Variant": name} | scored(worm, from_points(worm), **changes)
 
 
 def order(arguments):

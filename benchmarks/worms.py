@@ -64,9 +64,10 @@ def density(_):
     for worms in (30, 60, 120, 240, 480):
         plate, row = simulate_worms(60, worms=worms, seed=1), {"Worms": worms}
         video = np.array([plate.original(frame) for frame in range(len(plate))])
-        for name, found in (("", discover(video, WORMS)), ("Baseline ", skeleton_tracks(video))):
+        for name, found in (("", discover(video, WORMS)), ("Baseline's ", skeleton_tracks(video))):
             score = line_score([(plate.truth, found)], WITHIN_PX)
-            row |= {name + key: getattr(score, key) for key in ("recall", "precision", "integrity")}
+            for key in ("recall", "precision", "integrity"):
+                row[(name + key).capitalize()] = getattr(score, key)
         yield row
 
 

@@ -54,6 +54,12 @@ def test_a_table_is_rewritten_from_its_command_and_a_failure_changes_nothing(scr
     assert page.read_text() == text.replace("0.2", "0.9")
 
 
+def test_rows_that_begin_alike_all_survive_a_rebuild(script):
+    head = ["| Set | View |\n", "|---|---|\n"]
+    new = [*head, "| a | top |\n", "| a | side |\n"]
+    assert script("rebuild").merged([*head, "| a | old |\n"], new) == new
+
+
 def test_every_table_of_figures_names_a_script(script):
     rebuild = script("rebuild")
     text = rebuild.PAGE.read_text("utf-8").partition("\n## Animals")[2]
