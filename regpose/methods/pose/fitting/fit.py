@@ -133,7 +133,7 @@ def _springs(group: KeypointGroup, body: Body, poses: Floats, settings: Settings
 def _patch_px(body: Body) -> float:
     """Return a width that holds a feature, but not its neighbours."""
     shape = np.delete(body.shape, body.far_side, 0)
-    spacing = np.median(nearest_gaps(shape))
+    spacing = float(np.median(nearest_gaps(shape)))
     return float(np.clip(min(0.25 * body.size, 1.6 * spacing), 9, 48))
 
 
