@@ -8,7 +8,6 @@ from scipy.spatial import KDTree
 
 from regpose.core.tracks import Tracks
 from regpose.imaging.geometry import Floats, Indices, length
-from regpose.imaging.neighbours import nearest_gaps
 
 _TOGETHER_PX = 2.0
 _SHARE_OF_GAP = 1 / 3
@@ -126,5 +125,5 @@ def _together_within(trees: list[KDTree]) -> float:
     last = next((tree for tree in reversed(trees) if tree.n > 1), None)
     if last is None:
         return _TOGETHER_PX
-    gaps = nearest_gaps(last.data)
+    gaps = last.query(last.data, [2])[0]
     return min(_TOGETHER_PX, _SHARE_OF_GAP * float(np.median(gaps)))

@@ -12,7 +12,6 @@ from scipy.spatial import KDTree
 
 from regpose.core.skeleton import Skeleton
 from regpose.core.tracks import Source, Tracks
-from regpose.imaging.neighbours import nearest_gaps
 
 _NEAR = 0.5  # of the usual distance between neighbours
 
@@ -62,8 +61,9 @@ def _votes(found: Tracks, known: Tracks, animals: bool) -> NDArray[np.float64]:
     for own, other in zip(ours, theirs, strict=True) if found.ndim == known.ndim else ():
         rows, columns = (np.flatnonzero(np.isfinite(each[:, 0])) for each in (own, other))
         if len(rows) and len(columns):
-            spacing = np.median(nearest_gaps(own[rows]))
-            gaps, nearest = KDTree(own[rows]).query(other[columns])
+            tree = KDTree(own[rows])
+            spacing = np.median(tree.query(own[rows], [2])[0])
+            gaps, nearest = tree.query(other[columns])
             mutual = KDTree(other[columns]).query(own[rows[nearest]])[1] == np.arange(len(columns))
             paired = mutual & (gaps <= _NEAR * spacing)
             votes[rows[nearest[paired]], columns[paired]] += 1
