@@ -1,6 +1,7 @@
 import pickle
 import shutil
 from concurrent.futures import ThreadPoolExecutor
+from itertools import islice
 
 import av
 import numpy as np
@@ -15,6 +16,7 @@ from regpose_adapters.media.video import decoder as video_decoder
 from regpose_adapters.media.video import frames as video
 from regpose_adapters.media.video.frames import VideoFrames
 from tests.samples import decoded, sample_image, write_video
+from tests.support import shared_data
 
 pytestmark = pytest.mark.filterwarnings("error::regpose.RegposeWarning")
 
@@ -224,3 +226,14 @@ def test_frames_past_the_size_limit_are_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "FRAME_PIXELS", 1000)
     with pytest.raises(RegposeError, match="6,144 pixels in a frame"):
         open_frames(write_video(tmp_path / "a.mp4", 4))
+
+
+def test_a_first_seek_in_a_video_from_an_old_x264_gives_the_true_frame():
+    path, wanted = shared_data("openfield/videos/m3v1mp4.mp4"), (700, 400)
+    with av.open(path) as video:
+        in_order = enumerate(islice(video.decode(video=0), max(wanted) + 1))
+        truth = {t: frame.to_ndarray(format="rgb24") for t, frame in in_order if t in wanted}
+    for number in wanted:
+        frames = VideoFrames(path)
+        assert np.array_equal(frames.original(number), truth[number])
+        frames.close()

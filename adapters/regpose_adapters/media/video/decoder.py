@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 
 import av
@@ -40,11 +41,13 @@ class Decoder:
 
     def frames_from(self, at: int, wanted: int) -> Numbered:
         """Consecutive frames from key `at`, perhaps without some of those before `wanted`."""
+        if at and not self._has_read_start:
+            self._read_start()
         stream = packets_from(self._container, self._index.keys, at) if at else None
         if stream is None:
             self.close()
             self._open()
-            stream, at = packets(self._container), 0
+            stream, at, self._has_read_start = packets(self._container), 0, True
         can_skip = self._index.regular and not self._careful and self._codec.name == "h264"
         spare = wanted - self._index.keys[at].before - REORDER_DEPTH
         hurried = spare if can_skip and at == self._index.key_at(wanted) else 0
@@ -55,6 +58,17 @@ class Decoder:
         self._codec = self._container.streams.video[0].codec_context
         self._codec.thread_type = "AUTO"
         self._codec.thread_count = 1 if self._careful else min(os.cpu_count() or 1, _MOST_THREADS)
+        self._has_read_start = False
+
+    def _read_start(self) -> None:
+        """Decode the first packet, which alone may hold facts that all later frames depend on.
+
+        Old versions of x264 wrote faulty streams, which FFmpeg corrects only if it has seen the
+        encoder's version there. Without it, frames after a seek are smeared.
+        """
+        for _ in decoded(self._container, islice(packets(self._container), 1)):
+            pass
+        self._has_read_start = True
 
     def _numbered(self, stream: Iterator[av.Packet], at: int, hurried: int) -> Numbered:
         """Number the frames, restarting the count at each key frame so that damage never shifts it.
