@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from regpose.nn.module import Network
+from regpose.nn.module import Backbone
 from regpose.nn.resnet import IMAGENET_MEAN, IMAGENET_STD
 
 _WIDTH, _HEADS, _DEPTH, _PATCH, _GRID = 384, 6, 12, 14, 37
@@ -30,7 +30,7 @@ class _Block(nn.Module):
         return tokens + self.fc2(functional.gelu(self.fc1(self.norm2(tokens))))
 
 
-class Dinov2(Network):
+class Dinov2(Backbone):
     """The inference pass alone, so that regpose needs neither transformers nor timm."""
 
     positions: Tensor
@@ -45,8 +45,8 @@ class Dinov2(Network):
         self._resized: dict[tuple[int, int, torch.device], Tensor] = {}
         self.requires_grad_(False)
 
-    def forward(self, images: Tensor) -> Tensor:
-        """Return (batch, CHANNELS, y / 16, x / 16) features of (batch, 1 or 3, y, x) in 0..1."""
+    def forward(self, images: Tensor) -> list[Tensor]:
+        """Return one (batch, CHANNELS, y / 16, x / 16) map of (batch, 1 or 3, y, x) in 0..1."""
         rows, columns = (side // STRIDE for side in images.shape[-2:])
         # Shrinking by 14/16 puts the patches on the ResNet's coarsest grid.
         images = functional.interpolate(images, (rows * _PATCH, columns * _PATCH), mode="bilinear")
@@ -57,7 +57,7 @@ class Dinov2(Network):
             tokens = block(tokens)
             if depth in _TAPPED:
                 tapped.append(functional.layer_norm(tokens[:, 1:], (_WIDTH,)))
-        return torch.cat(tapped, -1).unflatten(1, (rows, columns)).permute(0, 3, 1, 2)
+        return [torch.cat(tapped, -1).unflatten(1, (rows, columns)).permute(0, 3, 1, 2)]
 
     def _positions(self, rows: int, columns: int) -> Tensor:
         key = rows, columns, self.positions.device

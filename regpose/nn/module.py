@@ -1,9 +1,12 @@
 """What all of regpose's networks share."""
 
+from collections.abc import Sequence
+from copy import deepcopy
+from functools import cache, cached_property
 from typing import Any, Self
 
 import torch
-from torch import nn
+from torch import Tensor, nn
 
 
 class Network(nn.Module):
@@ -36,6 +39,37 @@ class Network(nn.Module):
                 if layer.bias is not None:
                     nn.init.zeros_(layer.bias)
         return self
+
+
+class Backbone(Network):
+    """A frozen, pretrained network that turns crops into features."""
+
+    def features(self, images: Tensor) -> Sequence[Tensor]:
+        """Return (batch, channels, y, x) feature maps of (batch, 1 or 3, y, x) images in 0..1.
+
+        On a CPU that has instructions for bfloat16, they are computed in that, which is two to
+        three times as fast.
+        """
+        if not (images.is_cpu and _cpu_has_bfloat16()):
+            return self(images)
+        with torch.autocast("cpu", torch.bfloat16):
+            return [level.float() for level in self._in_bfloat16(images)]
+
+    @cached_property
+    def _in_bfloat16(self) -> Self:
+        copy = deepcopy(self)
+        for layer in copy.modules():
+            if isinstance(layer, nn.Conv2d | nn.Linear):
+                layer.bfloat16()
+        return copy
+
+
+@cache
+def _cpu_has_bfloat16() -> bool:
+    # torch has no public test in all the versions that we support. Emulation would be far slower.
+    return torch.backends.mkldnn.is_available() and bool(
+        getattr(torch.cpu, "_is_avx512_bf16_supported", bool)()
+    )
 
 
 def pointwise(inputs: int, outputs: int) -> nn.Conv2d:

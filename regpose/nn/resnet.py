@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from regpose.nn.module import Network
+from regpose.nn.module import Backbone
 
 WIDTHS = (64, 128, 256)
 """Channels at strides 4, 8 and 16."""
@@ -27,7 +27,7 @@ class _Block(nn.Module):
         return self.conv2(self.conv1(x).relu_()).add_(self.downsample(x)).relu_()
 
 
-class ResNet(Network):
+class ResNet(Backbone):
     """ResNet-18's first three stages, with batch norm folded into the weights.
 
     Written out because torchvision's takes seconds to import, and would still need the folding.

@@ -10,8 +10,8 @@ from torch import Tensor
 
 from regpose.methods.worms.dataset import TrainingConfig
 from regpose.methods.worms.losses import Batch, losses
-from regpose.methods.worms.muon import Muon
 from regpose.methods.worms.network import WormNetwork, principal_basis
+from regpose.nn.muon import Muon
 from regpose.nn.training import fit_quietly
 
 State = dict[str, Tensor]

@@ -53,10 +53,10 @@ def input_channels(images: Tensor, templates: Tensor, backbones: Backbones) -> l
         quarter = halved(half)
         levels[1:] = [_classical(quarter)], [_classical(halved(quarter))]
     else:
-        for level, features in zip(levels, backbones.resnet(images), strict=True):
+        for level, features in zip(levels, backbones.resnet.features(images), strict=True):
             level.append(features)
     if backbones.dinov2 is not None:
-        levels[2].append(backbones.dinov2(images))
+        levels[2] += backbones.dinov2.features(images)
     last = torch.channels_last
     return [torch.cat([part.contiguous(memory_format=last) for part in each], 1) for each in levels]
 
