@@ -15,7 +15,7 @@ from reporting import print_table
 
 from regpose import engine
 from regpose.api import track_recording
-from regpose.methods.pose.selector.network import Selector
+from regpose.methods.pose.detection.network import Selector
 
 # Switched off while tracking, with the usual model.
 SWITCHES = {

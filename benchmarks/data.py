@@ -17,6 +17,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import video_labels
 
 from regpose_adapters import read_labels
 
@@ -59,6 +60,58 @@ OPEN_SETS = {
             "ryanloney/dog-pose-estimation",
             "5d48589c6bef741baabf282a5b661482a4aa0d0e",
             {"dlc-project-ryan-2021-02-07/labeled-data": "labeled-data"},
+        )
+    ],
+    "horse": [
+        Pin(
+            "AdaptiveMotorControlLab/AmadeusGPT",
+            "ddd5f7aee6dccf3462909c923a62064487ee69eb",
+            {
+                "examples/Horse/BrownHorseinShadow.mp4": "horse.mp4",
+                "examples/Horse/BrownHorseinShadow_gt.h5": "labels.h5",
+            },
+        )
+    ],
+    "reaching": [
+        Pin(
+            "DeepLabCut/DeepLabCut",
+            "f93c59d9f30bdf0799af652d8e3b55c769343e3b",
+            {
+                f"examples/Reaching-Mackenzie-2018-08-30/{path}": place
+                for path, place in (
+                    ("videos/reachingvideo1.avi", "original"),
+                    (
+                        "labeled-data/reachingvideo1/CollectedData_Mackenzie.csv",
+                        "CollectedData.csv",
+                    ),
+                )
+            },
+        )
+    ],
+    "fly-pair": [
+        Pin(
+            "talmolab/sleap-app",
+            "c6dac07ddaa4737b56e57331bc1313a6e2a08dd2",
+            {"tests/fixtures/centered_pair.slp": "labels.slp"},
+        ),
+        Pin(
+            "talmolab/sleap-mot",
+            "c4921e8960267b90d499c88406364b9eca1905a3",
+            {
+                "tests/data/videos/centered_pair_low_quality.mp4": "flies.mp4",
+                "tests/data/slp/centered_pair_predictions.clean.slp": "predictions.slp",
+            },
+        ),
+    ],
+    "homecage-pair": [
+        Pin(
+            "talmolab/sam-track",
+            "b16bfe75bac9d795dc42318011720cd2a7e90c67",
+            {
+                "tests/data/mice.mp4": "mice.mp4",
+                "tests/data/labels.15node.v004.gt_frames=10.gt_tracks=True.pr_frames=0"
+                ".pr_tracks=False.slp": "labels.slp",
+            },
         )
     ],
     "formats": [
@@ -188,6 +241,8 @@ def provide(data: Path, name: str, host: str = GITHUB) -> None:
                 download(pin, folder, host)
             if name in SESSIONS:
                 gather_sessions(folder)
+            if name in video_labels.CONVERTERS:
+                video_labels.write_labels(name, folder)
             folder.rename(data / name)  # Only a whole set gets the name.
     for path, expected in MEASURED.items():
         if Path(path).parts[0] == name and digest(data / path) != expected:

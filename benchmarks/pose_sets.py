@@ -4,6 +4,7 @@ DATA holds a folder for each set. docs/benchmarks.md says where they come from.
 """
 
 import argparse
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -24,6 +25,8 @@ PROJECTS = {
 }
 FIELD_SETS = ("dog", "treadmill", "bellycam", "bees")
 SETS = (*FIELD_SETS, *PROJECTS)
+VIDEOS = {"horse": 10, "reaching": 10, "fly-pair": 10, "homecage-pair": 5}
+"""The videos that people labelled, and how many of those frames are given."""
 
 USUAL_REFERENCES = 10
 _MOST_STILLS = 130
@@ -68,6 +71,8 @@ def chosen_sets(given: argparse.Namespace, sets: tuple[str, ...] = SETS) -> list
 
 def split(data: Path, name: str, phase: float, references: int = USUAL_REFERENCES) -> Split:
     """Give evenly spaced labelled frames, counted through all sessions, and withhold the rest."""
+    if name in VIDEOS:
+        return _video_split(data, name, phase, references)
     if name in PROJECTS:
         file, tolerance, first_scored = PROJECTS[name]
         whole = [r for r in read_labels(data / name / file).recordings if r.labels]
@@ -102,6 +107,24 @@ def errors(tracks: Tracks, truth: Tracks, tolerance_px: float) -> np.ndarray:
     return np.nan_to_num(gaps[truth.placed], nan=np.inf, posinf=np.inf)
 
 
+def _video_split(data: Path, name: str, phase: float, references: int) -> Split:
+    """Give evenly spaced frames among those in which every animal is labelled."""
+    (recording,) = read_labels(data / name / "labels.csv").recordings
+    labels = recording.labels
+    animals = labels.placed.any(2).sum(1)
+    whole = np.flatnonzero(animals == animals.max())
+    given = whole[((np.arange(references) + phase) * len(whole) / references).astype(int)]
+    truth = labels.take(np.setdiff1d(np.flatnonzero(animals), given))
+    poses = truth.positions[truth.placed.sum(2) > 1]
+    recordings = [replace(recording, labels=labels.take(given))]
+    return Split(name, phase, references, recordings, [truth], _tolerance(poses))
+
+
+def _tolerance(poses: Iterable[np.ndarray]) -> float:
+    spans = [np.nanmax(pdist(pose), initial=0) for pose in poses]
+    return max(_SHARE_OF_SPAN * float(np.median(spans)), _LEAST_TOLERANCE_PX)
+
+
 def _field_set(folder: Path) -> tuple[list[Recording], float]:
     """Read a folder of images with a labels.csv: session, image, individual, keypoint, x, y."""
     table = pd.read_csv(folder / "labels.csv", dtype={"session": str, "individual": str})
@@ -124,5 +147,4 @@ def _field_set(folder: Path) -> tuple[list[Recording], float]:
         labels = Tracks.from_labels(range(len(own)), positions, keypoints, names)
         frames = ImageFrames([folder / image for image in own], own)
         recordings.append(Recording(session, frames, labels, has_identities=most == 1))
-    spans = [np.nanmax(pdist(pose), initial=0) for each in poses.values() for pose in each]
-    return recordings, max(_SHARE_OF_SPAN * float(np.median(spans)), _LEAST_TOLERANCE_PX)
+    return recordings, _tolerance(pose for each in poses.values() for pose in each)

@@ -6,7 +6,7 @@ import subprocess
 import pandas as pd
 import pytest
 
-from tests.samples import dlc_project, sample_image
+from tests.samples import decoded, dlc_project, dlc_table, sample_image, write_video
 from tests.support import REPOSITORY
 
 
@@ -41,6 +41,18 @@ def test_a_set_comes_from_its_pinned_commit_or_not_at_all(script, tmp_path, monk
     table = pd.read_csv(tmp_path / "data/dog/labels.csv")
     assert table[["x", "y"]].to_numpy().tolist() == [[1, 2], [3, 4]]
     assert (tmp_path / "data/dog" / table["image"][0]).is_file()
+
+
+def test_the_reaching_video_is_halved_with_its_labels(script, tmp_path):
+    write_video(tmp_path / "original.avi", 6).rename(tmp_path / "original")
+    table = dlc_table({"labeled-data/v/img004.png": [10.5, 20.5, 30.5, 40.5]}, split=False)
+    table.to_csv(tmp_path / "CollectedData.csv")
+    script("video_labels").write_labels("reaching", tmp_path)
+    assert pd.read_csv(tmp_path / "labels.csv").to_numpy().tolist() == [
+        ["reaching.avi", 4, "mouse", "nose", 5, 10],
+        ["reaching.avi", 4, "mouse", "tail", 15, 20],
+    ]
+    assert [image.shape[:2] for image in decoded(tmp_path / "reaching.avi")] == [(32, 48)] * 6
 
 
 def test_a_table_is_rewritten_from_its_command_and_a_failure_changes_nothing(script, tmp_path):

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import cv2
 import numpy as np
@@ -45,6 +46,17 @@ class PreprocessedFrame:
         left, top, width, height = cv2.boundingRect(self.arena.view(np.uint8))
         return left, top, width, height
 
+    def shrunk(self, factor: float) -> "PreprocessedFrame":
+        """Return a 2D frame this many times smaller. Its x is our (x + 0.5) / factor - 0.5."""
+
+        def resized(image: Any) -> Any:
+            method = cv2.INTER_AREA if factor > 1 else cv2.INTER_LINEAR
+            return cv2.resize(image, None, fx=1 / factor, fy=1 / factor, interpolation=method)
+
+        arena = None if self.arena is None else resized(self.arena.view(np.uint8)) > 0
+        rgb = None if self.rgb is None else resized(self.rgb)
+        return PreprocessedFrame(resized(self.pixels), arena, rgb)
+
     def holds(self, points: NDArray[np.floating]) -> NDArray[np.bool_]:
         """Which (..., x y [z]) points lie in the image, and in its arena."""
         last = np.array(self.pixels.shape[::-1]) - 1
@@ -79,6 +91,11 @@ class FramePreprocessor:
             yield from map(self.prepare, frames.read(indices, self._settings.channel))
             return
         yield from (self.from_original(frames.original(index)) for index in indices)
+
+    def blank(self, index: int) -> PreprocessedFrame:
+        """Return a black frame with the size and the arena of this one, without decoding it."""
+        shape = self._recording.frames.size_of(index)
+        return PreprocessedFrame(np.broadcast_to(np.uint8(0), shape), self._arena(shape[-2:]))
 
     def from_original(self, image: Image) -> PreprocessedFrame:
         """Preprocess a frame as it is stored, with all its channels."""

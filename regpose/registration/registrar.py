@@ -44,7 +44,6 @@ class Registrar:
             level: foveated_grid(patch_px, ndim, level, axis_px[-1])
             for level in {phase.level for phase in phases}
         }
-        self.image_levels = max(grid.level for grid in self._grids.values())
         self._zooms = {level: (grid.zoom, grid.radius) for level, grid in self._grids.items()}
 
     def templates(self, image: PreprocessedFrame, positions: Floats, angles: Floats) -> Templates:
@@ -65,12 +64,9 @@ class Registrar:
         templates: Templates,
         positions: Floats,
         angles: Floats,
-        *,
-        fine_only: bool = False,
     ) -> Fit:
-        """Run the phases from the given start; with `fine_only`, just those of the finest level."""
-        phases = [p for p in self.phases if p.level == self.finest.level or not fine_only]
-        stages = [self._stage(image, phase, templates[phase.level]) for phase in phases]
+        """Run the phases from the given start."""
+        stages = [self._stage(image, phase, templates[phase.level]) for phase in self.phases]
         positions, angles = self._solve(problem, stages, positions, angles)
         found, brightness = self._describe(self._stage(image, self.finest), positions, angles)
         return Fit(positions, angles, (found * templates[self.finest.level]).sum(1), brightness)

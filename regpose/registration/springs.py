@@ -1,19 +1,18 @@
 """Springs between keypoints, with stiffness estimated from the references."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from regpose.imaging.geometry import Floats, Indices, length, weighted_mean
 
+TAILS = 3.0
+"""The degrees of freedom of a spring's Student-t law: a limb does sometimes fly out."""
+
 _CONSIDERED = 32  # nearest keypoints, among which the steadiest become neighbours
 _SLACK = 0.01  # of the body's size: the least standard deviation of any spring
 _HALF_STIFF = 0.02  # of the body's size: the variation in length that halves stiffness
-_TAILS = 3.0  # degrees of freedom of a spring's Student-t law: a limb does sometimes fly out
-_ROUNDS = 4
-_FIRMNESS = 0.45  # Tempering: loops of springs count the same evidence twice.
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,47 +28,6 @@ class Springs:
         """Return the springs with each keypoint exchanged with its twin in `order`."""
         fields = self.rest, self.precision, self.stiffness
         return Springs(order[self.neighbours[order]], *(each[order] for each in fields))
-
-    @cached_property
-    def _reverse(self) -> Indices:
-        """Where each spring stands in its neighbour's list."""
-        own = np.arange(len(self.neighbours))[:, None, None]
-        return (self.neighbours[self.neighbours] == own).argmax(-1)
-
-    def infer(
-        self, potentials: Floats, probabilities: Floats, p_visible: Floats, strength: float
-    ) -> tuple[Floats, Floats]:
-        """Reweight each keypoint's candidates by loopy belief propagation over the springs.
-
-        Takes the candidates' `potentials`, their probabilities, and the probability that each
-        keypoint is visible. Returns each candidate's posterior, and its `ease`: near 1 if its
-        springs are at rest and near 0 if they are strained.
-        """
-        joined = (self.stiffness > 0) * (strength > 0)
-        active = (p_visible[..., self.neighbours] * joined)[..., None]
-        evidence, messages = np.log(probabilities + 1e-12), np.zeros(potentials.shape[:-1])
-        for _ in range(_ROUNDS):
-            belief = evidence + messages.sum(-2)
-            returned = messages[..., self.neighbours, self._reverse, :]
-            others = _softmax(belief[..., self.neighbours, :] - returned)
-            support = np.einsum("...ab,...b->...a", potentials, others) + 1e-12
-            fresh = np.log(active * support / support.max(-1, keepdims=True) + 1 - active + 1e-12)
-            messages = 0.3 * messages + 0.7 * fresh
-        ease = np.exp((active * np.log(support)).sum(-2) / (active.sum(-2) + 0.1))
-        return _softmax(evidence + messages.sum(-2)), ease
-
-    def potentials(self, candidates: Floats, strength: float) -> Floats:
-        """Return (..., keypoints, springs, own candidates, the neighbour's candidates)."""
-        offsets = candidates[..., self.neighbours, None, :, :] - candidates[..., None, :, None, :]
-        offsets = offsets - self.rest[:, :, None, None]
-        strain = np.einsum("...d,...d->...", offsets @ self.precision[:, :, None], offsets)
-        power = -(_TAILS + candidates.shape[-1]) / 2 * _FIRMNESS * strength
-        return (1 + strain / _TAILS) ** power
-
-
-def _softmax(logits: Floats) -> Floats:
-    odds = np.exp(logits - logits.max(-1, keepdims=True))
-    return odds / odds.sum(-1, keepdims=True)
 
 
 def fit_springs(

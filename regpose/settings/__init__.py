@@ -9,6 +9,7 @@ from regpose.settings.general import (
     MethodName,
     Phase,
     SpringForm,
+    Viewpoint,
     for_recording,
     frame_numbers,
 )
@@ -25,6 +26,7 @@ __all__ = [
     "Phase",
     "Settings",
     "SpringForm",
+    "Viewpoint",
     "for_recording",
     "frame_numbers",
 ]

@@ -7,6 +7,7 @@ from pydantic_core import PydanticCustomError
 
 Device = Literal["auto", "cpu", "cuda", "mps"]
 SpringForm = Literal["length", "displacement", "lennard-jones"]
+Viewpoint = Literal["fixed", "side", "above"]
 FrameOrder = Literal["time", "similarity", "depth"]
 
 FrameList = list[NonNegativeInt | Annotated[str, StringConstraints(pattern=r"^\d+-\d+$")]]
@@ -65,6 +66,12 @@ class GeneralSettings(Strict):
     """
     identity: bool | None = None
     """Whether a name means one animal in all labelled frames. By default, as the labels say."""
+    viewpoint: Viewpoint | None = None
+    """How the animal is seen. By default this is guessed from the labels, and printed.
+
+    `fixed` stays in one place, as when head-fixed. `side` moves, faces left or right, and does not
+    turn in the image. `above` is free to turn, as when seen from above or below.
+    """
     keypoints: list[str] | None = Field(default=None, min_length=1)
     """Track only these keypoints."""
     reference_frames: FrameList | dict[str, FrameList] | None = None
@@ -95,12 +102,15 @@ class GeneralSettings(Strict):
     That and `depth` treat a video as stills, for frames that are too far apart to follow.
     """
     fusion: bool = True
-    """Also track backward, around labels and wherever an animal is lost, and fuse the two."""
+    """Choose each point's path from the frames both before and after it.
+
+    Without it, each frame of a video keeps its own best pose, and nothing is tracked backward.
+    """
     key_frame_interval: int = Field(default=8, ge=1, le=1000)
-    """The most frames that registration tracks an animal before the network runs again."""
+    """The most frames between two at which the network checks where each animal is."""
 
     descriptors: bool = True
-    """Match descriptors from frame to frame. Without them the selector sees every frame."""
+    """Register image patches from frame to frame. Without that the network sees every frame."""
     patch_px: float | None = Field(default=None, ge=3)
     """A descriptor's width: enough to hold a feature, but not its neighbours."""
     rotation: bool = True

@@ -1,4 +1,4 @@
-"""What release 0.1.0 stored must open whole."""
+"""What a release stored must open whole."""
 
 import shutil
 from pathlib import Path
@@ -18,24 +18,29 @@ from regpose_adapters import (
 )
 from regpose_adapters.running import load_model
 
-RELEASE = Path(__file__).parent / "release_0.1.0"
-WITH_MODELS = ["mouse", "nuclei", "dendrite", "worm-head"]
+HERE = Path(__file__).parent
+EDITED, WORMS = "release_0.1.0/mouse", "release_0.1.0/worms"
+WITH_MODELS = [
+    EDITED,
+    *(f"release_0.1.0/{name}" for name in ("nuclei", "dendrite", "worm-head")),
+    "release_0.2.0/mouse",
+]
 
 pytestmark = pytest.mark.filterwarnings("ignore::regpose.RegposeWarning")
 
 
 def released(name, folder):
-    return open_project(shutil.copytree(RELEASE / name, folder / name))
+    return open_project(shutil.copytree(HERE / name, folder / name))
 
 
-@pytest.mark.parametrize("name", [*WITH_MODELS, "worms"])
+@pytest.mark.parametrize("name", [*WITH_MODELS, WORMS])
 def test_results_are_still_fresh_and_export_as_they_did(name, tmp_path):
     project = released(name, tmp_path)
-    report = (discover_project if name == "worms" else propagate_project)(project)
+    report = (discover_project if name == WORMS else propagate_project)(project)
     assert [each.reused for each in report.recordings] == [True]
     export_project(project, "csv", tmp_path / "now.csv")
     pd.testing.assert_frame_equal(
-        pd.read_csv(tmp_path / "now.csv"), pd.read_csv(RELEASE / name / "exported.csv")
+        pd.read_csv(tmp_path / "now.csv"), pd.read_csv(HERE / name / "exported.csv")
     )
 
 
@@ -46,13 +51,13 @@ def test_a_stored_model_still_tracks_as_it_did(name, tmp_path):
     before = read_results(project, recording.name)
     now = track_recording(load_model(project), recording)
     # The mouse's last frames were swapped in review, which only `read_results` applies.
-    rows = slice(18 if name == "mouse" else None)
+    rows = slice(18 if name == EDITED else None)
     gaps = np.linalg.norm(now.positions - before.positions, axis=-1)[rows][before.visible[rows]]
     assert (gaps < 0.5).mean() > 0.9
 
 
 def test_edits_are_all_there(tmp_path):
-    project = released("mouse", tmp_path)
+    project = released(EDITED, tmp_path)
     (edited,), (unedited,) = project.load().recordings, project.load_sources().recordings
     added = edited.labels.take(~np.isin(edited.labels.frames, unedited.labels.frames))
     human = added.source == Source.HUMAN

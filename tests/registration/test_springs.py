@@ -1,5 +1,7 @@
 import numpy as np
 
+from regpose.imaging.geometry import as_complex
+from regpose.methods.pose.detection.inference import Coupling, infer
 from regpose.registration.guesses import implied_flow
 from regpose.registration.springs import fit_springs
 from tests.drawn import move
@@ -31,9 +33,9 @@ def chosen(decoy, strength=1.0, p_visible=(1, 1, 1, 1)):
     candidates[3] = [(30, 62), decoy]
     probabilities = np.array([[1, 0], [1, 0], [1, 0], [0.3, 0.7]])
     springs = springs_with_a_swinging_last_point()
-    potentials = springs.potentials(candidates, strength)
-    posterior, _ = springs.infer(potentials, probabilities, np.array(p_visible, float), strength)
-    return posterior[3].argmax() == 0
+    coupling = Coupling(springs=strength, exclusion=0, same_peak=1, rounds=3)
+    points, p_visible = as_complex(candidates)[None], np.array([p_visible], float)
+    return infer(points, probabilities[None], p_visible, springs, coupling).posterior[0, 3, 0] > 0.5
 
 
 def test_springs_reject_a_nearer_decoy_across_the_direction_of_play():

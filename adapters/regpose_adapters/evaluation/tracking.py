@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -71,9 +72,9 @@ def _for_these_stills(model: Model, recording: Recording, wanted: Sequence[int])
 
 
 def _windows(segment: Segment, wanted: Sequence[int], run_up: int) -> list[Segment]:
-    """The parts of a segment around its wanted frames. Parts that touch are one."""
+    """The parts of a segment that lie near wanted frames. Parts that touch are one."""
     windows: list[Segment] = []
-    for frame in sorted(t for t in wanted if segment.start <= t < segment.stop):
+    for frame in sorted(t for t in wanted if segment.start - run_up <= t < segment.stop + run_up):
         start, stop = max(segment.start, frame - run_up), min(segment.stop, frame + run_up + 1)
         if windows and start <= windows[-1].stop:
             start = windows.pop().start
@@ -85,10 +86,11 @@ def _between_labels(
     segments: Sequence[Segment], anchors: np.ndarray, wanted: Sequence[int]
 ) -> Iterator[Segment]:
     """All from the label before each wanted frame up to and with the label after it."""
+    cuts = {segments[-1].stop, *(segment.start for segment in segments), *anchors.tolist()}
     needed = set(np.searchsorted(anchors, wanted, "right").tolist())
-    for segment in segments:
-        span = int(np.searchsorted(anchors, segment.start, "right"))
+    for start, stop in pairwise(sorted(cuts)):
+        span = int(np.searchsorted(anchors, start, "right"))
         if span in needed:
-            yield segment
-        elif span - 1 in needed and segment.start in anchors:
-            yield Segment(segment.start, segment.start + 1)
+            yield Segment(start, stop)
+        elif span - 1 in needed and start in anchors:
+            yield Segment(start, start + 1)

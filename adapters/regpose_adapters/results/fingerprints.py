@@ -19,7 +19,7 @@ BY_RECORDING = ("axes", "crop", "ignore_frames", "mask", "reference_frames")
 
 _FILES = ("backbone", "teacher_backbone", "model")  # They count by content, wherever they are.
 # Fingerprints that were stored before these settings existed must still match.
-_ONLY_WHEN_SET = ("teacher_backbone", "fit", "identity", "model")
+_ONLY_WHEN_SET = ("teacher_backbone", "fit", "identity", "model", "viewpoint")
 
 
 def digest(*parts: Any) -> str:

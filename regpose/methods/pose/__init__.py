@@ -36,10 +36,11 @@ SPEC = MethodSpec(
             "fit",
             "student",
             "identity",
+            "viewpoint",
             "scale",
             "training_steps",
         }
     ),
     propagator=_propagator,
-    model_version=2,
+    model_version=3,
 )

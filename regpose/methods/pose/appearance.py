@@ -9,8 +9,8 @@ import numpy as np
 from regpose.imaging.geometry import Floats, Indices
 from regpose.imaging.preprocessing import PreprocessedFrame
 from regpose.methods.pose.body import Body
+from regpose.methods.pose.detection.views import View
 from regpose.methods.pose.references import Reference
-from regpose.methods.pose.selector.views import View
 
 _WIDTH, _HEIGHT = 28, 16
 _MOST_KEPT = 400
@@ -30,15 +30,17 @@ class Gallery:
         crops = [_crop(each.image, each.pose, body) for each in kept]
         return cls(np.stack(crops), np.array([each.individual for each in kept]))
 
-    def distances(self, image: PreprocessedFrame, pose: Floats, body: Body, count: int) -> Floats:
+    def distances(
+        self, image: PreprocessedFrame, pose: Floats, body: Body, count: int, zoom: float
+    ) -> Floats:
         """Return the distance from this animal's crop to each of the first `count` individuals'."""
-        gaps = np.linalg.norm(self.crops - _crop(image, pose, body), axis=1)
+        gaps = np.linalg.norm(self.crops - _crop(image, pose, body, zoom), axis=1)
         return np.array([gaps[self.owners == who].min(initial=_UNSEEN) for who in range(count)])
 
 
-def _crop(image: PreprocessedFrame, pose: Floats, body: Body) -> Floats:
-    rotation, translation, flipped = body.place(pose)
-    view = View(translation, rotation * 1.3 * body.size / _WIDTH, _WIDTH, _HEIGHT, flipped)
+def _crop(image: PreprocessedFrame, pose: Floats, body: Body, zoom: float = 1.0) -> Floats:
+    rotation, translation, flipped, _ = body.place(pose, zoom)
+    view = View(translation, rotation * zoom * 1.3 * body.size / _WIDTH, _WIDTH, _HEIGHT, flipped)
     offsets = view.pixels() - view.middle
     fovea = np.exp(-((offsets.real / _WIDTH) ** 2 + (offsets.imag / _HEIGHT) ** 2) * 6)
     return (view.cut(image)[..., 0] * fovea).ravel().astype(np.float32)

@@ -1,9 +1,12 @@
 """The body model: an animal's size, its mean pose, and how it can lie in the image."""
 
+import cmath
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from regpose.imaging.geometry import (
     Complexes,
@@ -19,14 +22,19 @@ from regpose.imaging.geometry import (
 )
 
 _FIXED_FLIP = 0.3  # A fixed animal counts as flipped only if that cuts its misfit to this share.
+_LEAST_SPREAD = 0.15  # of the body's size. Points that lie closer together do not tell its size.
 
 
 class Place(NamedTuple):
-    """Where a body lies: z ↦ translation + rotation × z, with z conjugated first if `flipped`."""
+    """Where a body lies in a frame, with points as complex numbers.
+
+    A point z of the body, conjugated first if `flipped`, lies at translation + rotation × zoom × z.
+    """
 
     rotation: complex = 1
     translation: complex = 0
     flipped: bool = False
+    zoom: float = 1.0  # the animal's size here, over its size in the references
 
     def reversed(self) -> "Place":
         """Return the place turned end for end."""
@@ -34,7 +42,49 @@ class Place(NamedTuple):
 
     def facing_away(self) -> "Place":
         """Return the place of a side view that faces the other way."""
-        return Place(-self.rotation, self.translation, not self.flipped)
+        return self._replace(rotation=-self.rotation, flipped=not self.flipped)
+
+    def towards(self, other: "Place", share: float) -> "Place":
+        """Interpolate: return this place for a `share` of 0, and the other for 1."""
+        translation = self.translation + share * (other.translation - self.translation)
+        zoom = self.zoom + share * (other.zoom - self.zoom)
+        if self.flipped != other.flipped:
+            return (other if share > 0.5 else self)._replace(translation=translation, zoom=zoom)
+        turn = cmath.rect(1, share * cmath.phase(other.rotation / self.rotation))
+        return Place(self.rotation * turn, translation, self.flipped, zoom)
+
+
+class Places(NamedTuple):
+    """The fields of `Place` as arrays, with one value for each of a batch of bodies."""
+
+    rotation: Complexes
+    translation: Complexes
+    flipped: Flags
+    zoom: Floats
+
+    @classmethod
+    def of(cls, places: Sequence[Place]) -> "Places":
+        return cls(*map(np.array, zip(*places, strict=True)))
+
+    def items(self) -> list[Place]:
+        return list(map(Place, *(each.tolist() for each in self)))
+
+    def take(self, rows: slice | Sequence[int] | Indices | Flags) -> "Places":
+        return Places._make(each[rows] for each in self)
+
+    def to_frame(self, points: Complexes) -> Complexes:
+        """Map (batch, ...) points from each body's own coordinates to the frame's pixels."""
+        rotation, translation, flipped, zoom = self._against(points)
+        return translation + rotation * zoom * np.where(flipped, points.conj(), points)
+
+    def to_body(self, points: Complexes) -> Complexes:
+        """Reverse `to_frame`."""
+        rotation, translation, flipped, zoom = self._against(points)
+        moved = (points - translation) / (rotation * zoom)
+        return np.where(flipped, moved.conj(), moved)
+
+    def _against(self, points: Complexes) -> list[NDArray[Any]]:
+        return [each.reshape(-1, *[1] * (points.ndim - 1)) for each in self]
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,11 +106,15 @@ class Body:
     mirror: Indices
     """Each keypoint's twin across the x axis. Empty if the body is not symmetric."""
     spatial_overlap: Floats
-    """(keypoints, keypoints): from 0 to 1, how far two range over the same part of the image."""
+    """(keypoints, keypoints): from 0 to 1, how far two range over the same part of the body."""
     flip_order: Indices = field(default_factory=lambda: np.empty(0, int))
     """Each keypoint's twin when the animal faces the other way. Empty if it cannot."""
     far_side: Indices = field(default_factory=lambda: np.empty(0, int))
     """The keypoints that no reference shows, once all face the same way."""
+    stays: bool = False
+    """Whether an upright body keeps to one place, but is too small to be taken as fixed."""
+    size_range: tuple[float, float] = (0.8, 1.25)
+    """The least and greatest `size_ratios` that the networks have learned."""
 
     @property
     def upright(self) -> bool:
@@ -70,22 +124,42 @@ class Body:
         """Return the permutation between the skeleton's names and the body frame's."""
         return self.flip_order if flipped else np.arange(len(self.shape))
 
-    def place(self, pose: Floats, weights: Floats | float = 1.0) -> Place:
-        """Return where one (keypoints, ndim) pose lies."""
-        rotation, translation, flipped = self.places(pose, weights)
-        return Place(complex(rotation), complex(translation), bool(flipped))
+    def orders(self, flipped: Flags) -> Indices:
+        """Return `order` for each of a batch of bodies, as (batch, keypoints)."""
+        plain = self.order(False)
+        return np.where(flipped[:, None], self.flip_order if self.flip_order.size else plain, plain)
+
+    def place(self, pose: Floats, zoom: float = 1.0) -> Place:
+        """Return where one (keypoints, ndim) pose lies, for an animal of this `zoom`."""
+        return self.places(pose[None], zoom=zoom).items()[0]
 
     def places(
-        self, poses: Floats, weights: Floats | float = 1.0
-    ) -> tuple[Complexes, Complexes, Flags]:
-        """Return the fields of `Place` for (..., keypoints, ndim) poses."""
+        self, poses: Floats, weights: Floats | float = 1.0, zoom: Floats | float = 1.0
+    ) -> Places:
+        """Return where (batch, keypoints, ndim) poses lie. Points that are NaN do not count."""
+        zoom = np.broadcast_to(zoom, len(poses))
+        poses = poses / zoom[:, None, None]
         if self.turns:
             rotation, translation = rigid_motion(self.shape, poses, self.rigidity_weights * weights)
-            return rotation, translation, np.zeros(np.shape(rotation), bool)
+            return Places(rotation, zoom * translation, np.zeros(len(poses), bool), zoom)
         translations, misfits = self.facings(poses, weights)
         flipped = np.asarray(misfits[-1] < misfits[0] * (_FIXED_FLIP if self.fixed else 1))
         translation = np.where(flipped, translations[-1], translations[0]) * (not self.fixed)
-        return np.where(flipped, -1, 1).astype(complex), translation, flipped
+        return Places(np.where(flipped, -1, 1).astype(complex), zoom * translation, flipped, zoom)
+
+    def size_ratios(self, poses: Floats, weights: Floats | float = 1.0) -> Floats:
+        """Return each (keypoints, 2) pose's size over the mean pose's; NaN if too little shows."""
+        points = as_complex(self.aligned(poses))
+        orders = self.orders(self.places(poses).flipped)
+        each = np.take_along_axis(np.broadcast_to(weights, points.shape), orders, 1)
+        each = each * np.sqrt(self.rigidity_weights) * np.isfinite(points)
+
+        def spread(z: Complexes) -> Floats:
+            centred = z - weighted_mean(z, each, 1)[:, None]
+            return np.sqrt(weighted_mean(np.abs(centred) ** 2, each, 1))
+
+        usual = spread(np.broadcast_to(as_complex(self.shape), points.shape))
+        return spread(points) / np.where(usual > _LEAST_SPREAD * self.size, usual, np.nan)
 
     def facings(self, poses: Floats, weights: Floats | float = 1.0) -> tuple[Complexes, Floats]:
         """Return the best translation and its mean squared misfit, unflipped and then flipped."""
@@ -103,7 +177,7 @@ class Body:
 
     def aligned(self, poses: Floats) -> Floats:
         """Return (poses, keypoints, ndim) in the body's own frame, and under its names."""
-        rotation, translation, flipped = self.places(poses)
+        rotation, translation, flipped, _ = self.places(poses)
         moved = poses.copy()
         moved[..., :2] -= as_points(translation)[..., None, :]
         moved = rotated(moved, -np.angle(rotation)[..., None])

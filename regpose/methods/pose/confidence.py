@@ -15,10 +15,11 @@ import numpy as np
 from scipy.special import expit, logit
 
 from regpose.imaging.geometry import Floats
+from regpose.methods.pose.stages import EvidenceKind
 
 WEIGHTS_FILE = Path(__file__).with_name("confidence_weights.json")
 
-EVIDENCE = (
+FRAME_EVIDENCE = (
     "constant",
     "belief",  # log odds of the chosen peak, after the springs
     "peaked",  # log odds that the heatmap's mass lies in its few peaks
@@ -30,9 +31,20 @@ EVIDENCE = (
     "match",  # log of how well the whole animal matches
     "prior",  # log odds that the references show this keypoint
 )
+TIME_EVIDENCE = (
+    "path",  # log odds of the chosen peak, given all frames
+    "directions",  # log of its probability in the less sure of the two directions of time
+    "spike",  # the shorter of the steps to and from it that registration does not explain
+    "jumps",  # such steps in the frames around it
+    "belief nearby",  # the mean of "belief" in the frames around it
+    "network nearby",  # likewise
+    "label nearby",  # 1 on a frame in which it is labelled, and falling with the distance in time
+)
 
 _USUAL = np.array([1.0, 0.0])  # the slope and offset that serve when nothing can be held out
 _PRIOR_STD = np.array([0.1, 0.5])  # of one project's slope and offset around those
+_PRIOR_POINTS = 20  # held-out points, at which their errors count as much as the usual ones
+_MEDIAN_ERROR = 1.287  # in sigmas: where `within` is a half
 
 
 @cache
@@ -40,24 +52,58 @@ def _constants() -> dict[str, Any]:
     return json.loads(WEIGHTS_FILE.read_text("utf-8"))
 
 
-def sharp_sigma() -> float:
+def sharp_sigma(kind: EvidenceKind) -> float:
     """Return the usual error, in view pixels, under a peak as sharp as the training targets."""
-    return _constants()["sharp sigma"]
+    return _constants()[kind]["sharp sigma"]
 
 
-def visible_above() -> float:
+def visible_above(kind: EvidenceKind) -> float:
     """Return the probability from which a point is called visible.
 
     A wrong position misleads more than a missing one, so it may lie above a half.
     """
-    return _constants()["visible above"]
+    return _constants()[kind]["visible above"]
+
+
+def evidence_names(kind: EvidenceKind) -> tuple[str, ...]:
+    """Return the meaning of each value on the last axis of this kind of evidence."""
+    return FRAME_EVIDENCE + (TIME_EVIDENCE if kind == "video" else ())
 
 
 @cache
-def weights(views: str) -> Floats:
-    """Return (EVIDENCE, 2) weights for "one view" or "two views": for correct, and for visible."""
-    models = _constants()[views]
-    return np.array([[models[k].get(name, 0) for k in ("correct", "visible")] for name in EVIDENCE])
+def _weights(kind: EvidenceKind) -> Floats:
+    """Return (evidence, 2) weights: for being correct, and for being visible."""
+    models = _constants()[kind]
+    names = evidence_names(kind)
+    return np.array([[models[k].get(name, 0) for k in ("correct", "visible")] for name in names])
+
+
+def frame_evidence(
+    *,
+    belief: Floats,
+    peaked: Floats,
+    ease: Floats,
+    claim: Floats,
+    blur: Floats,
+    agreement: Floats,
+    network: Floats,
+    match: Floats,
+    prior: Floats,
+) -> Floats:
+    """Return (..., FRAME_EVIDENCE) from the plain values, which broadcast against `belief`."""
+    evidence = np.ones((*belief.shape, len(FRAME_EVIDENCE)))
+    columns = (
+        *(log_odds(belief), log_odds(peaked), np.log(ease + 1e-3), claim, np.log(blur)),
+        *(np.log(agreement + 1e-2), log_odds(network), np.log(match + 1e-2), log_odds(prior)),
+    )
+    for index, column in enumerate(columns, 1):
+        evidence[..., index] = column
+    return evidence
+
+
+def log_odds(probabilities: Floats) -> Floats:
+    """Return the logit, limited to about ±7."""
+    return logit(np.minimum(np.maximum(probabilities, 1e-3), 1 - 1e-3))
 
 
 def within(sigma: Floats, tolerance_px: float | Floats) -> Floats:
@@ -66,34 +112,52 @@ def within(sigma: Floats, tolerance_px: float | Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class ConfidenceCalibration:
-    """Platt scaling of the tracker's own probabilities."""
+class LogisticConfidence:
+    """The `ConfidenceModel`, with a project's own scale of errors and its own Platt scaling."""
 
     tolerance_px: float
     slope: float = _USUAL[0]
     offset: float = _USUAL[1]
+    error_scale: float = 1.0
 
-    def __call__(self, p_correct: Floats, sigma: Floats) -> Floats:
-        log_odds = _log_odds(p_correct, sigma, self.tolerance_px)
-        return expit(self.slope * log_odds + self.offset) * (p_correct > 0)
+    @classmethod
+    def fitted(cls, trials: Floats, tolerance_px: float) -> "LogisticConfidence":
+        """Fit to (points, 4) trials on held-out references: p_correct, sigma, error and weight."""
+        p_correct, sigma, error, weight = trials.T
+        scale = _error_scale((error / sigma)[p_correct > 0.5], weight[p_correct > 0.5].sum())
+        raw = _raw_log_odds(p_correct, scale * sigma, tolerance_px, "two views")
+        inputs, line = np.column_stack([raw, np.ones(len(trials))]), _USUAL
+        for _ in range(20):  # Damped Newton steps on the log posterior.
+            predicted = expit(inputs @ line)
+            slope = (weight * (predicted - (error <= tolerance_px))) @ inputs
+            curvature = (inputs.T * weight * predicted * (1 - predicted)) @ inputs
+            step = np.linalg.solve(
+                curvature + np.diag(_PRIOR_STD**-2), slope + (line - _USUAL) / _PRIOR_STD**2
+            )
+            line = line - 0.7 * step.clip(-1, 1)
+        return cls(tolerance_px, float(np.clip(line[0], 0.2, 2)), float(line[1]), scale)
+
+    def judge(self, evidence: Floats, kind: EvidenceKind) -> tuple[Floats, Floats]:
+        """Return `p_correct` and `p_visible` for each point's (..., evidence) values."""
+        judged = expit(evidence @ _weights(kind))
+        return judged[..., 0], judged[..., 1]
+
+    def calibrate(self, p_correct: Floats, sigma: Floats, kind: EvidenceKind) -> Floats:
+        """Return the probability of lying within the tolerance, with errors of `sigma` pixels."""
+        raw = _raw_log_odds(p_correct, self.error_scale * sigma, self.tolerance_px, kind)
+        return expit(self.slope * raw + self.offset) * (p_correct > 0)
 
 
-def calibrate(trials: Floats, tolerance_px: float) -> ConfidenceCalibration:
-    """Fit to (points, 4) trials on held-out references: p_correct, sigma, error and weight."""
-    p_correct, sigma, error, weight = trials.T
-    inputs = np.column_stack([_log_odds(p_correct, sigma, tolerance_px), np.ones(len(trials))])
-    line = _USUAL
-    for _ in range(20):  # Damped Newton steps on the log posterior.
-        predicted = expit(inputs @ line)
-        slope = (weight * (predicted - (error <= tolerance_px))) @ inputs
-        curvature = (inputs.T * weight * predicted * (1 - predicted)) @ inputs
-        step = np.linalg.solve(
-            curvature + np.diag(_PRIOR_STD**-2), slope + (line - _USUAL) / _PRIOR_STD**2
-        )
-        line = line - 0.7 * step.clip(-1, 1)
-    return ConfidenceCalibration(tolerance_px, float(np.clip(line[0], 0.2, 2)), float(line[1]))
+def _error_scale(ratios: Floats, count: float) -> float:
+    """Return how large a project's errors are against the usual ones, from errors over sigmas."""
+    if not ratios.size:
+        return 1.0
+    ratio = max(float(np.median(ratios)) / _MEDIAN_ERROR, 0.1)
+    return ratio ** (count / (count + _PRIOR_POINTS))
 
 
-def _log_odds(p_correct: Floats, sigma: Floats, tolerance_px: float) -> Floats:
+def _raw_log_odds(
+    p_correct: Floats, sigma: Floats, tolerance_px: float, kind: EvidenceKind
+) -> Floats:
     raw = (p_correct * within(sigma, tolerance_px)).clip(1e-4, 1 - 1e-3)
-    return logit(raw) - _constants()["caution"]
+    return logit(raw) - _constants()[kind]["caution"]

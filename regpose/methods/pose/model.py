@@ -14,16 +14,16 @@ from regpose.engine.serialization import ModelState
 from regpose.imaging.geometry import Floats
 from regpose.methods.pose.appearance import Gallery
 from regpose.methods.pose.body import Body
-from regpose.methods.pose.confidence import ConfidenceCalibration, calibrate
-from regpose.methods.pose.selector.instance_detector import InstanceDetector
-from regpose.methods.pose.selector.keypoint_detector import KeypointDetector
-from regpose.methods.pose.selector.student import Student
+from regpose.methods.pose.confidence import LogisticConfidence
+from regpose.methods.pose.detection.instance_detector import HeatmapInstanceDetector
+from regpose.methods.pose.detection.keypoint_detector import HeatmapKeypointDetector
+from regpose.methods.pose.detection.student import Student
+from regpose.methods.pose.parameters import DEFAULTS, Parameters
 from regpose.registration.registrar import Registrar
 from regpose.registration.springs import Springs
 from regpose.settings import Phase, Settings
 
 PHASES = (Phase(level=2), Phase(level=1), Phase(level=0))
-_CROWD = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,16 +38,24 @@ class GroupModel:
     animals: int  # the most that a labelled recording holds
     trials: Floats  # (points, 4) on held-out references: p_correct, sigma, error, weight
     usual_match: float = 0.6  # the median match of a real animal
-    keypoint_detector: KeypointDetector | None = None
-    instance_detector: InstanceDetector | None = None
+    keypoint_detector: HeatmapKeypointDetector | None = None
+    instance_detector: HeatmapInstanceDetector | None = None
     gallery: Gallery | None = None
     channel_weights: Mapping[str, float] | None = None
     hidden_rates: Floats | None = None  # (keypoints,) in the references
+    label_sigmas: Floats | None = None  # (keypoints,) in pixels, where labels are inconsistent
     count_varies: bool = False  # whether the labelled frames hold different numbers of animals
     has_identities: bool = True  # whether a name means the same animal in every labelled frame
-    student: KeypointDetector | None = None  # a faster keypoint detector, for video
+    student: HeatmapKeypointDetector | None = None  # a faster keypoint detector, for video
     student_match: float = 0.6
     pseudo_labels: int = 0  # how many unlabelled animals it learned from
+    parameters: Parameters = DEFAULTS  # These are not stored.
+
+    @property
+    def detector(self) -> HeatmapKeypointDetector:
+        """The keypoint detector, of a model that is known to have one."""
+        assert self.keypoint_detector is not None
+        return self.keypoint_detector
 
     @cached_property
     def for_video(self) -> "GroupModel":
@@ -59,7 +67,7 @@ class GroupModel:
     @property
     def is_crowd(self) -> bool:
         """Whether there are so many animals that each gets only one view in a still."""
-        return self.animals >= _CROWD
+        return self.animals >= self.parameters.search.large_crowd
 
     @property
     def colour(self) -> bool:
@@ -93,10 +101,10 @@ class GroupModel:
         return Registrar(self.patch_px, self.settings.phases or PHASES, self.axis_px, device)
 
     @cached_property
-    def calibration(self) -> ConfidenceCalibration:
+    def confidence(self) -> LogisticConfidence:
         share = 0.04 if self.body.fixed else 0.08
         usual = max(2.0, round(min(share * self.body.size, self.patch_px / 2), 1))
-        return calibrate(self.trials, self.settings.tolerance_px or usual)
+        return LogisticConfidence.fitted(self.trials, self.settings.tolerance_px or usual)
 
     def describe(self) -> dict[str, str]:
         joined = int((self.springs.stiffness > 0).sum()) // 2
@@ -104,10 +112,11 @@ class GroupModel:
         checked = "calibrated on left-out references" if len(self.trials) else "uncalibrated"
         chosen = {
             "Body": f"{self.body.size:.0f} px, {_viewpoint(self.body)}",
+            "Viewpoint": _viewpoint_setting(self.body, self.settings),
             "Descriptors": f"{self.patch_px:.0f} px wide" if self.settings.descriptors else "off",
             "Springs": f"{joined}, of mean stiffness {total / max(1, 2 * joined):.2f}",
             "Selector": "off",
-            "Confidence": f"of lying within {self.calibration.tolerance_px:g} px, {checked}",
+            "Confidence": f"of lying within {self.confidence.tolerance_px:g} px, {checked}",
         }
         if self.keypoint_detector:
             shade, scale = "colour" if self.colour else "grey", self.keypoint_detector.framing.scale
@@ -124,9 +133,18 @@ class GroupModel:
         return chosen
 
 
+def _viewpoint_setting(body: Body, settings: Settings) -> str:
+    if settings.viewpoint:
+        return f"{settings.viewpoint}, as the settings say"
+    name = "fixed" if body.fixed or body.stays else "side" if body.upright else "above"
+    return f"{name}, guessed from the labels. If that is wrong, set `viewpoint`."
+
+
 def _viewpoint(body: Body) -> str:
     if body.fixed:
         return "fixed in the image"
+    if body.stays:
+        return "fixed in place, and followed without turning"
     if body.upright:
         return "facing left or right, seen from " + (
             "above or below" if body.mirror.size else "the side"
@@ -146,7 +164,7 @@ class PoseModel:
 
     @property
     def tolerance_px(self) -> float:
-        return float(self.parts[0].calibration.tolerance_px)
+        return float(self.parts[0].confidence.tolerance_px)
 
     @property
     def turns(self) -> bool:

@@ -29,6 +29,15 @@ class Reference:
     others: Floats  # (others, keypoints, ndim): the frame's other labelled animals
     complete: bool  # whether every animal in the frame is accounted for
     recording: str = ""
+    frame: int = 0
+    zoom: float = 1.0  # how many times the image has been shrunk, to the scale of the others
+    neighbours: tuple["Reference", ...] = ()
+    """The same animal in nearby frames, to which registration has carried its labels."""
+
+
+def poses_of(references: Sequence[Reference]) -> Floats:
+    """Return the references' poses as one (references, keypoints, ndim) array."""
+    return np.stack([reference.pose for reference in references])
 
 
 def read_references(labelled: Labelled, settings: Settings, *, colour: bool) -> Iterator[Reference]:
@@ -50,7 +59,8 @@ def read_references(labelled: Labelled, settings: Settings, *, colour: bool) -> 
             for who in np.flatnonzero(animals[row]).tolist():
                 others = poses[row, animals[row] & (np.arange(len(hidden)) != who)]
                 pose = poses[row, who]
-                yield Reference(image, pose, hidden[who], who, others, complete, recording.name)
+                where = recording.name, int(labels.frames[row])
+                yield Reference(image, pose, hidden[who], who, others, complete, *where)
 
 
 def has_colour(labelled: Labelled, settings: Settings) -> bool:

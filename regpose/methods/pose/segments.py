@@ -9,11 +9,14 @@ from regpose.engine.segments import Segment, anchor_frames, runs_in_time
 from regpose.errors import RegposeError
 from regpose.settings import Settings
 
-_LONGEST = 3000
+MARGIN = 24
+"""Frames beyond each end of a segment that are tracked with it, and then dropped."""
+
+_LONGEST = 1200  # A segment's crops are held in memory.
 
 
 def plan_segments(recording: Recording, settings: Settings) -> list[Segment]:
-    """A video is cut at its anchors, and further wherever the selector can pick the animals up."""
+    """Cut a video evenly; or at its anchors, if there is no selector to find the animals."""
     count, anchors = len(recording.frames), anchor_frames(recording, settings)
     can_search = settings.selector and recording.frames.ndim == 2
     if not can_search and not anchors.size:
@@ -23,9 +26,6 @@ def plan_segments(recording: Recording, settings: Settings) -> list[Segment]:
         )
     if not runs_in_time(recording, settings):
         return [Segment(0, count)]
-    cuts = {0, count, *anchors.tolist()}
-    for start, stop in pairwise(sorted(cuts)) if can_search else ():
-        cuts.update(
-            np.linspace(start, stop, -(-(stop - start) // _LONGEST) + 1).astype(int).tolist()
-        )
+    even = np.linspace(0, count, -(-count // _LONGEST) + 1).astype(int)
+    cuts = {0, count, *(even if can_search else anchors).tolist()}
     return [Segment(start, stop) for start, stop in pairwise(sorted(cuts))]

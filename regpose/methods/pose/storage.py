@@ -14,26 +14,27 @@ from regpose.engine.serialization import Arrays, ModelState
 from regpose.methods.pose import SPEC
 from regpose.methods.pose.appearance import Gallery
 from regpose.methods.pose.body import Body
+from regpose.methods.pose.detection.channels import Backbones
+from regpose.methods.pose.detection.instance_detector import HeatmapInstanceDetector
+from regpose.methods.pose.detection.keypoint_detector import HeatmapKeypointDetector
+from regpose.methods.pose.detection.network import Selector
+from regpose.methods.pose.detection.student import Student
+from regpose.methods.pose.detection.views import Framing
 from regpose.methods.pose.model import GroupModel, PoseModel
-from regpose.methods.pose.selector.channels import Backbones
-from regpose.methods.pose.selector.instance_detector import InstanceDetector
-from regpose.methods.pose.selector.keypoint_detector import KeypointDetector
-from regpose.methods.pose.selector.network import Selector
-from regpose.methods.pose.selector.student import Student
-from regpose.methods.pose.selector.views import Framing
 from regpose.nn.dinov2 import Dinov2
 from regpose.nn.module import Network
 from regpose.nn.resnet import ResNet
 from regpose.registration.springs import Springs
 from regpose.settings import Settings
 
-_CLASSES = {
-    kind.__name__: kind
-    for kind in (
-        *(Backbones, Body, Framing, Gallery, GroupModel, InstanceDetector),
-        *(KeypointDetector, KeypointGroup, Skeleton, Springs),
-    )
+# By the names that they are stored under.
+_CLASSES: dict[str, type] = {
+    **{k.__name__: k for k in (Backbones, Body, Framing, Gallery, GroupModel, KeypointGroup)},
+    **{k.__name__: k for k in (Skeleton, Springs)},
+    "InstanceDetector": HeatmapInstanceDetector,
+    "KeypointDetector": HeatmapKeypointDetector,
 }
+_NAMES = {kind: name for name, kind in _CLASSES.items()}
 _NETWORKS: dict[str, type[Network]] = {
     kind.__name__: kind for kind in (Dinov2, ResNet, Selector, Student)
 }
@@ -68,8 +69,9 @@ def state_of(model: PoseModel) -> ModelState:
         if isinstance(value, Settings):
             return {"kind": "settings"}
         if is_dataclass(value):
-            parts = {field.name: stored(getattr(value, field.name)) for field in fields(value)}
-            return {"kind": type(value).__name__, "fields": parts}
+            names = (field.name for field in fields(value) if field.name != "parameters")
+            parts = {name: stored(getattr(value, name)) for name in names}
+            return {"kind": _NAMES.get(type(value)), "fields": parts}
         if isinstance(value, Mapping):
             return {"kind": "table", "entries": dict(value)}
         if isinstance(value, tuple):
@@ -114,7 +116,21 @@ def load(state: ModelState, settings: Settings) -> PoseModel:
     model = state.metadata["model"]
     if state.version == 1:
         model = _from_version_1(model)
-    return PoseModel(**{name: built(value) for name, value in model.items()})
+    if state.version <= 2:
+        model = _from_version_2(model)
+    loaded = PoseModel(**{name: built(value) for name, value in model.items()})
+    for body in (part.body for part in loaded.parts if state.version <= 2 and not part.body.fixed):
+        body.spatial_overlap[:] = 0  # It was measured in the image then, and not on the body.
+    return loaded
+
+
+def _from_version_2(value: Any) -> Any:
+    """Drop the keypoint detector's `keep_features`, which only mattered during a fit."""
+    if isinstance(value, list):
+        return list(map(_from_version_2, value))
+    if isinstance(value, dict) and value.get("kind") not in ("network", "table"):
+        return {key: _from_version_2(part) for key, part in value.items() if key != "keep_features"}
+    return value
 
 
 def _from_version_1(value: Any) -> Any:

@@ -7,6 +7,7 @@ import pytest
 
 from regpose import ArrayFrames, Recording, Settings, engine
 from regpose.api import track_recording
+from regpose.methods.pose.segments import MARGIN
 from regpose.simulation.mouse.simulator import simulate_mouse
 from regpose_adapters import open_project, propagate_project, read_results
 from regpose_adapters.evaluation import splits
@@ -109,7 +110,7 @@ def test_only_the_frames_around_a_wanted_one_are_read_from_a_long_video(pair):
     video = Watched([recording.frames.original(0)] * 100_000)
     tracks = track_around(model, replace(recording, frames=video), [50_000], quiet, run_up=2)
     assert tracks.frames.tolist() == [*range(49_998, 50_003)]
-    assert len(video.read_frames) < 30
+    assert len(video.read_frames) < 30 + 2 * MARGIN
 
 
 def test_several_animals_are_followed_from_label_to_label_as_in_a_whole_run(pair):

@@ -1,7 +1,8 @@
 import numpy as np
+import pytest
 
 from regpose.core.skeleton import Skeleton
-from regpose.methods.pose.fitting.viewpoint import measure_body
+from regpose.methods.pose.fitting.viewpoint import exchanged_sides, measure_body
 from tests.drawn import move
 
 NAMES = Skeleton(("nose", "earL", "earR", "tail"))
@@ -69,3 +70,34 @@ def test_from_above_only_many_level_poses_in_a_small_frame_rule_out_turning():
     assert body_of(pacing(MOUSE, 12)).turns
     body = body_of(pacing(MOUSE, 12), frame_px=200)
     assert (body.upright, body.mirror.tolist()) == (True, [0, 2, 1, 3])
+
+
+EYE = np.array([(100.0, 80), (112, 92), (100, 104), (88, 92)])  # the rim of a pupil
+
+
+def eye_body(**options):
+    rng = np.random.default_rng(0)
+    poses = np.stack([EYE + rng.normal(0, 4, 2) + rng.normal(0, 1, EYE.shape) for _ in range(10)])
+    return measure_body(poses, 400, np.array([0, 3, 2, 1]), alone=True, rotation=True, **options)
+
+
+def test_a_head_fixed_eye_does_not_turn_but_a_resting_animal_in_a_changing_scene_may():
+    eye = eye_body(scene_is_steady=lambda: True)
+    assert (eye.stays, eye.turns) == (True, False)
+    assert eye_body(scene_is_steady=lambda: False).turns
+
+
+@pytest.mark.parametrize(
+    ("viewpoint", "stays", "turns"),
+    [("fixed", True, False), ("side", False, False), ("above", False, True)],
+)
+def test_the_viewpoint_setting_overrules_the_guess(viewpoint, stays, turns):
+    for steady in (True, False):
+        body = eye_body(viewpoint=viewpoint, scene_is_steady=lambda steady=steady: steady)
+        assert (body.stays, body.turns) == (stays, turns)
+
+
+def test_ears_that_were_labelled_the_wrong_way_round_are_noticed():
+    poses = np.stack(walking(MOUSE) * 2)
+    poses[3] = poses[3, [0, 2, 1, 3]]
+    assert np.argwhere(exchanged_sides(body_of(poses), poses)).tolist() == [[3, 1], [3, 2]]

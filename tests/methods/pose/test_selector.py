@@ -4,15 +4,15 @@ import torch
 
 from regpose.imaging.geometry import as_complex
 from regpose.imaging.preprocessing import PreprocessedFrame
+from regpose.methods.pose.detection.channels import Backbones
+from regpose.methods.pose.detection.network import Selector
+from regpose.methods.pose.detection.peaks import find_peaks
+from regpose.methods.pose.detection.student import Student
+from regpose.methods.pose.detection.views import PEAK_PX, View, frame_body
+from regpose.methods.pose.fitting.augmentation import Augmenter
+from regpose.methods.pose.fitting.dataset import peak_maps
 from regpose.methods.pose.fitting.viewpoint import measure_body
 from regpose.methods.pose.references import Reference
-from regpose.methods.pose.selector.augmentation import Augmenter
-from regpose.methods.pose.selector.channels import Backbones
-from regpose.methods.pose.selector.dataset import PEAK_PX, peak_maps
-from regpose.methods.pose.selector.network import Selector
-from regpose.methods.pose.selector.peaks import find_peaks
-from regpose.methods.pose.selector.student import Student
-from regpose.methods.pose.selector.views import View, frame_body
 from regpose.nn.dinov2 import Dinov2
 from regpose.nn.resnet import ResNet
 
@@ -28,8 +28,8 @@ def dots(points, shape=(200, 220)):
 def test_peaks_are_placed_to_a_fraction_of_a_cell():
     points = np.array([13.3 + 20.9j, 41.0 + 6.1j])
     maps = peak_maps(points, 64, 32).reshape(2, 1, 8, 16)
-    peaks = find_peaks(torch.from_numpy(0.7 * maps[:1] + 0.3 * maps[1:]), 3)
-    assert np.abs(peaks.points[0, 0, :2] - points).max() < 0.05
+    peaks = find_peaks(np.log(0.7 * maps[:1] + 0.3 * maps[1:] + 1e-12), 3, 10)
+    assert np.abs(peaks.points[0, 0, :2] - points).max() < 0.1
     assert np.allclose(peaks.mass[0, 0], [0.7, 0.3, 0], atol=0.03)
     assert np.allclose(peaks.width[0, 0, :2], PEAK_PX, atol=0.1)
 

@@ -32,6 +32,8 @@ class Damaged(Exception):
 class Decoder:
     """Unless it is `careful`, it uses threads, and skips what it can on the way to a frame."""
 
+    _has_read_start: bool
+
     def __init__(self, path: Path, index: VideoIndex, *, careful: bool = False) -> None:
         self._path, self._index, self._careful = path, index, careful
         self._open()

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from regpose.methods.pose.parameters import TrainingParameters
 from regpose.settings import Settings
 
 _USUAL_STEPS, _USUAL_LABELS = 500, 10
-_MOST_GROWTH, _MOST_GROWTH_IN_CROWD = 2.4, 2.0
 
 
 @dataclass(frozen=True)
@@ -21,11 +21,20 @@ class Budget:
     """The part of the effort that is due to having more labels."""
 
     @classmethod
-    def of(cls, settings: Settings, poses: float, *, full: bool, crowd: bool) -> "Budget":
+    def of(
+        cls,
+        settings: Settings,
+        parameters: TrainingParameters,
+        poses: float,
+        *,
+        full: bool,
+        crowd: bool,
+    ) -> "Budget":
         """Return the budget for this many different labelled poses."""
-        most = (_MOST_GROWTH_IN_CROWD if crowd else _MOST_GROWTH) if full else 1
+        most = (parameters.most_growth_in_crowd if crowd else parameters.most_growth) if full else 1
         growth = float(np.clip((poses / _USUAL_LABELS) ** 0.55, 1, most))
-        body_px = (128 if crowd else 168) if full else 108
+        body_px = parameters.body_px_in_crowd if crowd else parameters.body_px
+        body_px = body_px if full else parameters.body_px_if_fast
         return cls(full, body_px, growth * settings.training_steps / _USUAL_STEPS, growth)
 
     def steps(self, usual: float) -> int:
@@ -41,5 +50,5 @@ class Budget:
 
     def unlabelled(self, area: int, *, for_student: bool) -> int:
         """Return how many unlabelled animals get pseudo-labels. Each costs two views."""
-        usual = min(140, 5.5e6 / area) if for_student else min(64, 2.8e6 / area)
+        usual = min(200, 8e6 / area) if for_student else min(64, 2.8e6 / area)
         return round(usual * self.effort / self.growth) if self.full else 0

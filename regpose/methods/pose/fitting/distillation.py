@@ -1,6 +1,11 @@
-"""Distilling the selector into a detector that is fast enough for video."""
+"""Distilling the selector into a detector that is fast enough for video.
+
+The student first learns from the labels and the teacher's answers. It then tracks clips of the
+videos, and learns from the paths that are chosen over time, which mend many of its own mistakes.
+"""
 
 from collections.abc import Iterator, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,51 +13,94 @@ import cv2
 import numpy as np
 import torch
 
-from regpose.core.frames import Image
-from regpose.imaging.geometry import length
+from regpose.core.frames import Image, Recording
+from regpose.imaging.geometry import Floats, as_complex, length
 from regpose.imaging.preprocessing import WHITE, PreprocessedFrame
 from regpose.methods.pose.body import Place
+from regpose.methods.pose.detection.channels import Backbones
+from regpose.methods.pose.detection.instances import Request, detect_once
+from regpose.methods.pose.detection.keypoint_detector import HeatmapKeypointDetector
+from regpose.methods.pose.detection.network import Selector, as_batch
+from regpose.methods.pose.detection.student import Student
+from regpose.methods.pose.detection.views import Framing, View
+from regpose.methods.pose.fitting.augmentation import Example
+from regpose.methods.pose.fitting.dataset import (
+    Advance,
+    Batch,
+    FeatureDataset,
+    keypoint_targets,
+    shuffled,
+)
+from regpose.methods.pose.fitting.paths import PathLabel, label_by_paths
 from regpose.methods.pose.fitting.self_training import (
+    Patch,
     PseudoLabel,
     points_in,
     train_on_both,
     trusted,
 )
 from regpose.methods.pose.fitting.supervised import DetectorTrainer, part_of
+from regpose.methods.pose.fitting.training import Schedule, train
 from regpose.methods.pose.fitting.validation import usual_match
 from regpose.methods.pose.model import GroupModel
-from regpose.methods.pose.selector.augmentation import Augmenter, Example
-from regpose.methods.pose.selector.channels import Backbones
-from regpose.methods.pose.selector.dataset import (
-    Advance,
-    Batch,
-    FeatureDataset,
-    as_batch,
-    keypoint_targets,
-    shuffled,
-)
-from regpose.methods.pose.selector.keypoint_detector import KeypointDetector
-from regpose.methods.pose.selector.network import Selector
-from regpose.methods.pose.selector.student import Student
-from regpose.methods.pose.selector.training import train
-from regpose.methods.pose.selector.views import Framing, View, affine_matrix
-from regpose.methods.pose.tracking import detection
-from regpose.methods.pose.tracking.poses import Frame
-
-BODY_PX = 120
-"""The animal's length in the student's view."""
 
 _OVERSAMPLING, _MARGIN = 1.25, 1.25  # of a patch, which is resampled again for every batch
-_STEPS, _RATE = 1300, 1e-2
-_BATCH_PIXELS, _LABELLED_SHARE = 170_000, 0.4
-_NEAR, _GOOD_ENOUGH = 0.05, 0.93  # of the body's size; the share of sure points that are as near
+_TESTED = 8  # One pseudo-label in this many is held out, to test the student.
 _FEWEST_TESTED = 20  # points
+
+_Source = tuple[Sequence[Example], float, float]
+"""Examples, their share of a batch, and how strongly they are warped."""
 
 
 @dataclass(frozen=True, eq=False)
 class Distiller:
     trainer: DetectorTrainer
     framing: Framing  # the student's
+    recordings: Sequence[Recording]
+
+    def cut_patch(self, image: PreprocessedFrame, place: Place) -> Patch:
+        """Return the animal at this place, as the student's examples are cut from."""
+        width, height = self._patch_size
+        view = replace(self._patch_framing.view(image, place), width=width, height=height)
+        return view, _bytes(view.cut(image, colour=self.trainer.backbones.colour))
+
+    def distil(
+        self,
+        model: GroupModel,
+        labelled: FeatureDataset,
+        labels: Sequence[PseudoLabel],
+        advance: Advance,
+    ) -> GroupModel:
+        """Return the model with a student; or with the ResNet selector, if that is much better."""
+        trainer, parameters = self.trainer, model.parameters.distillation
+        tested, taught = labels[_TESTED // 2 :: _TESTED], list(labels)
+        del taught[_TESTED // 2 :: _TESTED]
+        network = Student(
+            len(model.body.shape),
+            colour=trainer.backbones.colour,
+            widths=parameters.widths,
+            batch_norm=True,
+        )
+        network.initialise(int(trainer.rng.integers(2**31))).on(trainer.device)
+        real = self._labelled_examples(), parameters.labelled_share, 0.5
+        sources = [real, (self._taught_examples(model, taught, []), 1 - real[1], 1.0)]
+        self._train(network, sources, parameters.steps, part_of(advance, 0, 0.5))
+        agreement, student = self._test(model, self._detector(network), tested)
+        if agreement < parameters.good_enough:
+            larger = self._resnet_selector(model, labelled, labels, part_of(advance, 0.5, 1))
+            return self._test(model, larger, tested)[1]
+        paths: list[PathLabel] = []
+        if model.settings.fusion and parameters.path_share:
+            effort = trainer.budget.effort / trainer.budget.growth
+            paths = label_by_paths(student, self.recordings, labels, effort, self.cut_patch)
+        sources = [
+            real,
+            (self._taught_examples(model, labels, paths), 1 - real[1] - parameters.path_share, 1.0),
+            (self._path_examples(model, paths), parameters.path_share, 1.0),
+        ]
+        self._train(network, sources, parameters.steps_on_paths, part_of(advance, 0.6, 1))
+        match = student.student_match
+        return replace(model, student=self._detector(network), student_match=match)
 
     @cached_property
     def _size(self) -> tuple[int, int]:
@@ -67,55 +115,91 @@ class Distiller:
         width, height = (round(side * _OVERSAMPLING * _MARGIN) for side in self._size)
         return width, height
 
-    def cut_patch(self, image: PreprocessedFrame, place: Place) -> tuple[View, Image]:
-        width, height = self._patch_size
-        view = replace(self._patch_framing.view(image, place), width=width, height=height)
-        return view, _bytes(view.cut(image, colour=self.trainer.backbones.colour))
+    def _detector(self, network: Student) -> HeatmapKeypointDetector:
+        fused = deepcopy(network).fused().on(self.trainer.device)
+        return HeatmapKeypointDetector(fused, Backbones(), self.framing, self.trainer.body)
 
-    def distil(
-        self,
-        model: GroupModel,
-        labelled: FeatureDataset,
-        labels: Sequence[PseudoLabel],
-        advance: Advance,
-    ) -> tuple[KeypointDetector, float]:
-        """The student, or the ResNet selector if the student is much worse; and its match."""
-        tested = [label for label in labels if label.frame is not None]
-        student = self._student(
-            model, [x for x in labels if x.frame is None], part_of(advance, 0, 0.9)
-        )
-        agreement, match = _test(replace(model, keypoint_detector=student), tested)
-        if agreement >= _GOOD_ENOUGH:
-            return student, match
-        larger = self._resnet_selector(model, labelled, labels, part_of(advance, 0.9, 1))
-        return larger, _test(replace(model, keypoint_detector=larger), tested)[1]
+    def _labelled_examples(self) -> list[Example]:
+        trainer, references = self.trainer, self.trainer.references
+        augmenter = trainer.augmenter(self._patch_framing, self._patch_size)
+        count = trainer.budget.steps(trainer.parameters.distillation.labelled_examples)
+        examples = (augmenter.example(references[n], references) for n in trainer.shown(count))
+        return [replace(each, image=_bytes(each.image)) for each in examples]
 
-    def _student(
-        self, model: GroupModel, labels: Sequence[PseudoLabel], advance: Advance
-    ) -> KeypointDetector:
-        trainer, colour = self.trainer, self.trainer.backbones.colour
-        network = Student(len(model.body.shape), colour=colour, batch_norm=True)
-        network.initialise(int(trainer.rng.integers(2**31))).on(trainer.device)
-        augmenter = Augmenter(
-            model.body, self._patch_framing, self._patch_size, colour, trainer.rng
+    def _taught_examples(
+        self, model: GroupModel, labels: Sequence[PseudoLabel], paths: Sequence[PathLabel]
+    ) -> list[Example]:
+        """Return the teacher's sure answers, but for those that a sure path contradicts."""
+        if not labels:
+            return []
+        parameters, examples = model.parameters.distillation, []
+        weights = trusted(
+            [each.pose for each in labels], replace(model.parameters.training, kept=1)
         )
-        references = trainer.references
-        real = [
-            replace(
-                example := augmenter.example(references[n], references), image=_bytes(example.image)
-            )
-            for n in trainer.shown(trainer.budget.steps(300))
-        ]
-        pseudo = []
-        for label, weights in zip(labels, trusted(labels, 1.0) if labels else (), strict=True):
+        for label, own in zip(labels, weights, strict=True):
+            size = model.body.size * label.place.zoom
+            for path in (
+                x for x in paths if (x.recording, x.frame) == (label.recording, label.frame)
+            ):
+                if abs(path.place.translation - label.place.translation) < 0.2 * size:
+                    apart = (
+                        length(path.pose.positions - label.pose.positions)
+                        > 2 * parameters.near * size
+                    )
+                    own *= ~(apart & (path.pose.p_correct > parameters.least_p_correct))
+            examples.append(self._example(model, label, own))
+        return examples
+
+    def _path_examples(self, model: GroupModel, paths: Sequence[PathLabel]) -> list[Example]:
+        if not paths:
+            return []
+        least = model.parameters.distillation.least_p_correct
+        limits = replace(model.parameters.training, kept=1, least_p_correct=least)
+        pairs = zip(paths, trusted([each.pose for each in paths], limits), strict=True)
+        return [self._example(model, *pair) for pair in pairs]
+
+    def _example(
+        self, model: GroupModel, label: PseudoLabel | PathLabel, weights: Floats
+    ) -> Example:
+        assert label.patch is not None
+        (view, pixels), names = label.patch, model.body.order(label.place.flipped)
+        points = points_in(view, label.pose, model.parameters.training)
+        return Example(pixels, points[names], weights[names])
+
+    def _train(
+        self, network: Student, sources: Sequence[_Source], steps: int, advance: Advance
+    ) -> None:
+        budget, parameters = self.trainer.budget, self.trainer.parameters.distillation
+        steps = budget.steps(steps / budget.growth**0.5)
+        schedule = Schedule(
+            steps, parameters.learning_rate, parameters.weight_decay, parameters.muon
+        )
+        train(network, self._batches([each for each in sources if each[0]]), schedule, advance)
+
+    def _test(
+        self, model: GroupModel, detector: HeatmapKeypointDetector, labels: Sequence[PseudoLabel]
+    ) -> tuple[float, GroupModel]:
+        """Return the share of the teacher's sure points that a student repeats, and its model."""
+        model = replace(model, student=detector, student_match=model.usual_match)
+        matches, near = [], []
+        for label in labels:
             assert label.patch is not None
-            (view, pixels), names = label.patch, model.body.order(label.place.flipped)
-            pseudo.append(Example(pixels, points_in(view, label.pose)[names], weights[names]))
-        steps = trainer.budget.steps(_STEPS / trainer.budget.growth**0.5)
-        train(network, self._batches(real, pseudo), steps, advance, rate=_RATE)
-        return KeypointDetector(
-            network.fused().on(trainer.device), Backbones(), self.framing, model.body
-        )
+            view, pixels = label.patch
+            grey = pixels.mean(-1).astype(np.uint8)
+            image = PreprocessedFrame(grey, None, pixels if pixels.shape[-1] == 3 else None)
+            # The patch is a frame in which the animal lies level.
+            centre = complex(view.from_image(np.array(label.place.translation)))
+            place = Place(1, centre, False, self._patch_framing.scale)
+            (found,) = detect_once(model.for_video, [Request(image, place)])
+            pose, names = label.pose, model.body.order(label.place.flipped)
+            gaps = np.abs(
+                view.to_image(as_complex(found.pose.positions))[names] - as_complex(pose.positions)
+            )
+            reach = model.parameters.distillation.near * model.body.size * label.place.zoom
+            near += list(gaps[(pose.p_correct > 0.8) & (pose.p_visible > 0.7)] < reach)
+            matches.append(found.match)
+        agreement = float(np.mean(near)) if len(near) >= _FEWEST_TESTED else 0.0
+        return agreement, replace(model, student_match=usual_match(matches or [model.usual_match]))
 
     def _resnet_selector(
         self,
@@ -123,32 +207,29 @@ class Distiller:
         labelled: FeatureDataset,
         labels: Sequence[PseudoLabel],
         advance: Advance,
-    ) -> KeypointDetector:
-        teacher = model.keypoint_detector
-        assert teacher is not None and isinstance(teacher.selector, Selector)
+    ) -> HeatmapKeypointDetector:
+        teacher = model.detector
+        assert isinstance(teacher.selector, Selector)
         selector = teacher.selector.without_dinov2()
         widths = (sum(level.values()) for level in selector.layout)
         levels = [x[..., :width] for x, width in zip(labelled.levels, widths, strict=True)]
         train_on_both(
             selector, model, self.trainer, replace(labelled, levels=levels), labels, advance
         )
-        return KeypointDetector(
-            selector, Backbones(teacher.backbones.resnet), teacher.framing, model.body
-        )
+        backbones = Backbones(teacher.backbones.resnet)
+        return HeatmapKeypointDetector(selector, backbones, teacher.framing, model.body)
 
-    def _batches(self, real: Sequence[Example], pseudo: Sequence[Example]) -> Iterator[Batch]:
+    def _batches(self, sources: Sequence[_Source]) -> Iterator[Batch]:
         rng, device = self.trainer.rng, self.trainer.device
-        size = int(np.clip(round(_BATCH_PIXELS / np.prod(self._size)), 3, 10))
-        count = round(_LABELLED_SHARE * size) if pseudo else size
-        sources = [(real, shuffled(np.arange(len(real)), count, rng), 0.5)]
-        if pseudo:
-            sources.append((pseudo, shuffled(np.arange(len(pseudo)), size - count, rng), 1.0))
+        pixels = self.trainer.parameters.distillation.batch_pixels
+        size = int(np.clip(round(pixels / np.prod(self._size)), 3, 10))
+        queues = [shuffled(np.arange(len(examples)), 1, rng) for examples, *_ in sources]
+        bounds = np.cumsum([share for _, share, _ in sources])
         while True:
-            batch = [self._warped(own[n], much) for own, rows, much in sources for n in next(rows)]
-            points, weights = (
-                np.array([e.points for e in batch]),
-                np.array([e.weights for e in batch]),
-            )
+            drawn = np.searchsorted(bounds, bounds[-1] * (np.arange(size) + rng.random()) / size)
+            batch = [self._warped(sources[n][0][next(queues[n])[0]], sources[n][2]) for n in drawn]
+            points = np.array([each.points for each in batch])
+            weights = np.array([each.weights for each in batch])
             targets = torch.from_numpy(keypoint_targets(points, weights, self._size)).to(device)
             yield [as_batch([each.image for each in batch], device)], targets
 
@@ -157,44 +238,19 @@ class Distiller:
         rng, body, (width, height) = self.trainer.rng, self.trainer.body, self._size
         reach = 0.15 if body.fixed or body.upright else 0.35
         factor = np.exp(strength * complex(rng.uniform(-0.14, 0.14), rng.uniform(-reach, reach)))
-        shift = strength * 0.05 * BODY_PX * _OVERSAMPLING * complex(*rng.normal(0, 1, 2))
+        body_px = self.trainer.parameters.distillation.body_px
+        shift = strength * 0.05 * body_px * _OVERSAMPLING * complex(*rng.normal(0, 1, 2))
         middle = View(0, 1, *self._patch_size).middle
         mirror = bool(body.mirror.size and rng.integers(2))
         view = View(middle + shift, _OVERSAMPLING * factor, width, height, mirror)
-        origin, across, down = view.to_image(np.array([0, 1, 1j]))
-        pixels = cv2.warpAffine(
-            example.image,
-            affine_matrix(origin, across - origin, down - origin),
-            self._size,
-            flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP,
-            borderMode=cv2.BORDER_REPLICATE,
-        )
+        flags, border = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP, cv2.BORDER_REPLICATE
+        pixels = cv2.warpAffine(example.image, view.matrix(), self._size, None, flags, border)
         gamma, gain = np.exp(strength * rng.uniform(-0.3, 0.3, 2))
         table = (gain * (np.arange(256) / WHITE) ** gamma).clip(0, 1).astype(np.float32)
         order = body.mirror if mirror else slice(None)
         points = view.from_image(example.points[order])
-        outside = (abs((points - view.middle).real) > width / 2) | (
-            abs((points - view.middle).imag) > height / 2
-        )
         image = np.atleast_3d(np.asarray(cv2.LUT(pixels, table), np.float32))
-        return Example(image, np.where(outside, np.nan, points), example.weights[order])
-
-
-def _test(model: GroupModel, labels: Sequence[PseudoLabel]) -> tuple[float, float]:
-    """Return the share of the teacher's sure points that the model repeats, and its usual match."""
-    requests = [
-        detection.Request(Frame(0, x.frame), x.place) for x in labels if x.frame is not None
-    ]
-    if not requests:
-        return 0.0, model.usual_match
-    poses = detection.detect_poses(model, requests)
-    gaps = np.array(
-        [length(a.positions - b.pose.positions) for a, b in zip(poses, labels, strict=True)]
-    )
-    sure = np.array([(x.pose.p_correct > 0.8) & (x.pose.p_visible > 0.7) for x in labels])
-    near = gaps[sure] < _NEAR * model.body.size
-    agreement = float(near.mean()) if len(near) >= _FEWEST_TESTED else 0.0
-    return agreement, usual_match([pose.match for pose in poses])
+        return Example(image, np.where(view.holds(points), points, np.nan), example.weights[order])
 
 
 def _bytes(image: Image) -> Image:

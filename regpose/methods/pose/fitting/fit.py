@@ -16,31 +16,43 @@ from regpose.core.labels import (
 from regpose.core.skeleton import SCENE
 from regpose.engine.device import check_device
 from regpose.engine.segments import runs_in_time
-from regpose.imaging.geometry import Floats
-from regpose.imaging.neighbours import nearest_gaps
+from regpose.imaging.geometry import Floats, as_complex
 from regpose.methods.pose.appearance import Gallery
-from regpose.methods.pose.body import Body
+from regpose.methods.pose.body import Place
+from regpose.methods.pose.detection.channels import Backbones
+from regpose.methods.pose.detection.keypoint_detector import HeatmapKeypointDetector
+from regpose.methods.pose.detection.network import Selector
+from regpose.methods.pose.detection.views import Framing, frame_body
 from regpose.methods.pose.fitting import distillation, self_training, validation
 from regpose.methods.pose.fitting.budget import Budget
+from regpose.methods.pose.fitting.carrying import with_neighbours
+from regpose.methods.pose.fitting.dataset import Advance, FeatureDataset
+from regpose.methods.pose.fitting.geometry import fit_body_springs, fit_geometry
 from regpose.methods.pose.fitting.supervised import DetectorTrainer, part_of
 from regpose.methods.pose.fitting.unlabelled import unlabelled_frames
-from regpose.methods.pose.fitting.viewpoint import measure_body
 from regpose.methods.pose.model import GroupModel, PoseModel
-from regpose.methods.pose.references import Labelled, Reference, has_colour, read_references
-from regpose.methods.pose.selector.channels import Backbones
-from regpose.methods.pose.selector.dataset import Advance, FeatureDataset
-from regpose.methods.pose.selector.keypoint_detector import KeypointDetector
-from regpose.methods.pose.selector.network import Selector
-from regpose.methods.pose.selector.views import Framing, frame_body
+from regpose.methods.pose.parameters import DEFAULTS, Parameters
+from regpose.methods.pose.references import (
+    Labelled,
+    Reference,
+    has_colour,
+    poses_of,
+    read_references,
+)
 from regpose.nn.pretrained import load_backbones
 from regpose.progress import Progress
-from regpose.registration.springs import Springs, fit_springs
 from regpose.settings import Settings
 
-_CROWD = 3.5  # animals in the usual labelled frame
+_MOST_SEARCHED = 12  # labelled frames, for false alarms
 
 
-def fit_model(recordings: Sequence[Recording], settings: Settings, progress: Progress) -> PoseModel:
+def fit_model(
+    recordings: Sequence[Recording],
+    settings: Settings,
+    progress: Progress,
+    parameters: Parameters = DEFAULTS,
+) -> PoseModel:
+    """Learn each keypoint group's body and networks from the recordings' labels."""
     labelled = [(r, labels) for r in recordings if (labels := working_labels(r, settings))]
     skeleton, individuals = labelled[0][1].skeleton, labelled[0][1].individuals
     selects = settings.selector and labelled[0][1].ndim == 2
@@ -64,23 +76,23 @@ def fit_model(recordings: Sequence[Recording], settings: Settings, progress: Pro
         advance(0)
         own = [(recording, group.part_of(labels)) for recording, labels in labelled]
         references = list(read_references(own, settings, colour=backbones.colour))
-        part = _geometry(group, own, references, settings)
+        part, references = fit_geometry(group, own, recordings, references, settings, parameters)
         if selects:
             # The scene's unique points stay put, and need no more than the fast fit.
             thorough = full and group.individuals != (SCENE,)
             # A crowd's many labels leave DINOv2 little to add, and it would cost the most there.
-            used = (
-                backbones if thorough and not _is_crowd(references) else Backbones(backbones.resnet)
+            crowd = (
+                len(references) / len({id(x.image) for x in references}) > parameters.training.crowd
             )
-            part = _NetworkFit(recordings, references, used, thorough, has_video).run(part, advance)
+            used = backbones if thorough and not crowd else Backbones(backbones.resnet)
+            if thorough and settings.descriptors and parameters.carrying.share:
+                references = with_neighbours(part, references, recordings, colour=used.colour)
+            fit = _NetworkFit(recordings, references, used, thorough, crowd, has_video)
+            part = fit.run(part, advance)
         advance(1)
         parts.append(part)
     stills_only = full and selects and not has_video
     return PoseModel(skeleton, individuals, settings, tuple(parts), lacks_backbone, stills_only)
-
-
-def _is_crowd(references: Sequence[Reference]) -> bool:
-    return len(references) / len({id(each.image) for each in references}) > _CROWD
 
 
 def _learnable(group: KeypointGroup, labelled: Labelled) -> KeypointGroup:
@@ -92,66 +104,31 @@ def _learnable(group: KeypointGroup, labelled: Labelled) -> KeypointGroup:
     return replace(group, skeleton=narrowed(group.skeleton, names))
 
 
-def _geometry(
-    group: KeypointGroup, labelled: Labelled, references: list[Reference], settings: Settings
-) -> GroupModel:
-    """Return what the labels' coordinates give, which is enough for registration."""
-    poses = np.stack([reference.pose for reference in references])
-    counts = {1 + len(reference.others) for reference in references if reference.complete}
-    identities = all(recording.has_identities for recording, _ in labelled)
-    identities = identities if settings.identity is None else settings.identity
-    used = [labels.placed.any((0, 2)).sum() for _, labels in labelled]
-    animals = int(max(used) if identities else max(1 + len(each.others) for each in references))
-    frame_px, twins = max(references[0].image.box[2:]), np.array(group.skeleton.twins)
-    body = measure_body(poses, frame_px, twins, alone=animals == 1, rotation=settings.rotation)
-    if group.individuals == (SCENE,) and body.fixed:
-        body = replace(body, flip_order=twins[:0])
-    hidden = np.isnan(body.with_mirrored(body.aligned(poses))[..., 0])
-    return GroupModel(
-        group,
-        settings,
-        body,
-        _springs(group, body, poses, settings),
-        settings.patch_px or _patch_px(body),
-        animals,
-        trials=np.empty((0, 4)),
-        hidden_rates=(hidden.sum(0) + 0.2) / (len(hidden) + 2),
-        count_varies=len(counts) > 1 and not body.fixed,
-        has_identities=identities,
-    )
-
-
-def _springs(group: KeypointGroup, body: Body, poses: Floats, settings: Settings) -> Springs:
-    aligned, skeleton, edges = body.aligned(poses), group.skeleton, None
-    if settings.spring_layout == "skeleton":
-        edges = np.array([[skeleton.index(a), skeleton.index(b)] for a, b in skeleton.edges], int)
-    both = body.with_mirrored(aligned)
-    weights = np.resize(body.novelty(aligned), len(both))
-    return fit_springs(both, weights, body.size, settings.spring_neighbours, edges)
-
-
-def _patch_px(body: Body) -> float:
-    """Return a width that holds a feature, but not its neighbours."""
-    shape = np.delete(body.shape, body.far_side, 0)
-    spacing = float(np.median(nearest_gaps(shape)))
-    return float(np.clip(min(0.25 * body.size, 1.6 * spacing), 9, 48))
-
-
 @dataclass(frozen=True, eq=False)
 class _NetworkFit:
     recordings: Sequence[Recording]
     references: list[Reference]
     backbones: Backbones
     full: bool
+    crowd: bool
     has_video: bool
 
     def run(self, model: GroupModel, advance: Advance) -> GroupModel:
         body, settings = model.body, model.settings
         novelty = body.novelty(body.aligned(self._poses))
-        budget = Budget.of(settings, novelty.sum(), full=self.full, crowd=self._crowd)
+        budget = Budget.of(
+            settings, model.parameters.training, novelty.sum(), full=self.full, crowd=self.crowd
+        )
         rng, device = np.random.default_rng(settings.seed), check_device(settings)
         trainer = DetectorTrainer(
-            self.references, novelty**0.7, body, self.backbones, device, budget, rng
+            self.references,
+            novelty**0.7,
+            body,
+            self.backbones,
+            device,
+            budget,
+            rng,
+            model.parameters,
         )
         end = 1.0 if not self.full else 0.4 if self.has_video else 0.65
         if not body.fixed:
@@ -161,19 +138,25 @@ class _NetworkFit:
                 instance_detector=trainer.instance_detector(part_of(advance, 0, 0.2 * end)),
                 gallery=Gallery.of(self.references, body) if named else None,
             )
+            trainer = replace(trainer, false_alarms=_false_alarms(model, self.references))
         start = 0.2 * end * (not body.fixed)
         model, dataset = self._supervised(model, trainer, novelty, part_of(advance, start, end))
         if self.full:
             model = self._semi_supervised(model, trainer, dataset, part_of(advance, end, 1))
-        return model
+        return replace(model, label_sigmas=validation.label_sigmas(model, self.references))
 
     def _supervised(
         self, model: GroupModel, trainer: DetectorTrainer, weights: Floats, advance: Advance
     ) -> tuple[GroupModel, FeatureDataset]:
-        held_out, tested = validation.held_out(self.references), [model]
+        held_out, tested = (
+            validation.held_out(self.references, model.parameters.training.held_out_share),
+            [model],
+        )
 
-        def test(detector: KeypointDetector) -> None:
-            springs = _springs(model.group, model.body, self._poses[~held_out], model.settings)
+        def test(detector: HeatmapKeypointDetector) -> None:
+            springs = fit_body_springs(
+                model.group, model.body, self._poses[~held_out], model.settings
+            )
             unseen = [(self.references[row], weights[row]) for row in np.flatnonzero(held_out)]
             early = replace(model, keypoint_detector=detector, springs=springs)
             trials, match = validation.trials(early, unseen, trainer.rng)
@@ -191,7 +174,8 @@ class _NetworkFit:
         """Self-train the selector, and distil a student where there is video."""
         distiller = None
         if self.has_video:
-            distiller = distillation.Distiller(trainer, self._framing(model, distillation.BODY_PX))
+            framing = self._framing(model, model.parameters.distillation.body_px)
+            distiller = distillation.Distiller(trainer, framing, self.recordings)
         area = 16 * dataset.levels[0].shape[1] * dataset.levels[0].shape[2]
         count = max(1, trainer.budget.unlabelled(area, for_student=distiller is not None))
         frames = -(
@@ -209,8 +193,7 @@ class _NetworkFit:
             )
         if distiller is None:
             return model
-        student, match = distiller.distil(model, dataset, labels, part_of(advance, end, 1))
-        return replace(model, student=student, student_match=match)
+        return distiller.distil(model, dataset, labels, part_of(advance, end, 1))
 
     def _framing(self, model: GroupModel, body_px: float) -> Framing:
         aligned, image = model.body.aligned(self._poses), self.references[0].image
@@ -218,8 +201,19 @@ class _NetworkFit:
 
     @property
     def _poses(self) -> Floats:
-        return np.stack([reference.pose for reference in self.references])
+        return poses_of(self.references)
 
-    @property
-    def _crowd(self) -> bool:
-        return _is_crowd(self.references)
+
+def _false_alarms(
+    model: GroupModel, references: Sequence[Reference]
+) -> list[tuple[Reference, Place]]:
+    """Return where the instance detector sees an animal in labelled frames, and none is."""
+    assert model.instance_detector is not None
+    frames = list({id(each.image): each for each in references if each.complete}.values())
+    found = []
+    for reference in frames[:: len(frames) // _MOST_SEARCHED + 1]:
+        points = as_complex(np.concatenate([reference.pose[None], reference.others]))
+        for place, *_ in model.instance_detector.find(reference.image, len(points) + 3, 1.0):
+            if np.nanmin(np.abs(points - place.translation)) > 0.5 * model.body.size:
+                found.append((reference, place))
+    return found

@@ -1,7 +1,7 @@
 """Training the instance detector and the keypoint detector on the references."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
@@ -9,28 +9,32 @@ import torch
 
 from regpose.imaging.geometry import Flags, Floats, Indices
 from regpose.methods.pose.body import Body, Place
+from regpose.methods.pose.detection.channels import TEMPLATE_CELLS, Backbones
+from regpose.methods.pose.detection.instance_detector import (
+    HEADINGS,
+    HeatmapInstanceDetector,
+)
+from regpose.methods.pose.detection.keypoint_detector import HeatmapKeypointDetector
+from regpose.methods.pose.detection.network import Selector
+from regpose.methods.pose.detection.views import Framing, whole_blocks
+from regpose.methods.pose.fitting.augmentation import (
+    Augmenter,
+    Example,
+    instance_example,
+    near_copy,
+)
 from regpose.methods.pose.fitting.budget import Budget
-from regpose.methods.pose.references import Reference
-from regpose.methods.pose.selector.augmentation import Augmenter, Example
-from regpose.methods.pose.selector.channels import TEMPLATE_CELLS, Backbones
-from regpose.methods.pose.selector.dataset import (
+from regpose.methods.pose.fitting.dataset import (
     Advance,
     FeatureDataset,
     keypoint_targets,
     prepare_dataset,
     regularised,
 )
-from regpose.methods.pose.selector.instance_detector import (
-    HEADINGS,
-    InstanceDetector,
-    instance_example,
-)
-from regpose.methods.pose.selector.keypoint_detector import KeypointDetector
-from regpose.methods.pose.selector.network import Selector
-from regpose.methods.pose.selector.training import INSTANCE_OFFSET, instance_loss, train
-from regpose.methods.pose.selector.views import Framing, whole_blocks
+from regpose.methods.pose.fitting.training import INSTANCE_OFFSET, Schedule, instance_loss, train
+from regpose.methods.pose.parameters import Parameters
+from regpose.methods.pose.references import Reference
 
-_TRIAL_SHARE = 0.4  # of the steps, taken before the held-out references join in
 _SMALL_FRAME_PX, _LARGE_FRAME_PX = 210, 480  # sides of the instance detector's view, were it square
 
 
@@ -48,21 +52,23 @@ class DetectorTrainer:
     device: torch.device
     budget: Budget
     rng: np.random.Generator
+    parameters: Parameters
+    false_alarms: Sequence[tuple[Reference, Place]] = ()
 
     def keypoint_detector(
         self,
         framing: Framing,
         held_out: Flags,
-        test: Callable[[KeypointDetector], None],
+        test: Callable[[HeatmapKeypointDetector], None],
         advance: Advance,
-    ) -> tuple[KeypointDetector, FeatureDataset]:
+    ) -> tuple[HeatmapKeypointDetector, FeatureDataset]:
         """Train without the `held_out` references, `test` that detector, then go on with all."""
         selector = self._selector(len(self.body.shape), self.backbones, knows_place=True)
-        detector = KeypointDetector(selector, self.backbones, framing, self.body)
+        detector = HeatmapKeypointDetector(selector, self.backbones, framing, self.body)
         size = self.view_size(framing)
         shown = self.shown(self.budget.examples(size[0] * size[1]))
         donors = [each for each, out in zip(self.references, held_out, strict=True) if not out]
-        augmenter = Augmenter(self.body, framing, size, self.backbones.colour, self.rng)
+        augmenter = self.augmenter(framing, size)
         examples = [augmenter.example(self.references[index], donors) for index in shown]
         kept = np.flatnonzero(~held_out[shown]) if not held_out[shown].all() else np.arange(1)
         selector.templates.copy_(_mean_patches([examples[row] for row in kept]))
@@ -75,18 +81,19 @@ class DetectorTrainer:
         )
         del images, examples
 
-        steps, batch = self.budget.steps(450), self.budget.batch_size(size[0] * size[1])
-        trial = round(_TRIAL_SHARE * steps) if held_out.any() else 0
+        training = self.parameters.training
+        steps, batch = self.budget.steps(training.steps), self.budget.batch_size(size[0] * size[1])
+        trial = round(training.trial_share * steps) if held_out.any() else 0
         split = 0.5 + 0.5 * trial / steps
         if trial:
-            batches = regularised([dataset.batches(batch, self.rng, kept)], self.rng)
-            train(selector, batches, trial, part_of(advance, 0.5, split))
+            batches = regularised([dataset.batches(batch, self.rng, kept)], self.rng, training)
+            train(selector, batches, self.schedule(trial), part_of(advance, 0.5, split))
             test(detector)
-        batches = regularised([dataset.batches(batch, self.rng)], self.rng)
-        train(selector, batches, steps - trial, part_of(advance, split, 1))
+        batches = regularised([dataset.batches(batch, self.rng)], self.rng, training)
+        train(selector, batches, self.schedule(steps - trial), part_of(advance, split, 1))
         return detector, dataset
 
-    def instance_detector(self, advance: Advance) -> InstanceDetector:
+    def instance_detector(self, advance: Advance) -> HeatmapInstanceDetector:
         frame_px = float(np.sqrt(np.prod(self.references[0].image.box[2:])))
         size, full = self.body.size, self.budget.full
         largest_px = 96 if full else 40
@@ -96,18 +103,42 @@ class DetectorTrainer:
         small = scale * frame_px <= 1.2 * _SMALL_FRAME_PX
         backbones = Backbones(self.backbones.resnet, self.backbones.dinov2 if small else None)
         selector = self._selector(HEADINGS, backbones, knows_place=False)
-        detector = InstanceDetector(selector, backbones, scale, self.body.upright, INSTANCE_OFFSET)
+        detector = HeatmapInstanceDetector(
+            selector, backbones, scale, self.body.upright, INSTANCE_OFFSET
+        )
         side = whole_blocks(max(80, 1.6 * size * scale))
         count = max(16, self.budget.steps(min(300, 2.6e6 / side**2)))
-        shown = [self.references[index] for index in self.shown(count)]
-        pairs = [instance_example(each, self.body, detector, side, self.rng) for each in shown]
+        shown = [
+            near_copy(self.references[n], self.parameters, self.rng) for n in self.shown(count)
+        ]
+        augmentation, training = self.parameters.augmentation, self.parameters.training
+        pairs = [
+            instance_example(each, self.body, detector, side, self.rng, augmentation)
+            for each in shown
+        ]
         images, targets = [pair[0] for pair in pairs], np.stack([pair[1] for pair in pairs])
         dataset = prepare_dataset(selector, backbones, images, targets, part_of(advance, 0, 0.5))
         batch = int(np.clip(round(90_000 / side**2), 4, 10))
-        batches = regularised([dataset.batches(batch, self.rng)], self.rng, mixup=False)
-        steps = self.budget.steps(350 if full else 250)
-        train(selector, batches, steps, part_of(advance, 0.5, 1), instance_loss)
+        batches = regularised(
+            [dataset.batches(batch, self.rng)], self.rng, replace(training, mixup=0)
+        )
+        steps = self.budget.steps(
+            training.instance_steps if full else training.instance_steps_if_fast
+        )
+        train(selector, batches, self.schedule(steps), part_of(advance, 0.5, 1), instance_loss)
         return detector
+
+    def augmenter(self, framing: Framing, size: tuple[int, int]) -> Augmenter:
+        """Return a maker of examples of this width and height."""
+        colour = self.backbones.colour
+        return Augmenter(
+            self.body, framing, size, colour, self.rng, self.parameters, self.false_alarms
+        )
+
+    def schedule(self, steps: int) -> Schedule:
+        """Return how to train a selector for this many steps."""
+        training = self.parameters.training
+        return Schedule(steps, training.learning_rate, training.weight_decay)
 
     def view_size(self, framing: Framing) -> tuple[int, int]:
         """Return the width and height that hold every reference's view."""

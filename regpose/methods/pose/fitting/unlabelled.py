@@ -19,8 +19,11 @@ _WITHOUT_LABELS = 1.5  # the weight of a recording that has no labels
 
 def unlabelled_frames(
     recordings: Sequence[Recording], settings: Settings, count: int, *, colour: bool
-) -> Iterator[PreprocessedFrame]:
-    """Yield about `count` frames. An unreadable recording is left for tracking to report."""
+) -> Iterator[tuple[Recording, int, PreprocessedFrame]]:
+    """Yield about `count` frames with their numbers.
+
+    An unreadable recording is left for tracking to report.
+    """
     usable: list[tuple[Recording, np.ndarray]] = []
     for recording in recordings[:: -(-len(recordings) // min(_MOST_RECORDINGS, count))]:
         with suppress(RegposeError):
@@ -34,7 +37,8 @@ def unlabelled_frames(
         with suppress(RegposeError):
             if share:
                 numbers = _varied(recording, settings, free, share)
-                yield from FramePreprocessor(recording, settings, colour=colour).read(numbers)
+                images = FramePreprocessor(recording, settings, colour=colour).read(numbers)
+                yield from ((recording, *each) for each in zip(numbers, images, strict=True))
         getattr(recording.frames, "close", lambda: None)()
 
 

@@ -1,7 +1,10 @@
 """One keypoint group in one recording: its frames and labels in, and its poses out as tracks."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -10,20 +13,32 @@ from regpose.core.labels import ignored_frames, placed_positions, reference_anim
 from regpose.core.skeleton import SCENE
 from regpose.core.tracks import Source, Tracks
 from regpose.engine.segments import runs_in_time
-from regpose.imaging.geometry import Flags
+from regpose.imaging.geometry import Flags, Indices
 from regpose.imaging.preprocessing import FramePreprocessor, PreprocessedFrame
 from regpose.methods.pose.confidence import visible_above
+from regpose.methods.pose.detection import scale
 from regpose.methods.pose.model import GroupModel
-from regpose.methods.pose.tracking.poses import Frame, FrameLabels, Pose
+from regpose.methods.pose.poses import Frame, FrameLabels, Pose
+from regpose.methods.pose.stages import EvidenceKind
 
-_RESUMED_P_CORRECT = 0.7
+_READ_PIXELS = 2**23  # of the frames that are decoded at a time
+_GOLDEN = 0.618
 _SPARE_SLOTS = 1.5  # times the fullest labelled frame, for a crowd whose members have no names
+
+# Every segment of a recording needs its zoom, which takes a search of several frames.
+_zooms: WeakKeyDictionary[Recording, WeakKeyDictionary[GroupModel, float]] = WeakKeyDictionary()
 
 
 class RecordingContext:
-    def __init__(self, model: GroupModel, recording: Recording) -> None:
-        model = model.for_video if runs_in_time(recording, model.settings) else model
-        self.model, self.recording = model, recording
+    """The zoom is judged from the frames `surveyed`, or by default from the whole recording."""
+
+    def __init__(
+        self, model: GroupModel, recording: Recording, surveyed: Sequence[int] | None = None
+    ) -> None:
+        in_time = runs_in_time(recording, model.settings)
+        model = model.for_video if in_time else model
+        self._has_paths = in_time and model.settings.fusion and model.keypoint_detector is not None
+        self.model, self.recording, self._surveyed = model, recording, surveyed
         self.images = FramePreprocessor(recording, model.settings, colour=model.colour)
         self.ignored: Flags = ignored_frames(recording, model.settings)
         labels = working_labels(recording, model.settings)
@@ -78,41 +93,78 @@ class RecordingContext:
         }
         return Frame(number, image, given)
 
-    def absent_poses(self) -> dict[int, Pose]:
-        return {who: Pose.absent(self.model.body.shape * np.nan) for who in self.expected}
+    def stream(self, numbers: Sequence[int]) -> Iterator[Frame]:
+        """Yield these frames, while a thread decodes the next few."""
+        if not numbers:
+            return
+        size = int(
+            np.clip(_READ_PIXELS // np.prod(self.recording.frames.size_of(numbers[0])), 2, 32)
+        )
+        with ThreadPoolExecutor(1) as reader:
+            coming = reader.submit(self.frames, numbers[:size])
+            for at in range(size, len(numbers), size):
+                ready, coming = coming, reader.submit(self.frames, numbers[at : at + size])
+                yield from ready.result()
+            yield from coming.result()
+
+    @cached_property
+    def zoom(self) -> float:
+        """How large this recording's animals are, against those that the model learned."""
+        model = self.model
+        if model.keypoint_detector is None:
+            return 1.0
+        poses = self._positions[reference_animals(self.labels)]
+        if zoom := scale.zoom_of_labels(model.body, poses, model.parameters.scale):
+            return zoom
+        if not runs_in_time(self.recording, model.settings):
+            return 1.0  # Each still is searched at other scales where this one fails.
+        known = _zooms.setdefault(self.recording, WeakKeyDictionary())
+        if self._surveyed is not None or model not in known:
+            free = np.flatnonzero(~self.ignored) if self._surveyed is None else self._surveyed
+            # Multiples of the golden ratio cover the recording evenly, however early they stop.
+            shares = (0.1 + _GOLDEN * np.arange(model.parameters.scale.surveyed_frames)) % 1
+            numbers = dict.fromkeys(free[int(share * len(free))] for share in shares if len(free))
+            known[model] = scale.zoom_of_video(model, (self.images[t] for t in numbers)) or 1.0
+        return known[model] if self._surveyed is None else known.pop(model)
 
     def poses_in(self, tracks: Tracks, number: int) -> dict[int, Pose]:
         """A frame's poses from its tracks, ignoring confidence, which the tolerance alters."""
-        row, poses = self.group.part_of(tracks.on_frames([number])), {}
+        model, row, poses = self.model, self.group.part_of(tracks.on_frames([number])), {}
         for who in self.expected:
             positions, p_visible = row.positions[0, who].copy(), row.visible[0, who].astype(float)
-            present = p_visible.any() or self.model.instance_detector is None
+            present = p_visible.any() or model.instance_detector is None
             if present and np.isfinite(positions).all():
-                sigma = np.full(len(p_visible), 0.1 * self.model.patch_px)
-                poses[who] = Pose(
-                    positions,
-                    _RESUMED_P_CORRECT * p_visible,
-                    sigma,
-                    p_visible,
-                    self.model.usual_match,
-                )
-            else:
-                poses[who] = Pose.absent(positions)
+                p_correct = model.parameters.registration.resumed_p_correct * p_visible
+                sigma = np.full(len(p_visible), 0.1 * model.patch_px)
+                poses[who] = Pose(positions, p_correct, sigma, p_visible)
         return poses
 
     def blank(self, numbers: Iterable[int]) -> Tracks:
+        """Return tracks on these frames in which every point is unknown."""
         ndim = self.model.body.shape.shape[1]
         return Tracks.empty(self.group.skeleton, self.group.individuals, sorted(numbers), ndim)
 
+    def empty_slots(self, numbers: Iterable[int]) -> Tracks:
+        """Return tracks on these frames in which the expected animals were sought, but not seen."""
+        tracks = self.blank(numbers)
+        tracks.source[:, self.expected] = Source.TRACKED
+        return tracks
+
+    def write(self, tracks: Tracks, who: int, numbers: Indices | int, poses: Pose) -> None:
+        """Put one individual's poses in these frames into the tracks."""
+        rows = np.searchsorted(tracks.frames, numbers)
+        # The default tolerance is a share of the animal's size, so it grows with the zoom.
+        sigma = poses.sigma if self.model.settings.tolerance_px else poses.sigma / self.zoom
+        kind: EvidenceKind = "video" if self._has_paths else "two views"
+        tracks.positions[rows, who] = poses.positions
+        tracks.confidence[rows, who] = self.model.confidence.calibrate(poses.p_correct, sigma, kind)
+        tracks.visible[rows, who] = poses.p_visible >= visible_above(kind)
+
     def tracks(self, results: Sequence[tuple[Frame, dict[int, Pose]]]) -> Tracks:
-        tracks = self.blank(frame.number for frame, _ in results)
-        p_correct, sigma = np.zeros(tracks.source.shape), np.ones(tracks.source.shape)
+        """Return the tracks of frames with their poses by individual."""
+        tracks = self.empty_slots(frame.number for frame, _ in results)
         for row, (frame, poses) in enumerate(sorted(results, key=lambda each: each[0].number)):
             for who, pose in poses.items():
-                tracks.positions[row, who] = pose.positions
-                p_correct[row, who], sigma[row, who] = pose.p_correct, pose.sigma
-                tracks.visible[row, who] = pose.p_visible >= visible_above()
+                self.write(tracks, who, frame.number, pose)
             tracks.visible[row] &= frame.image.holds(tracks.positions[row])
-        tracks.confidence[:] = self.model.calibration(p_correct, sigma)
-        tracks.source[:, self.expected] = Source.TRACKED
         return tracks

@@ -5,6 +5,7 @@ slots are joined end to end, and then named after the labels, or else by appeara
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -13,20 +14,41 @@ from scipy.optimize import linear_sum_assignment
 from regpose.core.labels import placed_positions
 from regpose.core.tracks import Tracks
 from regpose.errors import warn
-from regpose.imaging.geometry import Floats, Indices
+from regpose.imaging.geometry import Floats, Indices, length
 from regpose.methods.pose.model import GroupModel
 from regpose.methods.pose.tracking.context import RecordingContext
-from regpose.methods.pose.tracking.search import gap
 
-_SWITCH_COST = 0.1  # body sizes by which another pairing must win before a name moves
-_DOUBTED_FRAMES = 5  # on each side of a swap
-_SAMPLED_FRAMES = 15
+
+@dataclass(frozen=True)
+class SlotAssigner:
+    """An `IdentityAssigner` for a video whose segments start at the frames `seams`."""
+
+    context: RecordingContext
+    seams: Sequence[int]
+
+    def assign(self, tracks: Tracks) -> None:
+        """Reorder the animals in place, after the labels, or else by appearance."""
+        join_slots(self.context, tracks, self.seams)
+        if self.context.labels.placed.any():
+            name_by_labels(self.context, tracks)
+        else:
+            name_by_appearance(self.context, tracks)
+
+
+def pose_gap(model: GroupModel, one: Floats, other: Floats) -> Floats:
+    """Return the mean distance between (..., keypoints, ndim) poses; NaN if they share no point."""
+    distances = length(one - other)
+    weights = np.isfinite(distances) * model.body.rigidity_weights
+    with np.errstate(invalid="ignore"):
+        return np.nansum(distances * weights, -1) / weights.sum(-1)
 
 
 def match_poses(model: GroupModel, wanted: Floats, offered: Floats) -> Indices:
     """For each of the `wanted` poses, which `offered` one it is. Poses may be wholly NaN."""
-    gaps = gap(model, wanted[:, None], offered) / model.body.size
-    costs = np.nan_to_num(np.minimum(gaps, 3), nan=1.0) + _SWITCH_COST * (1 - np.eye(len(wanted)))
+    gaps = pose_gap(model, wanted[:, None], offered) / model.body.size
+    costs = np.nan_to_num(np.minimum(gaps, 3), nan=1.0) + model.parameters.identity.switch_cost * (
+        1 - np.eye(len(wanted))
+    )
     return linear_sum_assignment(costs)[1]
 
 
@@ -39,6 +61,12 @@ def join_slots(context: RecordingContext, tracks: Tracks, seams: Sequence[int]) 
         _reorder(
             tracks, slice(start, stop), context.expected, match_poses(context.model, before, after)
         )
+
+
+def name_like(context: RecordingContext, tracks: Tracks, earlier: Tracks) -> None:
+    """Reorder the animals so that they start where those of the `earlier` tracks do."""
+    wanted, offered = (_first_poses(x, slice(None), context.expected) for x in (earlier, tracks))
+    _reorder(tracks, slice(None), context.expected, match_poses(context.model, wanted, offered))
 
 
 def name_by_labels(context: RecordingContext, tracks: Tracks) -> None:
@@ -57,7 +85,8 @@ def name_by_labels(context: RecordingContext, tracks: Tracks) -> None:
             )
             _reorder(tracks, slice(start, None), slots, order)
             if previous is not None:
-                near = slice(max(0, start - _DOUBTED_FRAMES), start + _DOUBTED_FRAMES)
+                reach = context.model.parameters.identity.doubted_frames
+                near = slice(max(0, start - reach), start + reach)
                 tracks.confidence[near, swapped] *= 0.4
         previous = row
 
@@ -69,11 +98,11 @@ def name_by_appearance(context: RecordingContext, tracks: Tracks) -> None:
     costs, shown = np.zeros((count, count)), np.zeros(count)
     whole = tracks.visible.mean(2) > 0.5
     rows = np.flatnonzero(whole.sum(1) == whole.sum(1).max())
-    rows = rows[:: -(-len(rows) // _SAMPLED_FRAMES)]
+    rows = rows[:: -(-len(rows) // model.parameters.identity.sampled_frames)]
     for row, image in zip(rows, context.images.read(tracks.frames[rows].tolist()), strict=True):
         for slot in np.flatnonzero(whole[row]):
             pose = tracks.positions[row, slot]
-            costs[:, slot] += model.gallery.distances(image, pose, model.body, count)
+            costs[:, slot] += model.gallery.distances(image, pose, model.body, count, context.zoom)
             shown[slot] += 1
     order = linear_sum_assignment(costs / np.maximum(shown, 1))[1]
     _reorder(tracks, slice(None), list(range(count)), order)
@@ -104,7 +133,7 @@ def _likeliest_swap(
     part = tracks.take(slice(after, until + 1))
     poses = part.positions[:, slots]
     poses[~part.visible[:, slots].any(2)] = np.nan
-    steps = np.nan_to_num(gap(context.model, poses[:-1, :, None], poses[1:, None]))
+    steps = np.nan_to_num(pose_gap(context.model, poses[:-1, :, None], poses[1:, None]))
     own = np.eye(len(slots), dtype=bool)
     crossing, staying = np.where(own, np.inf, steps).min(2).sum(1), steps[:, own].sum(1)
     return after + 1 + int((crossing - staying).argmin())

@@ -1,15 +1,23 @@
 """Tracking frames as they arrive, with no knowledge of the next."""
 
+import numpy as np
+
 from regpose.core.frames import ArrayFrames, Image, Recording
 from regpose.core.tracks import Tracks
-from regpose.methods.pose.model import PoseModel
+from regpose.methods.pose.detection import scale
+from regpose.methods.pose.model import GroupModel, PoseModel
+from regpose.methods.pose.poses import Frame, Sighting, Trajectory
 from regpose.methods.pose.tracking.context import RecordingContext
-from regpose.methods.pose.tracking.poses import Frame, Poses
+from regpose.methods.pose.tracking.identities import pose_gap
+from regpose.methods.pose.tracking.linking import KeyFrameLinker
+from regpose.methods.pose.tracking.presence import keep_animals
 from regpose.methods.pose.tracking.recording import merged
+from regpose.methods.pose.tracking.refinement import PathRefiner
 from regpose.methods.pose.tracking.threads import one_thread_for_student
-from regpose.methods.pose.tracking.tracker import PoseTracker
+from regpose.methods.pose.tracking.tracklets import TrackletGatherer
 
-_TURN_INTERVAL = 48  # frames between checks that no animal is tracked back to front
+_HISTORY = 4  # frames of each animal that the refiner sees
+_ZOOM_INTERVAL = 96  # frames between searches at other scales, until an animal has been seen
 
 
 class LiveSession:
@@ -18,23 +26,59 @@ class LiveSession:
     def __init__(self, model: PoseModel, first: Image) -> None:
         recording = Recording("live", ArrayFrames(first[None].copy()))
         self._model, self._count = model, 0
-        self._contexts = [RecordingContext(part, recording) for part in model.parts]
-        self._poses: list[Poses] = [context.absent_poses() for context in self._contexts]
+        self._groups = [_LiveGroup(part, recording) for part in model.parts]
 
     def track(self, image: Image) -> Tracks:
-        parts = []
-        for index, context in enumerate(self._contexts):
-            frame = Frame(self._count, context.images.from_original(image))
-            self._poses[index] = poses = self._step(context, frame, self._poses[index])
-            parts.append(context.tracks([(frame, poses)]))
+        """Return the tracks of the next frame, as one row."""
+        parts = [group.track(self._count, image) for group in self._groups]
         self._count += 1
         alone = len(parts) == 1 and parts[0].skeleton == self._model.skeleton
         return parts[0] if alone else merged(self._model, parts)
 
-    def _step(self, context: RecordingContext, frame: Frame, poses: Poses) -> Poses:
-        tracker = PoseTracker(context.model)
-        if not frame.number:
-            return tracker.begin(frame, poses)
-        with one_thread_for_student(context.model):
-            poses = tracker.advance(frame, poses)
-            return poses if frame.number % _TURN_INTERVAL else tracker.turned_right(frame, poses)
+
+class _LiveGroup:
+    def __init__(self, model: GroupModel, recording: Recording) -> None:
+        self._context = context = RecordingContext(model, recording)
+        self._model, count = context.model, len(context.expected)
+        self._linker = KeyFrameLinker(context.model, count, 1.0, looks_ahead=False)
+        self._gatherer, self._knows_zoom = TrackletGatherer(context.model), False
+        self._slots: dict[int, int] = {}  # by tracklet
+        self._last = np.full((count, *model.body.shape.shape), np.nan)
+
+    def track(self, number: int, image: Image) -> Tracks:
+        context = self._context
+        frame = Frame(number, context.images.from_original(image))
+        with one_thread_for_student(self._model):
+            if not self._knows_zoom and number % _ZOOM_INTERVAL == 0:
+                self._linker.zoom = context.zoom = (
+                    scale.zoom_of_video(self._model, [frame.image]) or 1
+                )
+            recent = self._refine(self._linker.add(frame))
+        kept = keep_animals(self._model, recent, len(self._last))
+        poses = {each.tracklet: each.poses[-1] for each in kept if each.numbers[-1] == number}
+        self._knows_zoom |= bool(poses)
+        self._slots = {
+            tracklet: slot for tracklet, slot in self._slots.items() if tracklet in poses
+        }
+        for tracklet, pose in poses.items():
+            if tracklet not in self._slots:
+                gaps = np.nan_to_num(pose_gap(self._model, pose.positions, self._last), nan=1e9)
+                gaps[list(self._slots.values())] = np.inf
+                self._slots[tracklet] = int(gaps.argmin())
+            self._last[self._slots[tracklet]] = pose.positions
+        named = {context.expected[self._slots[tracklet]]: pose for tracklet, pose in poses.items()}
+        return context.tracks([(frame, named)])
+
+    def _refine(self, sightings: list[Sighting]) -> list[Trajectory]:
+        """Return the last few frames of each tracklet that goes on."""
+        tracklets = self._gatherer.tracklets
+        for ended in tracklets.keys() - {each.tracklet for each in sightings}:
+            del tracklets[ended]
+        for sighting in sightings:
+            self._gatherer.add(sighting)
+        self._gatherer.detect()
+        for each in tracklets.values():
+            del each.numbers[:-_HISTORY], each.places[:-_HISTORY]
+            samples = enumerate(each.samples[-_HISTORY:])
+            each.samples = [sample._replace(row=row) for row, sample in samples]
+        return [PathRefiner(self._model).refine(each) for each in tracklets.values()]

@@ -10,12 +10,14 @@ from regpose.core.frames import Recording
 from regpose.core.labels import named_after, with_labels
 from regpose.core.tracks import Source, Tracks
 from regpose.engine.segments import Segment, runs_in_time
-from regpose.errors import warn
 from regpose.methods.pose.model import PoseModel
-from regpose.methods.pose.segments import plan_segments
+from regpose.methods.pose.segments import MARGIN, plan_segments
+from regpose.methods.pose.stages import IdentityAssigner
 from regpose.methods.pose.tracking import identities
 from regpose.methods.pose.tracking.context import RecordingContext
-from regpose.methods.pose.tracking.stills import track_still, track_stills
+from regpose.methods.pose.tracking.familiarity import warn_if_unfamiliar
+from regpose.methods.pose.tracking.from_anchors import register_stills, register_video
+from regpose.methods.pose.tracking.stills import track_stills
 from regpose.methods.pose.tracking.video import track_video
 from regpose.progress import Progress, no_progress
 
@@ -37,58 +39,78 @@ def track_segment(
     finished = 0 if done is None else len(done.frames)
     if finished == len(path):
         return
-    if not runs_in_time(recording, model.settings):
-        yield from _stills_of_all(model, contexts, path, done)
+    if model.parts[0].keypoint_detector is None:
+        chunks = _register(contexts, segment, path, done)
+    else:
+        chunks = _detect(contexts, segment, path, done)
+    yield from (merged(model, each) for each in chunks)
+
+
+def _detect(
+    contexts: list[RecordingContext], segment: Segment, path: list[int], done: Tracks | None
+) -> Iterator[Sequence[Tracks]]:
+    """Yield each group's tracks of the frames in `path` that are not `done`."""
+    waiting = path if done is None else np.setdiff1d(path, done.frames).tolist()
+    if not runs_in_time(contexts[0].recording, contexts[0].model.settings):
+        yield from zip(*(track_stills(context, waiting) for context in contexts), strict=True)
+        return
+    # Paths are chosen over a whole segment, so a resumed run has to repeat an unfinished one.
+    yield [
+        track_video(context, _with_margins(context, segment)).on_frames(waiting)
+        for context in contexts
+    ]
+
+
+def _with_margins(context: RecordingContext, segment: Segment) -> list[int]:
+    """Return the segment's frames, and some on each side so that its ends have neighbours too."""
+    start, stop = max(segment.start - MARGIN, 0), min(segment.stop + MARGIN, len(context.ignored))
+    return (start + np.flatnonzero(~context.ignored[start:stop])).tolist()
+
+
+def _register(
+    contexts: list[RecordingContext], segment: Segment, path: list[int], done: Tracks | None
+) -> Iterator[Sequence[Tracks]]:
+    """Like `_detect`, for a model that has no selector."""
+    if not runs_in_time(contexts[0].recording, contexts[0].model.settings):
+        if len(contexts) == 1:
+            yield from ([chunk] for chunk in register_stills(contexts[0], path, done))
+        else:  # Each group has a tree of its own, so their chunks do not line up.
+            yield [Tracks.joined(list(register_stills(each, path, None))) for each in contexts]
         return
     anchors = {anchor for context in contexts for anchor in context.anchors}
-    beyond = segment.stop if segment.stop in anchors else None
-    lead_in = 0
+    beyond, lead_in = segment.stop if segment.stop in anchors else None, 0
     if beyond is not None and segment.start not in anchors:
         # Tracking away from a label is safer than tracking towards it.
         path, beyond, lead_in = [beyond, *path[::-1]], None, 1
-    skip, start = finished + lead_in if finished else 0, done if finished else None
-    videos = [track_video(context, path, beyond, start, skip) for context in contexts]
+    start = done if done is not None and len(done.frames) else None
+    skip = len(start.frames) + lead_in if start else 0
+    videos = [register_video(context, path, beyond, start, skip) for context in contexts]
     for chunks in zip(*videos, strict=True):
-        chunk = merged(model, chunks)
-        yield chunk.take(chunk.frames < segment.stop)
-
-
-def _stills_of_all(
-    model: PoseModel, contexts: list[RecordingContext], path: list[int], done: Tracks | None
-) -> Iterator[Tracks]:
-    if len(contexts) == 1:
-        yield from (merged(model, [chunk]) for chunk in track_stills(contexts[0], path, done))
-    else:
-        # Each group has a tree of its own, so their chunks do not line up.
-        whole = [Tracks.joined(list(track_stills(context, path, None))) for context in contexts]
-        yield merged(model, whole)
+        yield [chunk.take(chunk.frames < segment.stop) for chunk in chunks]
 
 
 def finalize(model: PoseModel, recording: Recording, chunks: Sequence[Tracks]) -> Tracks:
     """Join the segments' chunks, settle which animal is which, and overlay the labels."""
-    tracks, parts = Tracks.joined(chunks), []
+    tracks, parts = Tracks.joined(chunks), list[Tracks]()
     seams = [segment.start for segment in plan_segments(recording, model.settings)]
     for context in (RecordingContext(part, recording) for part in model.parts):
         part, several = context.group.part_of(tracks), len(context.group.individuals) > 1
-        labelled = context.labels.placed.any()
         if several and recording.frames.ordered and runs_in_time(recording, model.settings):
-            identities.join_slots(context, part, seams)
-            (identities.name_by_labels if labelled else identities.name_by_appearance)(
-                context, part
-            )
-        elif several and not labelled and context.model.has_identities:
+            # A run over a part of the video may have cut it at the anchors too.
+            assigner: IdentityAssigner = identities.SlotAssigner(context, seams + context.anchors)
+            assigner.assign(part)
+        elif several and not context.labels.placed.any() and context.model.has_identities:
             identities.warn_of_guess(context)
         if recording.frames.ordered and context.model.instance_detector is not None:
             _trim_to_presence(part)
         elif several and context.model.count_varies:
             _drop_unseen(part)
+        if not parts:
+            warn_if_unfamiliar(context, part)
         parts.append(part)
     del tracks
     result = _without_spares(model, merged(model, parts))
-    result = with_labels(result, _labelled_as(model, recording, result))
-    if not result.visible.any():
-        warn(f"{recording.name}: no animal was found. Label one of its frames, and run again.")
-    return result
+    return with_labels(result, _labelled_as(model, recording, result))
 
 
 def retrack(
@@ -100,14 +122,14 @@ def retrack(
 ) -> Tracks:
     """Track these frames again from the `current` tracks, keeping the present labels fixed."""
     parts, recording = [], _labelled_as(model, recording, current)
-    for context in (RecordingContext(part, recording) for part in model.parts):
+    for context in (RecordingContext(part, recording, frames) for part in model.parts):
         path = [number for number in frames if not context.ignored[number]]
         chunks = [context.blank(set(frames) - set(path))]
         for chunk in _retracked(context, path, frames.stop, current) if path else ():
             chunks.append(chunk)
             progress("Tracking", sum(len(each.frames) for each in chunks), len(frames))
         parts.append(part := Tracks.joined(chunks))
-        if len(context.expected) > 1 and len(path) > 1 and recording.frames.ordered:
+        if len(context.expected) > 1 and path and recording.frames.ordered:
             identities.name_by_labels(context, part)
         part.source[np.isnan(part.positions).all((2, 3))] = Source.UNKNOWN
     result = merged(model, parts)
@@ -126,14 +148,19 @@ def _labelled_as(model: PoseModel, recording: Recording, tracks: Tracks) -> Reco
 def _retracked(
     context: RecordingContext, path: list[int], stop: int, current: Tracks
 ) -> Iterator[Tracks]:
-    if runs_in_time(context.recording, context.model.settings):
-        yield from track_video(context, path, stop if stop in context.anchors else None, current)
-        return
-    for number in path:
-        (frame,) = context.frames([number])
-        yield context.tracks(
-            [(frame, track_still(context, frame, context.poses_in(current, number)))]
-        )
+    model, beyond = context.model, stop if stop in context.anchors else None
+    in_time = runs_in_time(context.recording, model.settings)
+    known = context.poses_in(current, path[0])
+    if model.keypoint_detector is None:
+        for part in [path] if in_time else ([number] for number in path):
+            yield from register_video(context, part, beyond if in_time else None, current)
+    elif in_time and (known or len(path) > 1):  # A lone frame with no tracks is like a still.
+        hints = [model.body.place(pose.positions, context.zoom) for pose in known.values()]
+        tracks = track_video(context, path if beyond is None else [*path, beyond], hints)
+        identities.name_like(context, tracks, context.group.part_of(current.on_frames(path)))
+        yield tracks.on_frames(path)
+    else:
+        yield from track_stills(context, path)
 
 
 def _trim_to_presence(tracks: Tracks) -> None:

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 import cv2
 import torch
 
+from regpose.methods.pose.detection.student import Student
 from regpose.methods.pose.model import GroupModel
-from regpose.methods.pose.selector.student import Student
 
 
 @contextmanager

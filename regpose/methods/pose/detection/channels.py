@@ -23,6 +23,8 @@ _CLASSICAL = {"raw": 4, "Richardson-Lucy": 4, "Laplacian of Gaussian": 4, "ridge
 
 @dataclass(frozen=True, eq=False)
 class Backbones:
+    """The `Backbone`s under a selector. One that is None gives no channels."""
+
     resnet: ResNet | None = None
     dinov2: Dinov2 | None = None
 

@@ -7,10 +7,9 @@ import torch
 from torch import Tensor, nn
 from torch.nn.utils import fuse_conv_bn_eval
 
-from regpose.methods.pose.selector.network import HeatmapNetwork, coordinates, doubled
+from regpose.methods.pose.detection.network import HeatmapNetwork, coordinates, doubled
 from regpose.nn.module import pointwise
 
-_FINE, _MIDDLE, _COARSE = 16, 32, 48
 _STRIDE = 16  # of the coarse level
 
 
@@ -20,9 +19,17 @@ class Student(HeatmapNetwork):
     Once fused, it runs on ONNX Runtime wherever it is on a CPU.
     """
 
-    def __init__(self, outputs: int, *, colour: bool, batch_norm: bool = False) -> None:
+    def __init__(
+        self,
+        outputs: int,
+        *,
+        colour: bool,
+        widths: Sequence[int] = (16, 32, 48),
+        batch_norm: bool = False,
+    ) -> None:
         super().__init__()
-        self.shape = {"outputs": outputs, "colour": colour}
+        self.shape = {"outputs": outputs, "colour": colour, "widths": list(widths)}
+        fine, middle, coarse = widths
         self.is_fused = not batch_norm
 
         def layer(inputs: int, width: int, stride: int = 1, dilation: int = 1) -> nn.Sequential:
@@ -33,17 +40,17 @@ class Student(HeatmapNetwork):
             return nn.Sequential(conv, norm, nn.ReLU(inplace=True))
 
         self.fine = nn.Sequential(
-            normed(nn.Conv2d(3 if colour else 1, _FINE, 7, 4, 3)), layer(_FINE, _FINE)
+            normed(nn.Conv2d(3 if colour else 1, fine, 7, 4, 3)), layer(fine, fine)
         )
-        self.middle = nn.Sequential(layer(_FINE, _MIDDLE, 2), layer(_MIDDLE, _MIDDLE))
-        self.coarse = layer(_MIDDLE, _COARSE, 2)
-        self.place = pointwise(2, _COARSE)
-        self.context = nn.ModuleList(layer(_COARSE, _COARSE, 1, each) for each in (1, 2, 1))
-        self.narrow = pointwise(_COARSE, _MIDDLE)
-        self.merge_middle = layer(_MIDDLE, _MIDDLE)
-        self.hint = pointwise(_MIDDLE, _FINE + outputs)
-        self.merge_fine = layer(_FINE, _FINE)
-        self.maps = pointwise(_FINE, outputs)
+        self.middle = nn.Sequential(layer(fine, middle, 2), layer(middle, middle))
+        self.coarse = layer(middle, coarse, 2)
+        self.place = pointwise(2, coarse)
+        self.context = nn.ModuleList(layer(coarse, coarse, 1, each) for each in (1, 2, 1))
+        self.narrow = pointwise(coarse, middle)
+        self.merge_middle = layer(middle, middle)
+        self.hint = pointwise(middle, fine + outputs)
+        self.merge_fine = layer(fine, fine)
+        self.maps = pointwise(fine, outputs)
         self.absent = nn.Parameter(torch.full((outputs,), 2.0))
 
     def forward(self, levels: Sequence[Tensor]) -> tuple[Tensor, Tensor]:
@@ -61,7 +68,8 @@ class Student(HeatmapNetwork):
             coarse = coarse + layer(coarse)
         middle = self.merge_middle(middle + doubled(self.narrow(coarse)))
         both = doubled(self.hint(middle))
-        hint, rough = both.narrow(1, 0, _FINE), both.narrow(1, _FINE, self.shape["outputs"])
+        width = self.shape["widths"][0]
+        hint, rough = both.narrow(1, 0, width), both.narrow(1, width, self.shape["outputs"])
         return self.maps(self.merge_fine(fine + hint)) + rough
 
     @cached_property

@@ -1,15 +1,16 @@
 """Training a heatmap network with Lightning."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 from lightning.pytorch import LightningModule
 from lightning.pytorch.utilities.types import OptimizerLRSchedulerConfig
 from torch import Tensor
 
-from regpose.methods.pose.selector.dataset import Advance, Batch
-from regpose.methods.pose.selector.network import HeatmapNetwork
+from regpose.methods.pose.detection.network import HeatmapNetwork
+from regpose.methods.pose.fitting.dataset import Advance, Batch
+from regpose.nn.muon import Muon
 from regpose.nn.training import fit_quietly
 
 Loss = Callable[[Tensor, Tensor, Tensor], Tensor]
@@ -17,7 +18,6 @@ Loss = Callable[[Tensor, Tensor, Tensor], Tensor]
 INSTANCE_OFFSET = -4.0
 """Added to the logits, so that training starts from few animals."""
 
-_LEARNING_RATE, _WEIGHT_DECAY = 4e-3, 0.05
 _FLOOR = 30  # Without it, far cells' gradients become denormal numbers, on which a CPU crawls.
 
 
@@ -36,13 +36,21 @@ def instance_loss(maps: Tensor, absent: Tensor, targets: Tensor) -> Tensor:
     return (rates - targets * log_rates).sum((1, 2)).mean()
 
 
+class Schedule(NamedTuple):
+    """How to train one network."""
+
+    steps: int
+    learning_rate: float
+    weight_decay: float
+    muon: bool = False  # whether to use that optimiser, which has its own decay, rather than AdamW
+
+
 class HeatmapModule(LightningModule):
     def __init__(
-        self, network: HeatmapNetwork, loss: Loss, steps: int, rate: float, advance: Advance
+        self, network: HeatmapNetwork, loss: Loss, schedule: Schedule, advance: Advance
     ) -> None:
         super().__init__()
-        self.network, self._loss, self._steps = network, loss, steps
-        self._rate, self._advance = rate, advance
+        self.network, self._loss, self._schedule, self._advance = network, loss, schedule, advance
 
     def training_step(self, batch: Batch, index: int) -> Tensor:
         levels, targets = batch
@@ -50,14 +58,19 @@ class HeatmapModule(LightningModule):
         return self._loss(maps, absent, targets)
 
     def on_train_batch_end(self, *_: Any) -> None:
-        self._advance(self.global_step / self._steps)
+        self._advance(self.global_step / self._schedule.steps)
 
     def configure_optimizers(self) -> OptimizerLRSchedulerConfig:
-        optimizer = torch.optim.AdamW(
-            self.parameters(), self._rate, (0.9, 0.98), weight_decay=_WEIGHT_DECAY, fused=True
+        steps, rate, decay, muon = self._schedule
+        optimizer = (
+            Muon(self.parameters(), rate)
+            if muon
+            else torch.optim.AdamW(
+                self.parameters(), rate, (0.9, 0.98), weight_decay=decay, fused=True
+            )
         )
         cycle = torch.optim.lr_scheduler.OneCycleLR(
-            optimizer, self._rate, self._steps + 2, pct_start=0.15, cycle_momentum=False
+            optimizer, rate, steps + 2, pct_start=0.15, cycle_momentum=False
         )
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": cycle, "interval": "step"}}
 
@@ -65,12 +78,11 @@ class HeatmapModule(LightningModule):
 def train(
     network: HeatmapNetwork,
     batches: Iterator[Batch],
-    steps: int,
+    schedule: Schedule,
     advance: Advance,
     loss: Loss = keypoint_loss,
-    rate: float = _LEARNING_RATE,
 ) -> None:
     """Train in place, on the device that the network is on."""
-    device = network.device
-    fit_quietly(HeatmapModule(network.train(), loss, steps, rate, advance), batches, steps, device)
+    device, module = network.device, HeatmapModule(network.train(), loss, schedule, advance)
+    fit_quietly(module, batches, schedule.steps, device)
     network.to(device).eval().zero_grad()

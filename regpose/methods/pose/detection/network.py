@@ -3,11 +3,13 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from regpose.methods.pose.selector.channels import (
+from regpose.core.frames import Image
+from regpose.methods.pose.detection.channels import (
     DINOV2,
     RESNET,
     TEMPLATE_CELLS,
@@ -16,6 +18,9 @@ from regpose.methods.pose.selector.channels import (
     input_channels,
 )
 from regpose.nn.module import Network, pointwise
+
+BATCH_PIXELS = 200_000
+"""How many pixels of crops a backbone gets at once on a CPU."""
 
 _WIDE, _NARROW = 48, 32
 # Principal components kept at each level. Fewer channels train faster and take less memory.
@@ -142,6 +147,16 @@ class Selector(HeatmapNetwork):
         sources = self._sources[level]
         for name, part in zip(sources, x.split(list(sources.values()), 1), strict=True):
             yield part, self._buffers.get(_projection(level, name))
+
+
+def as_batch(images: Sequence[Image], device: torch.device) -> Tensor:
+    """Return (y, x, channels) images as one (batch, channels, y, x) tensor."""
+    return torch.from_numpy(np.stack(images)).to(device).permute(0, 3, 1, 2)
+
+
+def batch_size_for(image: Image) -> int:
+    """Return how many such images to give a backbone at once on a CPU, for its cache's sake."""
+    return max(1, BATCH_PIXELS // (image.shape[0] * image.shape[1]))
 
 
 def doubled(x: Tensor) -> Tensor:

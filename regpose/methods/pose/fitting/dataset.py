@@ -9,16 +9,12 @@ from torch import Tensor
 
 from regpose.core.frames import Image
 from regpose.imaging.geometry import Floats, Indices
-from regpose.methods.pose.selector.channels import Backbones, input_channels
-from regpose.methods.pose.selector.network import Selector
-from regpose.methods.pose.selector.views import STRIDE, Points
+from regpose.methods.pose.detection.channels import Backbones, input_channels
+from regpose.methods.pose.detection.network import BATCH_PIXELS, Selector, as_batch, batch_size_for
+from regpose.methods.pose.detection.views import PEAK_PX, STRIDE, Points
+from regpose.methods.pose.parameters import TrainingParameters
 
-PEAK_PX = 2.5
-"""The standard deviation of a target peak, in view pixels."""
-
-_DROPPED_CHANNELS, _DROPPED_CELLS, _MIXUP = 0.25, 0.15, 0.25
 _NORMALISATION_PIXELS = 1_200_000  # of the first examples, from which the projections are fitted
-_BATCH_PIXELS = 200_000
 
 Batch = tuple[list[Tensor], Tensor]
 Advance = Callable[[float], None]
@@ -57,18 +53,24 @@ def shuffled(rows: Indices, size: int, rng: np.random.Generator) -> Iterator[Ind
 
 
 def regularised(
-    sources: Sequence[Iterator[Batch]], rng: np.random.Generator, *, mixup: bool = True
+    sources: Sequence[Iterator[Batch]], rng: np.random.Generator, parameters: TrainingParameters
 ) -> Iterator[Batch]:
     """Join a batch from each source, with dropout and mixup against overfitting so few labels."""
     for parts in zip(*sources, strict=True):
         levels = [torch.cat(each) for each in zip(*(part[0] for part in parts), strict=True)]
         targets = torch.cat([part[1] for part in parts])
         for level in levels:
-            level *= _dropout((*level.shape[:2], 1, 1), _DROPPED_CHANNELS, rng).to(level.device)
+            level *= _dropout((*level.shape[:2], 1, 1), parameters.dropped_channels, rng).to(
+                level.device
+            )
         coarse = levels[-1]
-        coarse *= _dropout((len(coarse), 1, *coarse.shape[2:]), _DROPPED_CELLS, rng).to(coarse)
-        if mixup:
-            share = torch.from_numpy(_MIXUP * rng.random(len(targets), np.float32)).to(targets)
+        coarse *= _dropout((len(coarse), 1, *coarse.shape[2:]), parameters.dropped_cells, rng).to(
+            coarse
+        )
+        if parameters.mixup:
+            share = torch.from_numpy(parameters.mixup * rng.random(len(targets), np.float32)).to(
+                targets
+            )
             levels = [x.lerp_(x.roll(1, 0), share[:, None, None, None]) for x in levels]
             targets = targets.lerp_(targets.roll(1, 0), share[:, None, None])
         yield levels, targets
@@ -76,16 +78,6 @@ def regularised(
 
 def _dropout(shape: tuple[int, ...], share: float, rng: np.random.Generator) -> Tensor:
     return torch.from_numpy((rng.random(shape, np.float32) > share) / np.float32(1 - share))
-
-
-def as_batch(images: Sequence[Image], device: torch.device) -> Tensor:
-    """Return (y, x, channels) images as one (batch, channels, y, x) tensor."""
-    return torch.from_numpy(np.stack(images)).to(device).permute(0, 3, 1, 2)
-
-
-def batch_size_for(image: Image) -> int:
-    """Return how many such images to give a backbone at once on a CPU, for its cache's sake."""
-    return max(1, _BATCH_PIXELS // (image.shape[0] * image.shape[1]))
 
 
 @torch.no_grad()
@@ -104,7 +96,7 @@ def prepare_dataset(
         )
         for at in range(0, len(images), size)
     )
-    count = min(_NORMALISATION_PIXELS // _BATCH_PIXELS, -(-len(images) // size))
+    count = min(_NORMALISATION_PIXELS // BATCH_PIXELS, -(-len(images) // size))
     first = [torch.cat(each) for each in zip(*(next(batches) for _ in range(count)), strict=True)]
     selector.fit_normalisation(first)
     found = selector.normalised(first)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from regpose.core.frames import Image
-from regpose.imaging.geometry import Floats, as_complex
+from regpose.imaging.geometry import Flags, Floats, as_complex
 from regpose.imaging.preprocessing import WHITE, PreprocessedFrame
 from regpose.methods.pose.body import Body, Place
 
@@ -18,10 +18,15 @@ Points = NDArray[np.complexfloating]
 STRIDE = 4
 """View pixels between the cells of a heatmap. Cell i lies on pixel STRIDE · i."""
 
+PEAK_PX = 2.5
+"""The standard deviation of the peaks that the networks learn to draw, in view pixels."""
+
 _BLOCK = 16  # the backbones' coarsest stride
+_SMALLEST_FIXED_PX = 240
+_SPREADS = 2.5  # standard deviations of each keypoint, for which a view has room
 # Each is a multiple of the body's length in the view.
 _FIXED_SIDE = 1.8  # the side of a fixed animal's view, were it square
-_SMALLEST_FIXED_PX = 240
+_SMALLEST_FIXED_BODY = 0.7
 _LARGEST_SIDE = 1.45  # the same for any other animal, at most
 
 
@@ -51,9 +56,21 @@ class View:
     def pixels(self, stride: int = 1) -> Points:
         return np.arange(0, self.width, stride) + 1j * np.arange(0, self.height, stride)[:, None]
 
+    def holds(self, points: Points) -> Flags:
+        """Return which of these positions in view pixels lie in the view."""
+        offsets = points - self.middle
+        return (abs(offsets.real) < self.width / 2) & (abs(offsets.imag) < self.height / 2)
+
     def changed(self, factor: complex, *, mirror: bool = False) -> Self:
         """Return the view rotated and scaled about its centre, and perhaps mirrored."""
         return replace(self, step=self.step * factor, mirrored=self.mirrored != mirror)
+
+    def matrix(self) -> Floats:
+        """Return `to_image` as OpenCV's 2 × 3 matrix."""
+        down = self.step * (-1j if self.mirrored else 1j)
+        origin = self.centre - self.step * self.middle.real - down * self.middle.imag
+        columns = self.step, down, origin
+        return np.array([[z.real for z in columns], [z.imag for z in columns]])
 
     def cut(
         self, image: PreprocessedFrame, points: Points | None = None, *, colour: bool = False
@@ -68,8 +85,7 @@ class View:
         level = max(0, int(np.log2(abs(self.step) * 1.3)))
         source, border = image.level(level, colour=colour), cv2.BORDER_REPLICATE
         if points is None:
-            origin, across, down = self.to_image(np.array([0, 1, 1j])) / 2**level
-            matrix = affine_matrix(origin, across - origin, down - origin)
+            matrix = self.matrix() / 2**level
             flags, size = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP, (self.width, self.height)
             pixels = cv2.warpAffine(source, matrix, size, flags=flags, borderMode=border)
         else:
@@ -77,11 +93,6 @@ class View:
             pixels = cv2.remap(source, x, y, cv2.INTER_LINEAR, borderMode=border)
         pixels = np.atleast_3d(pixels)
         return pixels.repeat(3, -1) if colour and pixels.shape[-1] == 1 else pixels
-
-
-def affine_matrix(origin: complex, across: complex, down: complex) -> Floats:
-    """Return OpenCV's matrix for (x, y) ↦ origin + x × across + y × down."""
-    return np.array([[across.real, down.real, origin.real], [across.imag, down.imag, origin.imag]])
 
 
 @dataclass(frozen=True)
@@ -95,14 +106,15 @@ class Framing:
     centre_y: float = 0.0
 
     def view(self, image: PreprocessedFrame, place: Place) -> View:
-        step = place.rotation / self.scale
+        """Return the view of an animal at this place in the image."""
+        step = place.rotation * place.zoom / self.scale
         if self.width:
             offset = complex(self.centre_x, -self.centre_y if place.flipped else self.centre_y)
-            centre = place.translation + place.rotation * offset
+            centre = place.translation + place.rotation * place.zoom * offset
             return View(centre, step, self.width, self.height, place.flipped)
         left, top, width, height = image.box
         centre = complex(left + (width - 1) / 2, top + (height - 1) / 2)
-        size = whole_blocks(width * self.scale), whole_blocks(height * self.scale)
+        size = whole_blocks(width / abs(step)), whole_blocks(height / abs(step))
         return View(centre, step, *size, place.flipped)
 
 
@@ -112,12 +124,21 @@ def frame_body(
     """Return a framing with room for all the aligned poses, and a body about `body_px` long."""
     if body.fixed:
         side = max(_SMALLEST_FIXED_PX, _FIXED_SIDE * body_px)
-        return Framing(scale or min(2.0, side / float(np.sqrt(np.prod(image.box[2:])))))
+        fitting = side / float(np.sqrt(np.prod(image.box[2:])))
+        # A small animal needs more pixels than the usual view of the whole frame would give it.
+        wanted = np.clip(_SMALLEST_FIXED_BODY * body_px / body.size, fitting, 1.25 * fitting)
+        return Framing(scale or min(2.0, float(wanted)))
     points = as_complex(body.with_mirrored(aligned))
     if not (body.turns or body.upright):
         points = np.nanmax(np.abs(points)) * np.array([1 + 1j, -1 - 1j])
     # In a crowd's hundreds of poses a few are far out, and would enlarge every view.
     low, high = np.nanpercentile([points.real.ravel(), points.imag.ravel()], [0.3, 99.7], 1)
+    if body.turns:
+        # A few labels seldom show how far a tail can swing, so its spread counts too.
+        both = np.ma.masked_invalid(np.stack([points.real, points.imag]))
+        mean, reach = both.mean(1), _SPREADS * both.std(1)
+        low = np.minimum(low, (mean - reach).min(1).data)
+        high = np.maximum(high, (mean + reach).max(1).data)
     extent = np.maximum(high - low + np.array([0.32, 0.24]) * body.size, 0.8 * body.size)
     largest = _LARGEST_SIDE * body_px / float(np.sqrt(extent.prod()))
     scale = scale or min(body_px / body.size, largest, 3.0)

@@ -1,0 +1,1 @@
+"""Finding animals, and candidates for their keypoints, in single frames."""

@@ -1,0 +1,159 @@
+"""From the network's candidates to poses: choosing one candidate for each keypoint."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from regpose.imaging.geometry import Complexes, Floats, Indices, as_complex
+from regpose.methods.pose import confidence
+from regpose.methods.pose.body import Places
+from regpose.methods.pose.detection.inference import Beliefs, Coupling, infer
+from regpose.methods.pose.detection.views import PEAK_PX
+from regpose.methods.pose.model import GroupModel
+from regpose.methods.pose.poses import Candidates, FrameLabels
+
+
+class Choice(NamedTuple):
+    """One candidate for each keypoint of a batch of animals, in the body's order of keypoints."""
+
+    points: Complexes  # (batch, keypoints) in the frame's pixels
+    blur: Floats  # (batch, keypoints) a view pixel in the frame's pixels, more under a wide peak
+    evidence: Floats  # (batch, keypoints, confidence.FRAME_EVIDENCE)
+    matches: Floats  # (batch,)
+    shares_in_frame: Floats  # (batch,)
+
+
+@dataclass(frozen=True, eq=False)
+class Association:
+    """A batch of candidates, each from a view of one animal, and what their own frames say."""
+
+    model: GroupModel
+    candidates: Candidates
+    places: Places  # of the views
+    boxes: Floats  # (batch, 4) each arena's left, top, width and height
+
+    @cached_property
+    def aligned(self) -> Complexes:
+        """The candidates in the body's own coordinates."""
+        points, body = self.candidates.points, self.model.body
+        if not body.turns:
+            return self.places.to_body(points)
+        # The view may be turned a little off the body, which would strain every long spring.
+        weights = self.candidates.probabilities[..., 0] * self.candidates.p_visible + 1e-6
+        weights = weights * body.rigidity_weights
+        shape = as_complex(body.shape)
+        centred = shape - (weights @ shape / weights.sum(1))[:, None]
+        turn = np.exp(1j * np.angle((weights * points[..., 0] * centred.conj()).sum(1)))
+        return self.places._replace(rotation=turn).to_body(points)
+
+    @cached_property
+    def coupling(self) -> Coupling:
+        model, parameters = self.model, self.model.parameters.detection
+        power = parameters.springs_if_fixed if model.body.fixed else parameters.springs
+        if not model.detector.selector.shape.get("backbone", True):
+            power = parameters.springs_without_backbone
+        same_peak = parameters.same_peak_px / model.detector.framing.scale
+        power *= model.settings.spring_stiffness
+        return Coupling(power, parameters.exclusion, same_peak, parameters.rounds)
+
+    @cached_property
+    def beliefs(self) -> Beliefs:
+        _, probabilities, *_, p_visible = self.candidates
+        return infer(self.aligned, probabilities, p_visible, self.model.springs, self.coupling)
+
+    def choose(self, chosen: Indices | None = None) -> Choice:
+        """Describe these (batch, keypoints) candidates; by default, the best of each frame."""
+        model, (belief, _, ease, claims) = self.model, self.beliefs
+        points, probabilities, least, widths, p_visible = self.candidates
+        chosen = belief.argmax(-1) if chosen is None else chosen
+        at = np.arange(len(chosen))[:, None], np.arange(chosen.shape[1]), chosen
+        blur, peaked = np.maximum(widths[at] / PEAK_PX, 0.9) ** 1.5, probabilities.sum(-1)
+        ease = ease[at] ** (model.parameters.detection.ease_power * model.settings.spring_stiffness)
+        # Without the springs, parts of two animals would match as well as one whole animal.
+        matches, shares = self._matches(np.sqrt(probabilities[at] * peaked) * ease**0.25)
+        evidence = confidence.frame_evidence(
+            belief=belief[at],
+            peaked=peaked,
+            ease=ease,
+            claim=claims[at],
+            blur=blur,
+            agreement=least[at],
+            network=p_visible,
+            match=matches[:, None],
+            prior=model.visible_rates,
+        )
+        pixel = self.places.zoom[:, None] / model.detector.framing.scale
+        return Choice(points[at], pixel * blur, evidence, matches, shares)
+
+    def _matches(self, fits: Floats) -> tuple[Floats, Floats]:
+        """Return how much each item looks like an animal, and the share of it in the frame."""
+        model, p_visible = self.model, self.candidates.p_visible
+        expected = self.places.to_frame(np.broadcast_to(as_complex(model.body.shape), fits.shape))
+        left, top, width, height = self.boxes.T[..., None]
+        x, y = expected.real - left, expected.imag - top
+        inside = ((x >= 0) & (x < width) & (y >= 0) & (y < height)) | model.body.fixed
+        usual = model.body.rigidity_weights**0.25 * model.visible_rates
+        weights = usual * np.maximum(inside, p_visible + 0.01)
+        weights /= weights.sum(1, keepdims=True)
+        # Hidden points count twice: a tail can pass for a head, but then the rest is missing.
+        matches = (fits * p_visible * weights).sum(1) * (p_visible * weights).sum(1)
+        return np.maximum(matches, 1e-6), inside @ usual / usual.sum()
+
+
+def associate(
+    model: GroupModel,
+    candidates: Candidates,
+    places: Places,
+    boxes: Sequence[tuple[int, int, int, int]],
+    given: Sequence[FrameLabels | None],
+    *,
+    over_time: bool = False,
+) -> Association:
+    """Prepare a batch of candidates. Labelled points are fixed, and pull on the others."""
+    parameters = model.parameters
+    if over_time or model.body.fixed:
+        share = parameters.refinement.borrowed if over_time else parameters.detection.borrowed
+        candidates = _with_rivals_peaks(model, candidates, places, share)
+    candidates = Candidates._make(each.copy() for each in candidates)
+    points, probabilities, least, widths, p_visible = candidates
+    probabilities[..., 1:] *= probabilities[..., 1:] > model.parameters.detection.faintest
+    probabilities[..., 0] += 1e-9
+    for row, labels in enumerate(given):
+        if labels is not None:
+            order = model.body.order(bool(places.flipped[row]))
+            positions, placed, hidden = FrameLabels._make(each[order] for each in labels)
+            points[row, placed] = as_complex(positions[placed])[:, None]
+            probabilities[row, placed] = least[row, placed] = np.arange(points.shape[2]) == 0
+            widths[row, placed] = PEAK_PX
+            p_visible[row] = np.where(placed, 1.0, p_visible[row] * ~hidden)
+    return Association(model, candidates, places, np.array(boxes, float))
+
+
+def _with_rivals_peaks(
+    model: GroupModel, candidates: Candidates, places: Places, lent: float
+) -> Candidates:
+    """Offer each keypoint the best peaks of those that range over the same part of the body.
+
+    The network may take one paw for another, and be sure of it. Springs and time can then only
+    mend that if each paw has both peaks to choose from.
+    """
+    parameters, overlap = model.parameters.detection, model.body.spatial_overlap
+    rivals = np.argsort(-overlap, 1, kind="stable")[:, : parameters.rivals]
+    points, probabilities, least, widths, p_visible = candidates
+    share = lent * np.take_along_axis(overlap, rivals, 1) * p_visible[:, rivals]
+    theirs, offered = points[:, rivals, 0], share * probabilities[:, rivals, 0]
+    reach = parameters.same_peak_px / model.detector.framing.scale * places.zoom
+    same = np.abs(theirs[..., None] - points[:, :, None]) < reach[:, None, None, None]
+    same &= probabilities[:, :, None] > 0
+    merged = probabilities + (same * offered[..., None]).sum(2)
+    probabilities = np.concatenate([merged, offered * ~same.any(-1)], 2)
+    return Candidates(
+        np.concatenate([points, theirs], 2),
+        probabilities / (1 + share.sum(2, keepdims=True)),
+        np.concatenate([least, 0 * offered], 2),
+        np.concatenate([widths, widths[:, rivals, 0]], 2),
+        p_visible,
+    )

@@ -1,0 +1,165 @@
+"""The network that finds named keypoints in a view of one animal."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from scipy.special import expit, logsumexp
+from torch import Tensor
+from torch.nn import functional
+
+from regpose.core.frames import Image
+from regpose.imaging.geometry import Floats, Indices, as_points
+from regpose.imaging.preprocessing import WHITE, PreprocessedFrame
+from regpose.methods.pose.body import Body, Place
+from regpose.methods.pose.detection.channels import Backbones
+from regpose.methods.pose.detection.network import HeatmapNetwork, as_batch, batch_size_for
+from regpose.methods.pose.detection.peaks import find_peaks
+from regpose.methods.pose.detection.student import Student
+from regpose.methods.pose.detection.views import STRIDE, Framing, View
+from regpose.methods.pose.parameters import DetectionParameters
+from regpose.methods.pose.poses import Candidates
+
+_LARGE_BATCH = 64
+
+
+class Heatmaps(NamedTuple):
+    """A network's output for one view."""
+
+    view: View
+    order: Indices  # from the body's keypoints to these maps
+    logits: Floats  # (heads, keypoints, y, x)
+    hidden_logits: Floats  # (keypoints,) the first head's logit for "not visible"
+    features: list[Tensor] | None = None  # each (y, x, channels), if they were asked for
+
+
+@dataclass(frozen=True, eq=False)
+class HeatmapKeypointDetector:
+    """A `KeypointDetector`. The teacher and the student are two of these."""
+
+    selector: HeatmapNetwork
+    backbones: Backbones
+    framing: Framing
+    body: Body
+    supervised: HeatmapNetwork | None = None
+    """The selector before self-training, whose heatmaps count too where there are two views."""
+
+    @property
+    def colour(self) -> bool:
+        return self.backbones.colour or self.selector.shape.get("colour", False)
+
+    def crop(self, image: PreprocessedFrame, place: Place) -> tuple[View, Image]:
+        """Return the view of an animal at this place, and its (y, x, channels) pixels."""
+        view = self.framing.view(image, place)
+        return view, view.cut_raw(image, colour=self.colour)
+
+    def detect(
+        self, crops: Sequence[tuple[View, Image]], parameters: DetectionParameters
+    ) -> list[Candidates]:
+        """Return the candidates in each of these results of `crop`."""
+        found: list[Candidates] = []
+        for views, logits, hidden, _ in self._run(crops, keep_features=False):
+            found += self._candidates(views, logits[:, 0], hidden, parameters).items()
+        return found
+
+    def two_views(
+        self,
+        requests: Sequence[tuple[PreprocessedFrame, Place]],
+        parameters: DetectionParameters,
+        *,
+        keep_features: bool = False,
+    ) -> list[tuple[Heatmaps, Heatmaps]]:
+        """Run the network on each place, and on a view that is a little turned, or mirrored."""
+        mirror, plain = bool(self.body.mirror.size), self.body.order(False)
+        crops = []
+        for image, place in requests:
+            crops.append(first := self.crop(image, place))
+            second = first[0].changed(parameters.second_view, mirror=mirror)
+            crops.append((second, second.cut_raw(image, colour=self.colour)))
+        outputs = [
+            Heatmaps(view, self.body.mirror if mirror else plain, logits, hidden, features)
+            for batch in self._run(crops, keep_features=keep_features)
+            for view, logits, hidden, features in zip(*batch, strict=True)
+        ]
+        pairs = zip(outputs[::2], outputs[1::2], strict=True)
+        return [(first._replace(order=plain), second) for first, second in pairs]
+
+    @torch.no_grad()
+    def rerun(self, earlier: Heatmaps) -> Heatmaps:
+        """Run the selector as it is now on the features that were kept for a view."""
+        assert earlier.features is not None
+        levels = [x[None].float().permute(0, 3, 1, 2) for x in earlier.features]
+        logits, hidden = self._heads(levels)
+        return earlier._replace(logits=logits[0], hidden_logits=hidden[0])
+
+    def average(
+        self, first: Heatmaps, second: Heatmaps, parameters: DetectionParameters
+    ) -> Candidates:
+        """Return the candidates in the mean heatmaps of two views of one animal, by all heads."""
+        cells = second.view.from_image(first.view.to_image(first.view.pixels(STRIDE)))
+        grid = torch.from_numpy(as_points(cells) / as_points(second.view.middle) - 1).float()
+        # A Gaussian's logarithm is a parabola, which a cubic resamples without blur.
+        logits = _floored(torch.from_numpy(second.logits[:, second.order])).flatten(0, 1)
+        moved = functional.grid_sample(logits[None], grid[None], "bicubic", "border", True)
+        both = torch.stack([torch.from_numpy(first.logits), moved.view(first.logits.shape)])
+        opinions = _floored(both).flatten(3).softmax(3).view_as(both)
+        p_visible = np.mean([_p_visible(each) for each in (first, second)], 0).clip(1e-6, 1 - 1e-6)
+        mean, hidden = opinions.mean((0, 1)).log().numpy(), np.log(1 / p_visible - 1)
+        batch = self._candidates([first.view], mean[None], hidden[None], parameters, opinions)
+        return batch.items()[0]
+
+    @torch.no_grad()
+    def _run(
+        self, crops: Sequence[tuple[View, Image]], *, keep_features: bool
+    ) -> list[tuple[list[View], Floats, Floats, list[list[Tensor] | None]]]:
+        """Return, for each batch, its views, `_heads` of them, and each one's features."""
+        batches, device = [], self.selector.device
+        for _, group in groupby(crops, lambda crop: (crop[1].shape, crop[1].dtype)):
+            views, images = map(list, zip(*group, strict=True))
+            small = device.type == "cpu" and not isinstance(self.selector, Student)
+            size = batch_size_for(images[0]) if small else _LARGE_BATCH
+            for at in range(0, len(images), size):
+                batch = as_batch(images[at : at + size], device).float() / WHITE
+                levels = self.selector.channels(batch, self.backbones)
+                kept = [x.permute(0, 2, 3, 1).half() for x in levels] if keep_features else []
+                features = [[x[n] for x in kept] or None for n in range(len(batch))]
+                batches.append((views[at : at + size], *self._heads(levels), features))
+        return batches
+
+    def _heads(self, levels: list[Tensor]) -> tuple[Floats, Floats]:
+        """Return (batch, heads, keypoints, y, x) logits, and (batch, keypoints) hidden logits."""
+        maps, hidden = self.selector(levels)
+        if self.supervised is None:
+            return maps.cpu().numpy()[:, None], hidden.cpu().numpy()
+        both = torch.stack([maps, self.supervised(levels)[0]], 1)
+        return both.cpu().numpy(), hidden.cpu().numpy()
+
+    def _candidates(
+        self,
+        views: Sequence[View],
+        logits: Floats,
+        hidden_logits: Floats,
+        parameters: DetectionParameters,
+        opinions: Tensor | None = None,
+    ) -> Candidates:
+        peaks = find_peaks(logits, parameters.candidates, parameters.peak_radius_px)
+        least = peaks.mass
+        if opinions is not None:
+            sums = 9 * functional.avg_pool2d(opinions.flatten(0, 1), 3, 1, 1).flatten(2).numpy()
+            least = np.take_along_axis(sums, peaks.cells, 2).min(0, keepdims=True).astype(float)
+        points = [view.to_image(each) for view, each in zip(views, peaks.points, strict=True)]
+        p_visible = expit(peaks.log_total - hidden_logits)
+        return Candidates(np.array(points), peaks.mass, least, peaks.width, p_visible)
+
+
+def _floored(logits: Tensor) -> Tensor:
+    """Limit each map's range, since exp of a very low logit gives denormals, which are slow."""
+    return (logits - logits.amax((-2, -1), keepdim=True)).clamp_(min=-30)
+
+
+def _p_visible(heatmaps: Heatmaps) -> Floats:
+    log_odds = logsumexp(heatmaps.logits[0].astype(float), (1, 2)) - heatmaps.hidden_logits
+    return expit(log_odds)[heatmaps.order]

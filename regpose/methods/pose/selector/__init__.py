@@ -1,1 +1,0 @@
-"""The networks that find animals and their keypoints, with their inputs and their training."""

@@ -1,0 +1,66 @@
+"""The stages of the pose method, and what each takes and gives.
+
+    frames → instances → tracklets → keypoint candidates → refinement → confidence → identities
+
+`tracking.video.track_video` runs them in this order. Stills skip the linker and the refiner. Live
+tracking runs the same stages with no look ahead. The classes that are passed are in `poses`.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Literal, Protocol
+
+from torch import Tensor
+
+from regpose.core.frames import Image
+from regpose.core.tracks import Tracks
+from regpose.imaging.geometry import Floats
+from regpose.imaging.preprocessing import PreprocessedFrame
+from regpose.methods.pose.body import Place
+from regpose.methods.pose.detection.views import View
+from regpose.methods.pose.parameters import DetectionParameters
+from regpose.methods.pose.poses import Candidates, Frame, Proposal, Sighting, Tracklet, Trajectory
+
+EvidenceKind = Literal["one view", "two views", "video"]
+
+
+class Backbone(Protocol):
+    def features(self, images: Tensor) -> Sequence[Tensor]:
+        """Return (batch, channels, y, x) feature maps of (batch, 1 or 3, y, x) crops in 0..1."""
+
+
+class InstanceDetector(Protocol):
+    def find(self, image: PreprocessedFrame, count: int, zoom: float) -> list[Proposal]:
+        """Return up to `count` places where animals of this `zoom` may be, the likeliest first."""
+
+
+class KeypointDetector(Protocol):
+    def crop(self, image: PreprocessedFrame, place: Place) -> tuple[View, Image]:
+        """Return the view of an animal at this place, and its (y, x, channels) pixels."""
+
+    def detect(
+        self, crops: Sequence[tuple[View, Image]], parameters: DetectionParameters
+    ) -> list[Candidates]:
+        """Return the candidates for each keypoint, in each of a batch of crops."""
+
+
+class Linker(Protocol):
+    def link(self, frames: Iterable[Frame]) -> Iterator[Sighting]:
+        """Follow the animals through consecutive frames, and yield their places frame by frame."""
+
+
+class Refiner(Protocol):
+    def refine(self, tracklet: Tracklet) -> Trajectory:
+        """Return one path for each keypoint, from the candidates, the labels and the crops."""
+
+
+class ConfidenceModel(Protocol):
+    def judge(self, evidence: Floats, kind: EvidenceKind) -> tuple[Floats, Floats]:
+        """Return `p_correct` and `p_visible` for each point's (..., evidence) values."""
+
+    def calibrate(self, p_correct: Floats, sigma: Floats, kind: EvidenceKind) -> Floats:
+        """Return the probability of lying within the tolerance, with errors of `sigma` pixels."""
+
+
+class IdentityAssigner(Protocol):
+    def assign(self, tracks: Tracks) -> None:
+        """Reorder the animals of a whole recording's tracks in place, so that names are right."""
