@@ -65,9 +65,10 @@ class GroupModel:
         return replace(swapped, student=None)
 
     @property
-    def is_crowd(self) -> bool:
-        """Whether there are so many animals that each gets only one view in a still."""
-        return self.animals >= self.parameters.search.large_crowd
+    def one_view_each(self) -> bool:
+        """Whether the animals are so many, and the network so slow, that a still needs economy."""
+        slow = not isinstance(self.detector.selector, Student)
+        return slow and self.animals >= self.parameters.search.large_crowd
 
     @property
     def colour(self) -> bool:

@@ -44,12 +44,12 @@ class SearchParameters:
     poor: float = 0.6  # the match below which a better one is looked for
     present: float = 0.13  # the `search.presence` that a new track needs
     spare: int = 3  # proposals beyond the number of animals
-    least_probability_in_crowd: float = 0.1  # of a proposal that is worth a closer look
+    least_probability_in_crowd: float = 0.04  # of a proposal that is worth a closer look
     unsure_heading: float = 0.15  # the share of a proposal's probability that faces the other way
     mirrored_rig: float = 1.5  # how many times better a fixed animal must match when mirrored
     same_animal: float = 0.14  # the distance between the centres of two poses of one body
     same_animal_if_parallel: float = 0.2
-    large_crowd: int = 8  # animals, from which each gets only one view in a still
+    large_crowd: int = 8  # animals, from which the selector gives each only one view in a still
 
 
 @dataclass(frozen=True)
@@ -99,12 +99,12 @@ class LinkingParameters:
 class RefinementParameters:
     """Choosing each keypoint's path through its candidates, and smoothing it."""
 
-    window_px: int = 9  # the width of a patch that is registered
+    window_px: int = 11  # the width of a patch that is registered
     levels: int = 2  # how many times it is also doubled
     # Errors last for many frames, so each frame's evidence counts for less than it claims.
     evidence: float = 0.5
-    borrowed: float = 0.3  # as in detection, but higher, since a confusion lasts for many frames
-    missed: float = 0.002  # the probability that a visible keypoint has no peak
+    borrowed: float = 0.5  # as in detection, but higher, since a confusion lasts for many frames
+    missed: float = 0.01  # the probability that a visible keypoint has no peak
     springs: float = 0.5  # before `evidence` is applied
     exclusion: float = 3.0
     rounds: int = 3
@@ -115,7 +115,7 @@ class RefinementParameters:
     vanish_cost: float = 10.0  # the log odds of a step into or out of the state "no peak"
     link_weight: float = 60.0  # of a well registered step, against 1 for a sharp peak
     round_trip_error: float = 0.01  # of registering there and back, which halves that weight
-    own_motion: float = 0.02  # a step against the body that halves it
+    own_motion: float = 0.01  # a step against the body that halves it
     drift: float = 0.05  # how far the steps may stray from the peaks before it falls to a quarter
     drift_frames: float = 4.0  # the standard deviation of the window in which that is summed
     label_weight: float = 50.0
@@ -200,7 +200,7 @@ class AugmentationParameters:
     skew: float = 0.06
     shift: float = 0.045
     bend: float = 0.02
-    curl: float = 0.5  # how far the ends of a free animal curl to one side, in a parabola
+    curl: float = 1.5  # how far the ends of a free animal curl to one side, in a parabola
     ambiguous_facing: float = 0.7  # the ratio of the two facings' misfits, as when seen head-on
     empty_share: float = 0.08
     covered_share: float = 0.06
@@ -221,6 +221,7 @@ class TrainingParameters:
 
     crowd: float = 3.5  # animals in the usual labelled frame
     body_px: float = 168  # the animal's length in the teacher's view
+    body_px_if_large: float = 216  # in stills, of an animal that is at least as long in the frame
     body_px_in_crowd: float = 128
     body_px_if_fast: float = 108
     most_growth: float = 2.4  # of the training, with the number of labels
@@ -248,6 +249,7 @@ class DistillationParameters:
 
     body_px: float = 120  # the animal's length in its view
     widths: tuple[int, int, int] = (16, 32, 48)  # channels at strides 4, 8 and 16
+    widths_in_crowd: tuple[int, int, int] = (24, 48, 64)  # Its many labels can teach more.
     steps: int = 900
     steps_on_paths: int = 700
     learning_rate: float = 1e-2
@@ -255,14 +257,17 @@ class DistillationParameters:
     muon: bool = True
     batch_pixels: int = 170_000
     labelled_examples: int = 300
+    labelled_examples_in_crowd: int = 800
     labelled_share: float = 0.35  # of a batch
-    path_share: float = 0.4
+    labelled_share_in_crowd: float = 0.85
+    path_share: float = 0.6  # of the rest
     tracked_animals: int = 1500  # summed over the frames that the student tracks
     clip_frames: int = 60
     path_examples: int = 400
     least_p_correct: float = 0.7  # of a point on a path
     near: float = 0.05  # Two answers within this agree.
-    good_enough: float = 0.85  # the share of the teacher's sure points that the student repeats
+    curl: float = 1.0  # as in augmentation
+    good_enough: float = 0.75  # the share of the teacher's sure points that the student repeats
 
 
 @dataclass(frozen=True)

@@ -92,7 +92,7 @@ def _best_headings(
     model: GroupModel, image: PreprocessedFrame, proposals: Sequence[Proposal]
 ) -> list[Instance]:
     """Return the instance at each proposal, trying other headings where that is poor or unsure."""
-    detect = instances.detect_once if model.is_crowd else instances.detect_centred
+    detect = instances.detect_once if model.one_view_each else instances.detect_centred
     found = detect(model, [Request(image, each.place) for each in proposals])
     for attempt in range(2 if model.body.turns else int(model.body.upright)):
         tries = [

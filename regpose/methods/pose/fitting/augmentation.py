@@ -114,7 +114,7 @@ class Augmenter:
         warp = pixels + as_complex(np.asarray(bend, float)) + skew
         if self.body.turns:
             along = (pixels[0] - view.middle).real / body_px
-            warp += 1j * body_px * parameters.curl * rng.triangular(-1, 0, 1) * (along**2 - 0.1)
+            warp += 1j * body_px * random_curl(along, parameters.curl, rng)
         return warp
 
     def _empty(self, reference: Reference) -> Example | None:
@@ -174,6 +174,16 @@ class Augmenter:
 
     def _relit(self, example: Example) -> Example:
         return replace(example, image=relit(example.image, self.rng, self.parameters.augmentation))
+
+
+def random_curl(along: Floats, most: float, rng: np.random.Generator) -> Floats:
+    """Return the sideways shift of these places along a body, whose ends curl independently.
+
+    Both are in body sizes. Each half is a parabola, and the body as a whole does not turn.
+    """
+    front, rear = most * rng.triangular(-1, 0, 1, 2)
+    bent = np.where(along > 0, front, rear) * along**2
+    return bent - 0.05 * (front + rear) - 0.2 * (front - rear) * along
 
 
 def near_copy(reference: Reference, parameters: Parameters, rng: np.random.Generator) -> Reference:

@@ -29,11 +29,16 @@ class Budget:
         *,
         full: bool,
         crowd: bool,
+        spare_px: float = 0,
     ) -> "Budget":
-        """Return the budget for this many different labelled poses."""
+        """Return the budget for this many different labelled poses.
+
+        `spare_px` is the length of an animal whose detail there is time to use.
+        """
         most = (parameters.most_growth_in_crowd if crowd else parameters.most_growth) if full else 1
         growth = float(np.clip((poses / _USUAL_LABELS) ** 0.55, 1, most))
-        body_px = parameters.body_px_in_crowd if crowd else parameters.body_px
+        body_px = min(max(spare_px, parameters.body_px), parameters.body_px_if_large)
+        body_px = parameters.body_px_in_crowd if crowd else body_px
         body_px = body_px if full else parameters.body_px_if_fast
         return cls(full, body_px, growth * settings.training_steps / _USUAL_STEPS, growth)
 

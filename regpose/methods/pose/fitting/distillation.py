@@ -23,7 +23,7 @@ from regpose.methods.pose.detection.keypoint_detector import HeatmapKeypointDete
 from regpose.methods.pose.detection.network import Selector, as_batch
 from regpose.methods.pose.detection.student import Student
 from regpose.methods.pose.detection.views import Framing, View
-from regpose.methods.pose.fitting.augmentation import Example
+from regpose.methods.pose.fitting.augmentation import Example, random_curl
 from regpose.methods.pose.fitting.dataset import (
     Advance,
     Batch,
@@ -57,6 +57,7 @@ class Distiller:
     trainer: DetectorTrainer
     framing: Framing  # the student's
     recordings: Sequence[Recording]
+    crowd: bool
 
     def cut_patch(self, image: PreprocessedFrame, place: Place) -> Patch:
         """Return the animal at this place, as the student's examples are cut from."""
@@ -78,25 +79,27 @@ class Distiller:
         network = Student(
             len(model.body.shape),
             colour=trainer.backbones.colour,
-            widths=parameters.widths,
+            widths=parameters.widths_in_crowd if self.crowd else parameters.widths,
             batch_norm=True,
         )
         network.initialise(int(trainer.rng.integers(2**31))).on(trainer.device)
-        real = self._labelled_examples(), parameters.labelled_share, 0.5
-        sources = [real, (self._taught_examples(model, taught, []), 1 - real[1], 1.0)]
+        share = parameters.labelled_share_in_crowd if self.crowd else parameters.labelled_share
+        real = self._labelled_examples(), share, 0.5
+        sources = [real, (self._taught_examples(model, taught, []), 1 - share, 1.0)]
         self._train(network, sources, parameters.steps, part_of(advance, 0, 0.5))
         agreement, student = self._test(model, self._detector(network), tested)
-        if agreement < parameters.good_enough:
+        if agreement < parameters.good_enough and not self.crowd:
             larger = self._resnet_selector(model, labelled, labels, part_of(advance, 0.5, 1))
             return self._test(model, larger, tested)[1]
         paths: list[PathLabel] = []
         if model.settings.fusion and parameters.path_share:
             effort = trainer.budget.effort / trainer.budget.growth
             paths = label_by_paths(student, self.recordings, labels, effort, self.cut_patch)
+        on_paths = parameters.path_share * bool(paths)
         sources = [
             real,
-            (self._taught_examples(model, labels, paths), 1 - real[1] - parameters.path_share, 1.0),
-            (self._path_examples(model, paths), parameters.path_share, 1.0),
+            (self._taught_examples(model, labels, paths), (1 - share) * (1 - on_paths), 1.0),
+            (self._path_examples(model, paths), (1 - share) * on_paths, 1.0),
         ]
         self._train(network, sources, parameters.steps_on_paths, part_of(advance, 0.6, 1))
         match = student.student_match
@@ -122,7 +125,11 @@ class Distiller:
     def _labelled_examples(self) -> list[Example]:
         trainer, references = self.trainer, self.trainer.references
         augmenter = trainer.augmenter(self._patch_framing, self._patch_size)
-        count = trainer.budget.steps(trainer.parameters.distillation.labelled_examples)
+        parameters = trainer.parameters.distillation
+        usual = (
+            parameters.labelled_examples_in_crowd if self.crowd else parameters.labelled_examples
+        )
+        count = trainer.budget.steps(usual)
         examples = (augmenter.example(references[n], references) for n in trainer.shown(count))
         return [replace(each, image=_bytes(each.image)) for each in examples]
 
@@ -243,12 +250,20 @@ class Distiller:
         middle = View(0, 1, *self._patch_size).middle
         mirror = bool(body.mirror.size and rng.integers(2))
         view = View(middle + shift, _OVERSAMPLING * factor, width, height, mirror)
-        flags, border = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP, cv2.BORDER_REPLICATE
-        pixels = cv2.warpAffine(example.image, view.matrix(), self._size, None, flags, border)
+        columns = np.arange(width)
+        most = strength * self.trainer.parameters.distillation.curl * body.turns
+        curl = body_px * random_curl((columns - view.middle.real) / body_px, most, rng)
+        top = view.to_image(columns + 1j * curl).astype(np.complex64)
+        down = np.arange(height, dtype=np.float32) * np.complex64(complex(*view.matrix()[:, 1]))
+        sources = (top + down[:, None]).view(np.float32).reshape(height, width, 2)
+        pixels = cv2.remap(
+            example.image, sources, None, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE
+        )  # type: ignore[call-overload]
         gamma, gain = np.exp(strength * rng.uniform(-0.3, 0.3, 2))
         table = (gain * (np.arange(256) / WHITE) ** gamma).clip(0, 1).astype(np.float32)
         order = body.mirror if mirror else slice(None)
         points = view.from_image(example.points[order])
+        points = points - 1j * np.interp(points.real, columns, curl)
         image = np.atleast_3d(np.asarray(cv2.LUT(pixels, table), np.float32))
         return Example(image, np.where(view.holds(points), points, np.nan), example.weights[order])
 

@@ -117,7 +117,12 @@ class _NetworkFit:
         body, settings = model.body, model.settings
         novelty = body.novelty(body.aligned(self._poses))
         budget = Budget.of(
-            settings, model.parameters.training, novelty.sum(), full=self.full, crowd=self.crowd
+            settings,
+            model.parameters.training,
+            novelty.sum(),
+            full=self.full,
+            crowd=self.crowd,
+            spare_px=0 if self.has_video or body.fixed else body.size,
         )
         rng, device = np.random.default_rng(settings.seed), check_device(settings)
         trainer = DetectorTrainer(
@@ -130,7 +135,7 @@ class _NetworkFit:
             rng,
             model.parameters,
         )
-        end = 1.0 if not self.full else 0.4 if self.has_video else 0.65
+        end = 1.0 if not self.full else 0.4 if self.has_video or self.crowd else 0.65
         if not body.fixed:
             named = model.has_identities and len(model.group.individuals) > 1
             model = replace(
@@ -171,11 +176,11 @@ class _NetworkFit:
     def _semi_supervised(
         self, model: GroupModel, trainer: DetectorTrainer, dataset: FeatureDataset, advance: Advance
     ) -> GroupModel:
-        """Self-train the selector, and distil a student where there is video."""
+        """Self-train the selector, and distil a student for video or for a crowd."""
         distiller = None
-        if self.has_video:
+        if self.has_video or self.crowd:
             framing = self._framing(model, model.parameters.distillation.body_px)
-            distiller = distillation.Distiller(trainer, framing, self.recordings)
+            distiller = distillation.Distiller(trainer, framing, self.recordings, self.crowd)
         area = 16 * dataset.levels[0].shape[1] * dataset.levels[0].shape[2]
         count = max(1, trainer.budget.unlabelled(area, for_student=distiller is not None))
         frames = -(
@@ -193,7 +198,9 @@ class _NetworkFit:
             )
         if distiller is None:
             return model
-        return distiller.distil(model, dataset, labels, part_of(advance, end, 1))
+        model = distiller.distil(model, dataset, labels, part_of(advance, end, 1))
+        # With a crowd's many labels, the student is the better network for stills too.
+        return model.for_video if self.crowd else model
 
     def _framing(self, model: GroupModel, body_px: float) -> Framing:
         aligned, image = model.body.aligned(self._poses), self.references[0].image

@@ -52,7 +52,7 @@ def _poses(context: RecordingContext, frame: Frame) -> dict[int, Pose]:
     if model.count_varies:
         found = [each for each in found if is_animal(model, each)]
     named = _name(context, frame, wanted, found[: len(wanted)])
-    if not model.is_crowd or frame.given:
+    if not model.one_view_each or frame.given:
         requests = [Request(image, each.place, frame.given.get(who)) for who, each in named.items()]
         pairs = zip(named.items(), instances.detect_in_two_views(model, requests), strict=True)
         named = {who: replace(new, p_instance=old.p_instance) for (who, old), new in pairs}
