@@ -1,6 +1,8 @@
 """The `regpose` command: finds its subcommands, and turns their failures into plain messages."""
 
+import atexit
 import errno
+import gc
 import importlib
 from typing import Any
 
@@ -17,6 +19,7 @@ COMMANDS = (
 
 INTERRUPTED = 130  # What shells report for Ctrl-C.
 
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
 _REMEDIES = {
     errno.ENOSPC: "Free some space, then run the command again.",
     errno.EDQUOT: "Free some space, then run the command again.",
@@ -28,6 +31,9 @@ _REMEDIES = {
 class _Commands(click.Group):
     def main(self, *arguments: Any, **options: Any) -> Any:
         console.tolerate_any_text()
+        # Searching torch's many objects for garbage, while it loads and at exit, takes seconds.
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        atexit.register(gc.freeze)
         return super().main(*arguments, **options)
 
     def list_commands(self, ctx: click.Context) -> list[str]:

@@ -18,7 +18,10 @@ class Network(nn.Module):
         """Build the network without initialising weights that are about to be loaded."""
         with torch.device("meta"):
             network = cls(**shape)
-        return network.to_empty(device="cpu")
+        # `to_empty` would do the same, but it takes most of a second to import SymPy.
+        state = {k: torch.empty(v.shape, dtype=v.dtype) for k, v in network.state_dict().items()}
+        network.load_state_dict(state, assign=True)
+        return network
 
     @property
     def device(self) -> torch.device:

@@ -16,7 +16,6 @@ from regpose.engine import method_of
 from regpose.engine.source import engine_digest
 from regpose.sampling.doubt_ranking import least_sure_members
 from regpose_adapters.project.project import Project
-from regpose_adapters.rendering.preview import write_preview
 from regpose_adapters.results import hdf5
 from regpose_adapters.results.fingerprints import InputFingerprint, digest
 from regpose_adapters.results.store import Header, file_stem, tracks_path, write_results
@@ -111,6 +110,8 @@ class Job:
         write_results(self.project, self.recording, tracks, header)
         settings = self.project.settings
         if method_of(settings).target != "animals" and self.recording.frames.has_images:
+            from regpose_adapters.rendering.preview import write_preview  # imports matplotlib
+
             write_preview(self._preview, self.recording, settings, _fullest(tracks), size_px)
         return header
 

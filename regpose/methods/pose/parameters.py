@@ -62,6 +62,7 @@ class ScaleParameters:
     largest_view_with_dinov2_px: int = 560
     surveyed_frames: int = 12  # at most
     enough_frames: int = 4  # with a clear animal
+    enough_if_usual: int = 2  # if those animals have the usual size
     gain: float = 1.1  # how many times better the animals must match at another zoom
     labelled_ratio: float = 1.5  # Labelled animals that differ more in size are rescaled.
 
@@ -73,9 +74,9 @@ class LinkingParameters:
     buffer_frames: int = 48  # how far back a newly found animal is followed
     buffer_bytes: int = 96 * 2**20
     momentum: float = 0.8  # the share of the last velocity that predicts the next place
-    smooth_error: float = 0.04  # Key frames move apart while the prediction errs less than this,
-    rough_error: float = 0.08  # and move closer when it errs more.
-    surprising_error: float = 0.16  # Beyond this, the frames in between are looked at too.
+    smooth_error: float = 0.08  # Key frames move apart while the prediction errs less than this,
+    rough_error: float = 0.14  # and move closer when it errs more.
+    surprising_error: float = 0.25  # Beyond this, the frames in between are looked at too.
     surprising_drop: float = 0.6  # likewise, for a match against that on the last key frame
     contact: float = 0.6  # the distance between centres within which animals may touch
     interval_in_contact: int = 2  # frames
@@ -83,7 +84,7 @@ class LinkingParameters:
     patience: int = 6  # frames for which a lost animal's path is continued
     search_if_missing: int = 8  # frames between searches of the whole frame
     search_if_poor: int = 24
-    search_always: int = 256
+    search_always: int = 2100  # A segment starts with a search, so this matters in live tracking.
     still_scene: float = 6.0  # grey levels. A frame that has changed less is not searched again.
     heading_if_poor: int = 6  # frames between checks that no animal is followed back to front
     heading_always: int = 48
@@ -92,7 +93,7 @@ class LinkingParameters:
     same_as_label: float = 0.25  # the mean distance within which a label belongs to a track
     zoom_rate: float = 0.3  # the share of an error in size that one key frame corrects
     zoom_range: float = 2.5  # the most that a track's zoom differs from the recording's
-    changed: float = 0.25  # of a crop's contrast: the local change that calls for the network
+    changed: float = 0.5  # of a crop's contrast: the local change that calls for the network
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from regpose.settings import Settings
 MARGIN = 24
 """Frames beyond each end of a segment that are tracked with it, and then dropped."""
 
-_LONGEST = 1200  # A segment's crops are held in memory.
+_LONGEST = 2000  # A segment's crops are held in memory.
 
 
 def plan_segments(recording: Recording, settings: Settings) -> list[Segment]:

@@ -31,6 +31,8 @@ def zoom_of_video(model: GroupModel, images: Iterable[PreprocessedFrame]) -> flo
     for image in images:
         best = search_at_any_zoom(model, image, 1)[:1]
         seen += [(image, each) for each in best if _is_clear(model, each)]
+        if len(seen) == parameters.enough_if_usual and all(_is_usual(model, x) for _, x in seen):
+            return 1.0
         if len(seen) == parameters.enough_frames:
             break
     if not seen:
@@ -111,6 +113,11 @@ def _is_affordable(model: GroupModel, image: PreprocessedFrame, zoom: float) -> 
 def _is_clear(model: GroupModel, instance: Instance) -> bool:
     present = search.presence(model, instance) >= model.parameters.search.present
     return present and not search.is_poor(model, instance)
+
+
+def _is_usual(model: GroupModel, instance: Instance) -> bool:
+    low, high = model.body.size_range
+    return instance.place.zoom == 1 and low <= size_ratio(model, instance) <= high
 
 
 def _best(model: GroupModel, found: Sequence[Instance]) -> float:

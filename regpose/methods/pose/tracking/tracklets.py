@@ -1,12 +1,14 @@
 """Gathering the linker's sightings into tracklets, with candidates for their keypoints."""
 
 from collections.abc import Iterable
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 
 import cv2
 import numpy as np
 
 from regpose.core.frames import Image
 from regpose.imaging.geometry import Floats, as_complex
+from regpose.methods.pose.detection.student import Student
 from regpose.methods.pose.detection.views import View
 from regpose.methods.pose.model import GroupModel
 from regpose.methods.pose.poses import FrameLabels, Sample, Sighting, Tracklet
@@ -14,23 +16,30 @@ from regpose.methods.pose.poses import FrameLabels, Sample, Sighting, Tracklet
 _BATCH = 32  # crops
 _BLOCK_PX = 8  # the side of the squares in which a crop's change is measured
 
+_Waiting = tuple[Tracklet, int, View, Image]
+"""A tracklet, the index of a sample that has no candidates yet, and that sample's crop."""
+
 
 def gather_tracklets(model: GroupModel, sightings: Iterable[Sighting]) -> list[Tracklet]:
     """Return the tracklets behind these sightings, in the order of their first frames."""
-    gatherer = TrackletGatherer(model)
-    for sighting in sightings:
-        gatherer.add(sighting)
-    gatherer.detect()
+    # The student uses one core, so its batches can run beside the linker.
+    beside = isinstance(model.detector.selector, Student)
+    with ThreadPoolExecutor(1) as thread:
+        gatherer = TrackletGatherer(model, thread if beside else None)
+        for sighting in sightings:
+            gatherer.add(sighting)
+        gatherer.detect()
     return list(gatherer.tracklets.values())
 
 
 class TrackletGatherer:
     """Runs the network, in batches, on the frames in which an animal's appearance has changed."""
 
-    def __init__(self, model: GroupModel) -> None:
+    def __init__(self, model: GroupModel, executor: Executor | None = None) -> None:
         self.tracklets: dict[int, Tracklet] = {}
-        self._model = model
-        self._waiting: list[tuple[Tracklet, int, View, Image]] = []
+        self._model, self._executor = model, executor
+        self._running: Future[None] | None = None
+        self._waiting: list[_Waiting] = []
 
     def add(self, sighting: Sighting) -> None:
         """Add the next frame of a tracklet. Its candidates may be None until `detect` has run."""
@@ -47,15 +56,28 @@ class TrackletGatherer:
         tracklet.numbers.append(frame.number)
         tracklet.places.append(place)
         if len(self._waiting) >= _BATCH:
-            self.detect()
+            self._start_batch()
 
     def detect(self) -> None:
-        """Fill in the candidates of the samples that wait for the network."""
-        crops = [each[2:] for each in self._waiting]
+        """Fill in the candidates of all the samples that wait for the network."""
+        self._start_batch()
+        if self._running:
+            self._running.result()
+
+    def _start_batch(self) -> None:
+        batch, self._waiting = self._waiting, []
+        if self._running:
+            self._running.result()
+        if self._executor:
+            self._running = self._executor.submit(self._fill, batch)
+        else:
+            self._fill(batch)
+
+    def _fill(self, batch: list[_Waiting]) -> None:
+        crops = [each[2:] for each in batch]
         found = self._model.detector.detect(crops, self._model.parameters.detection)
-        for (tracklet, index, *_), candidates in zip(self._waiting, found, strict=True):
+        for (tracklet, index, *_), candidates in zip(batch, found, strict=True):
             tracklet.samples[index] = tracklet.samples[index]._replace(candidates=candidates)
-        self._waiting = []
 
     def _has_changed(self, before: Image, now: Image) -> bool:
         if before.shape != now.shape or not self._model.settings.descriptors:
