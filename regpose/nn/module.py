@@ -60,11 +60,9 @@ class Backbone(Network):
 
     @cached_property
     def _in_bfloat16(self) -> Self:
-        copy = deepcopy(self)
-        for layer in copy.modules():
-            if isinstance(layer, nn.Conv2d | nn.Linear):
-                layer.bfloat16()
-        return copy
+        layers = (each for each in self.modules() if isinstance(each, nn.Conv2d | nn.Linear))
+        weights = (each for layer in layers for each in layer.parameters())
+        return deepcopy(self, {id(x): nn.Parameter(x.bfloat16(), False) for x in weights})
 
 
 @cache

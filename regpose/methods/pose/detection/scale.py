@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import chain, islice
 
 import numpy as np
 
@@ -27,12 +28,17 @@ def zoom_of_labels(body: Body, poses: Floats, parameters: ScaleParameters) -> fl
 
 def zoom_of_video(model: GroupModel, images: Iterable[PreprocessedFrame]) -> float | None:
     """Return the zoom at which the animals in these frames match best; None if there is none."""
-    parameters, seen = model.parameters.scale, []
-    for image in images:
+    parameters, seen, images = model.parameters.scale, [], iter(images)
+    first = []
+    for image in islice(images, parameters.enough_frames):  # Trying other zooms is slow.
+        first.append(image)
+        seen += [(image, x) for x in search.search(model, image, 1)[:1] if _is_usual(model, x)]
+        if len(seen) == parameters.enough_if_usual:
+            return 1.0
+    seen = []
+    for image in chain(first, images):
         best = search_at_any_zoom(model, image, 1)[:1]
         seen += [(image, each) for each in best if _is_clear(model, each)]
-        if len(seen) == parameters.enough_if_usual and all(_is_usual(model, x) for _, x in seen):
-            return 1.0
         if len(seen) == parameters.enough_frames:
             break
     if not seen:
@@ -117,7 +123,7 @@ def _is_clear(model: GroupModel, instance: Instance) -> bool:
 
 def _is_usual(model: GroupModel, instance: Instance) -> bool:
     low, high = model.body.size_range
-    return instance.place.zoom == 1 and low <= size_ratio(model, instance) <= high
+    return _is_clear(model, instance) and low <= size_ratio(model, instance) <= high
 
 
 def _best(model: GroupModel, found: Sequence[Instance]) -> float:
