@@ -88,6 +88,7 @@ class LinkingParameters:
     still_scene: float = 6.0  # grey levels. A frame that has changed less is not searched again.
     heading_if_poor: int = 6  # frames between checks that no animal is followed back to front
     heading_always: int = 48
+    heading_in_frame: float = 0.5  # the share of the body that such a check needs
     better: float = 1.2  # how many times better another pose must match to be considered
     turning_gain: float = 1.0  # the match, summed over frames, that turning a track must gain
     same_as_label: float = 0.25  # the mean distance within which a label belongs to a track

@@ -64,6 +64,17 @@ def test_a_side_view_flips_rather_than_turns_and_knows_its_far_side():
     assert np.nanstd(np.delete(body.aligned(np.stack(poses)), body.far_side, 1), 0).max() < 4
 
 
+def test_a_small_part_of_a_side_view_keeps_the_facing_that_it_had():
+    shape = np.column_stack([np.linspace(-50, 50, 10), np.resize([0.0, 20], 10)])
+    body = measure_body(
+        shape[None], 640, np.arange(10), alone=True, rotation=True, viewpoint="side"
+    )
+    head = np.full((2, 10, 2), np.nan)
+    head[:, 8:] = (300, 0), (299, 20)  # seen almost from the front
+    assert body.places(head, was_flipped=np.array([False, True])).flipped.tolist() == [False, True]
+    assert body.places(shape[None] * (-1, 1), was_flipped=False).flipped.all()
+
+
 def test_from_above_only_many_level_poses_in_a_small_frame_rule_out_turning():
     assert body_of(pacing(MOUSE, 4), frame_px=200).turns
     assert body_of(pacing(MOUSE, 2) * 6, frame_px=200).turns

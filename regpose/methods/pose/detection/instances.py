@@ -75,6 +75,10 @@ def detect_labelled(
         )
         pairs = zip(turned, offsets.tolist(), strict=True)
         places = [each._replace(translation=each.translation - offset) for each, offset in pairs]
+    elif model.body.upright and given.placed.mean() < 0.5:
+        # A part of the body may fit either facing.
+        other = model.body.facings(given.positions / zoom)[0][int(not places[0].flipped)]
+        places.append(places[0].facing_away()._replace(translation=complex(zoom * other)))
     found = detect_centred(model, [Request(image, place, given) for place in places])
     best = max(found, key=lambda each: each.match)
     return replace(best, match=max(best.match, model.usual_match))
@@ -151,4 +155,6 @@ def _places(model: GroupModel, poses: Pose, views: Places) -> Places:
     """Return where the poses lie. With few sure points, that stays near where the view was."""
     weights, prior = poses.p_correct * poses.p_visible, model.parameters.detection.view_prior
     points = weights * as_complex(poses.positions) + prior * mean_poses(model, views)
-    return model.body.places(as_points(points / (weights + prior)), weights + prior, views.zoom)
+    return model.body.places(
+        as_points(points / (weights + prior)), weights + prior, views.zoom, views.flipped
+    )

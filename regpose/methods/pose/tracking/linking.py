@@ -249,7 +249,8 @@ class KeyFrameLinker:
         for track in self._active():
             poor = search.is_poor(model, track.keys[-1])
             wait = parameters.heading_if_poor if poor else parameters.heading_always
-            if time - max(track.turned_at, track.labelled_at) >= wait:
+            shows = track.keys[-1].share_in_frame > parameters.heading_in_frame
+            if shows and time - max(track.turned_at, track.labelled_at) >= wait:
                 track.turned_at = time
                 due.append(track.keys[-1])
         image = self._frames[time].image
