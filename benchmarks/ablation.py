@@ -1,6 +1,6 @@
 """What each part of the pose method is worth: switch them off in turn, on public data sets.
 
-Ten evenly spaced frames are labelled, and the other labelled frames are scored. Cells give pck, and
+Evenly spaced frames are labelled, and the other labelled frames are scored. Cells give pck, and
 then CPU seconds of tracking.
 """
 
@@ -68,14 +68,14 @@ def cell(part: str, split: pose_sets.Split, cache: Path | None, base: dict) -> s
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    pose_sets.add_arguments(parser)
+    pose_sets.add_arguments(parser, pose_sets.ALL_SETS)
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--fast", action="store_true", help="start from the fast fit")
     arguments = parser.parse_args()
     base = {"fit": "fast"} if arguments.fast else {}
     splits = [
         pose_sets.split(arguments.data, name, arguments.phase)
-        for name in pose_sets.chosen_sets(arguments)
+        for name in pose_sets.chosen_sets(arguments, pose_sets.ALL_SETS)
     ]
     print_table(
         {"Switched off": part}

@@ -25,7 +25,6 @@ from regpose.methods.pose.tracking.context import RecordingContext
 from regpose.methods.pose.tracking.video import find_trajectories
 
 KINDS = ("one view", "two views", "video")
-SETS = (*pose_sets.SETS, *pose_sets.VIDEOS)
 ANIMALS = 60  # that are searched for in each set
 RIDGE = 2e-3
 # Each weight keeps the sign that its evidence should have, so that it holds beyond these sets.
@@ -164,8 +163,7 @@ def cached(arguments: argparse.Namespace, name: str, phase: float) -> Rows:
     kept = arguments.cache and arguments.cache / f"{name}-{phase}-evidence.npz"
     if kept and kept.exists():
         return dict(np.load(kept))
-    labels = pose_sets.VIDEOS.get(name, pose_sets.USUAL_REFERENCES)
-    rows = collect(pose_sets.split(arguments.data, name, phase, labels), arguments.cache)
+    rows = collect(pose_sets.split(arguments.data, name, phase), arguments.cache)
     if kept:
         np.savez(kept, **rows)
     return rows
@@ -173,12 +171,12 @@ def cached(arguments: argparse.Namespace, name: str, phase: float) -> Rows:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    pose_sets.add_arguments(parser, SETS)
+    pose_sets.add_arguments(parser, pose_sets.ALL_SETS)
     parser.add_argument("--write", action="store_true", help="replace the package's constants")
     arguments = parser.parse_args()
     evidence = {
         name: cached(arguments, name, arguments.phase)
-        for name in pose_sets.chosen_sets(arguments, SETS)
+        for name in pose_sets.chosen_sets(arguments, pose_sets.ALL_SETS)
     }
     print_table(left_out(evidence))
     if arguments.write:

@@ -27,6 +27,7 @@ FIELD_SETS = ("dog", "treadmill", "bellycam", "bees")
 SETS = (*FIELD_SETS, *PROJECTS)
 VIDEOS = {"horse": 10, "reaching": 10, "fly-pair": 10, "homecage-pair": 5}
 """The videos that people labelled, and how many of those frames are given."""
+ALL_SETS = (*SETS, *VIDEOS)
 
 USUAL_REFERENCES = 10
 _MOST_STILLS = 130
@@ -69,8 +70,9 @@ def chosen_sets(given: argparse.Namespace, sets: tuple[str, ...] = SETS) -> list
     return given.sets or [name for name in sets if (given.data / name).exists()]
 
 
-def split(data: Path, name: str, phase: float, references: int = USUAL_REFERENCES) -> Split:
+def split(data: Path, name: str, phase: float, references: int | None = None) -> Split:
     """Give evenly spaced labelled frames, counted through all sessions, and withhold the rest."""
+    references = VIDEOS.get(name, USUAL_REFERENCES) if references is None else references
     if name in VIDEOS:
         return _video_split(data, name, phase, references)
     if name in PROJECTS:

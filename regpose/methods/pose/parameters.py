@@ -269,6 +269,7 @@ class DistillationParameters:
     least_p_correct: float = 0.7  # of a point on a path
     near: float = 0.05  # Two answers within this agree.
     curl: float = 1.0  # as in augmentation
+    reversed_share: float = 0.08  # of the examples, which face backward and count as no animal
     good_enough: float = 0.75  # the share of the teacher's sure points that the student repeats
 
 

@@ -245,11 +245,13 @@ class Distiller:
         rng, body, (width, height) = self.trainer.rng, self.trainer.body, self._size
         reach = 0.15 if body.fixed or body.upright else 0.35
         factor = np.exp(strength * complex(rng.uniform(-0.14, 0.14), rng.uniform(-reach, reach)))
+        # An animal that is followed back to front must match poorly, or it is never turned round.
+        reverse = body.turns and rng.random() < self.trainer.parameters.distillation.reversed_share
         body_px = self.trainer.parameters.distillation.body_px
         shift = strength * 0.05 * body_px * _OVERSAMPLING * complex(*rng.normal(0, 1, 2))
         middle = View(0, 1, *self._patch_size).middle
         mirror = bool(body.mirror.size and rng.integers(2))
-        view = View(middle + shift, _OVERSAMPLING * factor, width, height, mirror)
+        view = View(middle + shift, _OVERSAMPLING * factor * (-1) ** reverse, width, height, mirror)
         columns = np.arange(width)
         most = strength * self.trainer.parameters.distillation.curl * body.turns
         curl = body_px * random_curl((columns - view.middle.real) / body_px, most, rng)
@@ -265,7 +267,8 @@ class Distiller:
         points = view.from_image(example.points[order])
         points = points - 1j * np.interp(points.real, columns, curl)
         image = np.atleast_3d(np.asarray(cv2.LUT(pixels, table), np.float32))
-        return Example(image, np.where(view.holds(points), points, np.nan), example.weights[order])
+        shown = np.where(view.holds(points) & (not reverse), points, np.nan)
+        return Example(image, shown, example.weights[order])
 
 
 def _bytes(image: Image) -> Image:
