@@ -255,12 +255,12 @@ class Distiller:
         columns = np.arange(width)
         most = strength * self.trainer.parameters.distillation.curl * body.turns
         curl = body_px * random_curl((columns - view.middle.real) / body_px, most, rng)
-        top = view.to_image(columns + 1j * curl).astype(np.complex64)
+        top = view.to_image(np.asarray(columns + 1j * curl, complex)).astype(np.complex64)
         down = np.arange(height, dtype=np.float32) * np.complex64(complex(*view.matrix()[:, 1]))
         sources = (top + down[:, None]).view(np.float32).reshape(height, width, 2)
         pixels = cv2.remap(
             example.image, sources, None, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE
-        )  # type: ignore[call-overload]
+        )
         gamma, gain = np.exp(strength * rng.uniform(-0.3, 0.3, 2))
         table = (gain * (np.arange(256) / WHITE) ** gamma).clip(0, 1).astype(np.float32)
         order = body.mirror if mirror else slice(None)
