@@ -50,6 +50,11 @@ _PRESETS = {
     show_default=True,
     help="The file to write, or a folder to write project.yaml in.",
 )
+@click.option(
+    "--join",
+    is_flag=True,
+    help="Take videos that continue one another, such as 0.avi and 1.avi, as one recording.",
+)
 @click.option("--overwrite", is_flag=True, help="Replace the file if it is there.")
 def command(sources: tuple[Path, ...], out: Path, **options: Any) -> None:
     """Write a project.yaml for a video or an existing project.
@@ -63,11 +68,14 @@ def command(sources: tuple[Path, ...], out: Path, **options: Any) -> None:
     from regpose_adapters.formats.detection import YAML_SUFFIXES
     from regpose_adapters.media.missing import MissingFrames
     from regpose_adapters.project.creation import PROJECT_FILE, init_project
+    from regpose_adapters.project.project import open_project
 
     path = out if out.suffix.lower() in YAML_SUFFIXES else out / PROJECT_FILE
     new = init_project(sources, path, **options)
     microscopy = method_of(new.settings).target != "animals"
     found = [r for r in new.dataset.recordings if not isinstance(r.frames, MissingFrames)]
+    if options["join"]:
+        found = list(open_project(path).load_sources().recordings)
     for recording in new.dataset.recordings:
         if isinstance(recording.frames, MissingFrames):
             warning(recording.frames.problem)
@@ -76,6 +84,11 @@ def command(sources: tuple[Path, ...], out: Path, **options: Any) -> None:
         say(f"  {_described(recording, in_full=microscopy)}")
     if len(found) > _MOST_LISTED:
         say(f"  and {len(found) - _MOST_LISTED:,} more")
+    for files in () if options["join"] else new.series[:_MOST_LISTED]:
+        say(
+            f"{shown(files[0])} to {files[-1].name} seem to continue one another. To track them as "
+            "one recording, in which the animals keep their names, add --join --overwrite."
+        )
     if not options["preset"] and (new.reason or not new.dataset.origin.format):
         _explain_preset(new)
     if microscopy:

@@ -117,6 +117,8 @@ def _summarise(report: RunReport) -> None:
 
 def _state(recording: RecordingReport) -> str:
     words = [counted(recording.frames, "frame"), f"{recording.doubtful_frames:,} doubtful"]
+    if recording.doubtful_exchanges:
+        words.append(f"names in doubt at {counted(recording.doubtful_exchanges, 'moment')}")
     if not recording.whole:
         words.append("only a part of the recording")
     if recording.reused:
@@ -127,6 +129,12 @@ def _state(recording: RecordingReport) -> str:
 def _suggest_next(report: RunReport, project: Path) -> None:
     doubtful = sum(recording.doubtful_frames for recording in report.recordings)
     check = f"Check {counted(doubtful, 'doubtful frame')}" if doubtful else "Look at the tracks"
+    if moments := sum(recording.doubtful_exchanges for recording in report.recordings):
+        check = (
+            f"{check}, and the names"
+            if doubtful
+            else f"Check names at {counted(moments, 'moment')}"
+        )
     if any(recording.least_sure for recording in report.recordings):
         check = "Check the least sure"
     previews = [recording.preview for recording in report.recordings if recording.preview]

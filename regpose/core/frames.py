@@ -145,6 +145,8 @@ class Recording:
         For ``worm-head``: a video of the whole animal, at its own size and frame rate.
     has_identities : bool
         False if the labels name the animals anew in each frame.
+    animals : int, tuple of str, or None
+        How many animals it holds, or their names. This takes the place of the setting ``animals``.
     """
 
     name: str
@@ -155,3 +157,4 @@ class Recording:
     probabilities: Frames | None = None
     behaviour: Frames | None = None
     has_identities: bool = True
+    animals: int | tuple[str, ...] | None = None

@@ -6,7 +6,7 @@ import numpy as np
 
 from regpose.core.frames import Recording
 from regpose.core.skeleton import SCENE, Skeleton
-from regpose.core.tracks import POINT_ARRAYS, Source, Tracks
+from regpose.core.tracks import Source, Tracks, array_names
 from regpose.imaging.geometry import Flags, Floats
 from regpose.settings import Settings, for_recording, frame_numbers
 
@@ -91,7 +91,7 @@ def named_after(tracks: Tracks, other: Tracks) -> Tracks:
     from scipy.optimize import linear_sum_assignment  # slow to import, and rarely needed
 
     animals = np.flatnonzero([name != SCENE for name in tracks.individuals])
-    arrays = {name: getattr(tracks, name).copy() for name in POINT_ARRAYS}
+    arrays = {name: getattr(tracks, name).copy() for name in array_names(tracks)}
     _, rows, theirs = np.intersect1d(tracks.frames, other.frames, return_indices=True)
     for row, their_row in zip(rows, theirs, strict=True):
         costs = _naming_costs(other.positions[their_row, animals], tracks.positions[row, animals])

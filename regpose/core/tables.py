@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 def as_dataframe(tracks: Tracks, source_names: dict[int, str]) -> Any:
     import pandas as pd
 
-    known = tracks.source > 0
+    known, judged = tracks.source > 0, tracks.identity_confidence
     rows, animals, points = np.nonzero(known)
     return pd.DataFrame(
         {
@@ -26,6 +26,7 @@ def as_dataframe(tracks: Tracks, source_names: dict[int, str]) -> Any:
             "confidence": tracks.confidence[known],
             "visible": tracks.visible[known],
             "source": pd.Categorical(tracks.source[known]).rename_categories(source_names),
+            **({} if judged is None else {"identity_confidence": judged[rows, animals]}),
         }
     )
 
@@ -37,6 +38,8 @@ def as_xarray(tracks: Tracks, fps: float | None) -> Any:
         raise RegposeError("`to_xarray` needs xarray. Run `pip install xarray`.") from error
     positions = np.where(tracks.visible[..., None], tracks.positions, np.nan)
     confidence = np.where(tracks.visible, tracks.confidence, np.nan)
+    judged = tracks.identity_confidence
+    identity = {} if judged is None else {"identity_confidence": (("time", "individuals"), judged)}
     timing = {"fps": fps, "time_unit": "seconds"} if fps else {"time_unit": "frames"}
     return xarray.Dataset(
         {
@@ -45,6 +48,7 @@ def as_xarray(tracks: Tracks, fps: float | None) -> Any:
                 positions.transpose(0, 3, 2, 1),
             ),
             "confidence": (("time", "keypoints", "individuals"), confidence.transpose(0, 2, 1)),
+            **identity,
         },
         {
             "time": tracks.frames / fps if fps else tracks.frames,

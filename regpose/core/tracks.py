@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from dataclasses import field as dataclass_field
 from enum import IntEnum
 from typing import Any, ClassVar, Self, cast
 
@@ -58,6 +59,9 @@ class Tracks:
         The probability of lying within the setting ``tolerance_px`` of the truth.
     visible : ndarray of bool, shape (frames, individuals, keypoints)
     source : ndarray of `Source` values, shape (frames, individuals, keypoints)
+    identity_confidence : ndarray of float, shape (frames, individuals), or None
+        The probability that an animal has the right name. `confidence` has been multiplied by it.
+        NaN where it was not judged, and None if it never was, as for labels or a lone animal.
 
     Notes
     -----
@@ -71,6 +75,7 @@ class Tracks:
     confidence: NDArray[np.float32]
     visible: NDArray[np.bool_]
     source: NDArray[np.uint8]
+    identity_confidence: NDArray[np.float32] | None = dataclass_field(default=None, kw_only=True)
 
     _POINT_FIELDS: ClassVar[tuple[str, ...]] = POINT_ARRAYS
 
@@ -88,6 +93,13 @@ class Tracks:
         for field in self._POINT_FIELDS[1:]:
             if (found := getattr(self, field).shape) != shape:
                 raise RegposeError(f"`{field}` has the shape {found}, but needs {shape}.")
+        if self.identity_confidence is not None:
+            values = np.asarray(self.identity_confidence, np.float32)
+            object.__setattr__(self, "identity_confidence", values)
+            if values.shape != shape[:2]:
+                raise RegposeError(
+                    f"`identity_confidence` has the shape {values.shape}, but needs {shape[:2]}."
+                )
         if len(set(self.individuals)) < len(self.individuals):
             raise RegposeError(f"Two individuals share a name: {self.individuals}. Rename one.")
         if (self.frames < 0).any() or (np.diff(self.frames) <= 0).any():
@@ -182,6 +194,20 @@ class Tracks:
         """(frames, individuals, keypoints): visible tracked points with confidence below 0.5."""
         return (self.source == Source.TRACKED) & self.visible & (self.confidence < DOUBTFUL_BELOW)
 
+    def with_identity_confidence(self, wanted: bool = True) -> Self:
+        """Return the same points with an `identity_confidence`, all NaN if they had none."""
+        if self.identity_confidence is not None or not wanted:
+            return self
+        return replace(self, identity_confidence=np.full(self.source.shape[:2], np.nan, np.float32))
+
+    def without_identity_doubt(self) -> Self:
+        """Return the same points, with the confidence that they would have if names were sure."""
+        if self.identity_confidence is None:
+            return self
+        sure = np.nan_to_num(self.identity_confidence, nan=1)[..., None]
+        confidence = np.minimum(self.confidence / np.maximum(sure, 1e-6), 1)
+        return replace(self, confidence=confidence, identity_confidence=None)
+
     def to_dataframe(self) -> Any:
         """Return a pandas table with a row for each point that is labelled or tracked."""
         return as_dataframe(self, {each.value: each.name.lower() for each in Source})
@@ -198,14 +224,15 @@ class Tracks:
 
     def take(self, rows: slice | NDArray[Any]) -> Self:
         """Return some rows, chosen by a slice, indices or a mask along the frame axis."""
-        fields = {field: getattr(self, field)[rows] for field in ("frames", *self._POINT_FIELDS)}
+        fields = {field: getattr(self, field)[rows] for field in ("frames", *self._arrays)}
         return replace(self, **fields)
 
     def on_frames(self, frames: ArrayLike) -> Self:
         """A copy on exactly these frames; those that were not held are unknown."""
         result = self.empty(self.skeleton, self.individuals, frames, self.ndim)
+        result = result.with_identity_confidence(self.identity_confidence is not None)
         _, into, rows = np.intersect1d(result.frames, self.frames, True, return_indices=True)
-        for field in self._POINT_FIELDS:
+        for field in self._arrays:
             getattr(result, field)[into] = getattr(self, field)[rows]
         return result
 
@@ -217,6 +244,10 @@ class Tracks:
         for field in self._POINT_FIELDS:
             values = getattr(self, field)[:, old_animals[:, None], old_points]
             getattr(result, field)[:, new_animals[:, None], new_points] = values
+        if self.identity_confidence is not None:
+            judged = np.full(result.source.shape[:2], np.nan, np.float32)
+            judged[:, new_animals] = self.identity_confidence[:, old_animals]
+            result = replace(result, identity_confidence=judged)
         return result
 
     def overlaid(self, top: "Tracks") -> Self:
@@ -229,6 +260,9 @@ class Tracks:
         into = np.searchsorted(result.frames, top.frames)[rows], animals, points
         for field in self._POINT_FIELDS:
             getattr(result, field)[into] = getattr(top, field)[known]
+        result = result.with_identity_confidence(top.identity_confidence is not None)
+        if result.identity_confidence is not None and top.identity_confidence is not None:
+            result.identity_confidence[into[:2]] = top.identity_confidence[rows, animals]
         return result
 
     @classmethod
@@ -237,11 +271,22 @@ class Tracks:
         first = pieces[0]
         frames = np.sort(np.concatenate([piece.frames for piece in pieces]))
         result = cast(Self, first).empty(first.skeleton, first.individuals, frames, first.ndim)
-        for piece in pieces:
+        judged = any(piece.identity_confidence is not None for piece in pieces)
+        result = result.with_identity_confidence(judged)
+        for piece in (each.with_identity_confidence(judged) for each in pieces):
             rows = np.searchsorted(frames, piece.frames)
-            for field in result._POINT_FIELDS:
+            for field in result._arrays:
                 getattr(result, field)[rows] = getattr(piece, field)
         return result
+
+    @property
+    def _arrays(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys((*self._POINT_FIELDS, *array_names(self))))
+
+
+def array_names(tracks: Tracks) -> tuple[str, ...]:
+    """Return the fields of these tracks whose first two axes are the frame and the individual."""
+    return POINT_ARRAYS + ("identity_confidence",) * (tracks.identity_confidence is not None)
 
 
 def _shared(new: Sequence[str], old: Sequence[str]) -> NDArray[np.intp]:

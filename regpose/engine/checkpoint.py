@@ -31,4 +31,4 @@ def state_of(tracks: Tracks) -> NDArray[np.float32]:
 
 
 def without_state(tracks: Tracks) -> Tracks:
-    return Tracks(*(getattr(tracks, each.name) for each in fields(Tracks)))
+    return Tracks(**{each.name: getattr(tracks, each.name) for each in fields(Tracks)})

@@ -49,7 +49,8 @@ class Pairing:
     def matched(self) -> Tracks:
         """The predictions, with each animal in the place of its true partner."""
         at = np.arange(len(self.partners))[:, None], self.partners
-        return replace(self.predicted, **{f: getattr(self.predicted, f)[at] for f in POINT_ARRAYS})
+        predicted = self.predicted.without_identity_doubt()  # Names do not count here.
+        return replace(predicted, **{f: getattr(predicted, f)[at] for f in POINT_ARRAYS})
 
     @cached_property
     def errors(self) -> Floats:

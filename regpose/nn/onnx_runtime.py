@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 import onnxruntime
-import torch
-from torch import Tensor, fx, nn
+from numpy.typing import NDArray
+from torch import fx, nn
 from torch.nn import functional
 
 from regpose.nn import onnx_format
 
 
 class OnnxNetwork:
-    """A module's function from tensors to one tensor, on one thread. Weights are copied once."""
+    """A module's function from arrays to one array, on one thread. Weights are copied once."""
 
     def __init__(self, module: nn.Module) -> None:
         graph = _GraphBuilder(fx.symbolic_trace(module))
@@ -29,10 +29,9 @@ class OnnxNetwork:
             graph.serialised(), options, providers=["CPUExecutionProvider"]
         )
 
-    def __call__(self, *tensors: Tensor) -> Tensor:
-        arrays = (np.ascontiguousarray(tensor.numpy()) for tensor in tensors)
-        (result,) = self._session.run(None, dict(zip(self._inputs, arrays, strict=True)))
-        return torch.from_numpy(result)
+    def __call__(self, *arrays: NDArray[np.float32]) -> NDArray[np.float32]:
+        inputs = zip(self._inputs, map(np.ascontiguousarray, arrays), strict=True)
+        return self._session.run(None, dict(inputs))[0]
 
 
 class _GraphBuilder:

@@ -20,7 +20,7 @@ def fill_gaps(tracks: Tracks, longest: int) -> Tracks:
     """
     positions = tracks.positions.copy()
     located = np.isfinite(positions).all(-1)
-    trusted = tracks.visible & located & ~tracks.doubtful
+    trusted = tracks.visible & located & ~tracks.without_identity_doubt().doubtful
     fillable = ~trusted & (tracks.source != Source.UNKNOWN) & ~(tracks.given & located)
     for animal, point in zip(*np.nonzero(trusted.any(0)), strict=True):
         path, seen = positions[:, animal, point], trusted[:, animal, point]

@@ -50,6 +50,9 @@ class Swap:
             sides = values[where]
             sides[exchange] = sides[exchange][:, ::-1]
             values[where] = sides
+        if (judged := result.identity_confidence) is not None and animals[0, 0] != animals[0, 1]:
+            swapped = rows[exchange.any(1), None]
+            judged[swapped, animals[0]] = judged[swapped, animals[0, ::-1]]
         return result
 
 

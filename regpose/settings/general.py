@@ -104,7 +104,8 @@ class GeneralSettings(Strict):
     fusion: bool = True
     """Choose each point's path from the frames both before and after it.
 
-    Without it, each frame of a video keeps its own best pose, and nothing is tracked backward.
+    Without it, each frame of a video keeps its own best pose, nothing is tracked backward, and the
+    networks do not learn from time.
     """
     key_frame_interval: int = Field(default=8, ge=1, le=1000)
     """The most frames between two at which the network checks where each animal is."""

@@ -39,13 +39,15 @@ class RecordingOrigin:
     """The place of the recording's video among those of its SLEAP file."""
     traces: tuple[Trace, ...] = ()
     """The SWC files that were traced on the recording."""
+    arena: Box | None = None
+    """The part of the video that is this recording, if the video shows several arenas."""
 
     def crop_of(self, frame: int) -> Box | None:
         """The crop of a frame's own image, or else the one that most of the images have."""
         if frame in self.images:
             return self.crops.get(frame)
         counts = Counter(self.crops.get(known) for known in self.images)
-        return max(counts, key=counts.__getitem__, default=None)
+        return max(counts, key=counts.__getitem__, default=self.arena)
 
 
 @dataclass(frozen=True)

@@ -67,8 +67,9 @@ def with_settings(dataset: Dataset, settings: Settings, project: Path) -> Datase
         if dataset.origin.format != "coco":
             _mention_orientation(recording)
         if written := for_recording(settings.mask, recording.name):
+            mask = _mask(path_from(project.parent, written), recording)
             recording = replace(
-                recording, mask=_mask(path_from(project.parent, written), recording)
+                recording, mask=mask if recording.mask is None else mask & recording.mask
             )
         elif not for_recording(settings.crop, recording.name):
             _mention_crop(dataset, recording.name)

@@ -16,6 +16,7 @@ from regpose_adapters.formats.dlc.read_config import is_dlc_config
 from regpose_adapters.formats.reading import read_labels
 from regpose_adapters.io.dataset import Dataset
 from regpose_adapters.io.paths import absolute, check_exists, path_from
+from regpose_adapters.io.reading.assembly import unique_names
 from regpose_adapters.io.reading.locator import MediaLocator
 from regpose_adapters.io.yaml_file import read_yaml
 from regpose_adapters.media.images import TIFF_SUFFIXES, images_in
@@ -25,6 +26,7 @@ from regpose_adapters.project.auxiliary_inputs import AuxiliaryInputs
 from regpose_adapters.project.file import checked_settings
 from regpose_adapters.project.preset_choice import fitting_preset
 from regpose_adapters.project.presets import DEFAULT_PRESET, preset_file
+from regpose_adapters.project.series import find_series, series_name
 from regpose_adapters.project.template import project_text
 from regpose_adapters.project.videos import open_videos
 
@@ -42,6 +44,7 @@ class NewProject:
     preset: str
     settings: Settings
     reason: str | None  # Why that preset, if the files chose it.
+    series: Sequence[Sequence[Path]] = ()  # The videos that seem to continue one another.
 
 
 def is_project_file(path: Path) -> bool:
@@ -58,8 +61,13 @@ def init_project(
     preset: str | None = None,
     axes: str | None = None,
     overwrite: bool = False,
+    join: bool = False,
 ) -> NewProject:
-    """Write a project.yaml for videos and at most one set of labels, if they all open."""
+    """Write a project.yaml for videos and at most one set of labels, if they all open.
+
+    Videos that seem to continue one another become one recording if `join` is true. Otherwise
+    the file proposes that in a comment.
+    """
     path, sources = absolute(path), [absolute(source) for source in sources]
     _check_free(path, overwrite)
     folder, detections = path.parent, detections and absolute(detections)
@@ -76,9 +84,20 @@ def init_project(
     if preset.lower().endswith(YAML_SUFFIXES):
         preset = _written(absolute(Path(preset)), folder)
     file, table = (_written(each, folder) if each else None for each in (labels, detections))
+    series = find_series(dataset.recordings)
+    if join and not series:
+        raise RegposeError(
+            "No videos seem to continue one another, so --join has nothing to do. Leave it out, "
+            "and list the files as `parts` in the project file."
+        )
+    names = unique_names([(series_name(each[0]), each[0].parent.parts[1:-1]) for each in series])
+    parts = {
+        name: [_written(x, folder) for x in each] for name, each in zip(names, series, strict=True)
+    }
     folder.mkdir(parents=True, exist_ok=True)
-    path.write_text(project_text(file, entries, table, preset, settings, axes), encoding="utf-8")
-    return NewProject(dataset, preset, settings, reason)
+    text = project_text(file, entries, table, preset, settings, axes, parts, join)
+    path.write_text(text, encoding="utf-8")
+    return NewProject(dataset, preset, settings, reason, series)
 
 
 def project_for(source: Path) -> Path:

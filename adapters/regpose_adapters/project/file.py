@@ -12,6 +12,7 @@ from regpose.errors import did_you_mean
 from regpose.settings import Phase
 from regpose_adapters.io.paths import path_from
 from regpose_adapters.io.yaml_file import YamlFile, read_yaml
+from regpose_adapters.project.entries import VideoEntry, read_entry
 from regpose_adapters.project.presets import DEFAULT_PRESET, preset_file
 
 VERSION = 1
@@ -55,13 +56,24 @@ class ProjectFile:
         return value or None
 
     def texts(self, key: str) -> tuple[str, ...]:
-        value = self.yaml.values.get(key) or []
-        values = value if isinstance(value, list) else [value]
+        values = [x for x in self._listed(key) if key != "videos" or not isinstance(x, dict)]
         if not all(map(_is_text, values)):
             raise RegposeError(
                 f"{self.yaml.where(key)}: `{key}` takes a list of paths, such as [a.mp4, b.mp4]."
             )
         return tuple(value for value in values if value)
+
+    @property
+    def entries(self) -> tuple[VideoEntry, ...]:
+        """The entries under `videos` that say more than a path."""
+        listed = enumerate(self._listed("videos"))
+        return tuple(
+            read_entry(self.yaml, ("videos", n), x) for n, x in listed if isinstance(x, dict)
+        )
+
+    def _listed(self, key: str) -> list[Any]:
+        value = self.yaml.values.get(key) or []
+        return value if isinstance(value, list) else [value]
 
     @property
     def aids(self) -> AuxiliaryFiles:

@@ -14,7 +14,9 @@ from regpose_adapters.io.yaml_file import read_yaml
 from regpose_adapters.project.auxiliary_inputs import AuxiliaryInputs
 from regpose_adapters.project.checks import with_labelled_animals, with_settings, without_missing
 from regpose_adapters.project.creation import PROJECT_FILE, is_project_file, project_for
+from regpose_adapters.project.entries import VideoEntry
 from regpose_adapters.project.file import AuxiliaryFiles, ProjectFile
+from regpose_adapters.project.layouts import Layout, check_distinct
 from regpose_adapters.project.presets import DEFAULT_PRESET
 from regpose_adapters.project.videos import open_videos
 from regpose_adapters.review.edits import apply_edits
@@ -42,6 +44,8 @@ class Project:
         The names of the settings that the caller overrode.
     aids : mapping
         The files of detections, maps and behaviour videos, by key and then by recording.
+    entries : tuple
+        The entries under ``videos`` that give a name, several parts or arenas.
     """
 
     path: Path
@@ -53,6 +57,7 @@ class Project:
     preset: str = DEFAULT_PRESET
     overridden: tuple[str, ...] = ()
     aids: AuxiliaryFiles = field(default_factory=dict)
+    entries: tuple[VideoEntry, ...] = ()
 
     @property
     def folder(self) -> Path:
@@ -68,7 +73,18 @@ class Project:
         locator = MediaLocator(self.folder, self.search_paths, output=self.output)
         videos, problems = open_videos(self.videos, locator, self.settings)
         aids = AuxiliaryInputs(self.path, self.aids)
-        dataset = aids.with_recordings(videos, self._labels_on, bool(self.videos))
+        layouts = []
+        for entry in self.entries:
+            try:
+                layout = Layout.opened(entry, locator, self.settings)
+                videos += layout.recordings
+                layouts.append(layout)
+            except RegposeError as error:
+                problems.append(str(error))
+        check_distinct(layouts)
+        dataset = aids.with_recordings(videos, self._labels_on, bool(self.videos or self.entries))
+        for layout in layouts:
+            dataset = layout.applied_to(dataset)
         dataset = without_missing(replace(dataset, problems=tuple(problems)))
         if not dataset.recordings:
             empty = f"{self.labels_path} has no labelled image and no video. Add one to `videos`."
@@ -113,7 +129,7 @@ def open_project(path: str | Path, overrides: Mapping[str, Any] | None = None) -
     file, folder = ProjectFile(read_yaml(path)), path.parent
     labels, videos = file.text("labels"), file.texts("videos")
     settings = file.settings(overrides or {})
-    if not (labels or videos or "detections" in file.aids):
+    if not (labels or videos or file.entries or "detections" in file.aids):
         raise RegposeError(
             f"{path} names no `labels` and no `videos` or `detections`. Add one of them, or let "
             "`regpose init SOURCE` write the file."
@@ -128,4 +144,5 @@ def open_project(path: str | Path, overrides: Mapping[str, Any] | None = None) -
         preset=file.preset,
         overridden=tuple(overrides or ()),
         aids=file.aids,
+        entries=file.entries,
     )

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from regpose import Settings
 from regpose.engine import method_of
@@ -35,6 +35,7 @@ _DETECTIONS = """
 # Your own detector's points, as a table of frame, x, y and perhaps z. They need no `videos`.
 {}
 """
+_PROPOSAL = "# These files seem to continue one another. To join them, remove the # below."
 _FOR_ANIMALS = """\
   # animals: 2                  # how many are in a recording that has no labels
   # crop: [0, 640, 0, 480]      # the arena, as x1, x2, y1, y2
@@ -56,8 +57,16 @@ def project_text(
     preset: str,
     settings: Settings,
     axes: str | None,
+    series: Mapping[str, Sequence[str]] | None = None,
+    join: bool = False,
 ) -> str:
-    listed = "".join(f"\n  - {_quoted(video)}" for video in videos)
+    """Return the file. `series` are commented out, unless they are to be joined."""
+    joined = {part for parts in (series or {}).values() for part in parts if join}
+    listed = "".join(f"\n  - {_quoted(video)}" for video in videos if video not in joined)
+    for name, parts in (series or {}).items():
+        lines = [f"- name: {_quoted(name)}", "  parts:", *(f"    - {_quoted(x)}" for x in parts)]
+        listed += "" if join else f"\n  {_PROPOSAL}"
+        listed += "".join(f"\n  {'' if join else '# '}{line}" for line in lines)
     table = f"detections: {_quoted(detections)}" if detections else "# detections: spots.csv"
     of_animals = method_of(settings).target == "animals"
     of_cells = method_of(settings).target == "cells"
@@ -65,7 +74,7 @@ def project_text(
     return _TEMPLATE.format(
         version=VERSION,
         labels=f"labels: {_quoted(labels)}" if labels else "# labels: config.yaml",
-        videos=f"videos:{listed}" if videos else '# videos: [day1.mp4, "day2/*.avi"]',
+        videos=f"videos:{listed}" if listed else '# videos: [day1.mp4, "day2/*.avi"]',
         detections=_DETECTIONS.format(table) if detections or of_cells else "",
         preset=_quoted(preset),
         settings=given + (_FOR_ANIMALS if of_animals else _FOR_MICROSCOPY),

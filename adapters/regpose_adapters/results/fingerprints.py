@@ -105,6 +105,8 @@ class Inputs:
     def _own_settings(self, recording: Recording) -> dict[str, Any]:
         values = self._settings.model_dump(mode="json", include=set(BY_RECORDING))
         own = {name: for_recording(value, recording.name) for name, value in values.items()}
+        if recording.animals:
+            own["animals of the arena"] = json.loads(json.dumps(recording.animals))
         return own | {"mask": None if recording.mask is None else digest(recording.mask)}
 
 

@@ -14,12 +14,14 @@ import numpy as np
 
 from regpose import RegposeError, Skeleton, Tracks
 from regpose.core.lazy_tracks import LazyTracks, blocks
-from regpose.core.tracks import POINT_ARRAYS
+from regpose.core.tracks import POINT_ARRAYS, array_names
 from regpose_adapters.io.staging import rename
 
-VERSION = 1
+VERSION = 2
+"""Tracks with an `identity_confidence` have version 2. Every other file still has version 1."""
 UNFINISHED = ".unfinished"
 
+_IDENTITY = "identity_confidence"
 _PACKING = {"shuffle": True, "compression": 1, "fletcher32": True}
 
 
@@ -41,7 +43,7 @@ def writing(path: Path, kind: str) -> Iterator[h5py.File]:
     # Built in memory, because the HDF5 library does not recover from a full disk.
     content = io.BytesIO()
     with h5py.File(content, "w", libver=("v110", "v110")) as file:
-        file.attrs.update(format=f"regpose {kind}", version=VERSION)
+        file.attrs.update(format=f"regpose {kind}", version=1)
         yield file
     temporary = path.with_name(f".{uuid.uuid4().hex[:12]}{UNFINISHED}")
     try:
@@ -108,7 +110,9 @@ def write_tracks(file: h5py.File, tracks: LazyTracks) -> None:
         if not row:
             file.attrs["skeleton"] = json.dumps(asdict(block.skeleton))
             file.attrs["individuals"] = json.dumps(block.individuals)
-        for name in ("frames", *POINT_ARRAYS):
+        if block.identity_confidence is not None:
+            file.attrs["version"] = 2
+        for name in ("frames", *array_names(block)):
             array = getattr(block, name)
             if not row:
                 packing = _PACKING | {"chunks": array.shape} if array.size else {}
@@ -120,7 +124,7 @@ def write_tracks(file: h5py.File, tracks: LazyTracks) -> None:
 
 def verify_tracks(file: h5py.File) -> None:
     """Read every chunk, which checks its checksum."""
-    for array in (file[name] for name in ("frames", *POINT_ARRAYS)):
+    for array in (file[name] for name in ("frames", *POINT_ARRAYS, *{_IDENTITY} & {*file})):
         for chunk in array.iter_chunks() if array.chunks else ():
             array[chunk]
 
@@ -136,6 +140,7 @@ def read_tracks(file: h5py.File, frames: range | None = None) -> Tracks:
         json.loads(file.attrs["individuals"]),
         numbers[rows],
         *(file[name][rows] for name in POINT_ARRAYS),
+        identity_confidence=file[_IDENTITY][rows] if _IDENTITY in file else None,
     )
     if frames is None or frames.step == 1:
         return tracks

@@ -13,9 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from regpose import Recording, Tracks
+from regpose.core.identities import IdentifiedTracks
 from regpose.core.labels import whole_frames
 from regpose.core.lazy_tracks import LazyTracks
 from regpose.engine import method_of
+from regpose.errors import warn
+from regpose.postprocessing.answers import Answer
 from regpose_adapters.io.dataset import Dataset
 from regpose_adapters.project.project import Project
 from regpose_adapters.results import hdf5
@@ -25,7 +28,12 @@ from regpose_adapters.results.fingerprints import (
     digest,
     discovery_fingerprint,
 )
-from regpose_adapters.review.edits import apply_swaps
+from regpose_adapters.results.identities import (
+    AnsweredIdentities,
+    answered_identities,
+    write_identities,
+)
+from regpose_adapters.review.edits import apply_swaps, stored_answers
 
 Value = TypeVar("Value")
 
@@ -45,6 +53,7 @@ class Header:
     tolerance_px: float | None = None  # Of a discovery.
     chosen: dict[str, str] = field(default_factory=dict)  # By a discovery.
     least_sure: dict[str, int] = field(default_factory=dict)  # A crowd's, with doubtful frames.
+    doubtful_exchanges: int = 0  # The moments at which names may have been exchanged.
 
     @classmethod
     def of(cls, file: h5py.File) -> Self:
@@ -72,12 +81,14 @@ def write_results(
     with hdf5.writing(tracks_path(project, name, part=bool(header.part)), "tracks") as file:
         file.attrs.update(recording=json.dumps(name), header=json.dumps(asdict(header)))
         hdf5.write_tracks(file, tracks)
+        if isinstance(tracks, IdentifiedTracks) and tracks.identities:
+            write_identities(file, tracks.identities)
         if frames.image_name(0) is not None:
             file["images"] = json.dumps([frames.image_name(index) for index in range(len(frames))])
 
 
 def read_results(project: Project, name: str, frames: range | None = None) -> Tracks | None:
-    """Read a recording's latest tracks, with the swaps made in review applied.
+    """Read a recording's latest tracks, with the swaps and answers from review applied.
 
     Parameters
     ----------
@@ -94,7 +105,43 @@ def read_results(project: Project, name: str, frames: range | None = None) -> Tr
         `propagate_project` has just run.
     """
     stored = _read_latest(project, name, lambda f: (hdf5.read_tracks(f, frames), _images(f)))
-    return None if stored is None else apply_swaps(project.path, name, *stored)
+    if stored is None:
+        return None
+    tracks, images = stored
+    answers = (
+        stored_answers(project.path, name, images) if tracks.identity_confidence is not None else ()
+    )
+    if answers and (found := _answered(project, name, answers)):
+        found.stored.rename(tracks, found.naming)
+        for answer in found.unfulfilled[:1]:
+            warn(
+                f"{name}: the answer on the names between frames {answer.before.frame} and "
+                f"{answer.after.frame} no longer fits the tracks or the labels, so it is not "
+                "applied. Check the names there."
+            )
+    return apply_swaps(project.path, name, tracks, images)
+
+
+def read_stored_tracks(project: Project, name: str, frames: range) -> Tracks | None:
+    """Like `read_results`, but without what was entered in review."""
+    return _read_latest(project, name, lambda file: hdf5.read_tracks(file, frames))
+
+
+def read_identities(
+    project: Project, name: str, more: Sequence[Answer] = ()
+) -> AnsweredIdentities | None:
+    """Return a recording's naming under its stored answers and `more`; None if it has none."""
+    with suppress(hdf5.DamagedFile):
+        answers = stored_answers(project.path, name, result_images(project, name))
+        return _answered(project, name, (*answers, *more))
+    return None
+
+
+def _answered(project: Project, name: str, answers: Sequence[Answer]) -> AnsweredIdentities | None:
+    if (stamp := results_stamp(project, name)) is None:
+        return None
+    path = tracks_path(project, name, part=tracks_path(project, name, part=True).exists())
+    return answered_identities(path, stamp, tuple(answers))
 
 
 def result_header(project: Project, name: str) -> Header | None:

@@ -23,7 +23,11 @@ def project_queue(
 
     def of(name: str) -> list[ReviewItem]:
         ordered = workspace.sources.recording(name).frames.ordered
-        tracks, rejected = workspace.overview(name), workspace.rejected(name)
+        # Doubt about names has a list of its own, since moving points cannot settle it.
+        tracks, rejected = (
+            workspace.overview(name).without_identity_doubt(),
+            workspace.rejected(name),
+        )
         tracks = other.agreement(name, tracks) if other else tracks
         return review_queue(tracks, count, ordered=ordered, rejected=rejected)
 

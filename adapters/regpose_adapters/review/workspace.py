@@ -173,7 +173,10 @@ class Workspace:
                 _paste(proposal.with_names(tracks.skeleton, tracks.individuals), tracks)
         for patch in self.patches_in_force(name):
             if len((chunk := _within(patch.tracks, frames)).frames):
-                _paste(chunk.with_names(tracks.skeleton, tracks.individuals), tracks)
+                chunk = chunk.with_names(tracks.skeleton, tracks.individuals)
+                # An answer that was given since may have renamed these frames.
+                renamed = patch.action < self._last_answer(name)
+                _paste(named_after(chunk, tracks) if renamed else chunk, tracks)
         # Results contain the labels that they were made with. Demote any that were since removed.
         tracks.confidence[tracks.given] = 0
         tracks.source[tracks.given] = Source.TRACKED
@@ -219,11 +222,16 @@ class Workspace:
             lambda: [resolved_swap(edit, self.places(name)) for edit in self.store.swaps(name)],
         )
 
+    def _last_answer(self, name: str) -> int:
+        version = self._edit_version(name)
+        return self.cached(("last answer", name), version, lambda: self.store.last_answer(name))
+
     def _may_add_animals(self, name: str) -> bool:
         """Whether the tracker may have found more animals than are labelled."""
         settings = self.project.settings
-        crowd = not self.sources.recording(name).has_identities
-        return bool(settings.animals or settings.model or crowd)
+        recording = self.sources.recording(name)
+        asked = settings.animals or recording.animals
+        return bool(asked or settings.model or not recording.has_identities)
 
     def _results(self, name: str, frames: range) -> Tracks:
         """Our results, or else another tool's predictions, or else nothing."""
@@ -256,3 +264,6 @@ def _paste(chunk: Tracks, tracks: Tracks) -> None:
     rows = np.searchsorted(tracks.frames, chunk.frames)
     for field in POINT_ARRAYS:
         getattr(tracks, field)[rows] = getattr(chunk, field)
+    if tracks.identity_confidence is not None:
+        # Tracking a few frames again says nothing new of who is who.
+        tracks.confidence[rows] *= np.nan_to_num(tracks.identity_confidence[rows], nan=1)[..., None]

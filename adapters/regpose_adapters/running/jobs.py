@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import shutil
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from regpose import Recording, RegposeError, Source, Tracks, engine
+from regpose.core.identities import LISTED_DOUBT, IdentifiedTracks
 from regpose.core.lazy_tracks import LazyTracks, blocks
 from regpose.engine import method_of
 from regpose.engine.source import engine_digest
@@ -93,7 +94,11 @@ class Job:
         chosen: Mapping[str, str] | None = None,
         size_px: float | None = None,
     ) -> Header:
-        doubtful = sum(int(block.doubtful.any((1, 2)).sum()) for block in blocks(tracks))
+        def poses() -> Iterator[Tracks]:
+            return (block.without_identity_doubt() for block in blocks(tracks))
+
+        doubtful = sum(int(block.doubtful.any((1, 2)).sum()) for block in poses())
+        identities = tracks.identities if isinstance(tracks, IdentifiedTracks) else None
         header = Header(
             self.stamp,
             list(self.project.overridden),
@@ -105,7 +110,8 @@ class Job:
             self.discovery,
             tolerance_px,
             dict(chosen or {}),
-            least_sure_members(blocks(tracks), _RANKED) if doubtful else {},
+            least_sure_members(poses(), _RANKED) if doubtful else {},
+            int((identities.naming.doubts >= LISTED_DOUBT).sum()) if identities else 0,
         )
         write_results(self.project, self.recording, tracks, header)
         settings = self.project.settings
@@ -133,6 +139,7 @@ class Job:
             header.chosen,
             header.least_sure,
             self._preview if self._preview.exists() else None,
+            header.doubtful_exchanges,
         )
 
     @property

@@ -9,7 +9,7 @@ class RecordingReport:
     name: str
     frames: int
     doubtful_frames: int
-    """Frames that hold a visible point which is more likely wrong than right."""
+    """Frames that hold a visible point which is more likely wrong than right, whatever its name."""
     reused: bool
     """Whether earlier results were still good, so that nothing was tracked."""
     whole: bool
@@ -20,6 +20,8 @@ class RecordingReport:
     """In a crowd: the cells or animals that are doubtful on the most frames, with how many."""
     preview: Path | None = None
     """For the microscopy presets: a picture of one frame's result, at the estimated size."""
+    doubtful_exchanges: int = 0
+    """The moments at which two animals' names may have been exchanged."""
 
 
 @dataclass(frozen=True)

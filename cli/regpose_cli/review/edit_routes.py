@@ -6,7 +6,8 @@ from fastapi import APIRouter
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints
 
 from regpose import RegposeError
-from regpose_adapters.review import editing, naming
+from regpose.postprocessing.answers import Answer, Sighting
+from regpose_adapters.review import editing, identities, naming
 from regpose_adapters.review.edits.records import Action
 from regpose_adapters.review.retracking import segment_to_retrack
 from regpose_adapters.review.suggestions import labelled_frames
@@ -52,6 +53,20 @@ class SwapBody(_Body):
     first: Frame
     last: Frame
     individuals: list[str] = Field(min_length=1, max_length=2)
+
+
+class SightingBody(_Body):
+    frame: Frame
+    centre: tuple[Coordinate, Coordinate]
+
+
+class AnswerBody(_Body):
+    """Whether the two animals that the person saw are the same one."""
+
+    recording: str
+    before: SightingBody
+    after: SightingBody
+    same: bool
 
 
 class NamesBody(_Body):
@@ -117,6 +132,16 @@ def swap(session: Current, body: SwapBody) -> dict[str, Any]:
     with session.editing:
         kept = editing.swap(session.workspace, body.recording, frames, body.individuals)
     return _saved(session) | {"kept": kept}
+
+
+@router.post("/identity")
+def identity(session: Current, body: AnswerBody) -> dict[str, Any]:
+    before, after = (Sighting(each.frame, each.centre) for each in (body.before, body.after))
+    with session.editing:
+        renamed = identities.answer(
+            session.workspace, body.recording, Answer(before, after, body.same)
+        )
+    return _saved(session) | {"renamed": renamed}
 
 
 @router.post("/names")

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from regpose import Skeleton, Source, Tracks
 from regpose_adapters.rendering.colours import keypoint_colours
+from regpose_adapters.review.identities import Moment
 
 _TIMELINE_BINS = 1500
 
@@ -23,7 +24,9 @@ def names_payload(skeleton: Skeleton, individuals: tuple[str, ...]) -> dict[str,
 def points_payload(tracks: Tracks) -> dict[str, Any]:
     """For each frame, lists over all individuals' keypoints. An unknown position is null."""
     shape = len(tracks.frames), tracks.owned.size
-    confidence = np.floor(100 * np.nan_to_num(tracks.confidence.astype(float))) / 100
+    # The page marks the points to move. Doubt about names has a view of its own.
+    of_pose = tracks.without_identity_doubt().confidence
+    confidence = np.floor(100 * np.nan_to_num(of_pose.astype(float))) / 100
     return {
         **names_payload(tracks.skeleton, tracks.individuals),
         "frames": tracks.frames.tolist(),
@@ -59,6 +62,22 @@ def timeline_payload(tracks: Tracks) -> dict[str, Any]:
         "doubtful": share.round(4).tolist(),
         "doubtfulFrames": int(doubtful.sum()),
     }
+
+
+def moment_payload(moment: Moment) -> dict[str, Any]:
+    """Two animals on both sides of a moment at which their names may have been exchanged."""
+    sides = {
+        side: [
+            {
+                "individual": view.individual,
+                "sighting": view.sighting._asdict(),
+                "points": view.points,
+            }
+            for view in views
+        ]
+        for side, views in (("before", moment.before), ("after", moment.after))
+    }
+    return {"recording": moment.recording, "frame": moment.frame, "doubt": moment.doubt, **sides}
 
 
 def labelled_payload(name: str, labels: Tracks | None) -> list[dict[str, Any]]:

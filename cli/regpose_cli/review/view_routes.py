@@ -12,10 +12,12 @@ from regpose import Skeleton
 from regpose.postprocessing.sides import left_and_right
 from regpose_adapters.rendering.colours import ANIMAL_COLOURS
 from regpose_adapters.review.display import DisplayOptions, Projection
+from regpose_adapters.review.identities import doubtful_moments
 from regpose_adapters.review.overview import recording_summaries
 from regpose_adapters.review.worklists import project_queue, project_sheet
 from regpose_cli.review.payloads import (
     labelled_payload,
+    moment_payload,
     names_payload,
     points_payload,
     positions_payload,
@@ -147,7 +149,7 @@ def timeline(session: Current, recording: str) -> Response:
     bins = workspace.cached(
         ("timeline", recording),
         workspace.version(recording),
-        lambda: timeline_payload(workspace.overview(recording)),
+        lambda: timeline_payload(workspace.overview(recording).without_identity_doubt()),
     )
     return JSONResponse(bins | {"problem": workspace.problem(recording)})
 
@@ -165,6 +167,11 @@ def queue(session: Current) -> list[dict[str, Any]]:
         }
         for name, item in project_queue(session.workspace, _QUEUE_LENGTH, session.other)
     ]
+
+
+@router.get("/identities")
+def identities(session: Current) -> list[dict[str, Any]]:
+    return list(map(moment_payload, doubtful_moments(session.workspace, _QUEUE_LENGTH)))
 
 
 @router.get("/suggestions")

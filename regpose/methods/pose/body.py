@@ -22,7 +22,7 @@ from regpose.imaging.geometry import (
 )
 
 _FIXED_FLIP = 0.3  # A fixed animal counts as flipped only if that cuts its misfit to this share.
-_ENOUGH_TO_FACE = 0.5  # the share of the keypoints from which their misfit alone tells the facing
+ENOUGH_TO_FACE = 0.5  # the share of the keypoints from which their misfit alone tells the facing
 _LEAST_SPREAD = 0.15  # of the body's size. Points that lie closer together do not tell its size.
 
 
@@ -151,9 +151,11 @@ class Body:
             rotation, translation = rigid_motion(self.shape, poses, self.rigidity_weights * weights)
             return Places(rotation, zoom * translation, np.zeros(len(poses), bool), zoom)
         translations, misfits = self.facings(poses, weights)
-        shown = (np.isfinite(poses[..., 0]) * weights).mean(-1)
-        margin = np.clip(shown / _ENOUGH_TO_FACE, _FIXED_FLIP, 1) ** np.where(was_flipped, -1, 1)
-        margin = _FIXED_FLIP if self.fixed else margin if self.upright else 1
+        margin: Floats | float = _FIXED_FLIP if self.fixed else 1
+        if self.upright:
+            shown = (np.isfinite(poses[..., 0]) * weights).mean(-1)
+            needed = np.clip(shown / ENOUGH_TO_FACE, _FIXED_FLIP, 1)
+            margin = np.where(was_flipped, 1 / needed, needed)
         flipped = np.asarray(misfits[-1] < misfits[0] * margin)
         translation = np.where(flipped, translations[-1], translations[0]) * (not self.fixed)
         return Places(np.where(flipped, -1, 1).astype(complex), zoom * translation, flipped, zoom)

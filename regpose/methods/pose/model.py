@@ -12,12 +12,12 @@ from regpose.core.skeleton import Skeleton
 from regpose.engine.device import check_device
 from regpose.engine.serialization import ModelState
 from regpose.imaging.geometry import Floats
-from regpose.methods.pose.appearance import Gallery
 from regpose.methods.pose.body import Body
 from regpose.methods.pose.confidence import LogisticConfidence
 from regpose.methods.pose.detection.instance_detector import HeatmapInstanceDetector
 from regpose.methods.pose.detection.keypoint_detector import HeatmapKeypointDetector
-from regpose.methods.pose.detection.student import Student
+from regpose.methods.pose.identity.embedding import IdentityEmbedding
+from regpose.methods.pose.identity.gallery import Gallery
 from regpose.methods.pose.parameters import DEFAULTS, Parameters
 from regpose.registration.registrar import Registrar
 from regpose.registration.springs import Springs
@@ -40,7 +40,8 @@ class GroupModel:
     usual_match: float = 0.6  # the median match of a real animal
     keypoint_detector: HeatmapKeypointDetector | None = None
     instance_detector: HeatmapInstanceDetector | None = None
-    gallery: Gallery | None = None
+    embedding: IdentityEmbedding | None = None  # where the labels name several animals
+    gallery: Gallery | None = None  # what models of format 2 or lower have in its place
     channel_weights: Mapping[str, float] | None = None
     hidden_rates: Floats | None = None  # (keypoints,) in the references
     label_sigmas: Floats | None = None  # (keypoints,) in pixels, where labels are inconsistent
@@ -67,8 +68,12 @@ class GroupModel:
     @property
     def one_view_each(self) -> bool:
         """Whether the animals are so many, and the network so slow, that a still needs economy."""
-        slow = not isinstance(self.detector.selector, Student)
-        return slow and self.animals >= self.parameters.search.large_crowd
+        return not self.detector.is_small and self.animals >= self.parameters.search.large_crowd
+
+    @property
+    def knows_names(self) -> bool:
+        """Whether it has learned what several named animals look like."""
+        return self.embedding is not None or self.gallery is not None
 
     @property
     def colour(self) -> bool:
@@ -124,10 +129,13 @@ class GroupModel:
             more = f", and {self.pseudo_labels} unlabelled animals" if self.pseudo_labels else ""
             chosen["Selector"] = f"in {shade}, at scale {scale:.2f}, from the labels{more}"
         if self.student:
-            small = isinstance(self.student.selector, Student)
+            small = self.student.is_small
             chosen["On video"] = "a small student network" if small else "the ResNet selector"
         if self.count_varies:
             chosen["Animals"] = "a varying number"
+        if self.embedding:
+            how = "appearance and motion" if self.embedding.separates else "motion: they look alike"
+            chosen["Identity"] = f"from the animals' {how}"
         if self.channel_weights:
             shares = (f"{name} {share:.0%}" for name, share in self.channel_weights.items())
             chosen["Channel weights"] = ", ".join(shares)

@@ -49,6 +49,8 @@ class SearchParameters:
     mirrored_rig: float = 1.5  # how many times better a fixed animal must match when mirrored
     same_animal: float = 0.14  # the distance between the centres of two poses of one body
     same_animal_if_parallel: float = 0.2
+    same_point: float = 0.03  # the distance within which two animals claim one keypoint
+    sure_point: float = 0.8  # the probability of a keypoint that keeps a track alive by itself
     large_crowd: int = 8  # animals, from which the selector gives each only one view in a still
 
 
@@ -137,9 +139,34 @@ class PresenceParameters:
 
 @dataclass(frozen=True)
 class IdentityParameters:
-    """Putting names to tracks."""
+    """Cutting tracks into tracklets, and naming those."""
 
+    step: float = 0.04  # that an animal moves in one frame, unless the recording shows more
+    heading_weight: float = 0.12  # the length that a turn of one radian counts as
+    swerve_frames: float = 2.0  # A change of velocity counts as the length it makes in this time.
+    coast_frames: float = 8.0  # for which an animal that is out of sight keeps its velocity
+    widest_spread: float = 1.0  # of where an animal comes back after a long gap
+    vanish_cost: float = 2.0  # the log odds of a gap; up to three times that if the poses are sure
+    overlap: float = 0.3  # the distance between centres at which the tracker can slide across
+    slide_rate: float = 0.01  # the odds of that in one frame, for doubtful poses on one spot
+    least_odds: float = 1e-4  # of an exchange that is kept
+    most_log_odds: float = 6.0
+    pause: int = 8  # frames without risk that separate two contacts
+    longest_contact: int = 60  # frames; a longer one counts as several
+    apart: float = 0.5  # the distance between centres from which a crop shows one animal
+    stride: int = 4  # frames between samples of the appearance
+    most_samples: int = 8000
+    alike_frames: float = 15.0  # of a tracklet, that count as one independent look at it
+    most_looks: float = 3.0
+    wrong_crop: float = 0.05  # the share of crops that say nothing of their animal
+    shrinkage: float = 0.2  # of the embedding's covariance
+    least_gain: float = 0.1  # in held-out log likelihood for each sample, of a useful embedding
+    sure: float = 0.9  # the probability of a name that is learned from
+    rounds: int = 4  # of learning from the recording itself
+    clip_frames: int = 90  # that are tracked around each label, to learn from
+    tracked_animals: int = 2400  # summed over those frames
     switch_cost: float = 0.1  # by which another pairing must win before a name moves
+    # These two serve only models that have no embedding.
     doubted_frames: int = 5  # on each side of a swap
     sampled_frames: int = 15  # in which the appearance is compared
 
@@ -251,24 +278,24 @@ class DistillationParameters:
 
     body_px: float = 120  # the animal's length in its view
     widths: tuple[int, int, int] = (16, 32, 48)  # channels at strides 4, 8 and 16
-    widths_in_crowd: tuple[int, int, int] = (24, 48, 64)  # Its many labels can teach more.
     steps: int = 900
     steps_on_paths: int = 700
     learning_rate: float = 1e-2
     weight_decay: float = 0.05
-    muon: bool = True
     batch_pixels: int = 170_000
     labelled_examples: int = 300
-    labelled_examples_in_crowd: int = 800
     labelled_share: float = 0.35  # of a batch
-    labelled_share_in_crowd: float = 0.85
+    contact_share: float = 0.25  # of a batch, where there are several animals
     path_share: float = 0.6  # of the rest
+    contact_examples: int = 400
+    isolated_animals: int = 80  # that are cut out, and pasted over each other
     tracked_animals: int = 1500  # summed over the frames that the student tracks
     clip_frames: int = 60
     path_examples: int = 400
     least_p_correct: float = 0.7  # of a point on a path
     near: float = 0.05  # Two answers within this agree.
     curl: float = 1.0  # as in augmentation
+    covered_share: float = 0.1  # of the examples, in which a plain cover hides part of the animal
     reversed_share: float = 0.08  # of the examples, which face backward and count as no animal
     good_enough: float = 0.75  # the share of the teacher's sure points that the student repeats
 
@@ -280,6 +307,10 @@ class Parameters:
     augmentation: AugmentationParameters = AugmentationParameters()
     training: TrainingParameters = TrainingParameters()
     distillation: DistillationParameters = DistillationParameters()
+    # A crowd's many labels can teach a wider student, and teach it more than the teacher can.
+    distillation_in_crowd: DistillationParameters = DistillationParameters(
+        widths=(24, 48, 64), labelled_examples=800, labelled_share=0.85, good_enough=0
+    )
     detection: DetectionParameters = DetectionParameters()
     search: SearchParameters = SearchParameters()
     scale: ScaleParameters = ScaleParameters()

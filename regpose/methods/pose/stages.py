@@ -12,6 +12,7 @@ from typing import Literal, Protocol
 from torch import Tensor
 
 from regpose.core.frames import Image
+from regpose.core.identities import Identities
 from regpose.core.tracks import Tracks
 from regpose.imaging.geometry import Floats
 from regpose.imaging.preprocessing import PreprocessedFrame
@@ -62,5 +63,5 @@ class ConfidenceModel(Protocol):
 
 
 class IdentityAssigner(Protocol):
-    def assign(self, tracks: Tracks) -> None:
-        """Reorder the animals of a whole recording's tracks in place, so that names are right."""
+    def assign(self, tracks: Tracks) -> Identities | None:
+        """Name a whole recording's tracks in place. Return the evidence, if there is any."""

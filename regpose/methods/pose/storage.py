@@ -12,7 +12,6 @@ from regpose.core.skeleton import Skeleton
 from regpose.engine.device import check_device
 from regpose.engine.serialization import Arrays, ModelState
 from regpose.methods.pose import SPEC
-from regpose.methods.pose.appearance import Gallery
 from regpose.methods.pose.body import Body
 from regpose.methods.pose.detection.channels import Backbones
 from regpose.methods.pose.detection.instance_detector import HeatmapInstanceDetector
@@ -20,6 +19,8 @@ from regpose.methods.pose.detection.keypoint_detector import HeatmapKeypointDete
 from regpose.methods.pose.detection.network import Selector
 from regpose.methods.pose.detection.student import Student
 from regpose.methods.pose.detection.views import Framing
+from regpose.methods.pose.identity.embedding import IdentityEmbedding
+from regpose.methods.pose.identity.gallery import Gallery
 from regpose.methods.pose.model import GroupModel, PoseModel
 from regpose.nn.dinov2 import Dinov2
 from regpose.nn.module import Network
@@ -30,7 +31,7 @@ from regpose.settings import Settings
 # By the names that they are stored under.
 _CLASSES: dict[str, type] = {
     **{k.__name__: k for k in (Backbones, Body, Framing, Gallery, GroupModel, KeypointGroup)},
-    **{k.__name__: k for k in (Skeleton, Springs)},
+    **{k.__name__: k for k in (IdentityEmbedding, Skeleton, Springs)},
     "InstanceDetector": HeatmapInstanceDetector,
     "KeypointDetector": HeatmapKeypointDetector,
 }

@@ -14,6 +14,7 @@ from regpose_adapters.rendering import render_project
 from regpose_adapters.review.workspace import Workspace
 from regpose_cli.review.notifications import Notifications
 from regpose_cli.review.session import Session
+from tests.crossings import crossing_project, right_names
 from tests.reviews import mouse_project, perfect_tracks, plant_results, review_process
 
 BRIGHTEST = """(canvas) => {
@@ -158,3 +159,24 @@ def test_a_rendered_video_plays_in_the_browser(project, browser):
             return [video.videoWidth, video.videoHeight];
         }"""
         assert page.locator("video").evaluate(play) == [576, 432]
+
+
+def test_one_key_swaps_or_confirms_names_that_are_in_doubt(tmp_path, open_tab):
+    project, truth = crossing_project(tmp_path, exchanged_at=[150])
+    with review_process(project) as (_, url):
+        tab = open_tab(url)
+        tab.press("3")
+        tab.expect("#moment-rows li").to_have_count(4)
+        tab.page.locator("#moment-rows button", has_text=re.compile("Frame 15[01]")).click()
+        tab.expect("#moment-crops figcaption").to_contain_text(
+            ["ann before, frame 14", "ann after, frame 15", "bob before", "bob after"]
+        )
+        tab.expect("[data-command=swapNames]").to_be_enabled()
+        tab.press("x", "x")  # The second press must not answer a moment that was never seen.
+        tab.expect("#moment-rows li").to_have_count(3)
+        tab.expect("[data-command=confirmNames]").to_be_enabled()
+        tab.press("Enter")
+        tab.expect("#moment-rows li").to_have_count(2)
+        assert right_names(Workspace(project).tracks("video"), truth).mean() > 0.99
+        tab.press("Control+z")
+        tab.expect("#moment-rows li").to_have_count(3)

@@ -84,9 +84,8 @@ def test_folding_batch_norm_and_onnx_runtime_leave_the_students_answers():
     student.train()([images])  # gives batch norm statistics of its own
     before = student.eval()([images])[0]
     assert torch.allclose(student.fused()([images])[0], before, atol=1e-4)
-    with torch.no_grad():
-        assert torch.allclose(student([images])[0], before, atol=1e-4)
-    assert "_on_onnx" in vars(student)
+    maps, _ = student.run_on_onnx(list(255 * images.permute(0, 2, 3, 1).numpy()))
+    assert torch.allclose(torch.from_numpy(maps), before, atol=1e-4)
 
 
 def test_the_number_of_threads_does_not_change_the_answer():

@@ -26,12 +26,12 @@ def write(job: Job) -> ExportReport:
     with staged_folder(job.out, job.options.overwrite, job.sources) as folder:
         frames = training_set(job)
         for clip, tracks in frames.items():
-            extracted = extract(clip, tracks, stems[clip])
+            extracted = extract(clip, tracks, stems[clip], cropped=bool(clip.origin.arena))
             for row, (height, width) in enumerate(extracted.write(folder / "images", job.progress)):
                 name = f"images/{extracted.folder}/{extracted.names[row]}"
                 image = {"id": len(images) + 1, "file_name": name, "width": width, "height": height}
                 images.append(image)
-                annotations += _annotations(tracks, row, image)
+                annotations += _annotations(extracted.tracks, row, image)
             records += extracted.records()
         document = {
             "info": {"description": "Exported by regpose"},

@@ -31,13 +31,15 @@ def write(job: Job) -> ExportReport:
             session_start_time=datetime.now(UTC),
         )
         skeleton = _skeleton(job.skeleton)
-        behavior = file.create_processing_module("behavior", "The skeleton of the tracks.")
+        behavior = file.create_processing_module("behavior", "What is known besides the points.")
         behavior.add(ndx_pose.Skeletons(skeletons=[skeleton]))
         for index, (clip, stem) in enumerate(stems.items()):
             module = file.create_processing_module(f"SLEAP_VIDEO_{index:03}_{stem}", clip.name)
             tracks = job.every_frame(clip, keep_guesses=False)
             for animal in range(len(tracks.individuals)):
                 module.add(_estimation(clip, tracks, animal, skeleton))
+            if tracks.identity_confidence is not None:
+                behavior.add(_identity_confidence(clip, tracks, module.name))
             frames += len(tracks.frames)
             job.progress("Writing recordings", index + 1, len(stems))
         with hdf5_file(path) as stored, pynwb.NWBHDF5IO(mode="w", file=stored) as io:
@@ -91,6 +93,17 @@ def _estimation(
             source_software="regpose",
             source_software_version=version("regpose"),
         )
+
+
+def _identity_confidence(clip: Clip, tracks: Tracks, module: str) -> pynwb.TimeSeries:
+    names = ", ".join(animal_names(tracks.individuals))
+    return pynwb.TimeSeries(
+        name=f"identity_confidence_{module}",
+        description=f"The chance that each animal has the right name. The columns are {names}.",
+        data=tracks.identity_confidence,
+        unit="probability",
+        rate=float(clip.recording.frames.fps or 1),
+    )
 
 
 def _allowed(names: tuple[str, ...]) -> list[str]:

@@ -57,12 +57,13 @@ def _arrays(tracks: Tracks) -> dict[str, tuple[NDArray[Any], str]]:
     scores = np.where(tracks.visible, tracks.confidence, 0).astype(np.float64)
     present = np.asarray(located.any(2))
     overall = np.where(present, (scores * located).sum(2) / located.sum(2).clip(min=1), np.nan)
+    judged = np.nan if tracks.identity_confidence is None else tracks.identity_confidence
     return {
         "tracks": (tracks.positions.transpose(1, 3, 2, 0), "track xy node frame"),
         "track_occupancy": (present.astype(np.uint8), "frame track"),
         "point_scores": (np.where(located, scores, np.nan).transpose(1, 2, 0), "track node frame"),
         "instance_scores": (overall.T, "track frame"),
-        "tracking_scores": (np.full(overall.T.shape, np.nan), "track frame"),
+        "tracking_scores": (np.where(present, judged, np.nan).astype(np.float64).T, "track frame"),
     }
 
 

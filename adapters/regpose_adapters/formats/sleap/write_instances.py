@@ -60,7 +60,6 @@ class InstanceTables:
             instance_id=first + np.arange(len(order)),
             frame_id=np.repeat(frame_ids, counts),
             from_predicted=_NONE,
-            tracking_score=np.nan,
             **columns,
         )
         self._append(
@@ -108,13 +107,14 @@ def _instances(
     tracks: Tracks, wanted: NDArray[np.bool_], kind: int, first_point: int, scores: NDArray[Any]
 ) -> dict[str, NDArray[Any]]:
     rows, animals = np.nonzero(wanted)
-    size = len(tracks.skeleton.keypoints)
+    size, judged = len(tracks.skeleton.keypoints), tracks.identity_confidence
     starts = first_point + size * np.arange(len(rows))
     return {
         "frame": tracks.frames[rows],
         "instance_type": np.full(len(rows), kind),
         "track": animals if any(tracks.individuals) else np.full(len(rows), _NONE),
         "score": scores[wanted],
+        "tracking_score": np.full(len(rows), np.nan) if judged is None else judged[wanted],
         "point_id_start": starts,
         "point_id_end": starts + size,
     }

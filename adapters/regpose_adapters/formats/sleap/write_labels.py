@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise, starmap
 
 import numpy as np
 import sleap_io as sio
@@ -14,11 +15,12 @@ from regpose_adapters.formats.sleap import write_videos as videos
 from regpose_adapters.formats.sleap.write_instances import InstanceTables, SleapSchema
 from regpose_adapters.io.sources import PROVENANCE_KEY, FrameRecord, frame_records, sources_document
 from regpose_adapters.io.staging import check_free, staged_file
-from regpose_adapters.io.writing.clips import Clip
+from regpose_adapters.io.writing.clips import Clip, within
 from regpose_adapters.io.writing.hdf5 import check_room, hdf5_file
 from regpose_adapters.io.writing.job import ExportReport, Job
 from regpose_adapters.io.writing.naming import check_suffix
 from regpose_adapters.io.writing.training import count_tracked, frames_to_check, training_frames
+from regpose_adapters.media.joined import JoinedFrames
 
 _BARE_BYTES = 2**18  # Ample for a file with nothing in it.
 
@@ -32,10 +34,13 @@ class _Part:
     user: Tracks
     suggested: Sequence[int]
     embedded: Sequence[int]
+    span: range | None = None  # the frames that one file of a series holds
 
     def numbers(self, frames: ArrayLike) -> NDArray[np.int64]:
         """SLEAP's numbers for these frames."""
         frames = np.asarray(frames, np.int64)
+        if self.span:
+            return frames - self.span.start
         numbers = videos.sleap_numbers(self.clip.recording.frames)
         return np.asarray(numbers)[frames] if numbers else frames
 
@@ -95,7 +100,16 @@ def _parts(
 ) -> list[_Part]:
     parts: list[_Part] = []
     for clip in job.clips:
-        if not _is_embedded(job, clip):
+        frames = clip.recording.frames
+        if isinstance(frames, JoinedFrames) and not _is_embedded(job, clip):
+            # SLEAP has no series, so each file becomes a video, with its own frame numbers.
+            for file, span in zip(
+                frames.parts, starmap(range, pairwise(frames.starts)), strict=True
+            ):
+                video = videos.linked_video(replace(clip.recording, frames=file), clip.origin)
+                own = [frame for frame in suggested[clip] if frame in span]
+                parts.append(_Part(clip, video, within(user[clip], span), own, (), span))
+        elif not _is_embedded(job, clip):
             video = videos.linked_video(clip.recording, clip.origin)
             parts.append(_Part(clip, video, user[clip], suggested[clip], ()))
         elif embedded := _frames_to_embed(clip, user[clip], suggested[clip]):
@@ -134,6 +148,8 @@ def _frames_to_embed(clip: Clip, user: Tracks, suggested: Sequence[int]) -> list
 
 def _shown(part: _Part, tracks: Tracks) -> Tracks:
     """The tracks on the frames that SLEAP will have an image of."""
+    if part.span:
+        return within(tracks, part.span)
     if not part.embedded or (kept := np.isin(tracks.frames, part.embedded)).all():
         return tracks
     warn(

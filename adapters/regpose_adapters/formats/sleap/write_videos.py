@@ -16,6 +16,7 @@ from regpose_adapters.io.writing.hdf5 import hdf5_file
 from regpose_adapters.io.writing.images import png_bytes, png_pixels
 from regpose_adapters.media.embedded import EmbeddedFrames
 from regpose_adapters.media.images import ImageFrames
+from regpose_adapters.media.joined import JoinedFrames
 from regpose_adapters.media.missing import MissingFrames
 from regpose_adapters.media.stacks import TiffFrames
 from regpose_adapters.media.video.frames import VideoFrames
@@ -26,6 +27,8 @@ _ATTRIBUTE_BYTES = 64_000
 
 def can_link(frames: Frames) -> bool:
     """Whether SLEAP, given the files' paths, sees the frames as regpose does."""
+    if isinstance(frames, JoinedFrames):
+        return all(map(can_link, frames.parts))
     if isinstance(frames, VideoFrames):
         return frames.follows_tag and not frames.is_uneven
     return isinstance(frames, ImageFrames | TiffFrames | MissingFrames)

@@ -25,10 +25,12 @@ def write(job: Job) -> ExportReport:
         staged_file(job.out, job.options.overwrite, job.sources) as path,
         path.open("w", encoding="utf-8", newline="") as file,
     ):
-        file.write(HEADER + "\n")
+        # Only tracks of several animals have this column, and it comes last.
+        judged = any(clip.tracks(range(0)).identity_confidence is not None for clip in clips)
+        file.write(HEADER + ",identity_confidence" * judged + "\n")
         for clip in clips:
             for block in clip.blocks():
-                tracks = job.tidied(clip, block)
+                tracks = job.tidied(clip, block).with_identity_confidence(judged)
                 file.writelines(_lines(clip, tracks, job.out.parent))
                 written += int(tracks.source.any((1, 2)).sum())
                 done += len(tracks.frames)
@@ -54,4 +56,7 @@ def _lines(clip: Clip, tracks: Tracks, folder: Path) -> Iterator[str]:
         np.array(["False", "True"], object)[tracks.visible[at].astype(np.intp)],
         _SOURCES[tracks.source[at]],
     ]
+    if tracks.identity_confidence is not None:
+        judged = tracks.identity_confidence[rows, animals].astype(np.float64)
+        columns.append(number_cells(judged.round(_DECIMALS)))
     return (",".join(row) + "\n" for row in zip(*columns, strict=True))

@@ -129,7 +129,8 @@ class MediaLocator:
         return WHERE_TO_PUT_IT
 
     def _listed_files(self) -> list[Path]:
-        frames = (recording.frames for recording in self.listed)
+        whole = (recording.frames for recording in self.listed)
+        frames = (part for each in whole for part in getattr(each, "parts", [each]))
         return [f.files[0] for f in frames if isinstance(f, FileFrames) and len(f.files) == 1]
 
     @cached_property

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from regpose import Frames, RegposeError, Tracks
-from regpose.core.tracks import POINT_ARRAYS
+from regpose.core.tracks import array_names
 from regpose.errors import warn
 from regpose_adapters.io.dataset import Box, RecordingOrigin
 from regpose_adapters.io.paths import folded, parts_of
@@ -78,7 +78,7 @@ def on_new_frames(tracks: Tracks, rows: ArrayLike, frames: ArrayLike) -> Tracks:
     """A copy of these rows, numbered as these frames."""
     order = np.argsort(frames)
     rows = np.asarray(rows, np.intp)[order]
-    values = {field: getattr(tracks, field)[rows] for field in POINT_ARRAYS}
+    values = {field: getattr(tracks, field)[rows] for field in array_names(tracks)}
     return replace(tracks, frames=np.asarray(frames, np.int64)[order], **values)
 
 

@@ -10,6 +10,7 @@ from regpose.core.frames import Recording
 from regpose.core.skeleton import Skeleton
 from regpose.core.tracks import Source, Tracks
 from regpose.errors import warn
+from regpose.postprocessing.answers import Answer, Sighting
 from regpose.postprocessing.swaps import Swap
 from regpose_adapters.io.dataset import Dataset, labelled_part, united
 from regpose_adapters.review.edits.records import Names, Place, Places, PointEdit, SwapEdit
@@ -46,6 +47,20 @@ def apply_swaps(
         for edit in store.swaps(recording):
             tracks = resolved_swap(edit, Places(images)).applied_to(tracks)
     return tracks
+
+
+def stored_answers(
+    project_file: Path, recording: str, images: Sequence[str | None] | None = None
+) -> list[Answer]:
+    """Return the answers on a recording's names, oldest first. `images` is as for `apply_swaps`."""
+    store, places, answers = EditStore(project_file), Places(images), []
+    for edit in store.answers(recording) if store.path.exists() else ():
+        first, last = places.frame(edit.first), places.frame(edit.last)
+        if first is not None and last is not None:
+            answers.append(
+                Answer(Sighting(first, edit.before), Sighting(last, edit.after), edit.same)
+            )
+    return answers
 
 
 def resolved_swap(edit: SwapEdit, places: Places) -> Swap:

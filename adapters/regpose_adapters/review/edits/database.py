@@ -7,9 +7,15 @@ from pathlib import Path
 
 from regpose.errors import RegposeError
 
-VERSION = 1
+VERSION = 2
 _APPLICATION_ID = int.from_bytes(b"RGPS")
 _BUSY_SECONDS = 20
+
+# Version 2 added this table.
+_ANSWERS = """TABLE answers (
+    action INTEGER NOT NULL REFERENCES actions, recording TEXT NOT NULL,
+    first NOT NULL, x0 REAL NOT NULL, y0 REAL NOT NULL,
+    last NOT NULL, x1 REAL NOT NULL, y1 REAL NOT NULL, same INTEGER NOT NULL)"""
 
 # Rows are only ever added. Undo changes an action's state, so even an undone label stays on file.
 # `place` has no type, so that SQLite keeps frame 7 apart from an image that is called "7".
@@ -32,6 +38,7 @@ _SCHEMA = (
         pairs TEXT NOT NULL, places TEXT NOT NULL, positions BLOB NOT NULL)""",
     """CREATE TABLE rejections (
         action INTEGER NOT NULL REFERENCES actions, recording TEXT NOT NULL, place NOT NULL)""",
+    f"CREATE {_ANSWERS}",
     f"PRAGMA application_id = {_APPLICATION_ID}",
     f"PRAGMA user_version = {VERSION}",
 )
@@ -64,10 +71,12 @@ def _connect(path: Path, write: bool) -> sqlite3.Connection:
     connection = sqlite3.connect(target, timeout=_BUSY_SECONDS, isolation_level=None)
     try:
         connection.execute("PRAGMA trusted_schema = OFF")
+        connection.execute("PRAGMA temp_store = MEMORY")
         connection.execute("PRAGMA synchronous = EXTRA")
         connection.execute("BEGIN IMMEDIATE" if write else "BEGIN")
         if connection.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
-            _check_version(path, connection)
+            if _checked_version(path, connection) == 1:
+                _upgrade(connection, write)
             return connection
         if not write:  # nothing is stored yet, which reads as empty tables
             connection.close()
@@ -80,7 +89,16 @@ def _connect(path: Path, write: bool) -> sqlite3.Connection:
         raise
 
 
-def _check_version(path: Path, connection: sqlite3.Connection) -> None:
+def _upgrade(connection: sqlite3.Connection, write: bool) -> None:
+    """Bring version 1 up to date. Reading leaves the file as it is, since it may be read-only."""
+    if write:
+        connection.execute(f"CREATE {_ANSWERS}")
+        connection.execute(f"PRAGMA user_version = {VERSION}")
+    else:
+        connection.execute(f"CREATE TEMP {_ANSWERS}")
+
+
+def _checked_version(path: Path, connection: sqlite3.Connection) -> int:
     if connection.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
         raise RegposeError(f"{path} is another program's database. Move it away, or rename it.")
     if (found := connection.execute("PRAGMA user_version").fetchone()[0]) > VERSION:
@@ -88,3 +106,4 @@ def _check_version(path: Path, connection: sqlite3.Connection) -> None:
             f"{path} was written by a newer regpose (format {found}; this one reads up to "
             f"{VERSION}). Upgrade regpose."
         )
+    return found

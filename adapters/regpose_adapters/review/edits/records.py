@@ -36,6 +36,16 @@ class SwapEdit:
     positions: NDArray[np.float32]
 
 
+class AnswerEdit(NamedTuple):
+    """Whether the animal at `before` on the frame `first` is the one at `after` on `last`."""
+
+    first: Place
+    before: tuple[float, float]
+    last: Place
+    after: tuple[float, float]
+    same: bool
+
+
 @dataclass(frozen=True)
 class Names:
     """The keypoints and animals that were added to the source's, and all edges and pairs."""
@@ -56,6 +66,7 @@ class Change:
     points: Sequence[PointEdit] = ()
     swaps: Sequence[SwapEdit] = ()
     rejected: Sequence[Place] = ()  # frames that were clicked out of a contact sheet
+    answers: Sequence[AnswerEdit] = ()
 
 
 class Action(NamedTuple):

@@ -13,7 +13,15 @@ from regpose.core.skeleton import Skeleton
 from regpose.core.tracks import Source
 from regpose.errors import RegposeError
 from regpose_adapters.review.edits.database import transaction
-from regpose_adapters.review.edits.records import Action, Change, Names, Place, PointEdit, SwapEdit
+from regpose_adapters.review.edits.records import (
+    Action,
+    AnswerEdit,
+    Change,
+    Names,
+    Place,
+    PointEdit,
+    SwapEdit,
+)
 
 _IN_FORCE = "JOIN actions ON actions.id = action AND state = 'done'"
 _ACTIONS = "SELECT id, description, recording, place FROM actions"
@@ -71,7 +79,8 @@ class EditStore:
     def revisions(self) -> dict[str, tuple[int, int]]:
         """For each recording with edits, a value that changes whenever they do."""
         tables = " UNION ".join(
-            f"SELECT action, recording FROM {table}" for table in ("points", "swaps", "rejections")
+            f"SELECT action, recording FROM {table}"
+            for table in ("points", "swaps", "rejections", "answers")
         )
         rows = self._select(
             f"SELECT t.recording, count(*), max(action) FROM ({tables}) t {_IN_FORCE} GROUP BY 1"
@@ -98,6 +107,17 @@ class EditStore:
 
     def swaps(self, recording: str) -> list[SwapEdit]:
         return [_swap(*row) for row in self._rows("swaps", "pairs, places, positions", recording)]
+
+    def answers(self, recording: str) -> list[AnswerEdit]:
+        """Oldest first."""
+        rows = self._rows("answers", "first, x0, y0, last, x1, y1, same", recording)
+        return [
+            AnswerEdit(a, (x0, y0), b, (x1, y1), bool(same)) for a, x0, y0, b, x1, y1, same in rows
+        ]
+
+    def last_answer(self, recording: str) -> int:
+        """The action of the recording's latest answer on names; 0 if there is none."""
+        return max((action for (action,) in self._rows("answers", "action", recording)), default=0)
 
     def rejected(self, recording: str) -> list[Place]:
         return [place for (place,) in self._rows("rejections", "t.place", recording)]
@@ -141,6 +161,9 @@ def _insert(db: sqlite3.Connection, action: int, change: Change) -> None:
         positions = swap.positions.astype("<f4").tobytes()
         db.execute("INSERT INTO swaps VALUES (?, ?, ?, ?, ?)", (*key, *names, positions))
     db.executemany("INSERT INTO rejections VALUES (?, ?, ?)", [(*key, p) for p in change.rejected])
+    for first, before, last, after, same in change.answers:
+        values = (*key, first, *before, last, *after, same)
+        db.execute("INSERT INTO answers VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", values)
 
 
 def _known(coordinates: Sequence[float | None]) -> tuple[float, ...] | None:

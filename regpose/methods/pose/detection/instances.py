@@ -9,7 +9,7 @@ import numpy as np
 
 from regpose.imaging.geometry import Floats, as_complex, as_points
 from regpose.imaging.preprocessing import PreprocessedFrame
-from regpose.methods.pose.body import Place, Places
+from regpose.methods.pose.body import ENOUGH_TO_FACE, Place, Places
 from regpose.methods.pose.confidence import sharp_sigma
 from regpose.methods.pose.detection.association import Choice, associate
 from regpose.methods.pose.model import GroupModel
@@ -75,7 +75,7 @@ def detect_labelled(
         )
         pairs = zip(turned, offsets.tolist(), strict=True)
         places = [each._replace(translation=each.translation - offset) for each, offset in pairs]
-    elif model.body.upright and given.placed.mean() < 0.5:
+    elif model.body.upright and given.placed.mean() < ENOUGH_TO_FACE:
         # A part of the body may fit either facing.
         other = model.body.facings(given.positions / zoom)[0][int(not places[0].flipped)]
         places.append(places[0].facing_away()._replace(translation=complex(zoom * other)))

@@ -1,7 +1,8 @@
 """The network that finds named keypoints in a view of one animal."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import groupby
 from typing import NamedTuple
 
@@ -24,6 +25,9 @@ from regpose.methods.pose.parameters import DetectionParameters
 from regpose.methods.pose.poses import Candidates
 
 _LARGE_BATCH = 64
+
+_Batch = tuple[list[View], Floats, Floats, list[list[Tensor] | None]]
+"""Views, the two results of `_heads` for them, and each one's features if those are kept."""
 
 
 class Heatmaps(NamedTuple):
@@ -50,6 +54,11 @@ class HeatmapKeypointDetector:
     @property
     def colour(self) -> bool:
         return self.backbones.colour or self.selector.shape.get("colour", False)
+
+    @property
+    def is_small(self) -> bool:
+        """Whether the network is the student, which is fast and runs on one thread."""
+        return isinstance(self.selector, Student)
 
     def crop(self, image: PreprocessedFrame, place: Place) -> tuple[View, Image]:
         """Return the view of an animal at this place, and its (y, x, channels) pixels."""
@@ -111,23 +120,28 @@ class HeatmapKeypointDetector:
         batch = self._candidates([first.view], mean[None], hidden[None], parameters, opinions)
         return batch.items()[0]
 
-    @torch.no_grad()
-    def _run(
-        self, crops: Sequence[tuple[View, Image]], *, keep_features: bool
-    ) -> list[tuple[list[View], Floats, Floats, list[list[Tensor] | None]]]:
-        """Return, for each batch, its views, `_heads` of them, and each one's features."""
-        batches, device = [], self.selector.device
+    def _run(self, crops: Sequence[tuple[View, Image]], *, keep_features: bool) -> Iterator[_Batch]:
         for _, group in groupby(crops, lambda crop: (crop[1].shape, crop[1].dtype)):
             views, images = map(list, zip(*group, strict=True))
-            small = device.type == "cpu" and not isinstance(self.selector, Student)
-            size = batch_size_for(images[0]) if small else _LARGE_BATCH
+            fills_cache = self._is_on_cpu and not self.is_small
+            size = batch_size_for(images[0]) if fills_cache else _LARGE_BATCH
             for at in range(0, len(images), size):
-                batch = as_batch(images[at : at + size], device).float() / WHITE
-                levels = self.selector.channels(batch, self.backbones)
-                kept = [x.permute(0, 2, 3, 1).half() for x in levels] if keep_features else []
-                features = [[x[n] for x in kept] or None for n in range(len(batch))]
-                batches.append((views[at : at + size], *self._heads(levels), features))
-        return batches
+                yield self._run_batch(views[at : at + size], images[at : at + size], keep_features)
+
+    def _run_batch(self, views: list[View], images: list[Image], keep_features: bool) -> _Batch:
+        if isinstance(self.selector, Student) and self._is_on_cpu:
+            maps, hidden = self.selector.run_on_onnx(images)
+            return views, maps[:, None], hidden, [None] * len(views)
+        with torch.no_grad():
+            batch = as_batch(images, self.selector.device).float() / WHITE
+            levels = self.selector.channels(batch, self.backbones)
+            kept = [x.permute(0, 2, 3, 1).half() for x in levels] if keep_features else []
+            features = [[x[n] for x in kept] or None for n in range(len(batch))]
+            return views, *self._heads(levels), features
+
+    @cached_property
+    def _is_on_cpu(self) -> bool:
+        return self.selector.device.type == "cpu"
 
     def _heads(self, levels: list[Tensor]) -> tuple[Floats, Floats]:
         """Return (batch, heads, keypoints, y, x) logits, and (batch, keypoints) hidden logits."""

@@ -45,8 +45,11 @@ def is_poor(model: GroupModel, instance: Instance) -> bool:
 
 def is_lost(model: GroupModel, instance: Instance) -> bool:
     """Whether the instance matches so badly that no animal is likely to be there."""
-    lost = instance.match < model.parameters.search.lost * model.usual_match
-    return lost and not model.body.fixed
+    parameters, pose = model.parameters.search, instance.pose
+    if instance.match >= parameters.lost * model.usual_match or model.body.fixed:
+        return False
+    # One sure keypoint shows that the rest of the animal is under cover.
+    return bool((pose.p_correct * pose.p_visible).max() < parameters.sure_point)
 
 
 def presence(model: GroupModel, instance: Instance) -> float:

@@ -3,20 +3,27 @@
 from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn.utils import fuse_conv_bn_eval
 
+from regpose.core.frames import Image
+from regpose.imaging.geometry import Floats
+from regpose.imaging.preprocessing import WHITE
 from regpose.methods.pose.detection.network import HeatmapNetwork, coordinates, doubled
 from regpose.nn.module import pointwise
 
 _STRIDE = 16  # of the coarse level
+_SAMPLED = 4  # pixels between those from which a view's brightness and contrast are measured
+_LEAST_SPREAD = 0.02  # of white, so that the noise in a blank view is not amplified
+_CPU = torch.device("cpu")
 
 
 class Student(HeatmapNetwork):
     """It trains with batch norm, which `fused` then folds into the convolutions.
 
-    Once fused, it runs on ONNX Runtime wherever it is on a CPU.
+    Once fused, it can run on ONNX Runtime.
     """
 
     def __init__(
@@ -30,7 +37,6 @@ class Student(HeatmapNetwork):
         super().__init__()
         self.shape = {"outputs": outputs, "colour": colour, "widths": list(widths)}
         fine, middle, coarse = widths
-        self.is_fused = not batch_norm
 
         def layer(inputs: int, width: int, stride: int = 1, dilation: int = 1) -> nn.Sequential:
             return normed(nn.Conv2d(inputs, width, 3, stride, dilation, dilation))
@@ -55,10 +61,25 @@ class Student(HeatmapNetwork):
 
     def forward(self, levels: Sequence[Tensor]) -> tuple[Tensor, Tensor]:
         images = _standardised(levels[0])
-        inputs = images, _cell_places(*images.shape[-2:], images.device)
-        on_onnx = images.is_cpu and not torch.is_grad_enabled() and self.is_fused
-        maps = self._on_onnx(*inputs) if on_onnx else self.heatmaps(*inputs)
+        maps = self.heatmaps(images, _cell_places(*images.shape[-2:], images.device))
         return maps, 2 * self.absent.expand(len(maps), -1)
+
+    def run_on_onnx(self, crops: Sequence[Image]) -> tuple[Floats, Floats]:
+        """Return what `forward` would, for (y, x, channels) crops in 0..255, without torch.
+
+        On a CPU, torch's overhead for one small crop is as large as the network's own work.
+        """
+        network, hidden = self._on_onnx
+        height, width, channels = crops[0].shape
+        images = np.empty((len(crops), channels, height, width), np.float32)
+        for image, crop in zip(images, crops, strict=True):
+            sample = crop[::_SAMPLED, ::_SAMPLED].astype(np.float32).ravel()
+            mean = np.float32(sample.sum() / sample.size)
+            spread = np.abs(sample - mean).sum() / sample.size + _LEAST_SPREAD * WHITE
+            np.subtract(crop.transpose(2, 0, 1), mean, out=image)
+            image *= np.float32(1 / spread)
+        maps = network(images, _cell_places(height, width, _CPU).numpy())
+        return maps, hidden.repeat(len(maps), 0)
 
     def heatmaps(self, images: Tensor, places: Tensor) -> Tensor:
         fine = self.fine(images)
@@ -73,17 +94,16 @@ class Student(HeatmapNetwork):
         return self.maps(self.merge_fine(fine + hint)) + rough
 
     @cached_property
-    def _on_onnx(self) -> Callable[..., Tensor]:
+    def _on_onnx(self) -> tuple[Callable[..., Floats], Floats]:
         from regpose.nn.onnx_runtime import OnnxNetwork
 
-        return OnnxNetwork(_Heatmaps(self))
+        return OnnxNetwork(_Heatmaps(self)), 2 * self.absent.detach().numpy()[None]
 
     def fused(self) -> "Student":
         """Fold batch norm into the convolutions, in place."""
         for layer in self.eval().modules():
             if isinstance(layer, nn.Sequential) and isinstance(layer[1], nn.BatchNorm2d):
                 layer[0], layer[1] = fuse_conv_bn_eval(layer[0], layer[1]), nn.Identity()  # type: ignore[type-var]
-        self.is_fused = True
         return self
 
 
@@ -105,8 +125,8 @@ def _cell_places(height: int, width: int, device: torch.device) -> Tensor:
 
 def _standardised(images: Tensor) -> Tensor:
     """Cancel each view's brightness and contrast, which vary between sessions."""
-    sample = images[..., ::4, ::4]
+    sample = images[..., ::_SAMPLED, ::_SAMPLED]
     mean = sample.mean((1, 2, 3), keepdim=True)
     spread = (sample - mean).abs()
-    scaled = (images - mean) / (spread.mean((1, 2, 3), keepdim=True) + 0.02)
+    scaled = (images - mean) / (spread.mean((1, 2, 3), keepdim=True) + _LEAST_SPREAD)
     return scaled.contiguous(memory_format=torch.channels_last)

@@ -186,6 +186,19 @@ def random_curl(along: Floats, most: float, rng: np.random.Generator) -> Floats:
     return bent - 0.05 * (front + rear) - 0.2 * (front - rear) * along
 
 
+def under_cover(example: Example, body_px: float, rng: np.random.Generator) -> Example:
+    """Return the example with one end of the animal, or most of it, under a plain shelter."""
+    height, width, channels = example.image.shape
+    inward = np.exp(1j * (np.pi * rng.integers(2) + rng.normal(0, 0.6)))
+    edge = complex(width, height) / 2 + body_px * rng.uniform(-0.35, 0.3) * inward
+    pixels = np.arange(width) + 1j * np.arange(height)[:, None]
+    share = ((pixels - edge) / inward).real.clip(0, 1).astype(np.float32)[..., None]
+    colour = (rng.random() * rng.uniform(0.7, 1.3, channels)).astype(np.float32)
+    hidden = ((example.points - edge) / inward).real > 0
+    image = example.image + share * (colour - example.image)
+    return Example(image, np.where(hidden, np.nan, example.points), example.weights)
+
+
 def near_copy(reference: Reference, parameters: Parameters, rng: np.random.Generator) -> Reference:
     """Return the reference, or at random one of the frames to which its labels were carried."""
     if reference.neighbours and rng.random() < parameters.carrying.share:

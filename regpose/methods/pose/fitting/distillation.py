@@ -23,7 +23,8 @@ from regpose.methods.pose.detection.keypoint_detector import HeatmapKeypointDete
 from regpose.methods.pose.detection.network import Selector, as_batch
 from regpose.methods.pose.detection.student import Student
 from regpose.methods.pose.detection.views import Framing, View
-from regpose.methods.pose.fitting.augmentation import Example, random_curl
+from regpose.methods.pose.fitting.augmentation import Example, random_curl, under_cover
+from regpose.methods.pose.fitting.contact import contact_example, outline_animals
 from regpose.methods.pose.fitting.dataset import (
     Advance,
     Batch,
@@ -43,6 +44,7 @@ from regpose.methods.pose.fitting.supervised import DetectorTrainer, part_of
 from regpose.methods.pose.fitting.training import Schedule, train
 from regpose.methods.pose.fitting.validation import usual_match
 from regpose.methods.pose.model import GroupModel
+from regpose.methods.pose.parameters import DistillationParameters
 
 _OVERSAMPLING, _MARGIN = 1.25, 1.25  # of a patch, which is resampled again for every batch
 _TESTED = 8  # One pseudo-label in this many is held out, to test the student.
@@ -57,7 +59,7 @@ class Distiller:
     trainer: DetectorTrainer
     framing: Framing  # the student's
     recordings: Sequence[Recording]
-    crowd: bool
+    parameters: DistillationParameters
 
     def cut_patch(self, image: PreprocessedFrame, place: Place) -> Patch:
         """Return the animal at this place, as the student's examples are cut from."""
@@ -73,22 +75,22 @@ class Distiller:
         advance: Advance,
     ) -> GroupModel:
         """Return the model with a student; or with the ResNet selector, if that is much better."""
-        trainer, parameters = self.trainer, model.parameters.distillation
+        trainer, parameters = self.trainer, self.parameters
         tested, taught = labels[_TESTED // 2 :: _TESTED], list(labels)
         del taught[_TESTED // 2 :: _TESTED]
         network = Student(
             len(model.body.shape),
             colour=trainer.backbones.colour,
-            widths=parameters.widths_in_crowd if self.crowd else parameters.widths,
+            widths=parameters.widths,
             batch_norm=True,
         )
         network.initialise(int(trainer.rng.integers(2**31))).on(trainer.device)
-        share = parameters.labelled_share_in_crowd if self.crowd else parameters.labelled_share
+        share, answers = parameters.labelled_share, self._taught_examples(model, taught, [])
         real = self._labelled_examples(), share, 0.5
-        sources = [real, (self._taught_examples(model, taught, []), 1 - share, 1.0)]
+        sources = [real, (answers, 1 - share, 1.0), self._contacts(model, taught, answers)]
         self._train(network, sources, parameters.steps, part_of(advance, 0, 0.5))
         agreement, student = self._test(model, self._detector(network), tested)
-        if agreement < parameters.good_enough and not self.crowd:
+        if agreement < parameters.good_enough:
             larger = self._resnet_selector(model, labelled, labels, part_of(advance, 0.5, 1))
             return self._test(model, larger, tested)[1]
         paths: list[PathLabel] = []
@@ -96,10 +98,15 @@ class Distiller:
             effort = trainer.budget.effort / trainer.budget.growth
             paths = label_by_paths(student, self.recordings, labels, effort, self.cut_patch)
         on_paths = parameters.path_share * bool(paths)
+        answers, chosen = (
+            self._taught_examples(model, labels, paths),
+            self._path_examples(model, paths),
+        )
         sources = [
             real,
-            (self._taught_examples(model, labels, paths), (1 - share) * (1 - on_paths), 1.0),
-            (self._path_examples(model, paths), (1 - share) * on_paths, 1.0),
+            (answers, (1 - share) * (1 - on_paths), 1.0),
+            (chosen, (1 - share) * on_paths, 1.0),
+            self._contacts(model, [*labels, *paths], answers + chosen),
         ]
         self._train(network, sources, parameters.steps_on_paths, part_of(advance, 0.6, 1))
         match = student.student_match
@@ -125,11 +132,7 @@ class Distiller:
     def _labelled_examples(self) -> list[Example]:
         trainer, references = self.trainer, self.trainer.references
         augmenter = trainer.augmenter(self._patch_framing, self._patch_size)
-        parameters = trainer.parameters.distillation
-        usual = (
-            parameters.labelled_examples_in_crowd if self.crowd else parameters.labelled_examples
-        )
-        count = trainer.budget.steps(usual)
+        count = trainer.budget.steps(self.parameters.labelled_examples)
         examples = (augmenter.example(references[n], references) for n in trainer.shown(count))
         return [replace(each, image=_bytes(each.image)) for each in examples]
 
@@ -139,7 +142,7 @@ class Distiller:
         """Return the teacher's sure answers, but for those that a sure path contradicts."""
         if not labels:
             return []
-        parameters, examples = model.parameters.distillation, []
+        parameters, examples = self.parameters, []
         weights = trusted(
             [each.pose for each in labels], replace(model.parameters.training, kept=1)
         )
@@ -160,10 +163,41 @@ class Distiller:
     def _path_examples(self, model: GroupModel, paths: Sequence[PathLabel]) -> list[Example]:
         if not paths:
             return []
-        least = model.parameters.distillation.least_p_correct
+        least = self.parameters.least_p_correct
         limits = replace(model.parameters.training, kept=1, least_p_correct=least)
         pairs = zip(paths, trusted([each.pose for each in paths], limits), strict=True)
         return [self._example(model, *pair) for pair in pairs]
+
+    def _contacts(
+        self,
+        model: GroupModel,
+        labels: Sequence[PseudoLabel | PathLabel],
+        examples: Sequence[Example],
+    ) -> _Source:
+        """Return examples of two animals in contact, made of these labels' isolated animals."""
+        parameters, rng = self.parameters, self.trainer.rng
+        if model.animals < 2 or model.body.fixed:
+            return [], 0, 0
+        centres: dict[tuple[Recording, int], list[complex]] = {}
+        for label in labels:
+            centres.setdefault((label.recording, label.frame), []).append(label.place.translation)
+        isolated = []
+        for label, example in zip(labels, examples, strict=True):
+            gaps = np.abs(
+                np.subtract(centres[label.recording, label.frame], label.place.translation)
+            )
+            gaps /= model.body.size * label.place.zoom
+            # The teacher and a path may both have answered for this very animal.
+            if not ((gaps > 0.1) & (gaps < 1)).any():
+                isolated.append(example)
+        body_px = model.body.size * self._patch_framing.scale
+        count = self.trainer.budget.steps(parameters.contact_examples)
+        outlined = outline_animals(isolated, parameters.isolated_animals, body_px, rng)
+        pasted = [
+            contact_example(outlined, model.body, body_px, rng)
+            for _ in range(count * bool(outlined))
+        ]
+        return pasted, parameters.contact_share / (1 - parameters.contact_share), 1.0
 
     def _example(
         self, model: GroupModel, label: PseudoLabel | PathLabel, weights: Floats
@@ -176,11 +210,9 @@ class Distiller:
     def _train(
         self, network: Student, sources: Sequence[_Source], steps: int, advance: Advance
     ) -> None:
-        budget, parameters = self.trainer.budget, self.trainer.parameters.distillation
+        budget, parameters = self.trainer.budget, self.parameters
         steps = budget.steps(steps / budget.growth**0.5)
-        schedule = Schedule(
-            steps, parameters.learning_rate, parameters.weight_decay, parameters.muon
-        )
+        schedule = Schedule(steps, parameters.learning_rate, parameters.weight_decay, muon=True)
         train(network, self._batches([each for each in sources if each[0]]), schedule, advance)
 
     def _test(
@@ -202,7 +234,7 @@ class Distiller:
             gaps = np.abs(
                 view.to_image(as_complex(found.pose.positions))[names] - as_complex(pose.positions)
             )
-            reach = model.parameters.distillation.near * model.body.size * label.place.zoom
+            reach = self.parameters.near * model.body.size * label.place.zoom
             near += list(gaps[(pose.p_correct > 0.8) & (pose.p_visible > 0.7)] < reach)
             matches.append(found.match)
         agreement = float(np.mean(near)) if len(near) >= _FEWEST_TESTED else 0.0
@@ -228,7 +260,7 @@ class Distiller:
 
     def _batches(self, sources: Sequence[_Source]) -> Iterator[Batch]:
         rng, device = self.trainer.rng, self.trainer.device
-        pixels = self.trainer.parameters.distillation.batch_pixels
+        pixels = self.parameters.batch_pixels
         size = int(np.clip(round(pixels / np.prod(self._size)), 3, 10))
         queues = [shuffled(np.arange(len(examples)), 1, rng) for examples, *_ in sources]
         bounds = np.cumsum([share for _, share, _ in sources])
@@ -246,14 +278,14 @@ class Distiller:
         reach = 0.15 if body.fixed or body.upright else 0.35
         factor = np.exp(strength * complex(rng.uniform(-0.14, 0.14), rng.uniform(-reach, reach)))
         # An animal that is followed back to front must match poorly, or it is never turned round.
-        reverse = body.turns and rng.random() < self.trainer.parameters.distillation.reversed_share
-        body_px = self.trainer.parameters.distillation.body_px
+        reverse = body.turns and rng.random() < self.parameters.reversed_share
+        body_px = self.parameters.body_px
         shift = strength * 0.05 * body_px * _OVERSAMPLING * complex(*rng.normal(0, 1, 2))
         middle = View(0, 1, *self._patch_size).middle
         mirror = bool(body.mirror.size and rng.integers(2))
         view = View(middle + shift, _OVERSAMPLING * factor * (-1) ** reverse, width, height, mirror)
         columns = np.arange(width)
-        most = strength * self.trainer.parameters.distillation.curl * body.turns
+        most = strength * self.parameters.curl * body.turns
         curl = body_px * random_curl((columns - view.middle.real) / body_px, most, rng)
         top = view.to_image(np.asarray(columns + 1j * curl, complex)).astype(np.complex64)
         down = np.arange(height, dtype=np.float32) * np.complex64(complex(*view.matrix()[:, 1]))
@@ -268,7 +300,9 @@ class Distiller:
         points = points - 1j * np.interp(points.real, columns, curl)
         image = np.atleast_3d(np.asarray(cv2.LUT(pixels, table), np.float32))
         shown = np.where(view.holds(points) & (not reverse), points, np.nan)
-        return Example(image, shown, example.weights[order])
+        example = Example(image, shown, example.weights[order])
+        is_covered = not body.fixed and rng.random() < self.parameters.covered_share
+        return under_cover(example, body_px, rng) if is_covered else example
 
 
 def _bytes(image: Image) -> Image:

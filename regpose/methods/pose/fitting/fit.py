@@ -17,7 +17,6 @@ from regpose.core.skeleton import SCENE
 from regpose.engine.device import check_device
 from regpose.engine.segments import runs_in_time
 from regpose.imaging.geometry import Floats, as_complex
-from regpose.methods.pose.appearance import Gallery
 from regpose.methods.pose.body import Place
 from regpose.methods.pose.detection.channels import Backbones
 from regpose.methods.pose.detection.keypoint_detector import HeatmapKeypointDetector
@@ -28,6 +27,7 @@ from regpose.methods.pose.fitting.budget import Budget
 from regpose.methods.pose.fitting.carrying import with_neighbours
 from regpose.methods.pose.fitting.dataset import Advance, FeatureDataset
 from regpose.methods.pose.fitting.geometry import fit_body_springs, fit_geometry
+from regpose.methods.pose.fitting.identities import fit_embedding
 from regpose.methods.pose.fitting.supervised import DetectorTrainer, part_of
 from regpose.methods.pose.fitting.unlabelled import unlabelled_frames
 from regpose.methods.pose.model import GroupModel, PoseModel
@@ -85,13 +85,15 @@ def fit_model(
                 len(references) / len({id(x.image) for x in references}) > parameters.training.crowd
             )
             used = backbones if thorough and not crowd else Backbones(backbones.resnet)
-            if thorough and settings.descriptors and parameters.carrying.share:
+            if thorough and settings.descriptors and settings.fusion and parameters.carrying.share:
                 references = with_neighbours(part, references, recordings, colour=used.colour)
             fit = _NetworkFit(recordings, references, used, thorough, crowd, has_video)
             part = fit.run(part, advance)
+            if part.has_identities and part.animals > 1 and not part.body.fixed:
+                part = replace(part, embedding=fit_embedding(part, own))
         advance(1)
         parts.append(part)
-    stills_only = full and selects and not has_video
+    stills_only = full and selects and not has_video and not parts[0].detector.is_small
     return PoseModel(skeleton, individuals, settings, tuple(parts), lacks_backbone, stills_only)
 
 
@@ -137,12 +139,8 @@ class _NetworkFit:
         )
         end = 1.0 if not self.full else 0.4 if self.has_video or self.crowd else 0.65
         if not body.fixed:
-            named = model.has_identities and len(model.group.individuals) > 1
-            model = replace(
-                model,
-                instance_detector=trainer.instance_detector(part_of(advance, 0, 0.2 * end)),
-                gallery=Gallery.of(self.references, body) if named else None,
-            )
+            detector = trainer.instance_detector(part_of(advance, 0, 0.2 * end))
+            model = replace(model, instance_detector=detector)
             trainer = replace(trainer, false_alarms=_false_alarms(model, self.references))
         start = 0.2 * end * (not body.fixed)
         model, dataset = self._supervised(model, trainer, novelty, part_of(advance, start, end))
@@ -179,8 +177,10 @@ class _NetworkFit:
         """Self-train the selector, and distil a student for video or for a crowd."""
         distiller = None
         if self.has_video or self.crowd:
-            framing = self._framing(model, model.parameters.distillation.body_px)
-            distiller = distillation.Distiller(trainer, framing, self.recordings, self.crowd)
+            every = model.parameters
+            parameters = every.distillation_in_crowd if self.crowd else every.distillation
+            framing = self._framing(model, parameters.body_px)
+            distiller = distillation.Distiller(trainer, framing, self.recordings, parameters)
         area = 16 * dataset.levels[0].shape[1] * dataset.levels[0].shape[2]
         count = max(1, trainer.budget.unlabelled(area, for_student=distiller is not None))
         frames = -(

@@ -9,7 +9,7 @@ import torch
 
 from regpose.core.frames import Image, Recording
 from regpose.imaging.geometry import Floats, as_complex
-from regpose.imaging.preprocessing import PreprocessedFrame
+from regpose.imaging.preprocessing import FramePreprocessor, PreprocessedFrame
 from regpose.methods.pose.body import Place
 from regpose.methods.pose.detection import scale, search
 from regpose.methods.pose.detection.instances import Request, instances_from
@@ -92,8 +92,7 @@ def self_train(
     relabelled = []
     for label in labels:
         views = detector.rerun(label.views[0]), detector.rerun(label.views[1])
-        size = label.recording.frames.size_of(label.frame)
-        blank = PreprocessedFrame(np.broadcast_to(np.uint8(0), size))
+        blank = FramePreprocessor(label.recording, model.settings).blank(label.frame)
         relabelled.append(replace(label, pose=_answer(model, blank, label.place, views)))
     return model, relabelled
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cached_property
+from itertools import compress
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -13,7 +14,7 @@ from regpose.core.labels import ignored_frames, placed_positions, reference_anim
 from regpose.core.skeleton import SCENE
 from regpose.core.tracks import Source, Tracks
 from regpose.engine.segments import runs_in_time
-from regpose.imaging.geometry import Flags, Indices
+from regpose.imaging.geometry import Flags, Floats, Indices
 from regpose.imaging.preprocessing import FramePreprocessor, PreprocessedFrame
 from regpose.methods.pose.confidence import visible_above
 from regpose.methods.pose.detection import scale
@@ -40,27 +41,42 @@ class RecordingContext:
         self._has_paths = in_time and model.settings.fusion and model.keypoint_detector is not None
         self.model, self.recording, self._surveyed = model, recording, surveyed
         self.images = FramePreprocessor(recording, model.settings, colour=model.colour)
+        # A spot of dye names an animal even if the networks see the frames in grey.
+        self.colour_images = FramePreprocessor(recording, model.settings, colour=True)
         self.ignored: Flags = ignored_frames(recording, model.settings)
         labels = working_labels(recording, model.settings)
         labelled = labels is not None and bool(model.group.part_of(labels).placed.any())
         # Where animals come and go, any of them may turn up, labelled in this recording or not.
         labelled = labelled and not model.count_varies
-        self.group = model.group if labelled else replace(model.group, individuals=self._names())
+        as_labelled = labelled and recording.animals is None
+        self.group = model.group if as_labelled else replace(model.group, individuals=self._names())
         self.labels = self.group.part_of(labels) if labels else self.blank([])
         self.anchors: list[int] = self.labels.frames[reference_animals(self.labels).any(1)].tolist()
         self.expected = self._expected() if labelled else list(range(self._count()))
+        if isinstance(recording.animals, tuple) and self._holds_animals:
+            # An arena's own animals, which the labels may not know. Labelled ones always count.
+            placed = compress(self.group.individuals, np.ravel(self.labels.placed.any((0, 2))))
+            names = tuple(dict.fromkeys((*placed, *recording.animals)))
+            self.group = replace(model.group, individuals=names)
+            self.labels, self.expected = self.group.part_of(self.labels), list(range(len(names)))
         self._rows = {int(number): row for row, number in enumerate(self.labels.frames)}
         self._placed, self._positions = self.labels.placed, placed_positions(self.labels)
         self._hidden = self.labels.given & ~self._placed
 
+    @property
+    def _holds_animals(self) -> bool:
+        """Whether the group is of free animals, of which there may be several."""
+        return not self.model.body.fixed and self.model.group.individuals != (SCENE,)
+
     def _count(self) -> int:
         """Return the most animals to look for where the labels do not say."""
-        if self.model.body.fixed or self.model.group.individuals == (SCENE,):
+        if not self._holds_animals:
             return 1
-        model, asked = self.model, self.model.settings.animals
+        model, own = self.model, self.recording.animals
+        asked = (len(own) if isinstance(own, tuple) else own) or model.settings.animals
         if not model.count_varies:
             return asked or model.animals
-        spare = 0 if model.gallery else int(np.ceil(_SPARE_SLOTS * model.animals))
+        spare = 0 if model.knows_names else int(np.ceil(_SPARE_SLOTS * model.animals))
         return max(len(model.group.individuals), asked or spare)
 
     def _names(self) -> tuple[str, ...]:
@@ -76,7 +92,23 @@ class RecordingContext:
         placed, hidden = self.labels.placed.any((0, 2)), self.labels.given.all((0, 2))
         rank = np.where(placed, 0, np.where(hidden, 2, 1))
         count = placed.sum() if self.model.body.fixed else max(self.model.animals, (rank < 2).sum())
+        if isinstance(self.recording.animals, int) and self._holds_animals:
+            count = max(self.recording.animals, placed.sum())
         return sorted(rank.argsort(kind="stable")[:count].tolist())
+
+    def for_slots(self, logits: Floats) -> Floats:
+        """Return the embedding's (samples, individuals) logits for the expected individuals."""
+        known = {name: column for column, name in enumerate(self.model.group.individuals)}
+        columns = [known.get(self.group.individuals[slot], -1) for slot in self.expected]
+        return np.pad(logits, ((0, 0), (0, 1)), constant_values=-np.log(len(known)))[:, columns]
+
+    @property
+    def judges_names(self) -> bool:
+        """Whether the tracks get an `identity_confidence`."""
+        model = self.model
+        nameless = model.count_varies and not model.has_identities
+        able = model.instance_detector is not None and model.gallery is None
+        return len(self.expected) > 1 and able and not nameless
 
     def frames(self, numbers: Sequence[int]) -> list[Frame]:
         return list(map(self.frame, numbers, self.images.at(numbers)))

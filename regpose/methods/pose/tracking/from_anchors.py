@@ -7,11 +7,11 @@ import numpy as np
 
 from regpose.core.tracks import Tracks
 from regpose.engine.segments import frame_order
+from regpose.methods.pose.identity.slots import match_poses
 from regpose.methods.pose.model import GroupModel
 from regpose.methods.pose.poses import Frame, FrameLabels, Pose
 from regpose.methods.pose.tracking import registration
 from regpose.methods.pose.tracking.context import RecordingContext
-from regpose.methods.pose.tracking.identities import match_poses
 from regpose.methods.pose.tracking.registration import Registered
 from regpose.sampling.frame_tree import TreeNode, frame_tree
 from regpose.sampling.thumbnails import thumbnails

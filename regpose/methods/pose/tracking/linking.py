@@ -20,9 +20,9 @@ from regpose.imaging.geometry import Floats
 from regpose.methods.pose.body import Place
 from regpose.methods.pose.detection import instances, scale, search
 from regpose.methods.pose.detection.instances import Request
+from regpose.methods.pose.identity.slots import pose_gap
 from regpose.methods.pose.model import GroupModel
 from regpose.methods.pose.poses import Frame, FrameLabels, Instance, Sighting
-from regpose.methods.pose.tracking.identities import pose_gap
 
 _LONG_AGO = -(10**9)
 _THUMBNAIL = (64, 48)

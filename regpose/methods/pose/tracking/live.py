@@ -5,12 +5,13 @@ import numpy as np
 from regpose.core.frames import ArrayFrames, Image, Recording
 from regpose.core.tracks import Tracks
 from regpose.methods.pose.detection import scale
+from regpose.methods.pose.identity.live import LiveNamer
+from regpose.methods.pose.identity.slots import pose_gap
 from regpose.methods.pose.model import GroupModel, PoseModel
 from regpose.methods.pose.poses import Frame, Sighting, Trajectory
 from regpose.methods.pose.tracking.context import RecordingContext
-from regpose.methods.pose.tracking.identities import pose_gap
 from regpose.methods.pose.tracking.linking import KeyFrameLinker
-from regpose.methods.pose.tracking.presence import keep_animals
+from regpose.methods.pose.tracking.presence import keep_animals, resolve_shared_bodies
 from regpose.methods.pose.tracking.recording import merged
 from regpose.methods.pose.tracking.refinement import PathRefiner
 from regpose.methods.pose.tracking.threads import one_thread_for_student
@@ -42,6 +43,7 @@ class _LiveGroup:
         self._model, count = context.model, len(context.expected)
         self._linker = KeyFrameLinker(context.model, count, 1.0, looks_ahead=False)
         self._gatherer, self._knows_zoom = TrackletGatherer(context.model), False
+        self._namer = LiveNamer(context) if context.judges_names else None
         self._slots: dict[int, int] = {}  # by tracklet
         self._last = np.full((count, *model.body.shape.shape), np.nan)
 
@@ -67,7 +69,11 @@ class _LiveGroup:
                 self._slots[tracklet] = int(gaps.argmin())
             self._last[self._slots[tracklet]] = pose.positions
         named = {context.expected[self._slots[tracklet]]: pose for tracklet, pose in poses.items()}
-        return context.tracks([(frame, named)])
+        tracks = context.tracks([(frame, named)]).with_identity_confidence(bool(self._namer))
+        resolve_shared_bodies(self._model, tracks, context.zoom)
+        if self._namer:
+            self._namer.rename(tracks, image)
+        return tracks
 
     def _refine(self, sightings: list[Sighting]) -> list[Trajectory]:
         """Return the last few frames of each tracklet that goes on."""

@@ -1,14 +1,18 @@
 """Deciding which tracklets are animals, and giving each a slot in the tracks."""
 
 from collections.abc import Sequence
+from itertools import combinations
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from regpose.imaging.geometry import Flags, Floats
+from regpose.core.tracks import Tracks
+from regpose.imaging.geometry import Flags, Floats, length
+from regpose.methods.pose.identity.slots import pose_gap
 from regpose.methods.pose.model import GroupModel
 from regpose.methods.pose.poses import Trajectory
-from regpose.methods.pose.tracking.identities import pose_gap
+
+_SHARED_CONFIDENCE = 0.3  # of a point that a surer animal claims too
 
 
 def keep_animals(
@@ -58,6 +62,24 @@ def fill_slots(
             last[slot], free_from[slot] = trajectory.poses.positions[-1], trajectory.numbers[-1] + 1
             slots.append((slot, trajectory))
     return slots
+
+
+def resolve_shared_bodies(model: GroupModel, tracks: Tracks, zoom: float) -> None:
+    """Where two animals claim the same keypoints, hide those of the less sure one, in place.
+
+    One shared keypoint is left alone, since two noses do touch.
+    """
+    reach = model.parameters.search.same_point * model.body.size * zoom
+    present = np.flatnonzero(tracks.visible.any((0, 2)))
+    for pair in map(np.array, combinations(present, 2)):
+        one, other = np.moveaxis(tracks.positions[:, pair], 1, 0)
+        shared = (length(one - other) < reach) & tracks.visible[:, pair].all(1)
+        for row in np.flatnonzero(shared.sum(1) > 1):
+            weaker = pair[
+                (tracks.confidence[row, pair] * tracks.visible[row, pair]).sum(1).argmin()
+            ]
+            tracks.visible[row, weaker, shared[row]] = False
+            tracks.confidence[row, weaker, shared[row]] *= _SHARED_CONFIDENCE
 
 
 def _quality(model: GroupModel, trajectory: Trajectory) -> float:

@@ -7,13 +7,16 @@ from functools import reduce
 import numpy as np
 
 from regpose.core.frames import Recording
+from regpose.core.identities import IdentifiedTracks
 from regpose.core.labels import named_after, with_labels
 from regpose.core.tracks import Source, Tracks
 from regpose.engine.segments import Segment, runs_in_time
+from regpose.errors import warn
+from regpose.methods.pose.identity import slots
+from regpose.methods.pose.identity.assigner import TrackletAssigner
 from regpose.methods.pose.model import PoseModel
 from regpose.methods.pose.segments import MARGIN, plan_segments
 from regpose.methods.pose.stages import IdentityAssigner
-from regpose.methods.pose.tracking import identities
 from regpose.methods.pose.tracking.context import RecordingContext
 from regpose.methods.pose.tracking.familiarity import warn_if_unfamiliar
 from regpose.methods.pose.tracking.from_anchors import register_stills, register_video
@@ -91,26 +94,49 @@ def _register(
 
 def finalize(model: PoseModel, recording: Recording, chunks: Sequence[Tracks]) -> Tracks:
     """Join the segments' chunks, settle which animal is which, and overlay the labels."""
-    tracks, parts = Tracks.joined(chunks), list[Tracks]()
+    tracks, parts, identities = Tracks.joined(chunks), list[Tracks](), None
     seams = [segment.start for segment in plan_segments(recording, model.settings)]
     for context in (RecordingContext(part, recording) for part in model.parts):
         part, several = context.group.part_of(tracks), len(context.group.individuals) > 1
-        if several and recording.frames.ordered and runs_in_time(recording, model.settings):
+        if several and runs_in_time(recording, model.settings):
+            kind = TrackletAssigner if context.judges_names else slots.SlotAssigner
             # A run over a part of the video may have cut it at the anchors too.
-            assigner: IdentityAssigner = identities.SlotAssigner(context, seams + context.anchors)
-            assigner.assign(part)
-        elif several and not context.labels.placed.any() and context.model.has_identities:
-            identities.warn_of_guess(context)
+            assigner: IdentityAssigner = kind(context, seams + context.anchors)
+            part = part.with_identity_confidence() if context.judges_names else part
+            identities = assigner.assign(part)
+        if several:
+            _warn_of_names(context)
         if recording.frames.ordered and context.model.instance_detector is not None:
             _trim_to_presence(part)
         elif several and context.model.count_varies:
             _drop_unseen(part)
         if not parts:
-            warn_if_unfamiliar(context, part)
+            warn_if_unfamiliar(context, part.without_identity_doubt())
         parts.append(part)
     del tracks
-    result = _without_spares(model, merged(model, parts))
-    return with_labels(result, _labelled_as(model, recording, result))
+    result = merged(model, parts)
+    result = result if identities else _without_spares(model, result)
+    result = with_labels(result, _labelled_as(model, recording, result))
+    return IdentifiedTracks(**vars(result), identities=identities) if identities else result
+
+
+def _warn_of_names(context: RecordingContext) -> None:
+    """Say if the model is too old for good names, or cannot tell the animals of stills apart."""
+    model, name = context.model, context.recording.name
+    if model.gallery is not None:
+        guess = "" if context.labels.placed.any() else f" Those of {name} are a guess until then."
+        warn(
+            "The model has no identity embedding, since an earlier release fitted it. Fitting it "
+            f"again would improve the animals' names.{guess}"
+        )
+    elif model.embedding and not (
+        model.embedding.separates or runs_in_time(context.recording, model.settings)
+    ):
+        warn(
+            f"{name}: the animals cannot be told apart by their appearance, so their names in "
+            "unlabelled stills are a guess, and confidence is low. If the names do not matter, set "
+            "`identity: false`."
+        )
 
 
 def retrack(
@@ -130,7 +156,7 @@ def retrack(
             progress("Tracking", sum(len(each.frames) for each in chunks), len(frames))
         parts.append(part := Tracks.joined(chunks))
         if len(context.expected) > 1 and path and recording.frames.ordered:
-            identities.name_by_labels(context, part)
+            slots.name_by_labels(context, part)
         part.source[np.isnan(part.positions).all((2, 3))] = Source.UNKNOWN
     result = merged(model, parts)
     return with_labels(result, _labelled_as(model, recording, result))
@@ -157,7 +183,7 @@ def _retracked(
     elif in_time and (known or len(path) > 1):  # A lone frame with no tracks is like a still.
         hints = [model.body.place(pose.positions, context.zoom) for pose in known.values()]
         tracks = track_video(context, path if beyond is None else [*path, beyond], hints)
-        identities.name_like(context, tracks, context.group.part_of(current.on_frames(path)))
+        slots.name_like(context, tracks, context.group.part_of(current.on_frames(path)))
         yield tracks.on_frames(path)
     else:
         yield from track_stills(context, path)
@@ -171,6 +197,8 @@ def _trim_to_presence(tracks: Tracks) -> None:
         between = np.maximum.accumulate(visible) & np.maximum.accumulate(visible[::-1])[::-1]
         tracks.source[~between, who], tracks.confidence[~between, who] = Source.UNKNOWN, 0
         tracks.positions[~between, who] = np.nan
+        if tracks.identity_confidence is not None:
+            tracks.identity_confidence[~between, who] = np.nan
         unseen = between & ~visible & (tracks.source[:, who, 0] == Source.TRACKED)
         for point in np.ndindex(tracks.positions.shape[2:]) if unseen.any() else ():
             line = tracks.positions[:, who, point[0], point[1]]

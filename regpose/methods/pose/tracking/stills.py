@@ -9,9 +9,11 @@ from scipy.optimize import linear_sum_assignment
 from regpose.core.tracks import Tracks
 from regpose.methods.pose.detection import instances, scale, search
 from regpose.methods.pose.detection.instances import Request
+from regpose.methods.pose.identity.assigner import name_stills
 from regpose.methods.pose.model import GroupModel
 from regpose.methods.pose.poses import Frame, Instance, Pose
 from regpose.methods.pose.tracking.context import RecordingContext
+from regpose.methods.pose.tracking.presence import resolve_shared_bodies
 
 _CHUNK_FRAMES = 8
 
@@ -20,7 +22,12 @@ def track_stills(context: RecordingContext, numbers: Sequence[int]) -> Iterator[
     """Yield the tracks of these frames, a few at a time."""
     for at in range(0, len(numbers), _CHUNK_FRAMES):
         frames = context.frames(numbers[at : at + _CHUNK_FRAMES])
-        yield context.tracks([(frame, _poses(context, frame)) for frame in frames])
+        tracks = context.tracks([(frame, _poses(context, frame)) for frame in frames])
+        resolve_shared_bodies(context.model, tracks, context.zoom)
+        if context.judges_names and context.model.embedding:
+            tracks = tracks.with_identity_confidence()
+            name_stills(context, tracks)
+        yield tracks
 
 
 def is_animal(model: GroupModel, instance: Instance) -> bool:
@@ -66,7 +73,7 @@ def _poses(context: RecordingContext, frame: Frame) -> dict[int, Pose]:
 def _name(
     context: RecordingContext, frame: Frame, wanted: list[int], found: list[Instance]
 ) -> dict[int, Instance]:
-    """Assign the found animals to individuals: by appearance, if names mean anything."""
+    """Assign the found animals to individuals: in order, or by an earlier release's gallery."""
     model, count = context.model, len(context.group.individuals)
     if model.gallery is None or len(wanted) == 1:
         return dict(zip(wanted, found, strict=False))

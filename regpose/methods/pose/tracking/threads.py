@@ -6,15 +6,14 @@ from contextlib import contextmanager
 import cv2
 import torch
 
-from regpose.methods.pose.detection.student import Student
 from regpose.methods.pose.model import GroupModel
 
 
 @contextmanager
 def one_thread_for_student(model: GroupModel) -> Iterator[None]:
-    """The student's arrays are too small to share out, and waiting threads slow the decoder."""
+    """Use one thread. The student's tensors are too small for more, which slow the decoder."""
     detector, threads = model.keypoint_detector, (torch.get_num_threads(), cv2.getNumThreads())
-    if detector is not None and isinstance(detector.selector, Student):
+    if detector is not None and detector.is_small:
         torch.set_num_threads(1)
         cv2.setNumThreads(1)
     try:

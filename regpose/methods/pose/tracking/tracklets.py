@@ -8,7 +8,6 @@ import numpy as np
 
 from regpose.core.frames import Image
 from regpose.imaging.geometry import Floats, as_complex
-from regpose.methods.pose.detection.student import Student
 from regpose.methods.pose.detection.views import View
 from regpose.methods.pose.model import GroupModel
 from regpose.methods.pose.poses import FrameLabels, Sample, Sighting, Tracklet
@@ -23,9 +22,8 @@ _Waiting = tuple[Tracklet, int, View, Image]
 def gather_tracklets(model: GroupModel, sightings: Iterable[Sighting]) -> list[Tracklet]:
     """Return the tracklets behind these sightings, in the order of their first frames."""
     # The student uses one core, so its batches can run beside the linker.
-    beside = isinstance(model.detector.selector, Student)
     with ThreadPoolExecutor(1) as thread:
-        gatherer = TrackletGatherer(model, thread if beside else None)
+        gatherer = TrackletGatherer(model, thread if model.detector.is_small else None)
         for sighting in sightings:
             gatherer.add(sighting)
         gatherer.detect()

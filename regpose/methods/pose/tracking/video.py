@@ -9,7 +9,7 @@ from regpose.methods.pose.poses import Frame, Trajectory
 from regpose.methods.pose.stages import Linker, Refiner
 from regpose.methods.pose.tracking.context import RecordingContext
 from regpose.methods.pose.tracking.linking import KeyFrameLinker
-from regpose.methods.pose.tracking.presence import fill_slots, keep_animals
+from regpose.methods.pose.tracking.presence import fill_slots, keep_animals, resolve_shared_bodies
 from regpose.methods.pose.tracking.refinement import PathRefiner
 from regpose.methods.pose.tracking.threads import one_thread_for_student
 from regpose.methods.pose.tracking.tracklets import gather_tracklets
@@ -38,4 +38,5 @@ def track_video(
     for slot, trajectory in fill_slots(model, found, count):
         context.write(tracks, context.expected[slot], trajectory.numbers, trajectory.poses)
     tracks.visible[:] &= context.images.blank(numbers[0]).holds(tracks.positions)
+    resolve_shared_bodies(model, tracks, context.zoom)
     return tracks

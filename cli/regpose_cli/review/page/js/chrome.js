@@ -33,6 +33,8 @@ function listRecordings() {
 
 function showView() {
   $("frames-view").hidden = state.view !== "frames";
+  $("identities-view").hidden = state.view !== "identities";
+  $("identities-tab").hidden = (state.shown?.points ?? state.project).individuals.length < 2;
   $("sheet-view").hidden = state.view !== "sheet";
   $("project-view").hidden = state.view !== "project";
   $("offline").hidden = !state.offline;

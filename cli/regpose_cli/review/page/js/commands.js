@@ -5,6 +5,7 @@ import { adjust, chooseNext } from "./display.js";
 import { $ } from "./dom.js";
 import * as edits from "./edits.js";
 import { askExport } from "./export-dialog.js";
+import * as identities from "./identities.js";
 import { askNames } from "./names-dialog.js";
 import { goTo, setLook, step, stepRecording, togglePlaying } from "./navigation.js";
 import { select, selectNext } from "./point-list.js";
@@ -206,9 +207,26 @@ export const GROUPS = [
         when: () => !idle(),
       }),
       editNames: command("Edit the skeleton", "Shift+S", askNames),
+      showIdentities: choice("Names that are in doubt", "3", "view", "identities"),
       showSheet: choice("Contact sheet, or back to the frames", "C", "view", "sheet"),
       showProject: choice("All the recordings", "R", "view", "project"),
       help: command("These keys", "?", async () => (await import("./help-dialog.js")).showHelp()),
+    },
+  },
+  {
+    title: "Identities",
+    view: "identities",
+    commands: {
+      confirmNames: command("The names are right", "Enter", () => identities.answerMoment(false), {
+        when: identities.canAnswer,
+      }),
+      swapNames: command("They were exchanged", "X", () => identities.answerMoment(true), {
+        when: identities.canAnswer,
+      }),
+      previousMoment: held("Previous or next moment", "ArrowUp", () => identities.stepMoment(-1)),
+      nextMoment: held("Previous or next moment", "ArrowDown", () => identities.stepMoment(1)),
+      openMoment: command("Open it among the frames", "O", identities.openMoment),
+      leaveIdentities: choice("Back to the frames", "3 Escape", "view", "frames"),
     },
   },
   {

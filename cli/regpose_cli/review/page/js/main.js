@@ -3,6 +3,7 @@ import { startChrome } from "./chrome.js";
 import { startCoach } from "./coach.js";
 import { startDisplay } from "./display.js";
 import { whenChanged } from "./dom.js";
+import { startIdentities } from "./identities.js";
 import { startKeyboard } from "./keyboard.js";
 import { askNames } from "./names-dialog.js";
 import { goTo } from "./navigation.js";
@@ -22,7 +23,7 @@ import { forgetVisits, isTracked, nextEntry, open, startWorklist } from "./workl
 // The bars come first, since they show and hide the views that the others measure.
 const VIEWS = [startChrome, startViewer, startPointer, startTimeline, startWorklist];
 const PANELS = [startPointList, startDisplay, startCoach, startSheet, startKeyboard];
-const OTHERS = [startProjectView, startProposals, startWarnings];
+const OTHERS = [startIdentities, startProjectView, startProposals, startWarnings];
 
 /** Open the first frame of the list, unless the user has already begun somewhere else. */
 function beginList(frame) {

@@ -1,8 +1,6 @@
-"""Telling animals apart by appearance, where no label says who is who."""
+"""How models of format 2 or lower, which have no identity embedding, tell animals apart."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
@@ -10,10 +8,8 @@ from regpose.imaging.geometry import Floats, Indices
 from regpose.imaging.preprocessing import PreprocessedFrame
 from regpose.methods.pose.body import Body
 from regpose.methods.pose.detection.views import View
-from regpose.methods.pose.references import Reference
 
 _WIDTH, _HEIGHT = 28, 16
-_MOST_KEPT = 400
 _UNSEEN = 1e3
 
 
@@ -24,12 +20,6 @@ class Gallery:
     crops: Floats  # (crops, pixels)
     owners: Indices
 
-    @classmethod
-    def of(cls, references: Sequence[Reference], body: Body) -> Self:
-        kept = references[:: -(-len(references) // _MOST_KEPT)]
-        crops = [_crop(each.image, each.pose, body) for each in kept]
-        return cls(np.stack(crops), np.array([each.individual for each in kept]))
-
     def distances(
         self, image: PreprocessedFrame, pose: Floats, body: Body, count: int, zoom: float
     ) -> Floats:
@@ -38,7 +28,7 @@ class Gallery:
         return np.array([gaps[self.owners == who].min(initial=_UNSEEN) for who in range(count)])
 
 
-def _crop(image: PreprocessedFrame, pose: Floats, body: Body, zoom: float = 1.0) -> Floats:
+def _crop(image: PreprocessedFrame, pose: Floats, body: Body, zoom: float) -> Floats:
     rotation, translation, flipped, _ = body.place(pose, zoom)
     view = View(translation, rotation * zoom * 1.3 * body.size / _WIDTH, _WIDTH, _HEIGHT, flipped)
     offsets = view.pixels() - view.middle

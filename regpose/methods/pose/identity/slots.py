@@ -1,7 +1,7 @@
-"""Keeping each name on its animal through a whole video.
+"""Ordering the tracker's slots: the columns of the tracks, which need not bear the right names.
 
-The tracker follows *slots*: unbroken paths that need not bear the right name. Here the segments'
-slots are joined end to end, and then named after the labels, or else by appearance.
+The segments' slots are joined end to end, and then ordered as the labels are. The assignment of
+names starts from that. For a model with no identity embedding, it is all that is done.
 """
 
 from collections.abc import Sequence
@@ -13,7 +13,6 @@ from scipy.optimize import linear_sum_assignment
 
 from regpose.core.labels import placed_positions
 from regpose.core.tracks import Tracks
-from regpose.errors import warn
 from regpose.imaging.geometry import Floats, Indices, length
 from regpose.methods.pose.model import GroupModel
 from regpose.methods.pose.tracking.context import RecordingContext
@@ -21,7 +20,7 @@ from regpose.methods.pose.tracking.context import RecordingContext
 
 @dataclass(frozen=True)
 class SlotAssigner:
-    """An `IdentityAssigner` for a video whose segments start at the frames `seams`."""
+    """An `IdentityAssigner` that has no embedding. Segments start at the frames `seams`."""
 
     context: RecordingContext
     seams: Sequence[int]
@@ -69,13 +68,16 @@ def name_like(context: RecordingContext, tracks: Tracks, earlier: Tracks) -> Non
     _reorder(tracks, slice(None), context.expected, match_poses(context.model, wanted, offered))
 
 
+def naming_labels(context: RecordingContext, tracks: Tracks) -> Tracks:
+    """Return the labelled frames, among those of the tracks, that say which animal is which."""
+    labels = context.labels
+    labels = labels.take(labels.placed.any((1, 2)) & np.isin(labels.frames, tracks.frames))
+    return labels if context.model.has_identities else labels.take(slice(1))
+
+
 def name_by_labels(context: RecordingContext, tracks: Tracks) -> None:
     """Give each slot the name that labels give it. Between labels that differ, find the swap."""
-    slots, labels = context.expected, context.labels
-    labels = labels.take(labels.placed.any((1, 2)) & np.isin(labels.frames, tracks.frames))
-    if not context.model.has_identities:
-        labels = labels.take(slice(1))  # The other frames' names mean nothing.
-    previous = None
+    slots, labels, previous = context.expected, naming_labels(context, tracks), None
     for number, wanted in zip(labels.frames, placed_positions(labels), strict=True):
         row = int(np.searchsorted(tracks.frames, number))
         order = match_poses(context.model, wanted[slots], tracks.positions[row, slots])
@@ -84,7 +86,7 @@ def name_by_labels(context: RecordingContext, tracks: Tracks) -> None:
                 0 if previous is None else _likeliest_swap(context, tracks, previous, row, swapped)
             )
             _reorder(tracks, slice(start, None), slots, order)
-            if previous is not None:
+            if previous is not None and not context.judges_names:
                 reach = context.model.parameters.identity.doubted_frames
                 near = slice(max(0, start - reach), start + reach)
                 tracks.confidence[near, swapped] *= 0.4
@@ -106,15 +108,6 @@ def name_by_appearance(context: RecordingContext, tracks: Tracks) -> None:
             shown[slot] += 1
     order = linear_sum_assignment(costs / np.maximum(shown, 1))[1]
     _reorder(tracks, slice(None), list(range(count)), order)
-    if shown.any():
-        warn_of_guess(context)
-
-
-def warn_of_guess(context: RecordingContext) -> None:
-    warn(
-        f"{context.recording.name} has no labels, so its animals' names are a guess from their "
-        "appearance. Label one of its frames to be sure."
-    )
 
 
 def _first_poses(tracks: Tracks, rows: slice, slots: list[int]) -> Floats:

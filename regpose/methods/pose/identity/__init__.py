@@ -1,0 +1,1 @@
+"""Which animal is which: tracklets, their appearance, and one assignment of names."""
