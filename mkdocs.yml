@@ -16,6 +16,7 @@ nav:
       - tutorials/python.md
   - Guides:
       - guides/review.md
+      - guides/several-animals.md
       - guides/training.md
       - guides/long-recordings.md
       - guides/saved-models.md

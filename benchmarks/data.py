@@ -72,6 +72,16 @@ OPEN_SETS = {
             },
         )
     ],
+    "mabe-triplet": [
+        Pin(
+            "AdaptiveMotorControlLab/AmadeusGPT",
+            "ddd5f7aee6dccf3462909c923a62064487ee69eb",
+            {
+                "examples/MABe/EGS8X2MN4SSUGFWAV976.mp4": "mice.mp4",
+                "examples/MABe/EGS8X2MN4SSUGFWAV976.h5": "labels.h5",
+            },
+        )
+    ],
     "reaching": [
         Pin(
             "DeepLabCut/DeepLabCut",

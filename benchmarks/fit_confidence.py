@@ -42,9 +42,8 @@ Answer = tuple[Pose, np.ndarray]
 """One animal's pose, and its evidence."""
 
 
-def searched(model: GroupModel, recording: Recording, number: int, count: int) -> dict:
+def searched(model: GroupModel, context: RecordingContext, number: int, count: int) -> dict:
     """Return the answers from one view and from two, for a frame that is taken as a still."""
-    context = RecordingContext(model, recording)
     (frame,), zoom = context.frames([number]), context.zoom
     once = search.search(context.model, frame.image, count, zoom)[:count]
     requests = [instances.Request(frame.image, each.place) for each in once]
@@ -82,8 +81,9 @@ def collect(split: pose_sets.Split, cache: Path | None) -> Rows:
             rows.setdefault(kind, []).append(np.hstack([evidence, lengths / split.tolerance_px]))
 
     animals = sum(np.isfinite(poses).any((1, 2)).sum() for *_, poses in truths)
+    contexts = {recording: RecordingContext(model, recording) for recording in split.recordings}
     for recording, number, truth in truths[:: max(1, round(animals / ANIMALS))]:
-        for kind, answers in searched(model, recording, number, len(truth)).items():
+        for kind, answers in searched(model, contexts[recording], number, len(truth)).items():
             add(kind, answers, truth)
     for video in (each for each in split.recordings if each.frames.ordered):
         by_frame = tracked(model, video)

@@ -19,7 +19,7 @@ def answers(tracks: Tracks, truth: Tracks, reach_px: float) -> Iterator[np.ndarr
     """Yield (keypoints, 4) for each true animal: visible, error, confidence, called visible."""
     found = tracks.on_frames(truth.frames)
     for row, wanted in enumerate(truth.positions):
-        pairs = dict(zip(*pose_sets.pairing(wanted, found.positions[row], reach_px), strict=True))
+        pairs = dict(zip(*pose_sets.pairing_by_name(truth, row, found, reach_px), strict=True))
         for animal in np.flatnonzero(truth.placed[row].any(1)):
             answer = np.tile([0, np.inf, 0, 0], (len(wanted[animal]), 1))
             answer[:, 0] = truth.placed[row, animal]

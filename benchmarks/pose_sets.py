@@ -27,6 +27,8 @@ FIELD_SETS = ("dog", "treadmill", "bellycam", "bees")
 SETS = (*FIELD_SETS, *PROJECTS)
 VIDEOS = {"horse": 10, "reaching": 10, "fly-pair": 10, "homecage-pair": 5}
 """The videos that people labelled, and how many of those frames are given."""
+PREDICTED_VIDEOS = ("mabe-triplet",)
+"""Videos whose truth is a network's output, which nobody has proofread."""
 ALL_SETS = (*SETS, *VIDEOS)
 
 USUAL_REFERENCES = 10
@@ -73,7 +75,7 @@ def chosen_sets(given: argparse.Namespace, sets: tuple[str, ...] = SETS) -> list
 def split(data: Path, name: str, phase: float, references: int | None = None) -> Split:
     """Give evenly spaced labelled frames, counted through all sessions, and withhold the rest."""
     references = VIDEOS.get(name, USUAL_REFERENCES) if references is None else references
-    if name in VIDEOS:
+    if name in (*VIDEOS, *PREDICTED_VIDEOS):
         return _video_split(data, name, phase, references)
     if name in PROJECTS:
         file, tolerance, first_scored = PROJECTS[name]
@@ -99,12 +101,22 @@ def pairing(truth: np.ndarray, found: np.ndarray, reach_px: float) -> tuple[np.n
     return present[rows], columns
 
 
+def pairing_by_name(
+    truth: Tracks, row: int, found: Tracks, reach_px: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Like `pairing`, but by name where the tracks claim to know who is who."""
+    if found.identity_confidence is None:
+        return pairing(truth.positions[row], found.positions[row], reach_px)
+    present = np.flatnonzero(truth.placed[row].any(1))
+    return present, np.array([found.individuals.index(truth.individuals[n]) for n in present], int)
+
+
 def errors(tracks: Tracks, truth: Tracks, tolerance_px: float) -> np.ndarray:
     """Return each visible point's distance from the truth. With no answer it is infinite."""
     gaps = np.full(truth.placed.shape, np.inf)
-    found = tracks.on_frames(truth.frames).positions
-    for frame, (wanted, offered) in enumerate(zip(truth.positions, found, strict=True)):
-        rows, columns = pairing(wanted, offered, 20 * tolerance_px)
+    found = tracks.on_frames(truth.frames)
+    for frame, (wanted, offered) in enumerate(zip(truth.positions, found.positions, strict=True)):
+        rows, columns = pairing_by_name(truth, frame, found, 20 * tolerance_px)
         gaps[frame, rows] = np.linalg.norm(wanted[rows] - offered[columns], axis=-1)
     return np.nan_to_num(gaps[truth.placed], nan=np.inf, posinf=np.inf)
 

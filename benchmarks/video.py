@@ -60,7 +60,7 @@ def scores(split: pose_sets.Split, cache: Path | None) -> dict[str, float]:
 
     arrays = engine.dump_model(split.model(cache))
     tracks = tracked()
-    error = errors(tracks.positions)
+    error, unnamed = errors(tracks.positions), tracks.without_identity_doubt()
     sure = tracks.confidence[truth.frames][truth.placed] >= SURE
     offsets = tracks.positions[truth.frames] - truth.positions
     slips = np.linalg.norm(np.diff(offsets, axis=0), axis=-1)[np.diff(truth.frames) == 1]
@@ -68,6 +68,7 @@ def scores(split: pose_sets.Split, cache: Path | None) -> dict[str, float]:
     bends = np.linalg.norm(np.diff(path, 2, axis=0), axis=-1)
     return {
         "PCK": share(error <= tolerance),
+        "Under any name": share(pose_sets.errors(unnamed, truth, tolerance) <= tolerance),
         "Without time": share(errors(tracked(fusion=False).positions) <= tolerance),
         "Optical flow": share(errors(optical_flow(recording)) <= tolerance),
         "Jumps": share(slips[np.isfinite(slips)] > tolerance),
@@ -78,7 +79,7 @@ def scores(split: pose_sets.Split, cache: Path | None) -> dict[str, float]:
 
 
 def over_phases(given: argparse.Namespace, name: str) -> dict:
-    labels = given.labels or pose_sets.VIDEOS[name]
+    labels = given.labels or pose_sets.VIDEOS.get(name, pose_sets.USUAL_REFERENCES)
     phases = given.phases or (PHASES if labels >= pose_sets.USUAL_REFERENCES else PHASES_OF_HALVES)
     each = [scores(pose_sets.split(given.data, name, p, labels), given.cache) for p in phases]
     means = {key: np.mean([one[key] for one in each]) for key in each[0]}
@@ -88,7 +89,10 @@ def over_phases(given: argparse.Namespace, name: str) -> dict:
 
 
 def main() -> None:
-    parser, videos = argparse.ArgumentParser(description=__doc__), tuple(pose_sets.VIDEOS)
+    parser, videos = (
+        argparse.ArgumentParser(description=__doc__),
+        (*pose_sets.VIDEOS, *pose_sets.PREDICTED_VIDEOS),
+    )
     pose_sets.add_arguments(parser, videos)
     parser.add_argument("--phases", type=float, nargs="+", help="give the means over these")
     parser.add_argument("--labels", type=int, help="by default ten, or five for homecage-pair")

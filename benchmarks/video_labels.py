@@ -50,11 +50,19 @@ def homecage_pair(folder: Path) -> Iterator[Row]:
             yield from _instance_rows(frame.frame_idx, instance.track.name, instance)
 
 
+def mabe_triplet(folder: Path) -> Iterator[Row]:
+    """A point that the source's network did not find is at (0, 0)."""
+    table = pd.read_hdf(folder / "labels.h5").reset_index(drop=True).replace(0, np.nan)
+    for name in table.columns.unique("individuals"):
+        yield from _table_rows(table.xs(name, axis=1, level="individuals"), name)
+
+
 CONVERTERS = {
     "horse": (horse, "horse.mp4"),
     "reaching": (reaching, "reaching.avi"),
     "fly-pair": (fly_pair, "flies.mp4"),
     "homecage-pair": (homecage_pair, "mice.mp4"),
+    "mabe-triplet": (mabe_triplet, "mice.mp4"),
 }
 
 

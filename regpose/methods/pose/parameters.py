@@ -159,6 +159,9 @@ class IdentityParameters:
     alike_frames: float = 15.0  # of a tracklet, that count as one independent look at it
     most_looks: float = 3.0
     wrong_crop: float = 0.05  # the share of crops that say nothing of their animal
+    same_place: float = 0.75  # the side of the squares in which an animal's samples share a weight
+    samples_per_place: int = 4
+    fewest_places: float = 2.5  # in which an animal must be seen before its look is learned
     shrinkage: float = 0.2  # of the embedding's covariance
     least_gain: float = 0.1  # in held-out log likelihood for each sample, of a useful embedding
     sure: float = 0.9  # the probability of a name that is learned from

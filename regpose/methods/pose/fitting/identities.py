@@ -66,7 +66,8 @@ def _labelled_samples(context: RecordingContext, number: int, rng: np.random.Gen
     poses, image = placed_positions(labels)[0, names], context.colour_images[number]
     poses = poses + rng.normal(0, _JITTER * body.size * context.zoom, poses.shape)
     features = np.array([appearance_features(image, body, pose, context.zoom) for pose in poses])
-    samples = Samples(features, names, np.full(len(names), number), np.ones(len(names)))
+    centres = body.places(poses, zoom=context.zoom).translation / (body.size * context.zoom)
+    samples = Samples(features, names, np.full(len(names), number), centres, np.ones(len(names)))
     return samples, _individuals(context)[names]
 
 

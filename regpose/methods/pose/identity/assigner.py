@@ -77,7 +77,7 @@ class TrackletAssigner:
         folds = np.where(names >= 0, np.searchsorted(bounds, samples.frames), -1)
         parameters = self.context.model.parameters.identity
         embedding, logits = learn_embedding(samples, names, folds, count, parameters)
-        return tracklets.scores(logits) if embedding.separates else None
+        return tracklets.scores(logits) if embedding.separates and embedding.known.all() else None
 
     def _arbitrary_names(self, tracklets: "Tracklets", naming: Naming) -> Floats:
         """Where appearance does not tell who is who, fix the names in one long stretch."""
@@ -169,6 +169,7 @@ class Tracklets:
             np.reshape(features, (-1, width)),
             self.ids[rows, columns],
             tracks.frames[rows],
+            self.bodies.centres[rows, columns],
             self.clarity[rows, columns],
         )
 

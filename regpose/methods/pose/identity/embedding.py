@@ -14,7 +14,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import log_softmax
 
-from regpose.imaging.geometry import Flags, Floats, Indices, as_complex
+from regpose.imaging.geometry import Complexes, Flags, Floats, Indices, as_complex, as_points
 from regpose.imaging.preprocessing import PreprocessedFrame
 from regpose.methods.pose.body import Body
 from regpose.methods.pose.detection.views import View
@@ -34,6 +34,7 @@ class Samples(NamedTuple):
     features: Floats  # (samples, features)
     tracklets: Indices
     frames: Indices
+    centres: Complexes  # in body lengths
     weights: Floats  # from 0 to 1: how clearly the animal is seen
 
     @classmethod
@@ -114,6 +115,12 @@ def learn_embedding(
     Also return each sample's (samples, individuals) logits, by an embedding that has not seen its
     fold. Folds should be different times, since neighbouring frames look alike.
     """
+    samples, names = _balanced_by_place(samples, names, parameters)
+    if len(np.unique(names[names >= 0])) < 2:
+        projection, known = np.zeros((samples.features.shape[1], 1)), np.ones(count, bool)
+        return IdentityEmbedding(projection, np.zeros((count, 1)), known), np.zeros(
+            (len(names), count)
+        )
     whole = _discriminant(samples, names, count, parameters)
     logits, tested = whole.logits(samples.features), np.zeros(len(names), bool)
     for fold in np.unique(folds[names >= 0]):
@@ -132,6 +139,21 @@ def name_scores(logits: Floats, parameters: IdentityParameters) -> Floats:
     """Return (..., names) log likelihood ratios, which allow that a crop shows something else."""
     likelihoods = logits.shape[-1] * np.exp(log_softmax(logits, -1))
     return np.log(parameters.wrong_crop + (1 - parameters.wrong_crop) * likelihoods)
+
+
+def _balanced_by_place(
+    samples: Samples, names: Indices, parameters: IdentityParameters
+) -> tuple[Samples, Indices]:
+    """Let each place count about once for each name, and drop names that have too few places.
+
+    The look of an animal that rests in one corner cannot be told from the look of that corner.
+    """
+    cells = np.column_stack([names, np.floor(as_points(samples.centres) / parameters.same_place)])
+    _, members, counts = np.unique(cells, axis=0, return_inverse=True, return_counts=True)
+    shares = np.minimum(1, parameters.samples_per_place / counts[members])
+    places = np.bincount(names + 1, shares) / parameters.samples_per_place
+    kept = np.where(places[names + 1] >= parameters.fewest_places, names, -1)
+    return samples._replace(weights=samples.weights * shares), kept
 
 
 def _discriminant(
