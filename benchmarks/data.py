@@ -144,8 +144,9 @@ OPEN_SETS = {
             "venkatachalamlab/ZephIR",
             "6ba8f32c3127805890070e3c7bc2435c0b074bfa",
             {
-                f"example/data/{p}": f"zephir/{p}"
-                for p in ("annotations.h5", "worldlines.h5", "metadata.json")
+                "example/data/backup/annotations-g.h5": "zephir/annotations.h5",
+                "example/data/worldlines.h5": "zephir/worldlines.h5",
+                "example/data/metadata.json": "zephir/metadata.json",
             },
         ),
     ],

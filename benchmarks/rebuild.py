@@ -19,11 +19,23 @@ TABLE = re.compile(r"(<!-- rebuild: (.+) -->\n\n)((?:\|.*\n)+)")
 
 
 def merged(old: list[str], new: list[str]) -> list[str]:
-    """Replace rows by their first cell; or all, if that repeats or the columns have changed."""
-    if old[0] != new[0] or len({row.split("|")[1] for row in new[2:]}) < len(new[2:]):
-        return new
-    rows = {row.split("|")[1]: row for row in old[2:] + new[2:]}
-    return old[:2] + list(rows.values())
+    """Replace the rows that the run gave, and keep the others under the run's columns."""
+    before, after = ([cells(line) for line in table] for table in (old, new))
+    kept = [dict(zip(before[0], row, strict=True)) for row in before[2:]]
+    rows = [[each.get(column, "") for column in after[0]] for each in kept]
+    # A row is known by as many of its first cells as tell it from the others.
+    width = next(
+        count
+        for count in range(1, len(after[0]) + 1)
+        if count == len(after[0])
+        or all(len({tuple(row[:count]) for row in each}) == len(each) for each in (rows, after[2:]))
+    )
+    latest = {tuple(row[:width]): row for row in rows + after[2:]}
+    return new[:2] + [f"| {' | '.join(row)} |\n" for row in latest.values()]
+
+
+def cells(line: str) -> list[str]:
+    return [cell.strip() for cell in line.strip().strip("|").split("|")]
 
 
 def table_from(command: str, folder: Path) -> list[str]:

@@ -2,7 +2,7 @@
 
 from importlib.metadata import version
 
-from regpose.api import discover, propagate
+from regpose.api import discover, propagate, track
 from regpose.core.detections import Detections
 from regpose.core.frames import ArrayFrames, Frames, Recording
 from regpose.core.skeleton import Skeleton
@@ -29,4 +29,5 @@ __all__ = [
     "Tracks",
     "discover",
     "propagate",
+    "track",
 ]

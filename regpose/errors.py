@@ -1,8 +1,15 @@
 """How regpose tells a user that something is wrong."""
 
 import difflib
+import re
 import warnings
 from collections.abc import Iterable
+
+# torch, OpenCV and ONNX Runtime each have their own words for it.
+_NO_MEMORY = re.compile(
+    r"out ?of ?memory|(can.?t|cannot|failed to) allocate|insufficient memory|bad_alloc",
+    re.IGNORECASE,
+)
 
 
 class RegposeError(Exception):
@@ -15,6 +22,15 @@ class RegposeWarning(UserWarning):
 
 def warn(message: str) -> None:
     warnings.warn(message, RegposeWarning, stacklevel=2)
+
+
+def is_out_of_memory(error: BaseException | None) -> bool:
+    """Whether this error, or one that it wraps, says that the CPU's or a GPU's memory is full."""
+    while error is not None:
+        if isinstance(error, MemoryError) or _NO_MEMORY.search(f"{type(error).__name__} {error}"):
+            return True
+        error = error.__cause__
+    return False
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:

@@ -4,13 +4,13 @@ set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 
 find_python() {
-    for python in "${PYTHON:-python3}" python3.11 python3.12 python3.13; do
-        if "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null; then
+    for python in "${PYTHON:-python3}" python3.11 python3.12 python3.13 python3.14; do
+        if "$python" -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 15))' 2>/dev/null; then
             echo "$python"
             return
         fi
     done
-    echo "regpose needs Python 3.11 or newer. Install it, or set PYTHON to its path." >&2
+    echo "regpose needs Python 3.11 to 3.14. Install it, or set PYTHON to its path." >&2
     return 1
 }
 

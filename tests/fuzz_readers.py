@@ -15,8 +15,7 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["regpose", "regpose_adapters"]):
-    import regpose_adapters.reading.formats  # noqa: F401
-
+    import regpose_adapters.formats.detection  # noqa: F401
     from regpose import RegposeError
     from regpose_adapters.project.project import open_project
 

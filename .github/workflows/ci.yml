@@ -23,4 +23,5 @@ jobs:
       - if: runner.os == 'Linux'
         run: ruff check . && ruff format --check . && mypy && lint-imports && mkdocs build
       - run: pytest
-        env: {CI: "false"}
+        # macOS runners list a GPU that has too little memory to train on.
+        env: {CI: "false", REGPOSE_DEVICE: cpu}

@@ -16,7 +16,7 @@ from regpose_cli.runs import DEVICE, PROJECT, opened, table
     "--frames", type=click.IntRange(1), default=600, metavar="N", help="How many to track (600)."
 )
 def command(project_file: Path, device: str | None, frames: int) -> None:
-    """Time a device, and check its tracks against the CPU's.
+    """Time a device, and check its tracks and its training against the CPU's.
 
     Both track the same frames with the same model, which is fitted first if there is none. The
     project's tracks are not changed.
@@ -32,10 +32,14 @@ def command(project_file: Path, device: str | None, frames: int) -> None:
             "CPU": f"{check.cpu_fps:,.1f} frames/s",
             "Median difference": f"{check.median_gap_px:.3f} px",
             f"Within {check.tolerance_px:g} px": f"{check.agreeing_share:.1%} of the points",
+            "Gradients differ by": f"{check.gradient_error:.2%}",
         }
     )
     if not check.agrees:
         console.error(f"The tracks on {check.device} differ from the CPU's. Use `--device cpu`.")
+        sys.exit(1)
+    if not check.trains:
+        console.error(f"Training on {check.device} gets wrong gradients. Use `--device cpu`.")
         sys.exit(1)
     if check.device == "cpu":
         console.say("\nNo GPU was used, so the CPU was compared with itself.")

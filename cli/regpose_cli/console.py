@@ -19,7 +19,7 @@ import rich.progress
 from rich.console import Console
 from rich.text import Text
 
-from regpose.errors import RegposeWarning
+from regpose.errors import RegposeWarning, is_out_of_memory
 from regpose.progress import Progress
 from regpose_cli.grouping import are_alike, kinds_of, summary
 
@@ -56,6 +56,23 @@ def warning(message: str) -> None:
 def error(message: str) -> None:
     _warnings.flush()
     _err.print(Text.assemble(("Error: ", "bold red"), _text(message)))
+
+
+def explain_environment(error: Exception) -> str | None:
+    """Return the message for a lack of memory or of a system library; None for any other error."""
+    if is_out_of_memory(error):
+        return (
+            "Memory ran out. Close other programs, or use fewer --workers; if it was a GPU's, use "
+            "--device cpu. Then run the command again: what was stored is kept."
+        )
+    if isinstance(error, ImportError) and (found := re.search(r"lib[\w.-]+\.so[\d.]*", str(error))):
+        return (
+            f"The system library {found[0]} is missing. sleap-nn installs a build of OpenCV that "
+            "needs a desktop's libraries. Install them (on Debian: apt install libgl1 libegl1 "
+            "libglib2.0-0), or run: pip uninstall -y opencv-python && pip install "
+            "--force-reinstall --no-deps opencv-python-headless"
+        )
+    return None
 
 
 def shown(path: Path) -> str:

@@ -29,4 +29,4 @@ def command(source: Path, format: str, out: Path, **options: Any) -> None:
 
     with console.progress_bars() as progress:
         report = convert_labels(source, format, out, progress=progress, **options)
-    conclude(report, merged=options["merge"])
+    conclude(report, format, options)

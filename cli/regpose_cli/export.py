@@ -74,6 +74,11 @@ _OPTIONS = (
         help="Bridge up to N hidden or doubtful frames with a straight line.",
     ),
     click.option("--scorer", metavar="NAME", help="The scorer in DeepLabCut's files."),
+    click.option(
+        "--plain-names",
+        is_flag=True,
+        help="Name each analysis file after its video alone, as SimBA needs.",
+    ),
 )
 
 
@@ -96,10 +101,15 @@ def command(project: Path, format: str, out: Path, **options: Any) -> None:
 
     with console.progress_bars() as progress:
         report = export_project(project, format, out, progress=progress, **options)
-    conclude(report, merged=options["merge"])
+    conclude(report, format, options)
 
 
-def conclude(report: ExportReport, merged: bool) -> None:
+def conclude(report: ExportReport, format: str, options: dict[str, Any]) -> None:
+    merged, is_analysis = options["merge"], "plain_names" in FORMATS[format].options
+    if is_analysis and report.path.is_dir() and not options["plain_names"]:
+        console.warning(
+            "SimBA cannot pair these files with their videos. For it, add --plain-names."
+        )
     frames = f"{counted(report.frames, 'frame')} of {counted(report.recordings, 'recording')}"
     if merged and not report.frames:
         say("The project has these frames already. Nothing was changed.")

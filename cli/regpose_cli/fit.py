@@ -20,7 +20,8 @@ def command(
     """Fit the model, and save it as one file.
 
     Any project can then track with OUT, with no labels and no fit. A model that `regpose
-    propagate` has already fitted is saved as it is.
+    propagate` has already fitted is saved as it is. If the project tracks with a saved model,
+    that one is fine-tuned on the project's labels and on the frames that you have verified.
     """
     from regpose_adapters.running.saved_models import save_model
 
@@ -30,4 +31,5 @@ def command(
     console.say("\nChosen from the labels", "bold")
     table(chosen)
     console.say(f"\nWrote {console.shown(out)}. To track with it:")
-    console.say(f"  {console.command_line('propagate', 'VIDEO', '--model', out)}")
+    target = project.path if project.settings.model else "VIDEO"
+    console.say(f"  {console.command_line('propagate', target, '--model', out)}")

@@ -10,10 +10,11 @@ import click
 
 from regpose.errors import RegposeError, did_you_mean
 from regpose_cli import console
+from regpose_cli.console import explain_environment
 
 COMMANDS = (
     *("init", "suggest", "propagate", "fit", "discover", "review", "evaluate", "compare"),
-    *("export", "convert", "render", "traces", "simulate", "train", "check-device"),
+    *("export", "convert", "render", "traces", "simulate", "train", "check-device", "info"),
 )
 """In the order of a day's work. Each is `command` in the module of its name."""
 
@@ -63,6 +64,10 @@ class _Commands(click.Group):
         except KeyboardInterrupt as interrupt:
             console.note(" ".join(["Stopped.", *getattr(interrupt, "__notes__", [])]))
             raise click.exceptions.Exit(INTERRUPTED) from None
+        except Exception as error:
+            if not (message := explain_environment(error)):
+                raise
+            console.error(message)
         raise click.exceptions.Exit(1)
 
 

@@ -23,6 +23,7 @@ def frame_range(ctx: click.Context, param: click.Parameter, text: str | None) ->
 
 @click.command()
 @run_options
+@click.argument("more_videos", metavar="[VIDEO]...", nargs=-1, type=click.Path(path_type=Path))
 @click.option(
     "--frames",
     metavar="A:B",
@@ -43,8 +44,9 @@ def frame_range(ctx: click.Context, param: click.Parameter, text: str | None) ->
 def command(**options: Any) -> None:
     """Carry the labels through every frame of every recording.
 
-    PROJECT is a project.yaml, a DeepLabCut config.yaml or a SLEAP file. Only what has changed
-    since the last run is done again, and a run that was stopped goes on from where it was.
+    PROJECT is a project.yaml, a DeepLabCut config.yaml or a SLEAP file; or, with --model, a video
+    or a folder of them. Further videos may follow any of those but a project.yaml. Only what has
+    changed since the last run is done again, and a run that was stopped goes on from where it was.
     """
     from regpose_adapters.running import propagate_project
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
@@ -73,10 +73,19 @@ def run(
     seed: int | None,
     fit: str | None = None,
     model: Path | None = None,
+    more_videos: Sequence[Path] = (),
     **options: Any,
 ) -> None:
+    from regpose_adapters.project.creation import project_for
+    from regpose_adapters.running.saved_models import keep_model
+
+    if more_videos:
+        project_file = project_for(project_file, *more_videos)
     saved = model and str(model.absolute())
     project = opened(project_file, device=device, seed=seed, fit=fit, model=saved)
+    if saved and keep_model(project):
+        console.note(f"{console.shown(project.path)} now names this model, for every command.")
+        project = opened(project.path, device=device, seed=seed, fit=fit)
     try:
         with console.progress_bars() as progress:
             report = track(project, progress=progress, **options)
@@ -85,7 +94,7 @@ def run(
         raise
     if report.recordings:
         _summarise(report)
-        _suggest_next(report, project.path)
+        _suggest_next(report, project.path, model if "model" in project.overridden else None)
     for problem in report.problems:
         console.error(problem)
     if report.problems:
@@ -126,7 +135,7 @@ def _state(recording: RecordingReport) -> str:
     return ", ".join(words)
 
 
-def _suggest_next(report: RunReport, project: Path) -> None:
+def _suggest_next(report: RunReport, project: Path, model: Path | None) -> None:
     doubtful = sum(recording.doubtful_frames for recording in report.recordings)
     check = f"Check {counted(doubtful, 'doubtful frame')}" if doubtful else "Look at the tracks"
     if moments := sum(recording.doubtful_exchanges for recording in report.recordings):
@@ -147,7 +156,9 @@ def _suggest_next(report: RunReport, project: Path) -> None:
     if all(recording.whole for recording in report.recordings):
         steps["Write a table"] = command_line("export", project, "--to", "csv", "tracks.csv")
     else:
-        steps["Track the rest"] = command_line("propagate", project)
+        steps["Track the rest"] = command_line(
+            "propagate", project, *(["--model", str(model)] if model else [])
+        )
     say("\nNext", "bold")
     table(steps)
 

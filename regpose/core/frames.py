@@ -66,6 +66,10 @@ class Frames(ABC):
         for index in indices:
             yield one_plane(self.original(index), self.ndim, channel)
 
+    def times(self) -> NDArray[np.float64] | None:
+        """Return each frame's time in seconds from the first, or None if that is not known."""
+        return np.arange(len(self)) / self.fps if self.ordered and self.fps else None
+
     def size_of(self, index: int) -> tuple[int, ...]:
         """A frame's ([depth,] height, width), without decoding it where that can be avoided."""
         return self.original(index).shape[: self.ndim]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+from importlib.metadata import PackageNotFoundError, version
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -31,7 +33,7 @@ def as_dataframe(tracks: Tracks, source_names: dict[int, str]) -> Any:
     )
 
 
-def as_xarray(tracks: Tracks, fps: float | None) -> Any:
+def as_xarray(tracks: Tracks, fps: float | None, singular: bool | None) -> Any:
     try:
         import xarray
     except ImportError as error:
@@ -41,7 +43,7 @@ def as_xarray(tracks: Tracks, fps: float | None) -> Any:
     judged = tracks.identity_confidence
     identity = {} if judged is None else {"identity_confidence": (("time", "individuals"), judged)}
     timing = {"fps": fps, "time_unit": "seconds"} if fps else {"time_unit": "frames"}
-    return xarray.Dataset(
+    dataset = xarray.Dataset(
         {
             "position": (
                 ("time", "space", "keypoints", "individuals"),
@@ -58,3 +60,13 @@ def as_xarray(tracks: Tracks, fps: float | None) -> Any:
         },
         {"source_software": "regpose", "ds_type": "poses", **timing},
     )
+    if _movement_wants_singular() if singular is None else singular:
+        return dataset.rename(keypoints="keypoint", individuals="individual")
+    return dataset
+
+
+def _movement_wants_singular() -> bool:
+    try:
+        return tuple(map(int, re.findall(r"\d+", version("movement"))[:2])) >= (0, 17)
+    except PackageNotFoundError:
+        return False

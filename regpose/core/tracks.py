@@ -212,15 +212,19 @@ class Tracks:
         """Return a pandas table with a row for each point that is labelled or tracked."""
         return as_dataframe(self, {each.value: each.name.lower() for each in Source})
 
-    def to_xarray(self, fps: float | None = None) -> Any:
+    def to_xarray(self, fps: float | None = None, *, singular: bool | None = None) -> Any:
         """Return an xarray dataset in the layout of the package movement. Hidden points are NaN.
 
         Parameters
         ----------
         fps : float, optional
             With it, time is in seconds. Without it, in frames.
+        singular : bool, optional
+            Whether the dimensions are called ``keypoint`` and ``individual``, as from movement
+            0.17 on, or ``keypoints`` and ``individuals``. By default, as the installed movement
+            calls them; plural if there is none.
         """
-        return as_xarray(self, fps)
+        return as_xarray(self, fps, singular)
 
     def take(self, rows: slice | NDArray[Any]) -> Self:
         """Return some rows, chosen by a slice, indices or a mask along the frame axis."""

@@ -31,6 +31,19 @@ def fit(
     return _propagator(settings).fit(recordings, settings, progress)
 
 
+def fine_tune(
+    model: Model, recordings: Sequence[Recording], progress: Progress = no_progress
+) -> Model:
+    """Validate the recordings, and teach a fitted model from their labels."""
+    if (tune := getattr(_propagator(model.settings), "fine_tune", None)) is None:
+        raise RegposeError(
+            f"A model of the method '{model.settings.method}' cannot be fine-tuned. Remove the "
+            "setting `model` to fit a new one."
+        )
+    validate(recordings, model.settings)
+    return tune(model, recordings, progress)
+
+
 def dump_model(model: Model) -> Arrays:
     return pack_model(model.state(), model.settings.method)
 

@@ -29,7 +29,7 @@ class Network(nn.Module):
 
     def on(self, device: torch.device) -> Self:
         """Move to the device in evaluation mode, with the memory layout that convolves fastest."""
-        self.to(device, memory_format=torch.channels_last)  # type: ignore[call-overload]
+        self.to(device, memory_format=best_layout(device))  # type: ignore[call-overload]
         return self.eval()
 
     def initialise(self, seed: int) -> Self:
@@ -42,6 +42,22 @@ class Network(nn.Module):
                 if layer.bias is not None:
                     nn.init.zeros_(layer.bias)
         return self
+
+
+class BatchNorm(nn.BatchNorm2d):
+    """Batch norm whose input is in a memory layout that its device can train in."""
+
+    def forward(self, input: Tensor) -> Tensor:
+        is_safe = best_layout(input.device) == torch.channels_last
+        return super().forward(input if is_safe else input.contiguous())
+
+
+def best_layout(device: torch.device) -> torch.memory_format:
+    """Return channels last, which convolves fastest, except on Apple's GPUs.
+
+    There, batch norm's gradients are silently wrong in that layout (pytorch/pytorch#175189).
+    """
+    return torch.contiguous_format if device.type == "mps" else torch.channels_last
 
 
 class Backbone(Network):

@@ -2,11 +2,10 @@
 
 from collections.abc import Mapping
 
-import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from regpose.nn.module import Backbone
+from regpose.nn.module import Backbone, best_layout
 
 WIDTHS = (64, 128, 256)
 """Channels at strides 4, 8 and 16."""
@@ -46,7 +45,7 @@ class ResNet(Backbone):
     def forward(self, images: Tensor) -> list[Tensor]:
         """Return features at strides 4, 8 and 16 of (batch, 1 or 3, y, x) images in 0..1."""
         x = self.conv1((images - _GREY_MEAN) / _GREY_STD)
-        x = x.contiguous(memory_format=torch.channels_last)
+        x = x.contiguous(memory_format=best_layout(x.device))
         fine = self.layer1(functional.max_pool2d(x, 3, 2, 1).relu_())
         middle = self.layer2(fine)
         return [fine, middle, self.layer3(middle)]

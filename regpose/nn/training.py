@@ -18,7 +18,7 @@ def fit_quietly(
     with _quietly():
         trainer = Trainer(
             accelerator=device.type,
-            devices=1,
+            devices=1 if device.index is None else [device.index],
             max_steps=steps,
             barebones=True,
             # Otherwise Lightning takes a SLURM job for a distributed training run.
@@ -28,11 +28,16 @@ def fit_quietly(
         try:
             trainer.fit(module, batches)
         except SystemExit:
-            if not trainer.interrupted or trainer.received_sigterm:
+            if trainer.received_sigterm:
+                # Lightning exits with 0 then, which a scheduler would take for success.
+                raise SystemExit(128 + signal.SIGTERM) from None
+            if not trainer.interrupted:
                 raise
             # Lightning answers Ctrl-C by ignoring it from then on and exiting. Undo both.
             signal.signal(signal.SIGINT, on_interrupt)
             raise KeyboardInterrupt from None
+        if trainer.received_sigterm:  # It came after Lightning's last look at it.
+            raise SystemExit(128 + signal.SIGTERM)
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """Finding pretrained weights on disk or on Hugging Face. This module does not import torch."""
 
 import time
+from http import HTTPStatus
 from pathlib import Path
 
 from regpose.errors import RegposeError
@@ -8,6 +9,12 @@ from regpose.settings import Settings
 
 _FILE = "model.safetensors"
 _PATIENCE_SECONDS, _RETRY_SECONDS = 10, 300
+_PAUSES_SECONDS = (2, 6, 15)  # before each further try, when the hub is busy
+# So that a new upload cannot change anyone's results.
+_REVISIONS = {
+    "timm/resnet18.a1_in1k": "491b427b45c94c7fb0e78b5474cc919aff584bbf",
+    "facebook/dinov2-small": "ed25f3a31f01632728cabb09d1542f84ab7b0056",
+}
 _failures: dict[str, tuple[float, str]] = {}  # by model name, or "" for the whole hub
 
 
@@ -25,7 +32,7 @@ def weights_file(source: str, setting: str) -> Path:
     from huggingface_hub import try_to_load_from_cache
 
     try:
-        cached = try_to_load_from_cache(source, _FILE)
+        cached = try_to_load_from_cache(source, _FILE, None, _REVISIONS.get(source))
     except ValueError as error:
         raise RegposeError(
             f"The setting `{setting}` is '{source}', which is neither a Hugging Face name nor an "
@@ -45,7 +52,6 @@ def backbone_available(settings: Settings) -> bool:
 
 
 def _download(name: str) -> Path:
-    from huggingface_hub import get_hf_file_metadata, hf_hub_download, hf_hub_url
     from huggingface_hub.errors import HfHubHTTPError
     from huggingface_hub.utils import logging
 
@@ -55,12 +61,30 @@ def _download(name: str) -> Path:
     verbosity = logging.get_verbosity()
     logging.set_verbosity_error()
     try:
-        # The download retries for minutes when the hub is unreachable. This request tries once.
-        get_hf_file_metadata(hf_hub_url(name, _FILE), timeout=_PATIENCE_SECONDS)
-        return Path(hf_hub_download(name, _FILE))
+        for pause in _PAUSES_SECONDS:
+            try:
+                return _download_once(name)
+            except HfHubHTTPError as error:
+                status = getattr(error.response, "status_code", 0)
+                if (
+                    status != HTTPStatus.TOO_MANY_REQUESTS
+                    and status < HTTPStatus.INTERNAL_SERVER_ERROR
+                ):
+                    raise
+            time.sleep(pause)
+        return _download_once(name)
     except Exception as error:  # Each HTTP library that the hub has used raises its own kinds.
         cause = (str(error).strip() or type(error).__name__).splitlines()[0].rstrip(".")
         _failures[name if isinstance(error, HfHubHTTPError) else ""] = time.monotonic(), cause
         raise WeightsUnavailable(cause) from error
     finally:
         logging.set_verbosity(verbosity)
+
+
+def _download_once(name: str) -> Path:
+    from huggingface_hub import get_hf_file_metadata, hf_hub_download, hf_hub_url
+
+    revision = _REVISIONS.get(name)
+    # The download retries for minutes when the hub is unreachable. This request tries once.
+    get_hf_file_metadata(hf_hub_url(name, _FILE, revision=revision), timeout=_PATIENCE_SECONDS)
+    return Path(hf_hub_download(name, _FILE, revision=revision))

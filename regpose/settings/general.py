@@ -10,7 +10,18 @@ SpringForm = Literal["length", "displacement", "lennard-jones"]
 Viewpoint = Literal["fixed", "side", "above"]
 FrameOrder = Literal["time", "similarity", "depth"]
 
-FrameList = list[NonNegativeInt | Annotated[str, StringConstraints(pattern=r"^\d+-\d+$")]]
+
+def _rising(text: str) -> str:
+    first, last = map(int, text.split("-"))
+    if first > last:
+        raise PydanticCustomError("range", f"Input should rise, as in {last}-{first}")
+    return text
+
+
+_FrameRange = Annotated[
+    str, StringConstraints(pattern=r"^\d{1,18}-\d{1,18}$"), AfterValidator(_rising)
+]
+FrameList = list[NonNegativeInt | _FrameRange]
 Crop = tuple[NonNegativeInt, NonNegativeInt, NonNegativeInt, NonNegativeInt]
 Value = TypeVar("Value")
 
@@ -148,7 +159,10 @@ class GeneralSettings(Strict):
     """How long the networks train, given ten labelled frames. More labels lengthen it."""
 
     device: Device = "auto"
-    """Where torch runs: `cpu`, `cuda` or `mps`. `auto` takes a GPU where there is one."""
+    """Where torch runs: `cpu`, `cuda` or `mps`. `auto` takes a GPU where one works.
+
+    The environment variable `REGPOSE_DEVICE` takes the place of `auto`.
+    """
     seed: int = Field(default=0, ge=0, lt=2**32)
     """The same input and seed give the same output, on one CPU with one number of threads."""
 

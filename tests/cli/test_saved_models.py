@@ -4,16 +4,19 @@ import json
 import shutil
 
 import h5py
+import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
 
-from regpose import LiveTracker, RegposeError
-from regpose_adapters import open_model, open_project, propagate_project
+from regpose import ArrayFrames, LiveTracker, Recording, RegposeError, track
+from regpose.simulation.mouse.simulator import simulate_mouse
+from regpose_adapters import open_model, open_project, propagate_project, read_results
 from regpose_adapters.results import result_problem
 from regpose_adapters.review.workspace import Workspace
 from regpose_adapters.running import models
 from regpose_adapters.running.run import for_quick_answer
+from regpose_adapters.simulation.project import write_table, write_video
 from regpose_cli.main import main
 from tests.runs import assert_same, edit_project, make_project, stored
 from tests.support import REPOSITORY
@@ -127,3 +130,48 @@ def test_the_device_check_passes_on_the_cpu_and_fails_on_tracks_that_differ(fitt
     monkeypatch.setattr(devices, "_timed", faulty)
     result = regpose("check-device", fitted, "--device", "cpu")
     assert (result.exit_code, "differ from the CPU's" in result.stderr) == (1, True)
+
+
+def test_the_python_api_takes_paths_and_names_a_mistyped_recording(fitted, elsewhere):
+    assert read_results(str(elsewhere), "day2") is None
+    with pytest.raises(RegposeError, match="Did you mean 'day2'"):
+        read_results(elsewhere, "day_2")
+    propagate_project(elsewhere, videos="day2")
+    frames = open_project(elsewhere).load().recording("day2").frames
+    assert_same(
+        track(frames, open_model(elsewhere.parent / "mouse.h5")), read_results(elsewhere, "day2")
+    )
+    with pytest.raises(RegposeError, match="Did you mean 'animals'"):
+        open_model(elsewhere.parent / "mouse.h5", animal=2)
+
+
+def test_a_default_that_is_stated_overrules_the_models_value(fitted, tmp_path):
+    model, path = open_model(fitted.parent / "mouse.h5"), tmp_path / "m.h5"
+    models.write_model(
+        path, model, "", model.settings.model_copy(update={"model": None, "gamma": 0.5})
+    )
+    assert [open_model(path, **given).settings.gamma for given in ({}, {"gamma": 1.0})] == [0.5, 1]
+
+
+def test_corrections_fine_tune_a_saved_model_to_a_new_look(fitted, elsewhere):
+    assert (
+        "Correct and verify a few frames"
+        in regpose("fit", elsewhere, elsewhere.parent / "new.h5").stderr
+    )
+    new = simulate_mouse(30, (128, 96), seed=4)
+    video = ArrayFrames(255 - new.array(), fps=30)  # a white mouse on a dark floor
+    write_video(video, elsewhere.parent / "day2.mp4")
+    write_table(Recording("day2", video, new.labels(4)), elsewhere.parent / "labels.csv")
+    elsewhere.write_text(elsewhere.read_text() + "labels: labels.csv\n")
+    assert regpose("fit", elsewhere, elsewhere.parent / "new.h5").exit_code == 0
+    before, after = (
+        (
+            np.linalg.norm(
+                track(video, open_model(elsewhere.parent / x)).positions - new.truth.positions,
+                axis=-1,
+            )
+            < 6
+        ).mean()
+        for x in ("mouse.h5", "new.h5")
+    )
+    assert after > max(0.5, before + 0.3)

@@ -16,6 +16,7 @@ from regpose_adapters.running.lock import sole_writer
 from regpose_adapters.running.state import RunState
 
 _WARM_UP_FRAMES = 20
+_GRADIENT_ERROR = 0.05  # GPUs convolve with fewer digits than the CPU.
 _AGREEING_SHARE = 0.98  # Rounding can tip a choice between two peaks, so a few points may differ.
 
 
@@ -29,6 +30,11 @@ class DeviceCheck:
     tolerance_px: float
     median_gap_px: float
     agreeing_share: float  # of the points that are visible on either
+    gradient_error: float = 0.0  # of one step of training, as a share of the CPU's gradient
+
+    @property
+    def trains(self) -> bool:
+        return self.gradient_error <= _GRADIENT_ERROR
 
     @property
     def agrees(self) -> bool:
@@ -58,7 +64,31 @@ def compare_with_cpu(
     gaps = np.nan_to_num(gaps, nan=np.inf) if gaps.size else np.array([np.inf])
     tolerance = model.tolerance_px
     median, share = float(np.median(gaps)), float((gaps <= tolerance).mean())
-    return DeviceCheck(device, recording.name, count, device_fps, cpu_fps, tolerance, median, share)
+    measured = device_fps, cpu_fps, tolerance, median, share, gradient_error(device)
+    return DeviceCheck(device, recording.name, count, *measured)
+
+
+def gradient_error(device: str) -> float:
+    """Return the worst relative error of a layer's gradient on this device, against the CPU's.
+
+    A device can give the right answers and still learn nothing, because training needs gradients.
+    """
+    import torch
+
+    from regpose.methods.pose.detection.student import Student
+    from regpose.methods.pose.fitting.training import keypoint_loss
+
+    generator, gradients = torch.Generator().manual_seed(0), []
+    images = torch.rand(4, 64, 96, 3, generator=generator).permute(0, 3, 1, 2)
+    targets = (9 * torch.rand(4, 5, 16 * 24 + 1, generator=generator)).softmax(-1)
+    for each in map(torch.device, (device, "cpu")):
+        network = Student(5, colour=True, batch_norm=True).initialise(0).on(each).train()
+        maps, absent = network([images.to(each)])
+        keypoint_loss(maps, absent, targets.to(each)).backward()
+        weights = (x for name, x in network.named_parameters() if name.endswith("weight"))
+        gradients.append([x.grad.cpu() for x in weights if x.grad is not None])
+    errors = [float((a - b).norm() / (b.norm() + 1e-12)) for a, b in zip(*gradients, strict=True)]
+    return float(np.nan_to_num(errors, nan=np.inf).max())
 
 
 def _timed(

@@ -13,7 +13,7 @@ from regpose_adapters.evaluation.splits import Split
 from regpose_adapters.evaluation.trials import Trial
 from regpose_adapters.io.dataset import Dataset
 from regpose_adapters.project.project import Project
-from regpose_adapters.results import read_results, result_header, result_problem, tracking_command
+from regpose_adapters.results import latest_tracks, result_header, result_problem, tracking_command
 from regpose_adapters.running import load_model
 
 
@@ -42,7 +42,7 @@ def discovered_run(
                 f"{truth} has points on '{name}', which is not in the project. "
                 "Add it to `videos`, and run `regpose discover`."
             )
-        problem, found = result_problem(project, dataset, name), read_results(project, name)
+        problem, found = result_problem(project, dataset, name), latest_tracks(project, name)
         if found is None:
             raise RegposeError(problem)
         if problem:

@@ -28,7 +28,7 @@ from regpose_adapters.evaluation.trials import Trial, pairings, run_trial
 from regpose_adapters.evaluation.worst import WorstFrame, worst_frames
 from regpose_adapters.io.dataset import Dataset
 from regpose_adapters.project.project import Project
-from regpose_adapters.results import read_results, result_problem
+from regpose_adapters.results import latest_tracks, result_problem
 from regpose_adapters.running import load_model
 from regpose_adapters.running.lock import sole_writer
 
@@ -154,7 +154,7 @@ def _finished_tracks(project: Project, dataset: Dataset, split: Split) -> Trial 
     known = {recording.name for recording in dataset.recordings}
     if any(name not in known or result_problem(project, dataset, name) for name in split.truth):
         return None
-    stored = {name: read_results(project, name) for name in split.truth}
+    stored = {name: latest_tracks(project, name) for name in split.truth}
     tracks = {name: own for name, own in stored.items() if own is not None}
     model = load_model(project, next(iter(split.truth)))
     return Trial.of(model, tracks) if model else None

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Self
 import h5py
 
 from regpose import Settings, Tracks, engine
+from regpose.engine.source import engine_digest
 from regpose.metrics.pairing import Pairing
 from regpose.nn.weights import backbone_available
 from regpose.progress import Progress
@@ -77,7 +78,7 @@ def trial_key(split: Split, settings: Settings) -> str:
     """Return a digest of a trial's inputs, which exclude the truth's positions."""
     inputs = Inputs(split.recordings, settings)
     scored = [asdict(inputs.stamp(split.recording(name))) for name in split.truth]
-    return digest(version("regpose"), scored, split.scored)
+    return digest(version("regpose"), engine_digest(), scored, split.scored)
 
 
 def run_trial(

@@ -1,23 +1,30 @@
 """Exporting a project with its results, and converting a label file."""
 
 import importlib
-from collections.abc import Sequence
-from dataclasses import replace
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
+from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 from regpose import Recording
-from regpose.errors import RegposeError, warn
+from regpose.errors import RegposeError, counted, warn
 from regpose.progress import Progress, no_progress
 from regpose_adapters.formats.reading import read_labels
 from regpose_adapters.formats.registry import FORMATS, Options, find_format
 from regpose_adapters.io.dataset import Dataset
 from regpose_adapters.io.paths import check_exists
+from regpose_adapters.io.staging import PROVENANCE_FILE, staged_file
 from regpose_adapters.io.writing.clips import Clip, make_clip, predictions, stored_results
 from regpose_adapters.io.writing.job import ExportReport, Job
 from regpose_adapters.project.creation import PROJECT_FILE, is_project_file
-from regpose_adapters.project.project import Project, open_project
-from regpose_adapters.results import next_command, result_problem
+from regpose_adapters.project.project import Project, as_project, open_project
+from regpose_adapters.results import next_command, result_problem, result_provenance
+from regpose_adapters.results.provenance import VERSION as PROVENANCE_VERSION
 from regpose_adapters.running.selection import choose_recordings
+
+_A_COLUMN_FOR_EACH_TRACK = ("dlc", "dlc-refine", "dlc-analysis", "sleap-analysis", "nwb")
 
 
 def export_project(
@@ -34,6 +41,7 @@ def export_project(
     smooth: int = 0,
     fill_gaps: int = 0,
     scorer: str | None = None,
+    plain_names: bool = False,
     progress: Progress = no_progress,
 ) -> ExportReport:
     """Write a project's tracks and labels in another format, as `regpose export` does.
@@ -64,6 +72,8 @@ def export_project(
         The longest gap to interpolate, in frames.
     scorer : str, optional
         DeepLabCut's scorer name.
+    plain_names : bool
+        Name each analysis file after its video alone, as SimBA needs.
     progress : callable, optional
         Called as ``progress(task, done, total)``.
 
@@ -73,10 +83,18 @@ def export_project(
         What was written. Results that are missing or out of date give a warning.
     """
     options = Options(
-        overwrite, merge, add_tracked, min_confidence, to_check, smooth, fill_gaps, scorer
+        overwrite,
+        merge,
+        add_tracked,
+        min_confidence,
+        to_check,
+        smooth,
+        fill_gaps,
+        scorer,
+        plain_names,
     )
     needs_tracks = find_format(format, options).needs_tracks or add_tracked > 0
-    project = project if isinstance(project, Project) else open_project(Path(project))
+    project = as_project(project)
     dataset = project.load()
     recordings = _chosen(dataset, videos)
     clips = [make_clip(dataset, r, stored_results(project, r)) for r in recordings]
@@ -91,8 +109,9 @@ def export_project(
             "or use `regpose convert` for the labels alone."
         )
     sources = _files_of_project(project)
+    made = {x.name: result_provenance(project, x.name) for x in clips if x and x.tracked}
     report = _write(
-        format, dataset, clips, sources, Path(out), options, progress, project.settings.fps
+        format, dataset, clips, sources, Path(out), options, progress, project.settings.fps, made
     )
     return replace(report, problems=() if videos else dataset.problems)
 
@@ -152,22 +171,62 @@ def _write(
     options: Options,
     progress: Progress,
     fps: float | None = None,
+    made_by: Mapping[str, Any] | None = None,
 ) -> ExportReport:
     named = [clip for clip in clips if clip]
-    job = Job(named, dataset.origin, [*sources, *files_of(dataset)], out, options, progress, fps)
+    provenance = {
+        "version": PROVENANCE_VERSION,
+        "regpose": version("regpose"),
+        "format": format,
+        "options": asdict(options),
+        "labels": dataset.origin.path and dataset.origin.path.name,
+        "tracks": dict(made_by or {}),
+    }
+    sources = [*sources, *files_of(dataset)]
+    job = Job(named, dataset.origin, sources, out, options, progress, fps, provenance)
     if not job.clips_with_points:
         raise RegposeError(f"{sources[0]} holds no points to write. Label some frames first.")
     for clip in job.clips:
         if clip.recording.frames.ndim == 3 and not FORMATS[format].volumes:
             takers = " or ".join(name for name, its in FORMATS.items() if its.volumes)
             raise RegposeError(f"{clip.name} is 3D, and {format} holds 2D points. Use {takers}.")
+    if format in _A_COLUMN_FOR_EACH_TRACK:
+        for clip in job.clips_with_points:
+            _warn_if_fragmented(clip, dataset)
     # Each writer brings its own slow imports.
     writer = importlib.import_module(f"{__package__}.{FORMATS[format].writer}")
     try:
-        return writer.merge(job) if options.merge else writer.write(job)
+        report = writer.merge(job) if options.merge else writer.write(job)
+        if report.frames and not FORMATS[format].holds_provenance:
+            beside = (
+                out / PROVENANCE_FILE
+                if out.is_dir()
+                else out.with_name(f"{out.name}.{PROVENANCE_FILE}")
+            )
+            with staged_file(beside, overwrite=True) as staged:
+                staged.write_text(json.dumps(provenance, indent=1), encoding="utf-8")
+        return report
     except OSError as error:
         error.filename = error.filename or str(out)  # A full disk's error names no file.
         raise
+
+
+def _warn_if_fragmented(clip: Clip, dataset: Dataset) -> None:
+    """Another tool's tracker may leave one animal's path in many pieces, each with its own name."""
+    if (tracks := dataset.predictions.get(clip.name)) is None or dataset.origin.format in (
+        "ctc",
+        "zephir",
+    ):
+        return
+    present = tracks.visible.any(2)
+    count, most = int(present.any(0).sum()), int(present.sum(1).max(initial=0))
+    if count > 2 * most + 2:
+        warn(
+            f"{clip.name} has {count:,} tracks, but at most {counted(most, 'animal')} in one "
+            "frame, so they are broken into pieces. Each piece is written as an animal of its "
+            "own. Join them in the tool that made them, or label a few frames and run "
+            "`regpose propagate`."
+        )
 
 
 def files_of(dataset: Dataset) -> list[Path]:

@@ -22,9 +22,9 @@ def write(job: Job) -> ExportReport:
     clips, lines = job.clips_with_points, [HEADER]
     for clip in clips:
         _check_slender(clip)
-        fps = job.fps or clip.recording.frames.fps or np.nan
+        fps, ticks = _clock(clip, job.fps)
         for name, body, confidence in zip(
-            clip.individuals, _bodies(clip), _confidence(clip), strict=True
+            clip.individuals, _bodies(clip, ticks), _confidence(clip), strict=True
         ):
             found = motility(body)
             values = found.length, found.speed, found.frequency
@@ -38,6 +38,17 @@ def write(job: Job) -> ExportReport:
     return ExportReport(job.out, len(clips), sum(len(clip.frames) for clip in clips))
 
 
+def _clock(clip: Clip, fps: float | None) -> tuple[float, Indices]:
+    """Return the usual frame rate, and each frame's time in such frames, with any gaps."""
+    frames = clip.recording.frames
+    times = frames.times() if getattr(frames, "is_uneven", False) and not fps else None
+    if times is None or len(times) <= clip.frames[-1]:
+        return fps or frames.fps or np.nan, np.arange(clip.frames[-1] + 1)
+    steps = np.diff(times)
+    rate = 1 / float(steps[steps < 1.5 * np.median(steps)].mean())
+    return rate, np.round(times * rate).astype(int)
+
+
 def _confidence(clip: Clip) -> Floats:
     """Each individual's mean, over the points that it has."""
     sums, counts = np.zeros((2, len(clip.individuals)))
@@ -48,14 +59,14 @@ def _confidence(clip: Clip) -> Floats:
     return np.divide(sums, counts, out=np.full_like(sums, np.nan), where=counts > 0)
 
 
-def _bodies(clip: Clip) -> Iterator[Floats]:
+def _bodies(clip: Clip, ticks: Indices) -> Iterator[Floats]:
     """Each individual's (frames, points, xy), from its first sighting to its last."""
     seen: list[list[tuple[Indices, Floats]]] = [[] for _ in clip.individuals]
     for tracks in map(clip.tracks, clip.blocks()):
         known = np.asarray(np.isfinite(tracks.positions).all((2, 3)))
         for number in np.flatnonzero(known.any(0)):
             rows = known[:, number]
-            seen[number].append((tracks.frames[rows], tracks.positions[rows, number]))
+            seen[number].append((ticks[tracks.frames[rows]], tracks.positions[rows, number]))
     for chunks in seen:
         first, last = (chunks[0][0][0], chunks[-1][0][-1]) if chunks else (0, 0)
         body = np.full((last - first + 1, len(clip.skeleton.keypoints), 2), np.nan)

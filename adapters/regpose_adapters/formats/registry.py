@@ -20,6 +20,7 @@ class Format:
     needs_tracks: bool = True  # A training set can be made from labels alone.
     volumes: bool = False
     target: str | None = None  # What a method must track for it to be of use, if that matters.
+    holds_provenance: bool = False  # If not, that goes in a file beside it.
 
 
 FORMATS = {
@@ -41,21 +42,33 @@ FORMATS = {
         "tracks as DeepLabCut's analysis writes them",
         "analysis",
         "dlc.write_analysis",
-        (*_TIDYING, "scorer"),
+        (*_TIDYING, "scorer", "plain_names"),
     ),
     "sleap": Format(
         "labels, predictions and suggestions; a .pkg.slp holds its frames",
         "tracks.slp",
         "sleap.write_labels",
         (*_TRAINING, "to_check"),
+        holds_provenance=True,
         needs_tracks=False,
     ),
     "sleap-analysis": Format(
-        "tracks as SLEAP's analysis HDF5", "sleap-analysis", "sleap.write_analysis", _TIDYING
+        "tracks as SLEAP's analysis HDF5",
+        "sleap-analysis",
+        "sleap.write_analysis",
+        (*_TIDYING, "plain_names"),
+        holds_provenance=True,
     ),
-    "nwb": Format("tracks as NWB with ndx-pose", "tracks.nwb", "nwb.write", _TIDYING),
+    "nwb": Format(
+        "tracks as NWB with ndx-pose", "tracks.nwb", "nwb.write", _TIDYING, holds_provenance=True
+    ),
     "coco": Format(
-        "a COCO keypoint set with its images", "coco", "coco.write", _TRAINING, needs_tracks=False
+        "a COCO keypoint set with its images",
+        "coco",
+        "coco.write",
+        _TRAINING,
+        needs_tracks=False,
+        holds_provenance=True,
     ),
     "zephir": Format(
         "a ZephIR dataset with its frames",
@@ -99,6 +112,7 @@ class Options:
     smooth: int = 0
     fill_gaps: int = 0
     scorer: str | None = None
+    plain_names: bool = False
 
     def __post_init__(self) -> None:
         for name in ("add_tracked", "to_check", "fill_gaps"):

@@ -12,6 +12,9 @@ from pathlib import Path
 
 from regpose.errors import RegposeError, warn
 
+PROVENANCE_FILE = "regpose-provenance.json"
+"""Says what made an export whose format has no room for that."""
+
 _SEAL = ".regpose-export"  # Tells an untouched export from a folder that holds someone's work.
 _FORBIDDEN = re.compile(r'[\x00-\x1f<>:"/\\|?*]|^[. ]|[. ]$')
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
@@ -172,7 +175,7 @@ def _listing_digest(folder: Path) -> bytes:
     listing = sorted(
         (path.relative_to(folder).as_posix(), path.lstat().st_size, path.lstat().st_mtime_ns)
         for path in folder.rglob("*")
-        if not path.is_dir() and path.name != _SEAL
+        if not path.is_dir() and path.name not in (_SEAL, PROVENANCE_FILE)
     )
     return hashlib.sha256(ascii(listing).encode()).hexdigest().encode()
 

@@ -5,6 +5,9 @@ from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import accumulate, groupby
 
+import numpy as np
+from numpy.typing import NDArray
+
 from regpose.core.frames import Image
 from regpose.errors import RegposeError
 from regpose_adapters.media.base import FileFrames
@@ -29,9 +32,24 @@ class JoinedFrames(FileFrames):
         self.ndim, self.voxel_size = first.ndim, first.voxel_size
         if all(part.fps for part in parts):
             self.fps = len(self) / sum(len(part) / (part.fps or 1) for part in parts)
+        self._mean_fps = self.fps
 
     def __len__(self) -> int:
         return self.starts[-1]
+
+    @property
+    def is_uneven(self) -> bool:
+        return any(getattr(part, "is_uneven", False) for part in self.parts)
+
+    def times(self) -> NDArray[np.float64] | None:
+        """Each part starts one frame after the last one ends, unless the rate was set by hand."""
+        parts = [part.times() for part in self.parts]
+        known = [each for each in parts if each is not None]
+        if self.fps != self._mean_fps or len(known) < len(parts):
+            return super().times()
+        steps = [np.diff(each) for each in known]
+        usual = np.median(every) if (every := np.concatenate(steps)).size else 1 / (self.fps or 1)
+        return np.cumsum(np.concatenate([np.append(usual, each) for each in steps])) - usual
 
     def original(self, index: int) -> Image:
         at = self._part_of(index)

@@ -1,5 +1,7 @@
 """From a path to the frames that it holds."""
 
+import os
+from itertools import islice
 from pathlib import Path
 
 from regpose import RegposeError
@@ -15,9 +17,11 @@ from regpose_adapters.media.images import (
 )
 from regpose_adapters.media.sequences import open_sequence
 from regpose_adapters.media.stacks import TiffFrames
-from regpose_adapters.media.video.frames import VideoFrames
+from regpose_adapters.media.video.frames import VIDEO_SUFFIXES, VideoFrames
 
 ZEPHIR_DATA = "data.h5"
+
+_MOST_FOLDERS = 5000
 
 
 def open_frames(path: Path, hint: AxesHint = NO_HINT) -> FileFrames:
@@ -38,15 +42,30 @@ def recording_name(path: Path) -> str:
     return path.stem.removesuffix(".ome")
 
 
+def video_patterns(folder: Path) -> list[str]:
+    """Return patterns, such as `*/*.avi`, for the videos in a folder and in those below it."""
+    found = set()
+    for place, folders, files in islice(os.walk(folder), _MOST_FOLDERS):
+        folders[:] = [name for name in folders if not name.startswith(".")]
+        depth = len(Path(place).relative_to(folder).parts)
+        suffixes = {Path(name).suffix for name in files if not name.startswith(".")}
+        found |= {(depth, each) for each in suffixes if each.lower() in VIDEO_SUFFIXES}
+    return [f"{'*/' * depth}*{suffix}" for depth, suffix in sorted(found)]
+
+
 def _frames_at(path: Path, hint: AxesHint) -> FileFrames:
     if (path / ZEPHIR_DATA).is_file():
         return Hdf5Frames(path / ZEPHIR_DATA, None, hint)
     if path.is_dir():
         if images := images_in(path):
             return open_sequence(images, hint)
+        patterns = video_patterns(path)
+        remedy = (
+            f'For its videos, give the pattern "{path.name}/{patterns[0]}".' if patterns else ""
+        )
         raise RegposeError(
             f"{path} holds no images ({', '.join(IMAGE_SUFFIXES)}). "
-            f'For the videos in a folder, give a pattern such as "{path.name}/*.mp4".'
+            + (remedy or "It holds no videos either, at any depth. Check the path.")
         )
     if inside := split_hdf5_path(path):
         return Hdf5Frames(*inside, hint)

@@ -2,11 +2,15 @@
 
 import glob
 import itertools
+import json
 import os
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+
+from ruamel.yaml import YAML
 
 from regpose import Recording, RegposeError, Settings
 from regpose.engine.checks import check_one_size
@@ -15,12 +19,14 @@ from regpose_adapters.formats.detection import YAML_SUFFIXES, is_footage, label_
 from regpose_adapters.formats.dlc.read_config import is_dlc_config
 from regpose_adapters.formats.reading import read_labels
 from regpose_adapters.io.dataset import Dataset
-from regpose_adapters.io.paths import absolute, check_exists, path_from
+from regpose_adapters.io.paths import absolute, check_exists, exists, path_from
 from regpose_adapters.io.reading.assembly import unique_names
 from regpose_adapters.io.reading.locator import MediaLocator
+from regpose_adapters.io.reading.text import read_text
+from regpose_adapters.io.staging import staged_file
 from regpose_adapters.io.yaml_file import read_yaml
 from regpose_adapters.media.images import TIFF_SUFFIXES, images_in
-from regpose_adapters.media.opening import recording_name
+from regpose_adapters.media.opening import ZEPHIR_DATA, recording_name, video_patterns
 from regpose_adapters.media.video.frames import is_video
 from regpose_adapters.project.auxiliary_inputs import AuxiliaryInputs
 from regpose_adapters.project.file import checked_settings
@@ -100,22 +106,52 @@ def init_project(
     return NewProject(dataset, preset, settings, reason, series)
 
 
-def project_for(source: Path) -> Path:
-    """The project.yaml, under the working directory, that stands for this source."""
-    source = source if is_footage(source) else label_file(source)
+def project_for(*sources: Path) -> Path:
+    """Return the project.yaml, under the working directory, that stands for these sources."""
+    for each in sources:
+        check_exists(each)
+        if is_project_file(each) or (each / PROJECT_FILE).is_file():
+            raise RegposeError(f"{each} is a project already. Add the videos under its `videos`.")
+    sources = tuple(absolute(x) if is_footage(x) else label_file(x) for x in sources)
+    source, more = sources[0], f" and {len(sources) - 1} more" * (len(sources) > 1)
     name = source.parent.name if _NAMED_BY_FOLDER.fullmatch(source.stem) else recording_name(source)
     for number in itertools.count(1):
         folder = Path.cwd() / (f"regpose-{name}".removesuffix(".pkg") + f"-{number}" * (number > 1))
         path = folder / PROJECT_FILE
         if not path.exists():
             break
-        if _names_source(path, source):
+        if all(_names_source(path, each) for each in sources):
             return path
-    new = init_project([source], path)
-    warn(f"Wrote {path} for {source}, which stays as it is. Settings and results live there.")
+    new = init_project(sources, path)
+    warn(f"Wrote {path} for {source}{more}. Settings and results live there. No source changes.")
     if new.reason:
         warn(f"Its preset is {new.preset}, because {new.reason}. Change that there if it is wrong.")
     return path
+
+
+def remember_model(path: Path, model: Path) -> None:
+    """Set `model` in a project file, which keeps its comments and its other values."""
+    yaml = YAML()
+    yaml.preserve_quotes, yaml.width = True, 4096
+    yaml.indent(sequence=4, offset=2)
+    before, written, text = read_yaml(path).values, _written(model, path.parent), read_text(path)
+    line = f"  model: {json.dumps(written, ensure_ascii=False)}"
+    settings = {**(before.get("settings") or {}), "model": written}
+    # Most files need one line added or changed. Any other is written anew by the YAML library.
+    edits = [
+        re.sub(r"(?m)^  model:.*$", lambda _: line, text, count=1),
+        re.sub(r"(?m)^settings:[ ]*$", lambda _: f"settings:\n{line}", text, count=1),
+        f"{text.rstrip()}\nsettings:\n{line}\n",
+    ]
+    with staged_file(path, overwrite=True) as staged:
+        for edit in edits:
+            staged.write_text(edit, encoding="utf-8")
+            with suppress(RegposeError):
+                if read_yaml(staged).values == before | {"settings": settings}:
+                    return
+        document = yaml.load(text)
+        document["settings"] = {**(document.get("settings") or {}), "model": written}
+        yaml.dump(document, staged)
 
 
 def _check_free(path: Path, overwrite: bool) -> None:
@@ -162,7 +198,8 @@ def _names_source(path: Path, source: Path) -> bool:
     written = [values.get("labels"), *(videos if isinstance(videos, list) else [videos])]
     places = (path_from(path.parent, each) for each in written if isinstance(each, str))
     return any(
-        source.resolve() == (place.parent if "*" in place.name else place).resolve()
+        source.resolve()
+        == Path(*itertools.takewhile(lambda x: "*" not in x, place.parts)).resolve()
         for place in places
     )
 
@@ -198,7 +235,10 @@ def _entries(video: Path, folder: Path) -> list[str]:
             f"{video} holds {counted(videos, 'video')} and {len(images):,} images. The images were "
             f'left out. To track them, list "{written}" under `videos`.'
         )
-    return [f"{glob.escape(written)}/*{suffix}" for suffix in suffixes] or [written]
+    patterns = [f"*{suffix}" for suffix in suffixes]
+    if video.is_dir() and not (patterns or images_in(video) or exists(video / ZEPHIR_DATA)):
+        patterns = video_patterns(video)
+    return [f"{glob.escape(written)}/{pattern}" for pattern in patterns] or [written]
 
 
 def _written(path: Path, folder: Path) -> str:

@@ -118,7 +118,8 @@ def checked_settings(
         faults = error.errors()
         fault = max(
             (each for each in faults if each["loc"][:1] == faults[0]["loc"][:1]),
-            key=lambda each: len(each["loc"]),  # of a union's forms, the one that got furthest
+            # Of a union's forms, take the one that got furthest.
+            key=lambda each: (each["type"] == "range", len(each["loc"])),
         )
         name = str(fault["loc"][0]) if fault["loc"] else ""
         where = places[name] if name in places else preset.where(name)

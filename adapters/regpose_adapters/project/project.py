@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -18,8 +19,10 @@ from regpose_adapters.project.entries import VideoEntry
 from regpose_adapters.project.file import AuxiliaryFiles, ProjectFile
 from regpose_adapters.project.layouts import Layout, check_distinct
 from regpose_adapters.project.presets import DEFAULT_PRESET
+from regpose_adapters.project.recording_names import RecordingNames
 from regpose_adapters.project.videos import open_videos
 from regpose_adapters.review.edits import apply_edits
+from regpose_adapters.review.edits.store import EditStore
 
 
 @dataclass(frozen=True)
@@ -72,7 +75,9 @@ class Project:
         """The recordings with the labels of the label file alone."""
         locator = MediaLocator(self.folder, self.search_paths, output=self.output)
         videos, problems = open_videos(self.videos, locator, self.settings)
-        aids = AuxiliaryInputs(self.path, self.aids)
+        stored = (self.output / "tracks", EditStore(self.path).path)
+        names = RecordingNames(self.path, has_stored=any(each.exists() for each in stored))
+        videos, aids = names.renamed(videos), AuxiliaryInputs(self.path, self.aids)
         layouts = []
         for entry in self.entries:
             try:
@@ -83,6 +88,7 @@ class Project:
                 problems.append(str(error))
         check_distinct(layouts)
         dataset = aids.with_recordings(videos, self._labels_on, bool(self.videos or self.entries))
+        dataset = names.applied_to(dataset, {x.name for each in layouts for x in each.recordings})
         for layout in layouts:
             dataset = layout.applied_to(dataset)
         dataset = without_missing(replace(dataset, problems=tuple(problems)))
@@ -90,6 +96,8 @@ class Project:
             empty = f"{self.labels_path} has no labelled image and no video. Add one to `videos`."
             raise RegposeError("\n".join(problems) or empty)
         dataset = aids.added_to(with_labelled_animals(dataset))
+        if self.settings.model and dataset.skeleton is None:
+            dataset = _with_names_of(Path(self.settings.model), dataset)
         dataset = with_settings(dataset, self.settings, self.path)
         return replace(dataset, file_labels={r.name: r.labels for r in dataset.recordings})
 
@@ -104,6 +112,23 @@ class Project:
             output=self.output,
             settings=self.settings,
         )
+
+
+def _with_names_of(model: Path, dataset: Dataset) -> Dataset:
+    """Give a project that has no label file the keypoints and animals of its saved model."""
+    from regpose_adapters.running.models import names_of_model  # which needs this module
+
+    skeleton, individuals = names_of_model(model)
+    return replace(dataset, skeleton=skeleton, individuals=individuals)
+
+
+def as_project(project: Project | str | PathLike[str]) -> Project:
+    """Return the project itself, or open the one at this path."""
+    if isinstance(project, Project):
+        return project
+    if not isinstance(project, str | PathLike):
+        raise RegposeError(f"A project is a path or a Project, and not a {type(project).__name__}.")
+    return open_project(Path(project))
 
 
 def open_project(path: str | Path, overrides: Mapping[str, Any] | None = None) -> Project:

@@ -17,6 +17,12 @@ from regpose_adapters.io.dataset import Dataset
 BY_RECORDING = ("axes", "crop", "ignore_frames", "mask", "reference_frames")
 """Settings that may differ between recordings. A change for one leaves the others' results."""
 
+WHILE_TRACKING = {
+    *("model", "animals", "tolerance_px", "channel", "gamma", "fps", "voxel_size"),
+    *("order", "fusion", "key_frame_interval"),
+}
+"""What a project may set for itself when it tracks with another project's model."""
+
 _FILES = ("backbone", "teacher_backbone", "model")  # They count by content, wherever they are.
 # Fingerprints that were stored before these settings existed must still match.
 _ONLY_WHEN_SET = ("teacher_backbone", "fit", "identity", "model", "viewpoint")
@@ -96,6 +102,13 @@ class Inputs:
             mode="json", exclude={"device", "student", *BY_RECORDING}
         )
         changed = self._settings.model_dump(exclude_defaults=True)
+        # Stating a default matters where it overrules a saved model's value, or an estimate.
+        overruling = WHILE_TRACKING - {"model"} if self._settings.model else set()
+        overruling = overruling | (
+            {"spring_stiffness"} if self._settings.method == "nuclei" else set()
+        )
+        for name in overruling & self._settings.model_fields_set - changed.keys():
+            values[name] = changed[name] = ["given", values[name]]
         for name in _FILES:
             if values[name] and (path := Path(values[name])).is_file():
                 with path.open("rb") as file:

@@ -2,17 +2,19 @@
 
 import json
 import re
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
+from os import PathLike
 from pathlib import Path
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
 import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from regpose import Recording, Tracks
+from regpose import Recording, RegposeError, Tracks
 from regpose.core.identities import IdentifiedTracks
 from regpose.core.labels import whole_frames
 from regpose.core.lazy_tracks import LazyTracks
@@ -20,7 +22,7 @@ from regpose.engine import method_of
 from regpose.errors import warn
 from regpose.postprocessing.answers import Answer
 from regpose_adapters.io.dataset import Dataset
-from regpose_adapters.project.project import Project
+from regpose_adapters.project.project import Project, as_project
 from regpose_adapters.results import hdf5
 from regpose_adapters.results.fingerprints import (
     InputFingerprint,
@@ -33,6 +35,7 @@ from regpose_adapters.results.identities import (
     answered_identities,
     write_identities,
 )
+from regpose_adapters.results.provenance import ATTRIBUTE
 from regpose_adapters.review.edits import apply_swaps, stored_answers
 
 Value = TypeVar("Value")
@@ -75,11 +78,16 @@ def tracks_path(project: Project, name: str, *, part: bool = False) -> Path:
 
 
 def write_results(
-    project: Project, recording: Recording, tracks: LazyTracks, header: Header
+    project: Project,
+    recording: Recording,
+    tracks: LazyTracks,
+    header: Header,
+    provenance: Mapping[str, Any] | None = None,
 ) -> None:
     name, frames = recording.name, recording.frames
     with hdf5.writing(tracks_path(project, name, part=bool(header.part)), "tracks") as file:
         file.attrs.update(recording=json.dumps(name), header=json.dumps(asdict(header)))
+        file.attrs[ATTRIBUTE] = json.dumps(provenance or {})
         hdf5.write_tracks(file, tracks)
         if isinstance(tracks, IdentifiedTracks) and tracks.identities:
             write_identities(file, tracks.identities)
@@ -87,12 +95,14 @@ def write_results(
             file["images"] = json.dumps([frames.image_name(index) for index in range(len(frames))])
 
 
-def read_results(project: Project, name: str, frames: range | None = None) -> Tracks | None:
+def read_results(
+    project: Project | str | PathLike[str], name: str, frames: range | None = None
+) -> Tracks | None:
     """Read a recording's latest tracks, with the swaps and answers from review applied.
 
     Parameters
     ----------
-    project : Project
+    project : Project or path
     name : str
         The recording's name.
     frames : range, optional
@@ -103,7 +113,25 @@ def read_results(project: Project, name: str, frames: range | None = None) -> Tr
     Tracks or None
         None if it has not been tracked. The tracks may be partial or out of date, unless
         `propagate_project` has just run.
+
+    Raises
+    ------
+    RegposeError
+        If the project has no such recording.
     """
+    project = as_project(project)
+    if not isinstance(name, str) or not isinstance(frames, range | None):
+        raise RegposeError("Give the recording's name as text, and any frames as in range(0, 300).")
+    if (tracks := latest_tracks(project, name, frames)) is None:
+        with warnings.catch_warnings(action="ignore"):
+            dataset = project.load_sources()
+        if not any(name in problem for problem in dataset.problems):
+            dataset.recording(name)
+    return tracks
+
+
+def latest_tracks(project: Project, name: str, frames: range | None = None) -> Tracks | None:
+    """Like `read_results`, for a name that is known to be right."""
     stored = _read_latest(project, name, lambda f: (hdf5.read_tracks(f, frames), _images(f)))
     if stored is None:
         return None
@@ -149,6 +177,17 @@ def result_header(project: Project, name: str) -> Header | None:
     with suppress(hdf5.DamagedFile):
         return _read_latest(project, name, Header.of)
     return None
+
+
+def result_provenance(project: Project, name: str) -> dict[str, Any] | None:
+    """Return what made a recording's tracks. Earlier releases stored only the settings."""
+
+    def read(file: h5py.File) -> dict[str, Any]:
+        return json.loads(file.attrs.get(ATTRIBUTE, "{}")) or {
+            "settings": Header.of(file).stamp.settings
+        }
+
+    return _read_latest(project, name, read)
 
 
 def result_frames(project: Project, name: str) -> NDArray[np.int64] | None:
@@ -219,7 +258,9 @@ def next_command(project: Project, dataset: Dataset) -> str:
 
 def _has_whole_frame(project: Project, dataset: Dataset, recording: Recording) -> bool:
     header = result_header(project, recording.name)
-    found = read_results(project, recording.name, range(0)) if header and header.own_names else None
+    found = (
+        latest_tracks(project, recording.name, range(0)) if header and header.own_names else None
+    )
     labels, names = recording.labels, dataset.own_names(recording.name, found)
     if labels is None or names is None:
         return False

@@ -14,7 +14,7 @@ from regpose.errors import warn
 from regpose.postprocessing.swaps import Swap
 from regpose_adapters.io.dataset import Dataset
 from regpose_adapters.project.project import Project, open_project
-from regpose_adapters.results import read_results, result_header, result_problem, results_stamp
+from regpose_adapters.results import latest_tracks, result_header, result_problem, results_stamp
 from regpose_adapters.results.fingerprints import digest
 from regpose_adapters.results.hdf5 import DamagedFile
 from regpose_adapters.results.store import Header
@@ -94,7 +94,7 @@ class Workspace:
 
     def stored_names(self, name: str) -> Tracks | None:
         """Tracks with no frames, under the names that the stored results have."""
-        return read_results(self.project, name, range(0))
+        return latest_tracks(self.project, name, range(0))
 
     def own_names(self, name: str) -> Tracks | None:
         """Tracks with no frames, under a discovered recording's names. None for any other."""
@@ -239,7 +239,7 @@ class Workspace:
         skeleton, ndim = dataset.skeleton or Skeleton(()), dataset.recording(name).frames.ndim
         individuals = dataset.individuals
         try:
-            results = read_results(self.project, name, frames)
+            results = latest_tracks(self.project, name, frames)
         except DamagedFile as error:
             warn(str(error))
             results = None

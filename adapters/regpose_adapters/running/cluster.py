@@ -1,6 +1,8 @@
 """Reaching Dask's workers, and sending them tasks."""
 
 import logging
+import os
+import re
 import uuid
 import warnings
 from collections.abc import Callable, Iterator
@@ -10,7 +12,8 @@ from importlib.metadata import version
 from typing import Any
 
 from regpose import RegposeError, RegposeWarning
-from regpose.errors import warn
+from regpose.engine.device import spread_over_gpus
+from regpose.errors import is_out_of_memory, warn
 from regpose_adapters.results.hdf5 import StopsTheRun
 
 try:
@@ -106,11 +109,21 @@ def _run(task: Callable[[], Any], release: str) -> tuple[Any, list[str]]:
             f"A worker has regpose {version('regpose')}, and this run {release}. "
             "Install the same release on every machine."
         )
+    worker = distributed.get_worker()
+    # Dask numbers the workers of one machine. Any others go by their process.
+    number = re.search(r"(?:^|-)(\d+)$", str(worker.name))
+    spread_over_gpus(int(number[1]) if number else os.getpid())
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", RegposeWarning)
         try:
             value = task()
         except OSError as error:
-            address = distributed.get_worker().address
-            raise RegposeError(f"The worker at {address} says: {error}") from error
+            raise RegposeError(f"The worker at {worker.address} says: {error}") from error
+        except Exception as error:
+            if not is_out_of_memory(error):
+                raise
+            raise RegposeError(
+                f"The worker at {worker.address} ran out of memory. Give each worker more, or use "
+                "fewer on one machine or GPU, and run the command again."
+            ) from None
     return value, [str(w.message) for w in caught if issubclass(w.category, RegposeWarning)]

@@ -11,9 +11,10 @@ import numpy as np
 from regpose import Recording, RegposeError, engine
 from regpose.core.lazy_tracks import LazyTracks, Renamed, blocks
 from regpose.engine import method_of
+from regpose.engine.source import engine_digest
 from regpose.progress import Progress, no_progress
 from regpose_adapters.project.project import Project
-from regpose_adapters.results import read_results
+from regpose_adapters.results import latest_tracks
 from regpose_adapters.results.fingerprints import digest, discovery_fingerprint
 from regpose_adapters.results.hdf5 import DamagedFile
 from regpose_adapters.results.store import Header
@@ -77,7 +78,7 @@ def discover_project(
 
 def _discover(job: Job, progress: Progress, cluster: Cluster | None) -> Header:
     recording, settings = replace(job.recording, labels=None), job.project.settings
-    key = digest(version("regpose"), asdict(job.stamp))
+    key = digest(version("regpose"), engine_digest(), asdict(job.stamp))
     found = engine.discover(
         recording, settings, StoredExecutor(job.checkpoints, key, progress, cluster)
     )
@@ -99,7 +100,7 @@ def _under_known_names(found: LazyTracks, project: Project, recording: Recording
     # Read again, for someone may have gone on reviewing while this ran.
     known = [project.load().recording(name).labels if edited else recording.labels]
     with suppress(DamagedFile):
-        if edited and (earlier := read_results(project, name)):
+        if edited and (earlier := latest_tracks(project, name)):
             step = 1 + len(earlier.frames) // _COMPARED_FRAMES
             known.append(earlier.take(np.s_[::step]))
     if not (named := [tracks for tracks in known if tracks]):

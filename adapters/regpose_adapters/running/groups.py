@@ -11,7 +11,7 @@ from regpose.nn.weights import backbone_available
 from regpose.progress import Progress
 from regpose_adapters.io.dataset import Dataset
 from regpose_adapters.io.reading.points import listing
-from regpose_adapters.results import read_results, result_header
+from regpose_adapters.results import latest_tracks, result_header
 from regpose_adapters.results.fingerprints import Inputs
 from regpose_adapters.results.store import Header
 from regpose_adapters.running import models, selection
@@ -114,9 +114,7 @@ class GroupRun:
                 count.drop(units[name])
             elif not left[name] and name not in state.failed:
                 with state.alone(unit.recording):
-                    header = jobs[name].finish(
-                        stored.model, units[name], stored.header.lacks_backbone
-                    )
+                    header = jobs[name].finish(stored.model, units[name], stored.header)
                     self._conclude(jobs[name], header, reused=False)
 
     def _check_keypoints(self, stored: StoredModel) -> None:
@@ -137,7 +135,7 @@ class GroupRun:
         """Warn before discovered tracks are replaced by far fewer labelled ones."""
         project, name, labels = self.state.project, recording.name, recording.labels
         header = result_header(project, name)
-        found = read_results(project, name, range(0)) if header and header.discovered else None
+        found = latest_tracks(project, name, range(0)) if header and header.discovered else None
         if found and labels and 2 * (kept := labels.placed.any(0).sum()) < found.owned.sum():
             warn(
                 f"Only {kept:,} of the {found.owned.sum():,} points that were discovered in {name} "

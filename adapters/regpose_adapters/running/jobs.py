@@ -6,7 +6,7 @@ import shutil
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from regpose.sampling.doubt_ranking import least_sure_members
 from regpose_adapters.project.project import Project
 from regpose_adapters.results import hdf5
 from regpose_adapters.results.fingerprints import InputFingerprint, digest
+from regpose_adapters.results.provenance import provenance_of_run
 from regpose_adapters.results.store import Header, file_stem, tracks_path, write_results
 from regpose_adapters.running.models import ModelHeader
 from regpose_adapters.running.report import RecordingReport
@@ -66,7 +67,7 @@ class Job:
                 units.append(Unit(self.recording, segment, wanted, checkpoint))
         return units
 
-    def finish(self, model: Model, units: list[Unit], lacks_backbone: bool) -> Header:
+    def finish(self, model: Model, units: list[Unit], stored: ModelHeader) -> Header:
         """Join the units' checkpoints into the recording's tracks, and store those."""
         chunks = []
         for unit in units:
@@ -82,7 +83,14 @@ class Job:
         if part:
             tracks = tracks.take((start <= tracks.frames) & (tracks.frames < stop))
         size_px = getattr(model, "cell_px", None)
-        return self.store(tracks, lacks_backbone=lacks_backbone, part=part, size_px=size_px)
+        made = provenance_of_run(model.settings, stored.content)
+        return self.store(
+            tracks,
+            lacks_backbone=stored.lacks_backbone,
+            part=part,
+            size_px=size_px,
+            provenance=made,
+        )
 
     def store(
         self,
@@ -93,6 +101,7 @@ class Job:
         tolerance_px: float | None = None,
         chosen: Mapping[str, str] | None = None,
         size_px: float | None = None,
+        provenance: Mapping[str, Any] | None = None,
     ) -> Header:
         def poses() -> Iterator[Tracks]:
             return (block.without_identity_doubt() for block in blocks(tracks))
@@ -113,8 +122,9 @@ class Job:
             least_sure_members(poses(), _RANKED) if doubtful else {},
             int((identities.naming.doubts >= LISTED_DOUBT).sum()) if identities else 0,
         )
-        write_results(self.project, self.recording, tracks, header)
         settings = self.project.settings
+        made = provenance or provenance_of_run(settings, None)
+        write_results(self.project, self.recording, tracks, header, made)
         if method_of(settings).target != "animals" and self.recording.frames.has_images:
             from regpose_adapters.rendering.preview import write_preview  # imports matplotlib
 

@@ -8,21 +8,15 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from regpose import RegposeError, Settings, engine
+from regpose import RegposeError, Settings, Skeleton, engine
 from regpose.engine.source import engine_digest
 from regpose_adapters.project.project import Project
 from regpose_adapters.results import hdf5
-from regpose_adapters.results.fingerprints import BY_RECORDING, digest
+from regpose_adapters.results.fingerprints import BY_RECORDING, WHILE_TRACKING, digest
 from regpose_adapters.results.store import file_stem, result_header
 
 if TYPE_CHECKING:
     from regpose.engine.method import Model
-
-# What a project may set for itself when it tracks with another project's model.
-_WHILE_TRACKING = {
-    *("model", "animals", "tolerance_px", "channel", "gamma", "fps", "voxel_size"),
-    *("order", "fusion", "key_frame_interval"),
-}
 
 
 @dataclass(frozen=True)
@@ -75,6 +69,8 @@ def write_model(path: Path, model: Model, key: str, settings: Settings) -> Model
     with hdf5.writing(path, "model") as file:
         file.attrs["header"] = json.dumps(asdict(header))
         file.attrs["settings"] = settings.model_dump_json(exclude={"device", *BY_RECORDING})
+        file.attrs["given"] = json.dumps(sorted(settings.model_fields_set))
+        file.attrs["names"] = json.dumps([asdict(model.skeleton), model.individuals])
         hdf5.write_arrays(file, arrays)
     return header
 
@@ -110,15 +106,31 @@ def read_model(path: Path, settings: Settings, content: str | None = None) -> Mo
     with hdf5.reading(path, "model") as file:
         header = ModelHeader(**json.loads(file.attrs["header"]))
         fitted_with = json.loads(file.attrs["settings"])
+        given = set(json.loads(file.attrs.get("given", "[]")))
         arrays = hdf5.read_arrays(file)
     if content not in (None, header.content):
         raise RegposeError(f"{path} was replaced during the run. Run `regpose propagate` again.")
     if settings.model:
-        fitted_with |= settings.model_dump(include=_WHILE_TRACKING, exclude_defaults=True)
+        fitted_with |= settings.model_dump(include=WHILE_TRACKING, exclude_unset=True)
     elif content is not None:
         for name in ("backbone", "teacher_backbone"):
             fitted_with.pop(name, None)  # The same weights, though their folder may have moved.
-    return engine.load_model(arrays, Settings(**settings.model_dump() | fitted_with))
+    # A method may treat a setting that was given differently from one that was left out.
+    whole = Settings(**settings.model_dump() | fitted_with)
+    own = whole.model_dump(exclude_defaults=True) | whole.model_dump(include=given)
+    return engine.load_model(arrays, Settings(**own))
+
+
+def names_of_model(path: Path) -> tuple[Skeleton, tuple[str, ...]]:
+    """Return a saved model's skeleton and individuals."""
+    saved_header(path)
+    with hdf5.reading(path, "model") as file:
+        names = file.attrs.get("names")
+    if names is None:  # Earlier releases have them only inside the model.
+        model = read_model(path, Settings(method=method_of_model(path), device="cpu"))
+        return model.skeleton, model.individuals
+    skeleton, individuals = json.loads(names)
+    return Skeleton(**skeleton), tuple(individuals)
 
 
 def check_saved_model(path: Path, settings: Settings) -> None:

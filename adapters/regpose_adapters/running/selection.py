@@ -15,7 +15,7 @@ def choose_recordings(
     """Those that `wanted` names: by their names, by their files, or by patterns such as day*."""
     names = [recording.name for recording in recordings]
     chosen: set[str] = set()
-    for word in wanted:
+    for word in [wanted] if isinstance(wanted, str) else map(str, wanted):
         stem = PureWindowsPath(word).stem  # Knows both kinds of slash.
         found = _matching(names, word) or _matching(names, stem)
         if not found:
@@ -44,7 +44,8 @@ def settings_for(recordings: Sequence[Recording], settings: Settings) -> Setting
 
 
 def check_frames(frames: range | None) -> None:
-    if frames is not None and (frames.step != 1 or not 0 <= frames.start < frames.stop):
+    is_run = isinstance(frames, range) and frames.step == 1 and 0 <= frames.start < frames.stop
+    if frames is not None and not is_run:
         raise RegposeError(
             f"The frames to track are {frames}. Give one unbroken run, such as range(0, 300)."
         )

@@ -5,11 +5,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from os import PathLike
-from pathlib import Path
 
 from regpose import Recording, RegposeError
 from regpose_adapters.media.base import FileFrames
-from regpose_adapters.project.project import Project, open_project
+from regpose_adapters.project.project import Project, as_project
 from regpose_adapters.results.hdf5 import StopsTheRun
 from regpose_adapters.running import selection
 from regpose_adapters.running.report import RecordingReport, RunReport
@@ -18,15 +17,13 @@ from regpose_adapters.running.report import RecordingReport, RunReport
 class RunState:
     def __init__(self, project: Project | str | PathLike[str], videos: Sequence[str] | None):
         self._began = time.monotonic()
-        if not isinstance(project, Project):
-            project = open_project(Path(project))
+        project = as_project(project)
         self.dataset = dataset = project.load()
         settings = selection.settings_for(dataset.recordings, project.settings)
         self.project = replace(project, settings=settings)
         self.recordings = list(dataset.recordings)
         if videos:
-            names = [videos] if isinstance(videos, str) else videos
-            self.recordings = selection.choose_recordings(self.recordings, names, dataset.problems)
+            self.recordings = selection.choose_recordings(self.recordings, videos, dataset.problems)
         self.problems = [] if videos else list(dataset.problems)
         self.reports: dict[str, RecordingReport] = {}
         self.failed: set[str] = set()

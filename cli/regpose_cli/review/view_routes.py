@@ -70,6 +70,7 @@ def project(session: Current) -> dict[str, Any]:
         "name": workspace.project.path.absolute().parent.name,
         **names_payload(dataset.skeleton or Skeleton(()), dataset.individuals),
         "discovers": session.discovers(),
+        "hasModel": bool(workspace.project.settings.model),
         "against": session.other and session.other.path.name,
         "enoughLabels": session.proposer.has_stopped_paying(),
         "sides": left_and_right(dataset.skeleton or Skeleton(())),

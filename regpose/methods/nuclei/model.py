@@ -34,7 +34,7 @@ PHASES = (
 """Register from coarse to fine, then snap to the detections."""
 
 _MOST_FRAMES = 6
-_USUAL_STIFFNESS, _INDEPENDENT_STIFFNESS = Settings().spring_stiffness, 0.1
+_INDEPENDENT_STIFFNESS = 0.1  # unless the setting is given
 _AT_LABEL, _CLEAR_OF_LABELS = 1.2, 3.0  # spot widths
 _LEAST_SPREAD, _SPREAD_GROWTH = 0.15, 2.0
 
@@ -79,7 +79,7 @@ class NucleiModel:
             # Without springs, a wide descriptor would follow the neighbouring cells.
             phases = [phase for phase in phases if phase.level < 2]
         stiffness = 0.0 if settings.dividing else settings.spring_stiffness
-        if self.independent and stiffness == _USUAL_STIFFNESS:
+        if self.independent and stiffness and "spring_stiffness" not in settings.model_fields_set:
             stiffness = _INDEPENDENT_STIFFNESS
         return CellTracker(phases, scale / scale[0], stiffness, exclusive=not settings.dividing)
 

@@ -38,6 +38,12 @@ def fit(recordings: Sequence[Recording], settings: Settings, progress: Progress)
     return fit_model(recordings, settings, progress)
 
 
+def fine_tune(model: PoseModel, recordings: Sequence[Recording], progress: Progress) -> PoseModel:
+    from regpose.methods.pose.fitting import fine_tuning
+
+    return fine_tuning.fine_tune(model, recordings, progress)
+
+
 def load(state: ModelState, settings: Settings) -> PoseModel:
     from regpose.methods.pose import storage
 

@@ -50,6 +50,7 @@ class GroupModel:
     student: HeatmapKeypointDetector | None = None  # a faster keypoint detector, for video
     student_match: float = 0.6
     pseudo_labels: int = 0  # how many unlabelled animals it learned from
+    voxel_size: tuple[float, ...] | None = None  # as the labelled volumes' file gives it
     parameters: Parameters = DEFAULTS  # These are not stored.
 
     @property
@@ -97,7 +98,7 @@ class GroupModel:
 
     @cached_property
     def axis_px(self) -> Floats:
-        voxel = np.array(self.settings.voxel_size or (1.0, 1.0, 1.0))
+        voxel = np.array(self.settings.voxel_size or self.voxel_size or (1.0, 1.0, 1.0))
         return voxel / voxel[0] if self.body.shape.shape[1] == 3 else np.ones(2)
 
     @cached_property

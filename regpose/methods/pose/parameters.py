@@ -96,7 +96,7 @@ class LinkingParameters:
     same_as_label: float = 0.25  # the mean distance within which a label belongs to a track
     zoom_rate: float = 0.3  # the share of an error in size that one key frame corrects
     zoom_range: float = 2.5  # the most that a track's zoom differs from the recording's
-    changed: float = 0.5  # of a crop's contrast: the local change that calls for the network
+    changed: float = 0.7  # of a crop's contrast: the local change that calls for the network
 
 
 @dataclass(frozen=True)
@@ -268,6 +268,7 @@ class TrainingParameters:
     dropped_channels: float = 0.25
     dropped_cells: float = 0.15
     mixup: float = 0.25  # the most weight that the other example gets
+    fine_tuning_rate: float = 0.3  # times any learning rate, for a network that is already trained
     self_training_steps: int = 220
     surely_hidden: float = 0.25  # the probability of being visible, in a pseudo-label
     surely_visible: float = 0.6

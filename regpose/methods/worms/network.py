@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from regpose.core.centre_lines import POINTS
 from regpose.methods.worms.refiner import CenterlineRefiner
 from regpose.methods.worms.shading import CLIP
-from regpose.nn.module import Network
+from regpose.nn.module import BatchNorm, Network, best_layout
 
 STRIDE, CANDIDATES, COMPONENTS = 8, 4, 9
 SIGHT_PX = 24.0
@@ -55,7 +55,7 @@ class WormNetwork(Network):
 
     def forward(self, clips: Tensor) -> Candidates:
         """From (clips, CLIP, y, x), with sides that STRIDE divides. Cells come row by row."""
-        features = self.backbone(clips.contiguous(memory_format=torch.channels_last))
+        features = self.backbone(clips.contiguous(memory_format=best_layout(clips.device)))
         raw = self.line_head(features).permute(0, 2, 3, 1)
         raw = raw.unflatten(-1, (CANDIDATES, 3, COMPONENTS, 2)) * self.scales
         centres = cell_centres(*raw.shape[1:3]).to(raw)[:, :, None, None]
@@ -113,7 +113,7 @@ def _sticks(length: float) -> Tensor:
 
 def _layer(inputs: int, outputs: int, size: int, stride: int = 1) -> nn.Sequential:
     convolution = nn.Conv2d(inputs, outputs, size, stride, (size - 1) // 2, bias=False)
-    return nn.Sequential(convolution, nn.BatchNorm2d(outputs), nn.ReLU(inplace=True))
+    return nn.Sequential(convolution, BatchNorm(outputs), nn.ReLU(inplace=True))
 
 
 class _Residual(nn.Module):

@@ -6,6 +6,7 @@ from itertools import islice
 import av
 import numpy as np
 import pytest
+from hypothesis import given, settings, strategies
 
 from regpose import RegposeError, RegposeWarning
 from regpose.core.frames import one_plane
@@ -237,3 +238,18 @@ def test_a_first_seek_in_a_video_from_an_old_x264_gives_the_true_frame():
         frames = VideoFrames(path)
         assert np.array_equal(frames.original(number), truth[number])
         frames.close()
+
+
+@pytest.mark.parametrize("name", [*VIDEOS, "ffv1.mkv"])
+def test_any_frames_in_any_order_from_a_fresh_reader_equal_straight_decoding(tmp_path, name):
+    path = write_video(tmp_path / name, 70, **VIDEOS.get(name, {"codec": "ffv1"}))
+    truth = decoded(path)
+
+    @given(strategies.lists(strategies.integers(0, 69), min_size=1, max_size=6))
+    @settings(max_examples=12, derandomize=True, deadline=None, database=None)
+    def check(numbers):
+        frames = VideoFrames(path)
+        assert all(np.array_equal(frames.original(t), truth[t]) for t in numbers)
+        frames.close()
+
+    check()

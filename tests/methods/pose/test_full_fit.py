@@ -62,3 +62,16 @@ def test_a_head_fixed_animals_paws_are_told_apart_by_colour():
     assert model.describe()["Body"].endswith("fixed in the image")
     gaps = np.linalg.norm(track_recording(model, recording).positions[10:, 0] - truth[10:], axis=-1)
     assert (gaps < 4).mean() > 0.95
+
+
+def test_a_student_learns_a_lone_keypoint_and_is_kept():
+    (recording,) = open_project(EXAMPLE).load().recordings
+    truth = read_labels(EXAMPLE / "truth.csv").recordings[0].labels
+    model = fit(
+        [recording], Settings(keypoints=["snout"], training_steps=250, teacher_backbone=None)
+    )
+    assert model.parts[0].student.is_small
+    gaps = np.linalg.norm(
+        track_recording(model, recording).positions[:, 0, 0] - truth.positions[:, 0, 0], axis=-1
+    )
+    assert (gaps < 5).mean() > 0.85

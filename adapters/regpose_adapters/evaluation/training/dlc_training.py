@@ -145,7 +145,10 @@ def _train(
                 pytorch_cfg_updates=updates,
             )
         except LocalEntryNotFoundError as error:
+            name = updates.get("model.backbone.model_name", "NAME")
             raise RegposeError(
-                "DeepLabCut cannot download its network's first weights. Connect to the internet, "
-                "or give --recipe cpu, whose weights are those that regpose uses too."
+                "DeepLabCut cannot download its network's first weights. It reads only Hugging "
+                "Face's cache, and not the setting `backbone`. On a machine with a "
+                f"network, start this training once, or run `hf download timm/{name}`. Then copy "
+                "~/.cache/huggingface/hub to this machine, and set HF_HUB_OFFLINE=1."
             ) from error

@@ -11,6 +11,7 @@ import numpy as np
 from regpose import Recording, Settings, Skeleton, Source, Tracks
 from regpose.core.frames import Image
 from regpose.core.skeleton import SCENE
+from regpose.errors import is_out_of_memory
 from regpose.imaging.geometry import Floats
 from regpose.progress import Progress
 from regpose_adapters.evaluation.splits import Place, Split, frames_in, spread
@@ -101,7 +102,6 @@ def _speeds(
     network: Network, recording: Recording, frames: range, device: str
 ) -> Iterator[tuple[float, int]]:
     """Frames a second at each batch size that fits, decoding included."""
-    import torch
 
     def seconds(images: Iterable[Image], batch_size: int) -> float:
         began = clock(device)
@@ -116,7 +116,9 @@ def _speeds(
             warming = seconds(islice(images, size), size)
             count = size * max(1, min(len(frames) // size, int(_TIMED_SECONDS / warming)))
             yield count / seconds(islice(images, count), size), size
-        except torch.cuda.OutOfMemoryError:
+        except (RuntimeError, MemoryError) as error:  # DeepLabCut wraps torch's own error.
+            if size == 1 or not is_out_of_memory(error):
+                raise
             return
 
 

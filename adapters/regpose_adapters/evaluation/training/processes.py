@@ -28,6 +28,7 @@ def run_apart(
     # -P keeps the working directory off the path: it may hold a folder called `deeplabcut`.
     command, pipe = [sys.executable, "-P", "-m", __name__], subprocess.PIPE
     environment = os.environ | {"PYTHONUTF8": "1", "MPLBACKEND": "agg"}
+    environment.pop("SLURM_NTASKS", None)  # Or Lightning would take the job for a distributed run.
     with (
         log.open("ab") as stream,
         subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=stream, env=environment) as child,

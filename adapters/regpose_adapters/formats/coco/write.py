@@ -34,7 +34,7 @@ def write(job: Job) -> ExportReport:
                 annotations += _annotations(extracted.tracks, row, image)
             records += extracted.records()
         document = {
-            "info": {"description": "Exported by regpose"},
+            "info": {"description": "Exported by regpose", "regpose": job.provenance},
             "licenses": [],
             "images": images,
             "annotations": [{"id": n, **entry} for n, entry in enumerate(annotations, 1)],

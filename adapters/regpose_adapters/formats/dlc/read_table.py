@@ -17,7 +17,7 @@ from regpose_adapters.formats.dlc.pose_table import (
     tracks_of,
 )
 from regpose_adapters.io.dataset import Dataset, Origin
-from regpose_adapters.io.reading.assembly import Part, assemble, part_on, video_part
+from regpose_adapters.io.reading.assembly import Part, assemble, check_length, part_on, video_part
 from regpose_adapters.io.reading.locator import MediaLocator
 from regpose_adapters.io.reading.numbers import frame_numbers
 from regpose_adapters.io.reading.points import Blanks, settle_blanks
@@ -109,18 +109,31 @@ def _video_part(table: PoseTable, tracks: Tracks, locator: MediaLocator) -> Part
     _, first = np.unique(frames, return_index=True)
     for row in np.setdiff1d(np.arange(len(frames)), first)[:1]:
         raise RegposeError(f"{table.places[row]}: frame {frames[row]} is listed twice. Remove one.")
-    name = _video_stem(table)
-    found = locator.videos_called(name)
+    # With DeepLabCut's `destfolder`, the analysis lies in a folder beside its video.
+    places = locator, replace(locator, root=locator.root.parent, search_paths=())
+    stems = _video_stems(table)
+    options = ((stem, place.videos_called(stem)) for place in places for stem in stems)
+    name, found = next((each for each in options if each[1]), (stems[-1], []))
     tracks = on_new_frames(tracks, np.arange(len(frames)), frames)
     if not tracks.given.any():
         tracks.positions[...] += crop_corner(table.path)
     if not found and name == table.path.stem and len(locator.listed) == 1:
         return part_on(locator.listed[0].name, locator.listed[0].frames, [tracks], None)
-    return video_part(name, name, found, [tracks], locator)
+    part = video_part(name, name, found, [tracks], locator)
+    is_whole = not tracks.given.any() and frames.max(initial=0) + 1 == len(frames)
+    if is_whole and part.origin.video:
+        check_length(part.frames, len(frames), f"{table.path} has a row for each of")
+    return part
 
 
-def _video_stem(table: PoseTable) -> str:
-    """DeepLabCut names an analysis file after the video, followed by the scorer."""
-    scorers = "|".join(re.escape(scorer) for scorer in table.scorers if scorer)
-    ending = f"DLC_|DeepCut_|{scorers}" if scorers else "DLC_|DeepCut_"
-    return re.split(ending, table.path.stem)[0] or table.path.stem
+def _video_stems(table: PoseTable) -> list[str]:
+    """Return what the table's video may be called, the longest name first.
+
+    DeepLabCut names an analysis after the video and the scorer. SuperAnimal models put an
+    underscore between the two, and a video's own name may hold a scorer's.
+    """
+    stem, scorers = table.path.stem, [re.escape(scorer) for scorer in table.scorers if scorer]
+    starts = re.finditer(f"(?={'|'.join([*scorers, 'DLC_', 'DeepCut_', 'superanimal_'])})", stem)
+    cuts = [stem[: found.start()] for found in starts if found.start()]
+    names = [name for cut in reversed(cuts) for name in (cut, cut.removesuffix("_")) if name]
+    return list(dict.fromkeys(names)) or [stem]

@@ -24,7 +24,7 @@ _DECIMALS = 4
 
 def write(job: Job) -> ExportReport:
     scorer = job.options.scorer or SCORER
-    stems = file_for_each(job, scorer, (".h5", ".csv"))
+    stems = file_for_each(job, "" if job.options.plain_names else scorer, (".h5", ".csv"))
     columns = {clip: Columns.of(job, scorer, clip.individuals) for clip in stems}
     files = {clip: _files(job, stem, columns[clip]) for clip, stem in stems.items()}
     for path in (path for paths in files.values() for path in paths):
@@ -44,7 +44,7 @@ def write(job: Job) -> ExportReport:
 def _files(job: Job, stem: Path, columns: Columns) -> list[Path]:
     if stem == job.out:
         return [stem]
-    tracker = _TRACKER if columns.multi_animal else ""
+    tracker = _TRACKER if columns.multi_animal and not job.options.plain_names else ""
     endings = (f"{tracker}.h5", f"{tracker}.csv", "_meta.pickle")
     return [stem.with_name(stem.name + ending) for ending in endings]
 

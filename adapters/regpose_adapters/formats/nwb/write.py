@@ -1,9 +1,11 @@
 """NWB with the ndx-pose extension, laid out as SLEAP lays it out."""
 
+import json
 import uuid
 import warnings
 from datetime import UTC, datetime
 from importlib.metadata import version
+from typing import Any
 
 import ndx_pose
 import numpy as np
@@ -17,6 +19,7 @@ from regpose_adapters.io.writing.hdf5 import hdf5_file
 from regpose_adapters.io.writing.job import ExportReport, Job
 from regpose_adapters.io.writing.naming import animal_names, check_suffix, file_stems, video_path
 
+_EVEN = 0.25  # frames: the most that a time may lie off an even sequence
 _RESERVED = {".", "description", "dimensions", "labeled_videos", "original_videos", "scorer"}
 _RESERVED |= {"source_software", "regpose_skeleton"}
 
@@ -29,6 +32,7 @@ def write(job: Job) -> ExportReport:
             session_description="Keypoints exported by regpose. The start time is the export's.",
             identifier=str(uuid.uuid4()),
             session_start_time=datetime.now(UTC),
+            notes=json.dumps(job.provenance),
         )
         skeleton = _skeleton(job.skeleton)
         behavior = file.create_processing_module("behavior", "What is known besides the points.")
@@ -36,10 +40,11 @@ def write(job: Job) -> ExportReport:
         for index, (clip, stem) in enumerate(stems.items()):
             module = file.create_processing_module(f"SLEAP_VIDEO_{index:03}_{stem}", clip.name)
             tracks = job.every_frame(clip, keep_guesses=False)
+            timing = _timing(clip, len(tracks.frames))
             for animal in range(len(tracks.individuals)):
-                module.add(_estimation(clip, tracks, animal, skeleton))
+                module.add(_estimation(clip, tracks, animal, skeleton, timing))
             if tracks.identity_confidence is not None:
-                behavior.add(_identity_confidence(clip, tracks, module.name))
+                behavior.add(_identity_confidence(tracks, module.name, timing))
             frames += len(tracks.frames)
             job.progress("Writing recordings", index + 1, len(stems))
         with hdf5_file(path) as stored, pynwb.NWBHDF5IO(mode="w", file=stored) as io:
@@ -57,26 +62,37 @@ def _skeleton(skeleton: Skeleton) -> ndx_pose.Skeleton:
     )
 
 
-def _estimation(
-    clip: Clip, tracks: Tracks, animal: int, skeleton: ndx_pose.Skeleton
-) -> ndx_pose.PoseEstimation:
+def _timing(clip: Clip, count: int) -> dict[str, Any]:
+    """Return a series' `rate`, or its `timestamps` if the frames are unevenly spaced."""
     video = clip.recording.frames
-    rate = video.fps if video.ordered and video.fps else None
-    if video.ordered and not rate:
+    times = video.times()
+    if times is None and video.ordered:
         warn(
             f"The frame rate of {clip.name} is not known, so its NWB times count frames, not "
             "seconds. Give the setting `fps` to correct that."
         )
+    if times is None or len(times) < 2:
+        return {"rate": float((video.ordered and video.fps) or 1)}
+    rate = video.fps or (len(times) - 1) / times[-1]
+    if len(times) < count or np.abs(times * rate - np.arange(len(times))).max() < _EVEN:
+        return {"rate": float(rate)}
+    return {"timestamps": times}
+
+
+def _estimation(
+    clip: Clip, tracks: Tracks, animal: int, skeleton: ndx_pose.Skeleton, timing: dict[str, Any]
+) -> ndx_pose.PoseEstimation:
     confidence = np.where(tracks.visible, tracks.confidence, 0)
     series = [
         ndx_pose.PoseEstimationSeries(
             name=name,
-            description="One row for each frame." + ("" if rate else " The rate is not known."),
+            description="One row for each frame."
+            + ("" if clip.recording.frames.fps else " The rate is not known."),
             data=tracks.positions[:, animal, point],
             reference_frame="(0, 0) is the centre of the top left pixel; x is right, y is down.",
             confidence=confidence[:, animal, point],
             confidence_definition="The chance of lying near the truth; 0 where hidden.",
-            rate=float(rate or 1),
+            **timing,
         )
         for point, name in enumerate(skeleton.nodes)
     ]
@@ -95,14 +111,14 @@ def _estimation(
         )
 
 
-def _identity_confidence(clip: Clip, tracks: Tracks, module: str) -> pynwb.TimeSeries:
+def _identity_confidence(tracks: Tracks, module: str, timing: dict[str, Any]) -> pynwb.TimeSeries:
     names = ", ".join(animal_names(tracks.individuals))
     return pynwb.TimeSeries(
         name=f"identity_confidence_{module}",
         description=f"The chance that each animal has the right name. The columns are {names}.",
         data=tracks.identity_confidence,
         unit="probability",
-        rate=float(clip.recording.frames.fps or 1),
+        **timing,
     )
 
 

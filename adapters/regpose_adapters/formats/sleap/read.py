@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -13,7 +14,8 @@ import numpy as np
 import sleap_io
 
 from regpose import RegposeError, Skeleton, Tracks
-from regpose_adapters.formats.sleap.read_videos import parts_of_video
+from regpose.errors import warn
+from regpose_adapters.formats.sleap.read_videos import parts_of_video, video_of_analysis
 from regpose_adapters.io import limits
 from regpose_adapters.io.dataset import Dataset, Origin
 from regpose_adapters.io.hdf5_access import open_hdf5, unlocked
@@ -51,7 +53,10 @@ def read_sleap_analysis(path: Path, locator: MediaLocator, blanks: Blanks) -> Da
         with h5py.File(copy, "r+", locking=False) as file:
             _add_missing_scores(file)
             written = file["video_path"].asstr()[()] if "video_path" in file else ""
-        video = sleap_io.Video(written or path.name.partition(".")[0], open_backend=False)
+        if not (written and locator.videos(written)):
+            name = video_of_analysis(path)
+            written = next(map(str, locator.videos_called(name)), written or f"{name}.mp4")
+        video = sleap_io.Video(written, open_backend=False)
         labels = sleap_io.load_analysis_h5(str(copy), video=video)
     return _dataset(labels, Origin("sleap-analysis", path), locator, blanks)
 
@@ -131,12 +136,23 @@ def _with_negative_frames(tracks: Tracks, labels: Any, video: Any) -> Tracks:
 
 
 def _skeleton(labels: Any, path: Path) -> Skeleton:
-    used = {id(i.skeleton): i.skeleton for frame in labels.labeled_frames for i in frame.instances}
-    first, *others = [*used.values()] or labels.skeletons[:1] or [sleap_io.Skeleton()]
+    """Return the skeleton of the labels; or else the one that most of the predictions use."""
+    instances = [each for frame in labels.labeled_frames for each in frame.instances]
+    every = {id(each.skeleton): each.skeleton for each in instances}
+    labelled = (x for x in instances if not isinstance(x, sleap_io.PredictedInstance))
+    used = {id(each.skeleton): each.skeleton for each in labelled}
+    usual = [every[key] for key, _ in Counter(id(x.skeleton) for x in instances).most_common(1)]
+    first, *others = [*used.values()] or usual or labels.skeletons[:1] or [sleap_io.Skeleton()]
     if any(set(other.node_names) != set(first.node_names) for other in others):
         raise RegposeError(
             f"{path} uses several skeletons ({listing([s.name for s in used.values()])}), and "
             "regpose tracks one. Save each skeleton's instances in a file of its own."
+        )
+    nodes = dict.fromkeys(name for each in every.values() for name in each.node_names)
+    if foreign := [name for name in nodes if name not in first.node_names]:
+        warn(
+            f"Some predictions in {path} use another skeleton. Their points {listing(foreign)} are "
+            "left out. No label is affected."
         )
     pairs = [sorted(pair, key=first.node_names.index) for pair in first.symmetry_names]
     return named_skeleton(path, first.node_names, edges=first.edge_names, symmetries=pairs)
@@ -159,13 +175,18 @@ def _poses_by_video(
     labels: Any, skeleton: Skeleton, tracks: dict[int, str]
 ) -> list[list[LabelledPose]]:
     poses: dict[int, list[LabelledPose]] = {id(video): [] for video in labels.videos}
-    orders: dict[int, list[int]] = {}
+    orders: dict[int, np.ndarray] = {}
     for frame in labels.labeled_frames:
         for instance in frame.instances:
             if id(nodes := instance.skeleton) not in orders:
-                orders[id(nodes)] = [nodes.index(name) for name in skeleton.keypoints]
+                known = {name: index for index, name in enumerate(nodes.node_names)}
+                orders[id(nodes)] = np.array(
+                    [known.get(name, -1) for name in skeleton.keypoints], int
+                )
             points = np.asarray(instance.points)[orders[id(nodes)]]
-            positions = np.where(points["visible"][:, None], points["xy"], np.nan)
+            positions = np.where(
+                (points["visible"] & (orders[id(nodes)] >= 0))[:, None], points["xy"], np.nan
+            )
             scores = points["score"] if isinstance(instance, sleap_io.PredictedInstance) else None
             name = tracks.get(id(instance.track))
             if name is not None or np.isfinite(positions).any():

@@ -1,10 +1,9 @@
 """SLEAP's analysis CSV: a row for each instance, with NODE.x, NODE.y and NODE.score columns."""
 
-import re
-
 import numpy as np
 
 from regpose import RegposeError
+from regpose_adapters.formats.sleap.read_videos import video_of_analysis
 from regpose_adapters.io.dataset import Dataset, Origin
 from regpose_adapters.io.reading.assembly import assemble, video_part
 from regpose_adapters.io.reading.identities import LabelledPose, name_animals, tracks_of_poses
@@ -12,8 +11,6 @@ from regpose_adapters.io.reading.locator import MediaLocator
 from regpose_adapters.io.reading.numbers import decimals, frame_numbers
 from regpose_adapters.io.reading.points import named_skeleton
 from regpose_adapters.io.reading.rows import Row, Sheet, heading
-
-_OF_VIDEO = re.compile(r"\.[0-9]{3}_(.+)")  # labels.v001.000_VIDEO.analysis.csv
 
 
 def is_analysis_header(row: Row) -> bool:
@@ -52,7 +49,6 @@ def read_analysis_csv(sheet: Sheet, header: int, locator: MediaLocator) -> Datas
     ]
     individuals = name_animals([poses], (), sheet.path)
     tracks = tracks_of_poses(poses, skeleton, individuals, sheet.path)
-    stem = sheet.path.stem.removesuffix(".analysis")
-    name = match[1] if (match := _OF_VIDEO.search(stem)) else stem
+    name = video_of_analysis(sheet.path)
     part = video_part(name, name, locator.videos_called(name), [tracks], locator)
     return assemble([part], skeleton, individuals, Origin("sleap-analysis", sheet.path))

@@ -1,5 +1,6 @@
 """The recordings behind the entries that SLEAP calls videos."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path, PureWindowsPath
@@ -12,7 +13,7 @@ from regpose.errors import warn
 from regpose_adapters.formats.sleap.frame_numbers import on_frames_shown
 from regpose_adapters.io.dataset import RecordingOrigin
 from regpose_adapters.io.paths import exists, parts_of
-from regpose_adapters.io.reading.assembly import Part, part_on, video_part
+from regpose_adapters.io.reading.assembly import Part, check_length, has_length, part_on, video_part
 from regpose_adapters.io.reading.locator import WHERE_TO_PUT_IT, MediaLocator
 from regpose_adapters.io.reading.points import listing
 from regpose_adapters.io.reading.stills import ImageRows, image_parts, on_new_frames, onto_video
@@ -20,18 +21,34 @@ from regpose_adapters.media.embedded import EmbeddedFrames
 from regpose_adapters.media.missing import MissingFrames
 from regpose_adapters.media.video.frames import VideoFrames
 
-_SPARE_FRAMES = 3
-
 
 def parts_of_video(
     video: Any, layers: list[Tracks], path: Path, locator: MediaLocator
 ) -> list[Part]:
     """`layers` are the video's predictions and its labels."""
+    if not (crop := video.backend_metadata.get("crop")):
+        return _uncropped_parts(video, layers, path, locator)
+    # SLEAP shows such a video cropped, though its file and any embedded frames are whole.
+    x1, y1, x2, y2 = (int(side) for side in crop)
+    for tracks in layers:
+        tracks.positions[...] += (x1, y1)
+    arena = max(x1, 0), x2, max(y1, 0), y2
+    parts = _uncropped_parts(video, layers, path, locator)
+    return [replace(part, origin=replace(part.origin, arena=arena)) for part in parts]
+
+
+def video_of_analysis(path: Path) -> str:
+    """Return VIDEO from the name of a file such as labels.v001.000_VIDEO.analysis.h5."""
+    stem = path.stem.removesuffix(".analysis")
+    return match[1] if (match := re.search(r"\.[0-9]{3}_(.+)", stem)) else stem
+
+
+def _uncropped_parts(
+    video: Any, layers: list[Tracks], path: Path, locator: MediaLocator
+) -> list[Part]:
     if isinstance(video.filename, list):
         return _image_parts([str(name) for name in video.filename], layers, path, locator)
     details, written = video.backend_metadata, str(video.filename)
-    for tracks in layers if "crop" in details and details.get("filename") != "." else []:
-        tracks.positions[...] += details["crop"][:2]  # SLEAP shows such a video cropped
     found = [path] if details.get("filename") == "." else locator.videos(written)
     if details.get("dataset") and len(found) == 1:
         return _embedded_parts(video, found[0], layers, locator)
@@ -52,9 +69,7 @@ def _fits(frames: Frames, shape: Sequence[int] | None) -> bool:
     """Whether a video has the size and the length that SLEAP recorded, if it did."""
     if not isinstance(frames, VideoFrames) or not shape or len(shape) != 4:
         return True
-    # SLEAP's count comes from the header, which can be a little off.
-    as_long = frames.is_uneven or abs(len(frames) - shape[0]) <= max(_SPARE_FRAMES, shape[0] / 100)
-    return as_long and sorted(frames.size_of(0)) == sorted(shape[1:3])
+    return has_length(frames, shape[0]) and sorted(frames.size_of(0)) == sorted(shape[1:3])
 
 
 def _as_missing(part: Part, shape: Sequence[int], path: Path) -> Part:
@@ -74,6 +89,7 @@ def _checked_against(part: Part, shape: Sequence[int] | None, path: Path) -> Par
     frames = part.frames
     if not isinstance(frames, VideoFrames) or not shape or len(shape) != 4:
         return part
+    check_length(frames, shape[0], f"{path} was labelled on a video of")
     height, width = frames.size_of(0)
     if (height, width) == tuple(shape[1:3]):
         return part

@@ -21,20 +21,22 @@ from regpose_adapters.io.writing.naming import animal_names, file_for_each, vide
 
 
 def write(job: Job) -> ExportReport:
-    files = file_for_each(job, ".analysis.h5", (".h5", ".hdf5"))
+    files = file_for_each(
+        job, ".h5" if job.options.plain_names else ".analysis.h5", (".h5", ".hdf5")
+    )
     for path in files.values():
         check_free(path, job.options.overwrite, job.sources)
     folder, frames = next(iter(files.values())).parent, 0
     with staged_files(folder, job.options.overwrite, job.sources) as new:
         for done, (clip, path) in enumerate(files.items()):
             tracks = job.every_frame(clip, keep_guesses=False)
-            _write_file(new / path.name, clip, tracks)
+            _write_file(new / path.name, clip, tracks, json.dumps({"regpose": job.provenance}))
             frames += len(tracks.frames)
             job.progress("Writing recordings", done + 1, len(files))
     return ExportReport(job.out, len(files), frames)
 
 
-def _write_file(path: Path, clip: Clip, tracks: Tracks) -> None:
+def _write_file(path: Path, clip: Clip, tracks: Tracks, provenance: str) -> None:
     skeleton = tracks.skeleton
     edges = [[skeleton.index(name) for name in edge] for edge in skeleton.edges]
     with hdf5_file(path) as file:
@@ -46,7 +48,7 @@ def _write_file(path: Path, clip: Clip, tracks: Tracks) -> None:
         file["node_names"] = _texts(skeleton.keypoints)
         file["edge_names"] = _texts([n for edge in skeleton.edges for n in edge]).reshape(-1, 2)
         file["edge_inds"] = np.array(edges, np.int64).reshape(-1, 2)
-        file.update(labels_path="", video_path=video_path(clip), video_ind=0, provenance="{}")
+        file.update(labels_path="", video_path=video_path(clip), video_ind=0, provenance=provenance)
         file.attrs.update(preset="matlab", format="analysis")
         file.attrs["skeleton_symmetries"] = json.dumps(skeleton.symmetries)
 

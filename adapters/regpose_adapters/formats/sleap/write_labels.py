@@ -171,7 +171,8 @@ def _without_instances(job: Job, parts: Sequence[_Part]) -> sio.Labels:
             for part in parts
             for number in part.numbers(part.suggested).tolist()
         ],
-        provenance={PROVENANCE_KEY: sources_document(records)} if records else {},
+        provenance={"regpose": dict(job.provenance)}
+        | ({PROVENANCE_KEY: sources_document(records)} if records else {}),
     )
 
 

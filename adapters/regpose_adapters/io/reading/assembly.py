@@ -6,14 +6,18 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from regpose import Frames, Recording, RegposeError, Skeleton, Source, Tracks
+from regpose.errors import warn
 from regpose_adapters.io.dataset import Dataset, Origin, RecordingOrigin
 from regpose_adapters.io.paths import folded, parts_of
 from regpose_adapters.io.reading.locator import MediaLocator
 from regpose_adapters.io.reading.points import empty_tracks, forget
 from regpose_adapters.media.base import FileFrames
 from regpose_adapters.media.missing import MissingFrames
+
+_SPARE_FRAMES = 3
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,21 @@ def video_part(
         return Part(name, frames, tracks, RecordingOrigin(named_video=written))
 
 
+def has_length(frames: Frames, count: int) -> bool:
+    """Whether a video is as long as another tool found it. Those count from its header."""
+    is_uneven = getattr(frames, "is_uneven", False)
+    return is_uneven or abs(len(frames) - count) <= max(_SPARE_FRAMES, count / 100)
+
+
+def check_length(frames: Frames, count: int, claim: str) -> None:
+    """Warn if a video is not as long as a file says. `claim` leads up to that number of frames."""
+    if isinstance(frames, FileFrames) and not has_length(frames, count):
+        warn(
+            f"{claim} {count:,} frames, but {frames.files[0]} has {len(frames):,}. If the video "
+            "was cut or replaced since, the points lie on the wrong frames: put the original back."
+        )
+
+
 def part_on(name: str, frames: Frames, tracks: Sequence[Tracks], written: str | None) -> Part:
     video = frames.files[0] if isinstance(frames, FileFrames) and len(frames.files) == 1 else None
     return Part(name, frames, tracks, RecordingOrigin(video, written))
@@ -58,10 +77,20 @@ def assemble(
         labels = _only(named, Source.VERIFIED, Source.HUMAN)
         if (predicted := _only(named, Source.TRACKED)) is not None:
             predictions[name] = predicted
-        recordings.append(Recording(name, part.frames, labels, has_identities=has_identities))
+        mask = _arena_mask(part)
+        recordings.append(Recording(name, part.frames, labels, mask, has_identities=has_identities))
         origins[name] = part.origin
     origin = replace(origin, recordings=origins)
     return Dataset(skeleton, tuple(individuals), tuple(recordings), predictions, origin=origin)
+
+
+def _arena_mask(part: Part) -> NDArray[np.bool_] | None:
+    if part.origin.arena is None or isinstance(part.frames, MissingFrames):
+        return None
+    x1, x2, y1, y2 = part.origin.arena
+    mask = np.zeros(part.frames.size_of(0)[-2:], bool)
+    mask[y1:y2, x1:x2] = True
+    return mask
 
 
 def unique_names(

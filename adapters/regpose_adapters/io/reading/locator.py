@@ -75,7 +75,7 @@ class MediaLocator:
         suffixes = (*VIDEO_SUFFIXES, *TIFF_SUFFIXES)
 
         def called(paths: Iterable[Path]) -> list[Path]:
-            return [path for path in paths if folded(path.stem) == folded(stem)]
+            return [path for path in paths if folded(path.stem) == folded(stem) and exists(path)]
 
         found = called(self._listed_files()) or [
             path for path in called(nearby) if path.suffix.lower() in suffixes or is_video(path)
@@ -149,7 +149,8 @@ class MediaLocator:
             for entry in _entries(folders.popleft()):
                 count += 1
                 if not (is_folder(entry.path) if entry.is_symlink() else entry.is_dir()):
-                    yield entry
+                    if not entry.is_symlink() or exists(Path(entry.path)):
+                        yield entry
                 elif not entry.name.startswith(".") and Path(entry.path) != self.output:
                     real = Path(entry.path).resolve()
                     if real not in seen:  # Links may form loops.

@@ -14,7 +14,7 @@ from regpose_adapters.io.dataset import Dataset, RecordingOrigin
 from regpose_adapters.io.reading.stills import on_new_frames
 from regpose_adapters.project.project import Project
 from regpose_adapters.results import (
-    read_results,
+    latest_tracks,
     result_frames,
     result_header,
     result_images,
@@ -40,7 +40,7 @@ def stored_results(project: Project, recording: Recording) -> Tracked | None:
         return None
 
     def read(part: range) -> Tracks:
-        tracks = read_results(project, name, part)
+        tracks = latest_tracks(project, name, part)
         if tracks is None or results_stamp(project, name) != stamp:
             raise RegposeError(
                 f"The tracks of {name} changed during the export. "

@@ -1,9 +1,10 @@
 """What every writer is given, and what it gives back."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from regpose import Skeleton, Tracks
 from regpose.errors import RegposeError, warn
@@ -43,6 +44,7 @@ class Job:
     options: Options
     progress: Progress
     fps: float | None = None  # The setting, which outranks what a video's file says.
+    provenance: Mapping[str, Any] = field(default_factory=dict)  # What made the tracks.
 
     @cached_property
     def skeleton(self) -> Skeleton:

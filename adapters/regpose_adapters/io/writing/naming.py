@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from regpose import RegposeError
+from regpose.errors import warn
 from regpose_adapters.io.staging import safe_names
 from regpose_adapters.io.writing.clips import Clip
 from regpose_adapters.io.writing.job import Job
@@ -27,7 +28,14 @@ def file_for_each(job: Job, ending: str, suffixes: Sequence[str]) -> dict[Clip, 
     """Each recording's file in the output folder; or the output itself, if it names a file."""
     clips = job.clips_with_points
     if job.out.suffix.lower() not in suffixes:
-        return {clip: job.out / f"{stem}{ending}" for clip, stem in file_stems(clips).items()}
+        stems = file_stems(clips)
+        for clip, stem in stems.items():
+            if (video := clip.origin.video) and video.stem != stem and not clip.origin.arena:
+                warn(
+                    f"The files of {video} are named after its recording, {stem}. Tools that pair "
+                    f"them by name need a copy of the video that is called {stem}{video.suffix}."
+                )
+        return {clip: job.out / f"{stem}{ending}" for clip, stem in stems.items()}
     if len(clips) > 1:
         raise RegposeError(
             f"{job.out} can hold one recording, but there are {len(clips)}. Name a folder "

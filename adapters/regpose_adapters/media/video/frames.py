@@ -12,13 +12,14 @@ import av
 import cv2
 import numpy as np
 from av.video.reformatter import ColorRange
+from numpy.typing import NDArray
 
 from regpose.core.frames import Image, one_plane
 from regpose.errors import RegposeError, warn
 from regpose_adapters.media.base import FileFrames, reading
 from regpose_adapters.media.cache import remembered
 from regpose_adapters.media.video.cursor import CursorPool
-from regpose_adapters.media.video.index import VideoIndex, build_index
+from regpose_adapters.media.video.index import VideoIndex, build_index, frame_times
 from regpose_adapters.media.video.packets import Key, decoded, open_container, packets
 
 VIDEO_SUFFIXES = (
@@ -32,6 +33,8 @@ _PROBED_PACKETS = 30
 _PLANAR_LUMA = {f"yuv{j}{chroma}p" for j in ("", "j") for chroma in (420, 422, 444)} | {"nv12"}
 _STUDIO_BLACK, _STUDIO_GAIN = 16, 255 / 219
 _SAMPLE_BLOCKS, _SAMPLE_BYTES = 64, 2**15
+
+_ONE_THREAD: dict[str, Any] = {"threads": 1} if int(av.__version__.partition(".")[0]) >= 17 else {}
 
 _cursors = CursorPool()
 
@@ -48,7 +51,11 @@ class VideoFrames(FileFrames):
         self._fps: float | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_index"}
+        return {
+            name: value
+            for name, value in vars(self).items()
+            if name not in ("_index", "_timestamps")
+        }
 
     def __len__(self) -> int:
         return self._index.count
@@ -87,6 +94,12 @@ class VideoFrames(FileFrames):
         times, numbers = zip((start, 0), *known, (start + len(self) / fps, len(self)), strict=True)
         return int(np.interp(start + seconds, np.maximum.accumulate(times), numbers))
 
+    def times(self) -> NDArray[np.float64] | None:
+        """The container's timestamps, unless the frame rate has been set by hand."""
+        if self._fps or (stamps := self._timestamps) is None:
+            return super().times()
+        return stamps
+
     def original(self, index: int) -> Image:
         return self._turned(_pixels(self._frame(index)))
 
@@ -116,6 +129,11 @@ class VideoFrames(FileFrames):
         for note in index.notes:
             warn(f"{path}: {note}")
         return index
+
+    @cached_property
+    def _timestamps(self) -> NDArray[np.float64] | None:
+        with reading(self.files[0], "a video"):
+            return frame_times(self.files[0], self._index)
 
     def _frame(self, number: int) -> av.VideoFrame:
         number, path = self._checked(number), self.files[0]
@@ -160,7 +178,9 @@ def _pixels(frame: av.VideoFrame) -> Image:
     else:
         layout = "rgb48le" if deep else "rgb24"
     # A reformatter of its own, since another thread may hold the same frame.
-    converted = av.video.reformatter.VideoReformatter().reformat(frame, format=layout, threads=1)
+    converted = av.video.reformatter.VideoReformatter().reformat(
+        frame, format=layout, **_ONE_THREAD
+    )
     pixels = converted.to_ndarray()
     return pixels.copy() if converted is frame else np.ascontiguousarray(pixels)
 

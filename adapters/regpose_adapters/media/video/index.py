@@ -17,6 +17,7 @@ import av
 import numpy as np
 from av.container import InputContainer
 from av.format import Flags
+from numpy.typing import NDArray
 
 from regpose import RegposeError
 from regpose_adapters.io import limits
@@ -89,6 +90,21 @@ def build_index(path: Path) -> VideoIndex:
     return index
 
 
+def frame_times(path: Path, index: VideoIndex) -> NDArray[np.float64] | None:
+    """Return each frame's time in seconds from the first; None if the file does not tell."""
+    with open_container(path) as container:
+        if Flags(container.format.flags) & Flags.no_timestamps:
+            return None
+        # AVI has only the order of storage, in which a dropped frame leaves a gap too.
+        by_storage = container.format.name == "avi"
+        shown = (packet for packet in packets(container) if not packet.is_discard)
+        stamps = [x.dts if by_storage or x.pts is None else x.pts for x in shown]
+    times = np.unique([stamp for stamp in stamps if stamp is not None]) * index.tick
+    if len(times) < index.count or (len(times) > index.count and not index.regular):
+        return None
+    return times[: index.count] - times[0]
+
+
 def _rate_in_stream(path: Path) -> Fraction | None:
     """A bare stream's own rate. Where it has none, FFmpeg gives the one that it was opened with."""
     with open_container(path, framerate=str(_NO_RATE)) as container:
@@ -124,7 +140,7 @@ def _promised_frames(container: InputContainer, entries: list[Entry]) -> int:
 def _listed_entries(container: InputContainer, path: Path) -> list[Entry]:
     """From the table that MP4 and AVI files keep, which spares reading the whole file."""
     stream, size = container.streams.video[0], path.stat().st_size
-    table, kind = stream.index_entries, container.format.name
+    table, kind = getattr(stream, "index_entries", ()), container.format.name  # from PyAV 17 on
     if kind == "avi" and len(table):
         is_whole, header = 0 < stream.frames <= table[len(table) - 1].timestamp + 2, _AVI_HEADER
     else:

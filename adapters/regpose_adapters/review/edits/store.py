@@ -46,10 +46,11 @@ class EditStore:
         """Store one action, and return its id once it is on the disk."""
         with transaction(self.path, write=True) as db:
             db.execute("UPDATE actions SET state = 'dropped' WHERE state = 'undone'")
-            (action,) = db.execute(
-                "INSERT INTO actions (description, recording, place) VALUES (?, ?, ?) RETURNING id",
+            action = db.execute(
+                "INSERT INTO actions (description, recording, place) VALUES (?, ?, ?)",
                 (description, *(at or (None, None))),
-            ).fetchone()
+            ).lastrowid
+            assert action is not None
             if names is not None:
                 db.execute("INSERT INTO names VALUES (?, ?)", (action, json.dumps(asdict(names))))
             for change in changes:

@@ -12,7 +12,7 @@ from regpose.traces.options import TraceOptions
 from regpose_adapters.formats.export import files_of
 from regpose_adapters.io.staging import check_free, safe_names, staged_files
 from regpose_adapters.io.writing.clips import make_clip, stored_results
-from regpose_adapters.project.project import Project
+from regpose_adapters.project.project import Project, as_project
 from regpose_adapters.results import next_command, result_problem
 from regpose_adapters.running.fluorescence.heat_map import heat_map
 from regpose_adapters.running.fluorescence.table import write_table
@@ -64,6 +64,7 @@ def write_traces(
     TracesReport
         The files that were written.
     """
+    project, out = as_project(project), out and Path(out)
     dataset, settings = project.load(), project.settings
     recordings = dataset.recordings
     if videos:
@@ -88,10 +89,10 @@ def write_traces(
         except RegposeError as error:
             problems.append(str(error))
             continue
-        fps = settings.fps or frames.fps
+        times = frames.times()
         with staged_files(folder, overwrite, sources) as new:
-            write_table(new / table, clip.name, traces, fps)
-            heat_map(clip.name, traces, fps).savefig(new / image)
+            write_table(new / table, clip.name, traces, times)
+            heat_map(clip.name, traces, times).savefig(new / image)
         unit = "µm" if settings.voxel_size or frames.voxel_size else "px"
         counts, files = (len(traces.names), traces.doubtful.mean()), (table, image)
         paths = tuple(folder / file for file in files)

@@ -8,6 +8,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from regpose.nn.dinov2 import CHANNELS, Dinov2
+from regpose.nn.module import best_layout
 from regpose.nn.resnet import WIDTHS, ResNet
 
 TEMPLATE_CELLS = 9
@@ -59,8 +60,10 @@ def input_channels(images: Tensor, templates: Tensor, backbones: Backbones) -> l
             level.append(features)
     if backbones.dinov2 is not None:
         levels[2] += backbones.dinov2.features(images)
-    last = torch.channels_last
-    return [torch.cat([part.contiguous(memory_format=last) for part in each], 1) for each in levels]
+    layout = best_layout(images.device)
+    return [
+        torch.cat([part.contiguous(memory_format=layout) for part in each], 1) for each in levels
+    ]
 
 
 def halved(images: Tensor) -> Tensor:

@@ -17,7 +17,7 @@ from regpose.methods.pose.detection.channels import (
     channel_layout,
     input_channels,
 )
-from regpose.nn.module import Network, pointwise
+from regpose.nn.module import Network, best_layout, pointwise
 
 BATCH_PIXELS = 200_000
 """How many pixels of crops a backbone gets at once on a CPU."""
@@ -104,8 +104,8 @@ class Selector(HeatmapNetwork):
             [x if onto is None else functional.conv2d(x, onto, dilation=2) for x, onto in parts]
             for parts in map(self._parts, range(len(levels)), levels)
         )
-        last = torch.channels_last
-        return [torch.cat([x.contiguous(memory_format=last) for x in xs], 1) for xs in projected]
+        layout = best_layout(levels[0].device)
+        return [torch.cat([x.contiguous(memory_format=layout) for x in xs], 1) for xs in projected]
 
     def forward(self, levels: Sequence[Tensor]) -> tuple[Tensor, Tensor]:
         """Logits: (batch, outputs, y, x) for the cells, (batch, outputs) for "not visible"."""

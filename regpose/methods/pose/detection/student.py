@@ -12,7 +12,7 @@ from regpose.core.frames import Image
 from regpose.imaging.geometry import Floats
 from regpose.imaging.preprocessing import WHITE
 from regpose.methods.pose.detection.network import HeatmapNetwork, coordinates, doubled
-from regpose.nn.module import pointwise
+from regpose.nn.module import BatchNorm, best_layout, pointwise
 
 _STRIDE = 16  # of the coarse level
 _SAMPLED = 4  # pixels between those from which a view's brightness and contrast are measured
@@ -42,7 +42,7 @@ class Student(HeatmapNetwork):
             return normed(nn.Conv2d(inputs, width, 3, stride, dilation, dilation))
 
         def normed(conv: nn.Conv2d) -> nn.Sequential:
-            norm = nn.BatchNorm2d(conv.out_channels) if batch_norm else nn.Identity()
+            norm = BatchNorm(conv.out_channels) if batch_norm else nn.Identity()
             return nn.Sequential(conv, norm, nn.ReLU(inplace=True))
 
         self.fine = nn.Sequential(
@@ -129,4 +129,4 @@ def _standardised(images: Tensor) -> Tensor:
     mean = sample.mean((1, 2, 3), keepdim=True)
     spread = (sample - mean).abs()
     scaled = (images - mean) / (spread.mean((1, 2, 3), keepdim=True) + _LEAST_SPREAD)
-    return scaled.contiguous(memory_format=torch.channels_last)
+    return scaled.contiguous(memory_format=best_layout(images.device))

@@ -193,7 +193,7 @@ def under_cover(example: Example, body_px: float, rng: np.random.Generator) -> E
     edge = complex(width, height) / 2 + body_px * rng.uniform(-0.35, 0.3) * inward
     pixels = np.arange(width) + 1j * np.arange(height)[:, None]
     share = ((pixels - edge) / inward).real.clip(0, 1).astype(np.float32)[..., None]
-    colour = (rng.random() * rng.uniform(0.7, 1.3, channels)).astype(np.float32)
+    colour = np.asarray(rng.random() * rng.uniform(0.7, 1.3, channels), np.float32)
     hidden = ((example.points - edge) / inward).real > 0
     image = example.image + share * (colour - example.image)
     return Example(image, np.where(hidden, np.nan, example.points), example.weights)

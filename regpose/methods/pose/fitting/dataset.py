@@ -87,8 +87,10 @@ def prepare_dataset(
     images: Sequence[Image],
     targets: Floats,
     advance: Advance,
+    *,
+    normalise: bool = True,
 ) -> FeatureDataset:
-    """Compute the images' features. The first images also set the selector's normalisation."""
+    """Compute the images' features. With `normalise`, the first ones set their normalisation."""
     size = batch_size_for(images[0])
     batches = (
         input_channels(
@@ -98,7 +100,8 @@ def prepare_dataset(
     )
     count = min(_NORMALISATION_PIXELS // BATCH_PIXELS, -(-len(images) // size))
     first = [torch.cat(each) for each in zip(*(next(batches) for _ in range(count)), strict=True)]
-    selector.fit_normalisation(first)
+    if normalise:
+        selector.fit_normalisation(first)
     found = selector.normalised(first)
     levels = [x.new_empty((len(images), *x.shape[2:], x.shape[1]), dtype=torch.half) for x in found]
     done = 0

@@ -48,7 +48,7 @@ from regpose.methods.pose.parameters import DistillationParameters
 
 _OVERSAMPLING, _MARGIN = 1.25, 1.25  # of a patch, which is resampled again for every batch
 _TESTED = 8  # One pseudo-label in this many is held out, to test the student.
-_FEWEST_TESTED = 20  # points
+_FEWEST_TESTED = 20  # points; fewer for a body of few keypoints
 
 _Source = tuple[Sequence[Example], float, float]
 """Examples, their share of a batch, and how strongly they are warped."""
@@ -78,13 +78,7 @@ class Distiller:
         trainer, parameters = self.trainer, self.parameters
         tested, taught = labels[_TESTED // 2 :: _TESTED], list(labels)
         del taught[_TESTED // 2 :: _TESTED]
-        network = Student(
-            len(model.body.shape),
-            colour=trainer.backbones.colour,
-            widths=parameters.widths,
-            batch_norm=True,
-        )
-        network.initialise(int(trainer.rng.integers(2**31))).on(trainer.device)
+        network = self._student(len(model.body.shape))
         share, answers = parameters.labelled_share, self._taught_examples(model, taught, [])
         real = self._labelled_examples(), share, 0.5
         sources = [real, (answers, 1 - share, 1.0), self._contacts(model, taught, answers)]
@@ -124,6 +118,18 @@ class Distiller:
     def _patch_size(self) -> tuple[int, int]:
         width, height = (round(side * _OVERSAMPLING * _MARGIN) for side in self._size)
         return width, height
+
+    def _student(self, keypoints: int) -> Student:
+        """Return a new network, or a copy of the one that is being fine-tuned."""
+        trainer = self.trainer
+        if earlier := trainer.earlier_student:
+            network = Student(**earlier.selector.shape)
+            network.load_state_dict(earlier.selector.state_dict())
+        else:
+            colour, widths = trainer.backbones.colour, self.parameters.widths
+            network = Student(keypoints, colour=colour, widths=widths, batch_norm=True)
+            network.initialise(int(trainer.rng.integers(2**31)))
+        return network.on(trainer.device)
 
     def _detector(self, network: Student) -> HeatmapKeypointDetector:
         fused = deepcopy(network).fused().on(self.trainer.device)
@@ -212,7 +218,10 @@ class Distiller:
     ) -> None:
         budget, parameters = self.trainer.budget, self.parameters
         steps = budget.steps(steps / budget.growth**0.5)
-        schedule = Schedule(steps, parameters.learning_rate, parameters.weight_decay, muon=True)
+        share = self.trainer.rate_share if self.trainer.earlier_student else 1
+        schedule = Schedule(
+            steps, share * parameters.learning_rate, parameters.weight_decay, muon=True
+        )
         train(network, self._batches([each for each in sources if each[0]]), schedule, advance)
 
     def _test(
@@ -237,7 +246,8 @@ class Distiller:
             reach = self.parameters.near * model.body.size * label.place.zoom
             near += list(gaps[(pose.p_correct > 0.8) & (pose.p_visible > 0.7)] < reach)
             matches.append(found.match)
-        agreement = float(np.mean(near)) if len(near) >= _FEWEST_TESTED else 0.0
+        enough = min(_FEWEST_TESTED, 5 * len(model.body.shape))
+        agreement = float(np.mean(near)) if len(near) >= enough else 0.0
         return agreement, replace(model, student_match=usual_match(matches or [model.usual_match]))
 
     def _resnet_selector(

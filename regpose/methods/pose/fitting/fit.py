@@ -87,7 +87,7 @@ def fit_model(
             used = backbones if thorough and not crowd else Backbones(backbones.resnet)
             if thorough and settings.descriptors and settings.fusion and parameters.carrying.share:
                 references = with_neighbours(part, references, recordings, colour=used.colour)
-            fit = _NetworkFit(recordings, references, used, thorough, crowd, has_video)
+            fit = NetworkFit(recordings, references, used, thorough, crowd, has_video)
             part = fit.run(part, advance)
             if part.has_identities and part.animals > 1 and not part.body.fixed:
                 part = replace(part, embedding=fit_embedding(part, own))
@@ -107,7 +107,9 @@ def _learnable(group: KeypointGroup, labelled: Labelled) -> KeypointGroup:
 
 
 @dataclass(frozen=True, eq=False)
-class _NetworkFit:
+class NetworkFit:
+    """Trains one keypoint group's networks."""
+
     recordings: Sequence[Recording]
     references: list[Reference]
     backbones: Backbones
@@ -141,11 +143,11 @@ class _NetworkFit:
         if not body.fixed:
             detector = trainer.instance_detector(part_of(advance, 0, 0.2 * end))
             model = replace(model, instance_detector=detector)
-            trainer = replace(trainer, false_alarms=_false_alarms(model, self.references))
+            trainer = replace(trainer, false_alarms=false_alarms(model, self.references))
         start = 0.2 * end * (not body.fixed)
         model, dataset = self._supervised(model, trainer, novelty, part_of(advance, start, end))
         if self.full:
-            model = self._semi_supervised(model, trainer, dataset, part_of(advance, end, 1))
+            model = self.semi_supervised(model, trainer, dataset, part_of(advance, end, 1))
         return replace(model, label_sigmas=validation.label_sigmas(model, self.references))
 
     def _supervised(
@@ -171,7 +173,7 @@ class _NetworkFit:
         shares = detector.selector.channel_weights(dataset.channels(np.arange(8)))
         return replace(tested[-1], keypoint_detector=detector, channel_weights=shares), dataset
 
-    def _semi_supervised(
+    def semi_supervised(
         self, model: GroupModel, trainer: DetectorTrainer, dataset: FeatureDataset, advance: Advance
     ) -> GroupModel:
         """Self-train the selector, and distil a student for video or for a crowd."""
@@ -179,7 +181,8 @@ class _NetworkFit:
         if self.has_video or self.crowd:
             every = model.parameters
             parameters = every.distillation_in_crowd if self.crowd else every.distillation
-            framing = self._framing(model, parameters.body_px)
+            earlier = trainer.earlier_student
+            framing = earlier.framing if earlier else self._framing(model, parameters.body_px)
             distiller = distillation.Distiller(trainer, framing, self.recordings, parameters)
         area = 16 * dataset.levels[0].shape[1] * dataset.levels[0].shape[2]
         count = max(1, trainer.budget.unlabelled(area, for_student=distiller is not None))
@@ -211,7 +214,7 @@ class _NetworkFit:
         return poses_of(self.references)
 
 
-def _false_alarms(
+def false_alarms(
     model: GroupModel, references: Sequence[Reference]
 ) -> list[tuple[Reference, Place]]:
     """Return where the instance detector sees an animal in labelled frames, and none is."""

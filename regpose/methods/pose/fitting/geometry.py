@@ -82,6 +82,7 @@ def fit_geometry(
         hidden_rates=(hidden.sum(0) + 0.2) / (len(hidden) + 2),
         count_varies=len(counts) > 1 and not body.fixed,
         has_identities=identities,
+        voxel_size=labelled[0][0].frames.voxel_size,
         parameters=parameters,
     )
     return model, references
@@ -99,7 +100,7 @@ def fit_body_springs(
     return fit_springs(both, weights, body.size, settings.spring_neighbours, edges)
 
 
-def _rescaled(references: Sequence[Reference], zoom: float) -> list[Reference]:
+def rescaled(references: Sequence[Reference], zoom: float) -> list[Reference]:
     """Return the references with their images and points `zoom` times smaller."""
     if zoom == 1:
         return list(references)
@@ -132,7 +133,7 @@ def _at_one_scale(
         body, shape=body.shape * np.sort(ratios[ratios > 0])[((ratios > 0).sum() - 1) // 2]
     )
     zooms = [zoom_of_labels(usual, poses_of(each), parameters.scale) or 1.0 for each in sessions]
-    return [x for each, zoom in zip(sessions, zooms, strict=True) for x in _rescaled(each, zoom)]
+    return [x for each, zoom in zip(sessions, zooms, strict=True) for x in rescaled(each, zoom)]
 
 
 def _with_sides_put_right(

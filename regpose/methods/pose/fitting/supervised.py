@@ -1,6 +1,7 @@
 """Training the instance detector and the keypoint detector on the references."""
 
 from collections.abc import Callable, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, replace
 
 import cv2
@@ -32,6 +33,7 @@ from regpose.methods.pose.fitting.dataset import (
     regularised,
 )
 from regpose.methods.pose.fitting.training import INSTANCE_OFFSET, Schedule, instance_loss, train
+from regpose.methods.pose.model import GroupModel
 from regpose.methods.pose.parameters import Parameters
 from regpose.methods.pose.references import Reference
 
@@ -54,6 +56,13 @@ class DetectorTrainer:
     rng: np.random.Generator
     parameters: Parameters
     false_alarms: Sequence[tuple[Reference, Place]] = ()
+    start: GroupModel | None = None  # whose networks are fine-tuned, instead of starting afresh
+
+    @property
+    def earlier_student(self) -> HeatmapKeypointDetector | None:
+        """The student that is being fine-tuned, if any."""
+        detector = self.start and self.start.for_video.detector
+        return detector if detector and detector.is_small else None
 
     def keypoint_detector(
         self,
@@ -63,7 +72,12 @@ class DetectorTrainer:
         advance: Advance,
     ) -> tuple[HeatmapKeypointDetector, FeatureDataset]:
         """Train without the `held_out` references, `test` that detector, then go on with all."""
-        selector = self._selector(len(self.body.shape), self.backbones, knows_place=True)
+        trained = self.start and self.start.detector.selector
+        is_new = not isinstance(trained, Selector)
+        if isinstance(trained, Selector):
+            selector = deepcopy(trained)
+        else:
+            selector = self._selector(len(self.body.shape), self.backbones, knows_place=True)
         detector = HeatmapKeypointDetector(selector, self.backbones, framing, self.body)
         size = self.view_size(framing)
         shown = self.shown(self.budget.examples(size[0] * size[1]))
@@ -71,13 +85,14 @@ class DetectorTrainer:
         augmenter = self.augmenter(framing, size)
         examples = [augmenter.example(self.references[index], donors) for index in shown]
         kept = np.flatnonzero(~held_out[shown]) if not held_out[shown].all() else np.arange(1)
-        selector.templates.copy_(_mean_patches([examples[row] for row in kept]))
+        if is_new:
+            selector.templates.copy_(_mean_patches([examples[row] for row in kept]))
         targets = np.stack(
             [keypoint_targets(e.points, e.weights, size).astype("f2") for e in examples]
         )
         images = [example.image for example in examples]
         dataset = prepare_dataset(
-            selector, self.backbones, images, targets, part_of(advance, 0, 0.5)
+            selector, self.backbones, images, targets, part_of(advance, 0, 0.5), normalise=is_new
         )
         del images, examples
 
@@ -93,7 +108,7 @@ class DetectorTrainer:
         train(selector, batches, self.schedule(steps - trial), part_of(advance, split, 1))
         return detector, dataset
 
-    def instance_detector(self, advance: Advance) -> HeatmapInstanceDetector:
+    def _new_instance_detector(self) -> HeatmapInstanceDetector:
         frame_px = float(np.sqrt(np.prod(self.references[0].image.box[2:])))
         size, full = self.body.size, self.budget.full
         largest_px = 96 if full else 40
@@ -103,10 +118,18 @@ class DetectorTrainer:
         small = scale * frame_px <= 1.2 * _SMALL_FRAME_PX
         backbones = Backbones(self.backbones.resnet, self.backbones.dinov2 if small else None)
         selector = self._selector(HEADINGS, backbones, knows_place=False)
-        detector = HeatmapInstanceDetector(
+        return HeatmapInstanceDetector(
             selector, backbones, scale, self.body.upright, INSTANCE_OFFSET
         )
-        side = whole_blocks(max(80, 1.6 * size * scale))
+
+    def instance_detector(self, advance: Advance) -> HeatmapInstanceDetector:
+        """Return a trained detector of whole animals."""
+        if trained := self.start and self.start.instance_detector:
+            detector = replace(trained, selector=deepcopy(trained.selector))
+        else:
+            detector = self._new_instance_detector()
+        selector, backbones, full = detector.selector, detector.backbones, self.budget.full
+        side = whole_blocks(max(80, 1.6 * self.body.size * detector.scale))
         count = max(16, self.budget.steps(min(300, 2.6e6 / side**2)))
         shown = [
             near_copy(self.references[n], self.parameters, self.rng) for n in self.shown(count)
@@ -117,7 +140,9 @@ class DetectorTrainer:
             for each in shown
         ]
         images, targets = [pair[0] for pair in pairs], np.stack([pair[1] for pair in pairs])
-        dataset = prepare_dataset(selector, backbones, images, targets, part_of(advance, 0, 0.5))
+        dataset = prepare_dataset(
+            selector, backbones, images, targets, part_of(advance, 0, 0.5), normalise=not trained
+        )
         batch = int(np.clip(round(90_000 / side**2), 4, 10))
         batches = regularised(
             [dataset.batches(batch, self.rng)], self.rng, replace(training, mixup=0)
@@ -127,6 +152,11 @@ class DetectorTrainer:
         )
         train(selector, batches, self.schedule(steps), part_of(advance, 0.5, 1), instance_loss)
         return detector
+
+    @property
+    def rate_share(self) -> float:
+        """The share of the usual learning rates to use. A trained network should change little."""
+        return self.parameters.training.fine_tuning_rate if self.start else 1.0
 
     def augmenter(self, framing: Framing, size: tuple[int, int]) -> Augmenter:
         """Return a maker of examples of this width and height."""
@@ -138,7 +168,7 @@ class DetectorTrainer:
     def schedule(self, steps: int) -> Schedule:
         """Return how to train a selector for this many steps."""
         training = self.parameters.training
-        return Schedule(steps, training.learning_rate, training.weight_decay)
+        return Schedule(steps, self.rate_share * training.learning_rate, training.weight_decay)
 
     def view_size(self, framing: Framing) -> tuple[int, int]:
         """Return the width and height that hold every reference's view."""

@@ -24,7 +24,8 @@ const inHand = () => edits.pointInHand() !== null;
 const movable = () => Boolean(selectedPoint()?.position);
 const isVolume = () => Boolean(state.shown.recording.depth);
 const idle = () => !state.status?.job;
-const ready = () => idle() && (state.project.discovers || state.project.labelled.length > 0);
+const ready = () =>
+  idle() && (state.project.discovers || state.project.hasModel || state.project.labelled.length > 0);
 
 const command = (title, keys, run, more = {}) => ({
   title,
