@@ -31,7 +31,8 @@ def merged(old: list[str], new: list[str]) -> list[str]:
         or all(len({tuple(row[:count]) for row in each}) == len(each) for each in (rows, after[2:]))
     )
     latest = {tuple(row[:width]): row for row in rows + after[2:]}
-    return new[:2] + [f"| {' | '.join(row)} |\n" for row in latest.values()]
+    heading = old[:2] if old[0] == new[0] else new[:2]
+    return heading + [f"| {' | '.join(row)} |\n" for row in latest.values()]
 
 
 def cells(line: str) -> list[str]:

@@ -21,9 +21,13 @@ SAME_GREY = (200, 60, 60), (60, 131, 60)
 ALIKE = (90, 90, 90), (90, 90, 90)
 
 
-def crossing_animals(frames=240, coats=SAME_GREY, seed=0):
-    """Return the video, and the tracks of a tracker that is never wrong."""
-    swing = 45 * np.cos(np.pi * np.arange(frames) / PERIOD)
+def crossing_animals(frames=240, coats=SAME_GREY, seed=0, slowing=0):
+    """Return the video, and the tracks of a tracker that is never wrong.
+
+    With `slowing` they meet slowly, so that motion hardly tells whether they pass or turn back.
+    """
+    swing = np.cos(np.pi * np.arange(frames) / PERIOD)
+    swing *= 45 * np.abs(swing) ** slowing
     centres = np.stack([80 + swing + 39.7j, 80 - swing + 40.3j], 1)
     points = centres[..., None] + np.array([15, 0, -15])
     positions = np.stack([points.real, points.imag], -1)
@@ -84,7 +88,7 @@ def write_in_colour(path, video, fps=30):
 
 def crossing_project(folder, exchanged_at):
     """Return a tracked project of two alike animals, labelled on frame 5, and the truth."""
-    video, tracked = crossing_animals(coats=ALIKE)
+    video, tracked = crossing_animals(coats=ALIKE, slowing=0.5)
     truth = exchanged(tracked, *exchanged_at)  # They turn back there, and the tracker runs on.
     write_in_colour(folder / "video.mp4", video)
     write_table(

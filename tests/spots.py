@@ -88,6 +88,7 @@ class Model:
     settings: Settings
     values: dict
     tolerance_px = 2.0
+    skeleton, individuals = Skeleton(("cell",)), ("",)
 
     def state(self):
         return ModelState(1, {}, self.values)

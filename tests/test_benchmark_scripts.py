@@ -69,7 +69,8 @@ def test_a_table_is_rewritten_from_its_command_and_a_failure_changes_nothing(scr
 def test_rows_that_begin_alike_all_survive_a_rebuild(script):
     head = ["| Set | View |\n", "|---|---|\n"]
     new = [*head, "| a | top |\n", "| a | side |\n"]
-    assert script("rebuild").merged([*head, "| a | old |\n"], new) == new
+    kept = "| a | below |\n"
+    assert script("rebuild").merged([*head, *new[2:], kept], new) == [*new, kept]
 
 
 def test_every_table_of_figures_names_a_script(script):

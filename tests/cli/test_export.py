@@ -29,7 +29,8 @@ def test_each_format_is_written_once_and_again_only_when_asked(scene, format):
     line = f"export project.yaml --to {format} {FORMATS[format].example}"
     scene.store()
     first = regpose(line)
-    assert first.exit_code == 0 and "Warning" not in first.output
+    assert first.exit_code == 0
+    assert first.output.count("Warning") == first.output.count("SimBA") == ("analysis" in format)
     assert f"of 1 recording to {FORMATS[format].example}" in first.stdout
     written = snapshot(scene.folder)
     second = regpose(line)

@@ -197,5 +197,5 @@ def snapshot(folder):
     return {
         path.relative_to(folder): path.read_bytes()
         for path in folder.rglob("*.*")
-        if path.is_file()
+        if path.is_file() and path.name != "project.names.json"  # Opening a project writes it.
     }

@@ -21,6 +21,7 @@ class StandInModel:
     settings: Settings
     offset: float
     lacks_backbone: bool
+    skeleton, individuals = Skeleton(("snout",)), ("",)
 
     def state(self):
         return ModelState(1, {"offset": self.offset, "lacks_backbone": self.lacks_backbone})

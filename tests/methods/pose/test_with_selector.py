@@ -14,7 +14,6 @@ from regpose import (
     LiveTracker,
     Recording,
     RegposeError,
-    RegposeWarning,
     Settings,
     Source,
     Tracks,
@@ -27,8 +26,6 @@ from regpose.simulation.mouse.simulator import simulate_mouse
 
 SETTINGS = Settings(backbone=None, training_steps=400, scale=0.7)
 NEAR = 5  # pixels, on a mouse 58 long without its tail
-
-pytestmark = pytest.mark.filterwarnings("ignore:.*a guess from their appearance")
 
 
 def recorded(frames, **options):
@@ -91,8 +88,7 @@ def test_an_unlabelled_video_gets_names_by_appearance_and_keeps_them_across_segm
 ):
     monkeypatch.setattr(segments, "_LONGEST", 20)
     simulation, recording = recorded(80, animals=2, seed=1)
-    with pytest.warns(RegposeWarning, match="a guess"):
-        assert share_right(track_recording(model, recording), simulation.truth) > 0.9
+    assert share_right(track_recording(model, recording), simulation.truth) > 0.9
 
 
 def test_an_animal_has_rows_only_from_its_entry_to_its_exit(model):
@@ -164,7 +160,7 @@ def test_labels_without_identities_never_move_a_name(model, pair):
 
 
 def test_a_varying_count_reports_only_the_animals_that_are_there(model):
-    crowd = replace(model, parts=(replace(model.parts[0], count_varies=True, gallery=None),))
+    crowd = replace(model, parts=(replace(model.parts[0], count_varies=True, embedding=None),))
     images = [simulate_mouse(1, animals=n, seed=7).frames.original(0) for n in (1, 3, 2)]
     stills = ArrayFrames([*images, np.full_like(images[0], 128)], ordered=False)
     found = track_recording(crowd, Recording("stills", stills))

@@ -24,6 +24,7 @@ from regpose.postprocessing.assignment import CONTRADICTS_LABEL, assign_names, l
 
 _TRUST = (1.0, 0.4, 0.0)  # how much of the model's opinion may hold in a new recording
 _FOLDS = 5
+_FORCED_LOG_ODDS = 4.0
 _CLEAR_FRAMES = 45  # from a tracklet's end, within which a clear view of its animal is chosen
 
 
@@ -56,8 +57,18 @@ class TrackletAssigner:
             sure, appearance = (names >= 0).sum(), own
             naming = assign_names(exchanges, fixed + appearance)
         identities = tracklets.identities(fixed + appearance, Naming.by_slot(exchanges))
+        self._doubt_forced_steps(tracks, exchanges, naming)
         identities.rename(tracks, naming)
         return replace(identities, naming=naming)
+
+    def _doubt_forced_steps(self, tracks: Tracks, exchanges: Exchanges, naming: Naming) -> None:
+        """Lower the confidence where the names take a step that the motion speaks against."""
+        traded = naming.names[exchanges.ended[:, 0]] != naming.names[exchanges.started[:, 0]]
+        forced = np.where(traded, -1, 1) * exchanges.log_odds > _FORCED_LOG_ODDS
+        reach = self.context.model.parameters.identity.doubted_frames
+        for frame, pair in zip(exchanges.frames[forced], exchanges.pairs[forced], strict=True):
+            near = slice(*np.searchsorted(tracks.frames, [frame - reach, frame + reach]))
+            tracks.confidence[near, np.array(self.context.expected)[pair]] *= slots.DOUBT_AT_SWAP
 
     def _model_scores(self, tracklets: "Tracklets", fixed: Floats) -> Floats:
         """Return the model's scores, as far as they agree with the motion and with each other."""

@@ -17,6 +17,8 @@ from regpose.imaging.geometry import Floats, Indices, length
 from regpose.methods.pose.model import GroupModel
 from regpose.methods.pose.tracking.context import RecordingContext
 
+DOUBT_AT_SWAP = 0.4  # the factor on confidence where a name has to jump to another animal
+
 
 @dataclass(frozen=True)
 class SlotAssigner:
@@ -89,7 +91,7 @@ def name_by_labels(context: RecordingContext, tracks: Tracks) -> None:
             if previous is not None and not context.judges_names:
                 reach = context.model.parameters.identity.doubted_frames
                 near = slice(max(0, start - reach), start + reach)
-                tracks.confidence[near, swapped] *= 0.4
+                tracks.confidence[near, swapped] *= DOUBT_AT_SWAP
         previous = row
 
 

@@ -55,7 +55,7 @@ def test_stills_get_rows_and_their_files_are_left_alone(tmp_path):
     export_project(scene.project, "dlc", tmp_path, add_tracked=1, merge=True)
     assert pd.read_hdf(tmp_path / TABLE).index[-1] == ("labeled-data", "day1", "photo.jpg")
     new = {path.parts[0] for path in snapshot(tmp_path).keys() - before.keys()}
-    assert new == {"regpose-backups", "regpose-sources.json"}
+    assert new == {"regpose-backups", "regpose-sources.json", "regpose-provenance.json"}
 
 
 def test_an_added_frame_becomes_a_reference_once_a_person_corrects_it(tmp_path):

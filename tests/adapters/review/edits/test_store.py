@@ -73,7 +73,7 @@ def test_writers_that_race_from_the_very_first_edit_lose_nothing(store):
 
 @pytest.mark.parametrize(
     ("pragma", "message"),
-    [("user_version = 2", "newer regpose"), ("application_id = 5", "another program")],
+    [("user_version = 3", "newer regpose"), ("application_id = 5", "another program")],
 )
 def test_a_newer_or_foreign_file_is_refused_and_left_as_it_is(store, pragma, message):
     place(store, nose(1))
