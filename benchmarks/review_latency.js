@@ -19,7 +19,7 @@
   }
 
   const drawn = (frame) => until(() => viewer.dataset.frame === String(frame));
-  const idle = () => until(() => state.status && !state.status.mending && !state.saving);
+  const idle = () => until(() => state.status && !state.status.mending && !state.unsent.length);
 
   window.timers = {
     firstFrame: () => until(() => viewer.dataset.frame),
@@ -44,6 +44,17 @@
 
     jump: (frame) => timed(() => goTo(frame).then(() => drawn(frame))),
 
+    /** From a correction until the server has said that it is stored. */
+    async edit(frame) {
+      await goTo(frame);
+      await idle();
+      const [x, y] = currentPose()[0].position;
+      return timed(() => {
+        place(0, [x + 1, y + 1]);
+        return until(() => !state.unsent.length);
+      });
+    },
+
     /** The version changes once for the edit, and again for the frame that was tracked anew. */
     async correct(frame) {
       await goTo(frame);
@@ -54,7 +65,7 @@
         place(0, [x + 4, y + 4]);
         await until(() => {
           const { mending } = state.status;
-          const pastFrame = !state.saving && (!mending || mending.task.startsWith("frames"));
+          const pastFrame = !state.unsent.length && (!mending || mending.task.startsWith("frames"));
           return versions.add(state.status.version).size > 2 || pastFrame;
         });
         await goTo(frame); // resolves once the newest points are there

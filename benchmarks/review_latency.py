@@ -68,6 +68,7 @@ def time_page(browser, folder: Path) -> dict:
         return {
             "next_frame": summary(steps),
             "jump": summary([page.evaluate("(t) => timers.jump(t)", t) for t in jumps]),
+            "edit": summary([page.evaluate("(t) => timers.edit(t)", t) for t in jumps[:30]]),
             "retrack": summary([page.evaluate("(t) => timers.correct(t)", t) for t in corrections]),
         }
 

@@ -73,7 +73,8 @@ def plant_results(project, tracks, name="mouse"):
     if recording.labels:
         tracks = tracks.overlaid(recording.labels.with_names(tracks.skeleton, tracks.individuals))
     stamp = Inputs(dataset.recordings, project.settings).stamp(recording)
-    write_results(project, recording, tracks, Header(stamp, [], False, None, len(tracks.frames), 0))
+    counts = len(tracks.frames), int(tracks.doubtful.any((1, 2)).sum())
+    write_results(project, recording, tracks, Header(stamp, [], False, None, *counts))
 
 
 @contextmanager

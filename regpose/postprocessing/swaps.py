@@ -46,14 +46,46 @@ class Swap:
         free = tracks.source[where].max(-1) <= Source.TRACKED
         wrong = _wrong_way_round(tracks.positions[where], self.positions[mine][:, held], free)
         exchange = free & wrong[:, None]
-        for values in (result.positions, result.confidence, result.visible, result.source):
-            sides = values[where]
-            sides[exchange] = sides[exchange][:, ::-1]
-            values[where] = sides
+        _exchange(result, where, exchange)
         if (judged := result.identity_confidence) is not None and animals[0, 0] != animals[0, 1]:
             swapped = rows[exchange.any(1), None]
             judged[swapped, animals[0]] = judged[swapped, animals[0, ::-1]]
         return result
+
+    @property
+    def between_animals(self) -> bool:
+        return any(one[0] != other[0] for one, other in self.pairs)
+
+    def yield_to(self, labels: Tracks, tracks: Tracks) -> None:
+        """Undo the swap in `tracks`, in place, for each pair whose label says otherwise.
+
+        The label would else lie on the other point of its pair. That point gets confidence 0, since
+        the label and the swap cannot both be right. The labels have the names of the tracks.
+        """
+        _, animals, points = _locate(tracks, self.pairs)
+        frames = np.intersect1d(np.intersect1d(labels.frames, self.frames), tracks.frames)
+        where, labelled = (
+            (np.searchsorted(each.frames, frames)[:, None, None], animals, points)
+            for each in (tracks, labels)
+        )
+        sides, placed = tracks.positions[where], labels.placed[labelled]
+        gaps = (
+            np.linalg.norm(each - labels.positions[labelled], axis=-1)
+            for each in (sides, sides[:, :, ::-1])
+        )
+        straight, crossed = ((np.nan_to_num(x, nan=_FAR_PX) * placed).sum(-1) for x in gaps)
+        _exchange(tracks, where, crossed < straight)
+        tracks.confidence[where] *= ~(crossed < straight)[..., None]
+
+
+def _exchange(
+    tracks: Tracks, where: tuple[NDArray[np.intp], ...], chosen: NDArray[np.bool_]
+) -> None:
+    """Exchange the sides of the `chosen` ones among the (frames, pairs, 2) points `where`."""
+    for values in (tracks.positions, tracks.confidence, tracks.visible, tracks.source):
+        sides = values[where]
+        sides[chosen] = sides[chosen][:, ::-1]
+        values[where] = sides
 
 
 def _locate(

@@ -32,15 +32,22 @@ class ReviewItem:
 def review_queue(
     tracks: Tracks, count: int, *, ordered: bool, rejected: Collection[int] = ()
 ) -> list[ReviewItem]:
-    """Up to `count` frames, the most useful first. `rejected` frames are known to hold a fault."""
-    if ordered and members(tracks) and tracks.doubtful.any((1, 2)).mean() > _MOSTLY:
-        return _by_member(tracks, count)
-    doubtful = tracks.doubtful.reshape(len(tracks.frames), tracks.owned.size)
+    """Up to `count` frames, the most useful first. `rejected` frames hold a fault, and lead."""
     faulty = np.isin(tracks.frames, list(rejected)) & (tracks.source == Source.TRACKED).any((1, 2))
-    worth = np.maximum(expected_wrong(tracks), faulty)
+    known = [ReviewItem(x, range(x, x + 1), 0, np.inf) for x in tracks.frames[faulty].tolist()]
+    if ordered and members(tracks) and tracks.doubtful.any((1, 2)).mean() > _MOSTLY:
+        return (known + _by_member(tracks, count))[:count]
+    return (known + _by_frame(tracks, count, ordered, faulty))[:count]
+
+
+def _by_frame(
+    tracks: Tracks, count: int, ordered: bool, listed: NDArray[np.bool_]
+) -> list[ReviewItem]:
+    doubtful = tracks.doubtful.reshape(len(tracks.frames), tracks.owned.size)
+    worth = expected_wrong(tracks)
     if ordered:
         worth = (worth + _spread(worth)) / 2
-    rows = best_of_each_block(worth * (doubtful.any(1) | faulty), _MOST_CANDIDATES)
+    rows = best_of_each_block(worth * (doubtful.any(1) & ~listed), _MOST_CANDIDATES)
     if not len(rows):
         return []
     worth, frames = worth[rows], tracks.frames[rows]

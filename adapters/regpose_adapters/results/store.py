@@ -37,6 +37,7 @@ from regpose_adapters.results.identities import (
 )
 from regpose_adapters.results.provenance import ATTRIBUTE
 from regpose_adapters.review.edits import apply_swaps, stored_answers
+from regpose_adapters.review.edits.store import EditStore
 
 Value = TypeVar("Value")
 
@@ -147,11 +148,12 @@ def latest_tracks(project: Project, name: str, frames: range | None = None) -> T
                 f"{answer.after.frame} no longer fits the tracks or the labels, so it is not "
                 "applied. Check the names there."
             )
+    tracks = EditStore(project.path).renaming().applied_to(tracks)
     return apply_swaps(project.path, name, tracks, images)
 
 
 def read_stored_tracks(project: Project, name: str, frames: range) -> Tracks | None:
-    """Like `read_results`, but without what was entered in review."""
+    """Like `read_results`, but without the names, swaps and answers that were entered in review."""
     return _read_latest(project, name, lambda file: hdf5.read_tracks(file, frames))
 
 

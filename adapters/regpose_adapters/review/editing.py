@@ -24,6 +24,32 @@ class Point(NamedTuple):
     position: tuple[float, ...] | None = None
 
 
+def check_unchanged(
+    workspace: Workspace, seen: Point, labelled: bool, wanted: Point | None
+) -> None:
+    """Refuse to replace a label that the person has not seen.
+
+    They saw the point as `seen`, with a label or without one. They make it `wanted`, or with None
+    remove its label. That may have been done already, by a request that got no answer.
+    """
+    _check_frame(workspace, seen.recording, seen.frame)
+    tracks = workspace.tracks(seen.recording, range(seen.frame, seen.frame + 1))
+    _checked(seen, tracks)
+    at = 0, *_index(tracks, (seen.individual, seen.keypoint))
+
+    def is_stored(point: Point | None) -> bool:
+        if point is None or not tracks.given[at]:
+            return point is None and not tracks.given[at]
+        if point.position is None or not tracks.placed[at]:
+            return point.position is None and not tracks.placed[at]
+        return bool(np.allclose(tracks.positions[at], point.position, atol=1e-3))
+
+    if not (is_stored(seen if labelled else None) or is_stored(wanted)):
+        raise RegposeError(
+            f"The label of {_described([seen])} has changed since it was shown. Look at it again."
+        )
+
+
 def label(workspace: Workspace, points: Sequence[Point]) -> None:
     """Place points, or mark them as hidden."""
     verb = "Hide" if points[0].position is None else "Place"

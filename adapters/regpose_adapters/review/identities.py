@@ -65,11 +65,12 @@ def answer(workspace: Workspace, recording: str, given: Answer) -> int:
         )
     exchanges, current = after.stored.exchanges, workspace.overview(recording)
     moved = (before.naming.names != after.naming.names)[exchanges.tracklets_at(current.frames)]
+    names = list(workspace.renaming.individuals(after.stored.individuals).values())
     labelled = current.frames[moved.any(1) & current.placed.any((1, 2))]
     for frame in labelled.tolist() if workspace.recording(recording).has_identities else ():
         (tracklets,) = exchanges.tracklets_at(np.array([frame]))
         old, new = before.naming.names[tracklets], after.naming.names[tracklets]
-        renamed = [after.stored.individuals[each] for each in old[old != new]]
+        renamed = [names[each] for each in old[old != new]]
         if current.on_frames([frame]).with_names(current.skeleton, renamed).placed.any():
             raise RegposeError(
                 f"That answer would rename an animal that is labelled on frame {frame}. Correct "

@@ -32,12 +32,17 @@ def set_names(
     for name, count in Counter(name for pair in symmetries for name in pair).items():
         if count > 1:
             raise RegposeError(f"'{name}' is in two left-right pairs. Remove one of them.")
+    before, revision = workspace.store.names() or Names(), workspace.store.revision()
     names = Names(
         [name for name in skeleton.keypoints if name not in own_keypoints],
         [name.now for name in individuals if name.now not in sources.individuals],
         skeleton.edges,
         skeleton.symmetries,
-        (workspace.store.names() or Names()).discovered,
+        before.discovered,
+        {
+            "keypoints": _ids(before.ids_of("keypoints"), keypoints, revision),
+            "individuals": _ids(before.ids_of("individuals"), individuals, revision),
+        },
     )
     named = workspace.named()
     animals = _fates(named.individuals, individuals)
@@ -64,6 +69,14 @@ def _check(names: Sequence[Name], own: Sequence[str], noun: str, *, may_be_blank
             raise RegposeError(
                 f"The {noun} '{name}' comes from the project's label file. Change it there."
             )
+
+
+def _ids(before: Mapping[str, str], after: Sequence[Name], revision: int) -> dict[str, str]:
+    """Return the ids of these names, except where a name is its own id."""
+    ids = {now: before[was] for was, now in _fates(list(before), after).items() if now is not None}
+    # A new name must not pass for the earlier point or animal that was once called so.
+    fresh = {x.now: f"{x.now}#{revision}" for x in after if x.now in set(ids.values()) - ids.keys()}
+    return {name: key for name, key in (ids | fresh).items() if name != key}
 
 
 def _fates(before: Sequence[str], after: Sequence[Name]) -> dict[str, str | None]:

@@ -1,9 +1,12 @@
 """Segments that were tracked again after a correction. They last until the results are redone."""
 
 import threading
+from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+
+import numpy as np
 
 from regpose import Tracks
 from regpose_adapters.results import hdf5
@@ -17,6 +20,15 @@ _KIND = "retracked stretch"
 class Patch:
     action: int  # the last edit that it reflects; undoing that edit removes the patch
     tracks: Tracks
+
+
+def given_counts(tracks: Tracks | None) -> Counter[tuple[int, str]]:
+    """Return, for each frame and keypoint, on how many animals a person gave it."""
+    if tracks is None:
+        return Counter()
+    rows, _, points = np.nonzero(tracks.given)
+    names = (tracks.skeleton.keypoints[point] for point in points)
+    return Counter(zip(tracks.frames[rows].tolist(), names, strict=True))
 
 
 class Patches:

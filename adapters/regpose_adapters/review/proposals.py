@@ -68,7 +68,7 @@ class Proposer:
     def propose(self, name: str, frame: int) -> bool:
         """Offer points for a frame, around any labels that it has. Returns whether it did."""
         workspace = self._workspace
-        if self._model is None or workspace.is_tracked(name):
+        if self._model is None or workspace.is_tracked(name) or not self._knows_names(self._model):
             return False
         shown = workspace.tracks(name, range(frame, frame + 1))
         begun_unaided = shown.given.any() and not workspace.has_proposal(name, frame)

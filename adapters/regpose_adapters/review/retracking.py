@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from regpose import Tracks, engine
+from regpose import Source, Tracks, engine
+from regpose.core.tracks import POINT_ARRAYS
 from regpose.progress import Progress, no_progress
 from regpose.sampling.review_queue import bad_segment, reach_of
 from regpose_adapters.results import results_stamp
+from regpose_adapters.results.store import read_stored_tracks
 from regpose_adapters.review.patches import Patch
 from regpose_adapters.review.workspace import Workspace
 from regpose_adapters.running import load_model
@@ -63,11 +66,28 @@ def _retracked(workspace: Workspace, name: str, frames: range, progress: Progres
     model: Model | None = workspace.cached(
         "model", model_stamp(workspace, name), lambda: load_model(workspace.project, name)
     )
-    recording = workspace.recording(name)
+    recording, renaming = workspace.recording(name), workspace.renaming
     around = range(max(frames.start - 1, 0), min(frames.stop + 1, len(recording.frames)))
-    names = workspace.stored_names(name)
-    if model is None or names is None:
+    stored = read_stored_tracks(workspace.project, name, range(0))
+    if model is None or stored is None:
         return None
-    current = workspace.tracks(name, around, as_labelled=False)
-    current = current.with_names(names.skeleton, names.individuals)
-    return engine.retrack(model, recording, frames, current, progress).on_frames(frames)
+    # The model knows the keypoints and animals by the names that they had when it was fitted.
+    if recording.labels is not None and renaming.applied_to(stored) is not stored:
+        recording = replace(recording, labels=renaming.reverted(recording.labels, stored))
+    current = renaming.reverted(workspace.tracks(name, around, as_labelled=False), stored)
+    tracks = engine.retrack(model, recording, frames, current, progress).on_frames(frames)
+    _keep_sure_points(tracks, current.without_identity_doubt().on_frames(frames))
+    return renaming.applied_to(tracks)
+
+
+def _keep_sure_points(tracks: Tracks, before: Tracks) -> None:
+    """Put back each point that was sure and has become doubtful, except on a corrected frame.
+
+    A short segment is tracked with less of the video in view than the whole recording was, so such
+    a doubt is no news. It would only send the person to frames that need nothing.
+    """
+    before = before.with_names(tracks.skeleton, tracks.individuals)
+    corrected = (tracks.source == Source.HUMAN).any((1, 2), keepdims=True)
+    kept = tracks.doubtful & ~before.doubtful & (before.source == Source.TRACKED) & ~corrected
+    for name in POINT_ARRAYS:
+        getattr(tracks, name)[kept] = getattr(before, name)[kept]

@@ -33,8 +33,10 @@ def project_queue(
 
     def doubt(name: str) -> float:
         header = workspace.header(name)
-        return header.doubtful_frames / max(header.frames, 1) if header else 1.0
+        share = header.doubtful_frames / max(header.frames, 1) if header else 1.0
+        return share + (name in faulty)
 
+    faulty = workspace.store.recordings_with_rejections()
     if other:
         return _best(workspace, "disagreements", other.tracks, of, count, len(other.tracks))
     return _best(

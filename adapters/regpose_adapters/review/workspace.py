@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -19,10 +19,16 @@ from regpose_adapters.results.fingerprints import digest
 from regpose_adapters.results.hdf5 import DamagedFile
 from regpose_adapters.results.store import Header
 from regpose_adapters.review.display import DisplayFrames
-from regpose_adapters.review.edits.apply import edited_labels, resolved_swap, with_names
+from regpose_adapters.review.edits.apply import (
+    edited_labels,
+    stored_swaps,
+    with_names,
+    yield_to_labels,
+)
 from regpose_adapters.review.edits.records import Names, Places
+from regpose_adapters.review.edits.renaming import Renaming
 from regpose_adapters.review.edits.store import EditStore
-from regpose_adapters.review.patches import Patch, Patches
+from regpose_adapters.review.patches import Patch, Patches, given_counts
 
 Value = TypeVar("Value")
 
@@ -31,7 +37,9 @@ Value = TypeVar("Value")
 class _History:
     """The edits that are active at one revision."""
 
+    revision: int
     names: Names | None
+    renaming: Renaming
     actions: set[int]
     revisions: dict[str, tuple[int, int]]
 
@@ -43,7 +51,7 @@ class Workspace:
         self.store = EditStore(project.path)
         self._cache: dict[Hashable, tuple[object, Any]] = {}
         self._loads = self._proposed = 0
-        self._proposals: dict[str, dict[int, Tracks]] = {}
+        self._proposals: dict[str, dict[int, list[Tracks]]] = {}
         self._loading, self._reading_whole = threading.Lock(), threading.Lock()
         self._load(project)
 
@@ -59,6 +67,10 @@ class Workspace:
         """The sources with the names that were added in review, but without its labels."""
         names = self._history().names
         return self.cached("named", names, lambda: with_names(self.sources, names))
+
+    @property
+    def renaming(self) -> Renaming:
+        return self._history().renaming
 
     def dataset(self) -> Dataset:
         """The sources with all edits."""
@@ -93,7 +105,7 @@ class Workspace:
         return self.cached(("header", name), stamp, lambda: result_header(self.project, name))
 
     def stored_names(self, name: str) -> Tracks | None:
-        """Tracks with no frames, under the names that the stored results have."""
+        """Tracks with no frames, under the present names of what the stored results hold."""
         return latest_tracks(self.project, name, range(0))
 
     def own_names(self, name: str) -> Tracks | None:
@@ -122,6 +134,23 @@ class Workspace:
         patches = [patch.action for patch in self.patches_in_force(name)]
         return digest(self._loads, repr(self._edit_version(name)), stamp, patches)
 
+    def skeleton_version(self) -> str:
+        """Changes with the keypoints, animals, edges and pairs. It outlasts a restart."""
+        dataset = self.named()
+        return digest(dataset.skeleton and asdict(dataset.skeleton), dataset.individuals)
+
+    def naming_version(self, name: str) -> str:
+        """Changes when a name comes to mean another point: by a swap, an answer or a renaming."""
+
+        def version() -> str:
+            ids = (self._history().names or Names()).ids
+            return digest(self.store.exchanges(name), {k: v for k, v in ids.items() if v})
+
+        return self.cached(("naming version", name), self._edit_version(name), version)
+
+    def has_edits(self, name: str) -> bool:
+        return name in self._history().revisions
+
     def project_version(self) -> str:
         """Changes whenever any recording's does. It is cheap for hundreds of them."""
         stamps = [results_stamp(self.project, name) for name in self.recording_names]
@@ -131,16 +160,33 @@ class Workspace:
 
     def add_proposal(self, name: str, tracks: Tracks) -> None:
         """Show one frame's proposed points, until its recording is tracked."""
-        self._proposals[name] = self._proposals.get(name, {}) | {int(tracks.frames[0]): tracks}
+        frame, own = int(tracks.frames[0]), self._proposals.get(name, {})
+        # Those that rest on other labels are kept, for when a correction is taken back.
+        earlier = [x for x in own.get(frame, ()) if given_counts(x) != given_counts(tracks)]
+        self._proposals[name] = own | {frame: [*earlier, tracks]}
         self._proposed += 1
 
     def has_proposal(self, name: str, frame: int) -> bool:
         return frame in self._proposals.get(name, ())
 
     def patches_in_force(self, name: str) -> list[Patch]:
-        actions = self._history().actions
-        patches = self.patches.of(name, results_stamp(self.project, name))
-        return [patch for patch in patches if patch.action in actions]
+        """Return the re-tracked segments whose edits and labels stand, under the present names."""
+        history, stamp = self._history(), results_stamp(self.project, name)
+        patches = self.patches.of(name, stamp)
+
+        def in_force() -> list[Patch]:
+            done = (patch for patch in patches if patch.action in history.actions)
+            current = (replace(x, tracks=history.renaming.applied_to(x.tracks)) for x in done)
+            return [patch for patch in current if self._labels_stand(name, patch.tracks)]
+
+        version = history.revision, stamp, len(patches)
+        return self.cached(("patches", name), version, in_force) if patches else []
+
+    def _labels_stand(self, name: str, tracks: Tracks) -> bool:
+        """Whether no label that these tracks were computed from has been taken back."""
+        labels = self.recording(name).labels
+        held = self.cached(("given", name), self._edit_version(name), lambda: given_counts(labels))
+        return all(held[point] >= count for point, count in given_counts(tracks).items())
 
     def tracks(self, name: str, frames: range | None = None, *, as_labelled: bool = True) -> Tracks:
         """A row for every frame, or for each of `frames`, under the project's present names.
@@ -169,8 +215,11 @@ class Workspace:
         """Return the tracks without the labels: results, re-tracked segments and swaps."""
         tracks = self._results(name, frames)
         if (proposals := self._proposals.get(name)) and not self.is_tracked(name):
-            for proposal in (each for frame, each in proposals.items() if frame in frames):
-                _paste(proposal.with_names(tracks.skeleton, tracks.individuals), tracks)
+            for versions in (each for frame, each in proposals.items() if frame in frames):
+                for proposal in map(self.renaming.applied_to, reversed(versions)):
+                    if self._labels_stand(name, proposal):
+                        _paste(proposal.with_names(tracks.skeleton, tracks.individuals), tracks)
+                        break
         for patch in self.patches_in_force(name):
             if len((chunk := _within(patch.tracks, frames)).frames):
                 chunk = chunk.with_names(tracks.skeleton, tracks.individuals)
@@ -182,6 +231,7 @@ class Workspace:
         tracks.source[tracks.given] = Source.TRACKED
         for swap in self._swaps(name):
             tracks = swap.applied_to(tracks)
+        yield_to_labels(self._swaps(name), self.recording(name), tracks)
         return tracks
 
     def cached(self, key: Hashable, version: object, compute: Callable[[], Value]) -> Value:
@@ -204,12 +254,13 @@ class Workspace:
             self._loads += 1
 
     def _history(self) -> _History:
-        store = self.store
-        return self.cached(
-            "history",
-            store.revision(),
-            lambda: _History(store.names(), store.actions_in_force(), store.revisions()),
-        )
+        store, revision = self.store, self.store.revision()
+
+        def read() -> _History:
+            names = store.names(), store.renaming()
+            return _History(revision, *names, store.actions_in_force(), store.revisions())
+
+        return self.cached("history", revision, read)
 
     def _edit_version(self, name: str) -> tuple[Names | None, tuple[int, int] | None]:
         history = self._history()
@@ -219,7 +270,7 @@ class Workspace:
         return self.cached(
             ("swaps", name),
             self._edit_version(name),
-            lambda: [resolved_swap(edit, self.places(name)) for edit in self.store.swaps(name)],
+            lambda: stored_swaps(self.store, name, self.places(name)),
         )
 
     def _last_answer(self, name: str) -> int:

@@ -15,6 +15,7 @@ from regpose_adapters.formats.registry import FORMATS, Options, find_format
 from regpose_adapters.io.staging import unused_path
 from regpose_adapters.running import discover_project, propagate_project
 from regpose_adapters.running.run import for_quick_answer
+from regpose_cli.grouping import kinds_of, summary
 from regpose_cli.review.session import Current, Session
 from regpose_cli.review.view_routes import current_status
 
@@ -33,7 +34,7 @@ def track(session: Current) -> dict[str, Any]:
     labelled = any(recording.labels for recording in session.workspace.dataset().recordings)
     if not (labelled or session.discovers() or session.workspace.project.settings.model):
         raise RegposeError("Label a few frames first: tracking starts from them.")
-    session.jobs.start("Tracking", partial(_track, session))
+    session.jobs.start("Tracking", partial(_track, session), "track")
     return {"status": current_status(session)}
 
 
@@ -55,7 +56,7 @@ def formats(session: Current) -> list[dict[str, Any]]:
 @router.post("/export")
 def export(session: Current, body: ExportBody) -> dict[str, Any]:
     find_format(body.format, Options())
-    session.jobs.start("Exporting", partial(_export, session, body))
+    session.jobs.start("Exporting", partial(_export, session, body), "export")
     return {"status": current_status(session)}
 
 
@@ -71,7 +72,9 @@ def more_suggestions(session: Current) -> dict[str, Any]:
     return {"status": current_status(session)}
 
 
-def _track(session: Session, progress: Progress, *, quick: bool = True) -> str:
+def _track(session: Session, progress: Progress, *, quick: bool = True) -> None:
+    notifications = session.notifications
+    notifications.withdraw_warnings()
     session.workspace.reload()
     project = session.workspace.project
     if session.discovers():
@@ -81,19 +84,23 @@ def _track(session: Session, progress: Progress, *, quick: bool = True) -> str:
             for_quick_answer(project) if quick else project, progress=progress
         )
     for problem in report.problems:
-        session.notifications.tell("error", problem)
+        notifications.warn(problem)
     frames = sum(recording.frames for recording in report.recordings)
     doubtful = sum(recording.doubtful_frames for recording in report.recordings)
-    return f"Tracked {counted(frames, 'frame')}; {doubtful:,} of them hold a doubtful point."
+    done = f"Tracked {counted(frames, 'frame')}; {doubtful:,} of them hold a doubtful point."
+    notifications.tell("error" if report.problems else "info", "\n".join([done, *report.problems]))
 
 
-def _export(session: Session, body: ExportBody, progress: Progress) -> str:
+def _export(session: Session, body: ExportBody, progress: Progress) -> None:
     """Into a new folder each time: the page chooses no path, and replaces no file."""
     if body.track_first:
         _track(session, progress, quick=False)
     project = session.workspace.project
     out = unused_path(project.folder.absolute() / "exports") / FORMATS[body.format].example
-    report = export_project(project, body.format, out, progress=progress)
-    for problem in report.problems:
-        session.notifications.tell("error", problem)
-    return f"Exported {counted(report.frames, 'frame')} to {report.path}"
+    with session.notifications.collecting_warnings() as warnings:
+        report = export_project(project, body.format, out, progress=progress)
+    faults = [*report.problems, *map(summary, kinds_of(dict.fromkeys(warnings)))]
+    done = f"Exported {counted(report.frames, 'frame')} to {report.path}"
+    session.notifications.tell(
+        "warning" if faults else "info", "\n".join([done, *faults]), stays=True
+    )

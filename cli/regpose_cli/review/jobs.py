@@ -21,6 +21,7 @@ class Activity:
     task: str = ""
     done: int = 0
     total: int = 0
+    kind: str = ""  # what the page goes by, since the title is for people
 
 
 @contextmanager
@@ -43,14 +44,15 @@ class Jobs:
         self._starting = threading.Lock()
         self._thread: threading.Thread | None = None
 
-    def start(self, title: str, work: Callable[[Progress], str]) -> None:
-        """`work` returns the message that the page shows when it has finished."""
+    def start(self, title: str, work: Callable[[Progress], None], kind: str = "") -> None:
+        """Run `work` in a thread. What earlier jobs reported is withdrawn."""
         with self._starting:
             if running := self.activity:
                 raise RegposeError(f"{running.title} is under way. Wait for it, or stop it.")
             self._stop.clear()
-            self.activity = Activity(title)
-        self._thread = threading.Thread(target=self._run, args=(Activity(title), work), daemon=True)
+            self._news.withdraw_notices()
+            self.activity = activity = Activity(title, kind=kind)
+        self._thread = threading.Thread(target=self._run, args=(activity, work), daemon=True)
         self._thread.start()
         self._news.announce()
 
@@ -59,7 +61,7 @@ class Jobs:
         if self._thread:
             self._thread.join(wait_seconds)
 
-    def _run(self, activity: Activity, work: Callable[[Progress], str]) -> None:
+    def _run(self, activity: Activity, work: Callable[[Progress], None]) -> None:
         def progress(task: str, done: int, total: int) -> None:
             if self._stop.is_set():
                 raise Stopped
@@ -67,7 +69,7 @@ class Jobs:
 
         with failures_as_notifications(self._news, activity.title):
             try:
-                self._news.tell("info", work(progress))
+                work(progress)
             except Stopped:
                 self._news.tell("info", f"{activity.title} was stopped.")
         self.activity = None

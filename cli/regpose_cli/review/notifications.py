@@ -1,9 +1,11 @@
 """Messages and change notifications that the server pushes to the page."""
 
+import itertools
 import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from typing import Any, Literal, NamedTuple
 
 from regpose import RegposeWarning
@@ -16,6 +18,7 @@ class Notice(NamedTuple):
     id: int
     kind: Kind
     text: str
+    stays: bool = False  # until the person closes it, as any but an "info" does
 
 
 class Notifications:
@@ -23,23 +26,52 @@ class Notifications:
         self._changed = threading.Condition()
         self.count = 0
         self.notices: list[Notice] = []
-        self._grouped: tuple[int, list[str]] = 0, []
+        self._ids = itertools.count(1)
+        self._warnings: tuple[str, ...] = ()
+        self._thread = threading.local()
 
     def announce(self) -> None:
         with self._changed:
             self.count += 1
             self._changed.notify_all()
 
-    def tell(self, kind: Kind, text: str) -> None:
+    def tell(self, kind: Kind, text: str, *, stays: bool = False) -> None:
         with self._changed:
-            self.notices.append(Notice(len(self.notices) + 1, kind, text))
+            self.notices.append(Notice(next(self._ids), kind, text, stays or kind != "info"))
             self.announce()
 
+    def withdraw_notices(self) -> None:
+        with self._changed:
+            self.notices = []
+
+    def warn(self, text: str) -> None:
+        """List a warning about the project, unless this thread is collecting its own."""
+        with self._changed:
+            if text in self._warnings:
+                return
+            if (collected := getattr(self._thread, "collected", None)) is not None:
+                collected.append(text)
+            else:
+                self._warnings += (text,)
+                self.announce()
+
+    def withdraw_warnings(self) -> None:
+        """Call this before the project is read again, which repeats the warnings that hold."""
+        with self._changed:
+            self._warnings = ()
+            self.announce()
+
+    @contextmanager
+    def collecting_warnings(self) -> Iterator[list[str]]:
+        """Collect this thread's new warnings, which are about one piece of work and do not last."""
+        self._thread.collected = []
+        try:
+            yield self._thread.collected
+        finally:
+            self._thread.collected = None
+
     def grouped_warnings(self) -> list[str]:
-        if self._grouped[0] != (count := len(self.notices)):
-            texts = (notice.text for notice in self.notices[:count] if notice.kind == "warning")
-            self._grouped = count, [summary(kind) for kind in kinds_of(texts)]
-        return self._grouped[1]
+        return _grouped(self._warnings)
 
     def wait(self, seen: int, seconds: float) -> None:
         """Return when there is something that the page has not seen, or after the timeout."""
@@ -47,17 +79,22 @@ class Notifications:
             self._changed.wait_for(lambda: self.count != seen, seconds)
 
 
+@lru_cache(maxsize=1)
+def _grouped(texts: tuple[str, ...]) -> list[str]:
+    return [summary(kind) for kind in kinds_of(texts)]
+
+
 @contextmanager
 def warnings_as_notifications(notifications: Notifications) -> Iterator[None]:
-    """Show each of regpose's warnings on the page too, once."""
+    """Show each of regpose's warnings on the page too."""
     with warnings.catch_warnings():
         usual = warnings.showwarning
 
         def show(message: Warning | str, category: type[Warning], *rest: Any, **more: Any) -> None:
             usual(message, category, *rest, **more)
-            told = any(notice.text == str(message) for notice in notifications.notices)
-            if issubclass(category, RegposeWarning) and not told:
-                notifications.tell("warning", str(message))
+            if issubclass(category, RegposeWarning):
+                notifications.warn(str(message))
 
+        warnings.simplefilter("always", RegposeWarning)
         warnings.showwarning = show
         yield

@@ -37,7 +37,7 @@ def serve(
         workspace.dataset()  # a damaged or newer edits file is better told here than on the page
         for problem in workspace.sources.problems:
             console.error(problem)
-            notifications.tell("error", problem)
+            notifications.warn(problem)
         other = OtherPredictions.read(against, workspace) if against else None
         token = secrets.token_urlsafe(24)
         with (

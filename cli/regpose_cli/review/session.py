@@ -1,7 +1,7 @@
 """The state of one running review server."""
 
 import threading
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from fastapi import Depends, Request
 
@@ -35,6 +35,7 @@ class Session:
         self.proposer, self._proposes = Proposer(workspace), proposes
         self.assistant = Assistant(self.proposer, self.jobs, notifications, self.choose_again)
         self.editing = threading.Lock()  # an edit reads and then writes, and two tabs may race
+        self.answered: dict[str, dict[str, Any]] = {}  # the latest edits, by the page's ids
         self._suggested: list[Suggestion] | None = None
         self._suggesting = threading.Lock()
 

@@ -8,13 +8,15 @@ import numpy as np
 from fastapi import APIRouter, Query, Response
 from fastapi.responses import JSONResponse
 
-from regpose import Skeleton
+from regpose import Skeleton, Tracks
 from regpose.postprocessing.sides import left_and_right
 from regpose_adapters.rendering.colours import ANIMAL_COLOURS
+from regpose_adapters.results.fingerprints import digest
 from regpose_adapters.review.display import DisplayOptions, Projection
 from regpose_adapters.review.identities import doubtful_moments
 from regpose_adapters.review.overview import recording_summaries
 from regpose_adapters.review.worklists import project_queue, project_sheet
+from regpose_adapters.review.workspace import Workspace
 from regpose_cli.review.payloads import (
     labelled_payload,
     moment_payload,
@@ -65,9 +67,13 @@ def current_status(session: Session) -> dict[str, Any]:
 @router.get("/project")
 def project(session: Current) -> dict[str, Any]:
     workspace = session.workspace
+    version = workspace.skeleton_version()  # first, so that it is never newer than the names
     dataset, sources = workspace.dataset(), workspace.sources
     return {
+        "id": digest(str(workspace.project.path.resolve())),
         "name": workspace.project.path.absolute().parent.name,
+        "skeletonVersion": version,
+        "hasBodies": workspace.project.settings.method == "pose",
         **names_payload(dataset.skeleton or Skeleton(()), dataset.individuals),
         "discovers": session.discovers(),
         "hasModel": bool(workspace.project.settings.model),
@@ -138,7 +144,7 @@ def image(
 def points(session: Current, recording: str, start: Index, count: Count = 1) -> Response:
     length = len(session.workspace.sources.recording(recording).frames)
     frames = range(min(start, length), min(start + count, length))
-    payload = points_payload(tracks := session.workspace.tracks(recording, frames))
+    payload, tracks = _points(session.workspace, recording, frames)
     if session.other:
         payload["other"] = positions_payload(session.other.beside(recording, tracks))
     return JSONResponse(payload)
@@ -188,8 +194,14 @@ def sheet(session: Current, count: Count) -> Response:
             "recording": name,
             "frame": tile.frame,
             "crops": [asdict(crop) for crop in tile.crops],
-            "points": points_payload(workspace.tracks(name, range(tile.frame, tile.frame + 1))),
+            "points": _points(workspace, name, range(tile.frame, tile.frame + 1))[0],
         }
         for name, tile in project_sheet(workspace, count)
     ]
     return JSONResponse(tiles)
+
+
+def _points(workspace: Workspace, recording: str, frames: range) -> tuple[dict[str, Any], Tracks]:
+    version = workspace.naming_version(recording)  # first, so that it is never newer than they are
+    tracks = workspace.tracks(recording, frames)
+    return points_payload(tracks) | {"version": version}, tracks

@@ -2,6 +2,7 @@ import shutil
 
 import pytest
 
+from tests.reviews import mouse_project, perfect_tracks, plant_results, review_process
 from tests.support import need, need_module
 
 LAPTOP = {"width": 1366, "height": 768}
@@ -27,3 +28,18 @@ def open_tab(browser):
         context.on("weberror", lambda event: errors.append(event.error.stack))
         yield lambda url: Tab(context.new_page(), url)
     assert not errors
+
+
+@pytest.fixture
+def project(tmp_path):
+    """Two mice, perfectly tracked. The first one's snout is doubted on frames 30 to 35."""
+    project, tracks = mouse_project(tmp_path), perfect_tracks()
+    tracks.confidence[30:36, 0, 0] = 0.1
+    plant_results(project, tracks)
+    return project
+
+
+@pytest.fixture
+def url(project):
+    with review_process(project) as (_, url):
+        yield url

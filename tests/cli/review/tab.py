@@ -7,7 +7,22 @@ _ON_SCREEN = """async (position) => {
     const { left, top } = document.getElementById("viewer").getBoundingClientRect();
     return [left + x, top + y];
 }"""
+_MARK = """async (index) => {
+    const { currentPose } = await import("./js/pose.js");
+    const [x, y] = (await import("./js/viewer.js")).marksOf(currentPose())[index];
+    const { left, top } = document.getElementById("viewer").getBoundingClientRect();
+    return [left + x, top + y];
+}"""
 _POSE = "async () => (await import('./js/pose.js')).currentPose().map((point) => point.position)"
+_SETTLED = """async () => {
+    const { state, pendingEdits } = await import("./js/state.js");
+    const { reshow } = await import("./js/navigation.js");
+    const pause = () => new Promise((resolve) => setTimeout(resolve, 5));
+    while (pendingEdits().length) await pause();
+    const version = async () => (await (await fetch("api/status")).json()).version;
+    while ((await version()) !== state.status?.version) await pause();
+    await reshow();
+}"""
 
 
 class Tab:
@@ -42,9 +57,15 @@ class Tab:
     def expect_frame(self, frame):
         self.expect("#viewer").to_have_attribute("data-frame", str(frame))
 
+    def verify(self, key="Shift+V"):
+        """Press the key once the frame has been on screen for long enough."""
+        self.next_draw()
+        self.expect("[data-command=verifyAndNext]").to_be_enabled()
+        self.press(key)
+
     def go_on(self):
         before = self.frame
-        self.press("Enter")
+        self.verify("Enter")
         self.expect("#viewer").not_to_have_attribute("data-frame", str(before))
 
     def click(self, position, **options):
@@ -59,6 +80,20 @@ class Tab:
         self.page.mouse.move(*self.page.evaluate(_ON_SCREEN, list(end)), steps=3)
         self.page.mouse.up()
 
-    def wait_until_saved(self):
+    def row(self, index):
+        return self.page.locator("#point-rows button").nth(index)
+
+    def mark(self, index):
+        """Return where on the page this point's mark is."""
+        return self.page.evaluate(_MARK, index)
+
+    def next_draw(self):
         self.page.evaluate("() => new Promise(requestAnimationFrame)")
+
+    def wait_until_saved(self):
+        self.next_draw()
         self.expect("#saved").to_have_text("Saved")
+
+    def settle(self):
+        """Wait until every edit is answered, and the screen shows what the server now has."""
+        self.page.evaluate(_SETTLED)

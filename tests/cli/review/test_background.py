@@ -62,3 +62,12 @@ def test_a_new_correction_interrupts_a_segment_which_is_then_taken_up_again(monk
     order += [begun.get(timeout=PATIENCE) for _ in range(3)]
     retrack_worker.close(PATIENCE)
     assert order == [range(10, 11), range(20), range(50, 51), range(40, 60), range(20)]
+
+
+def test_warnings_are_withdrawn_and_return_only_if_they_still_hold():
+    notifications = Notifications()
+    for text in ("A video is missing.", "Two labels differ."):
+        notifications.warn(text)
+    notifications.withdraw_warnings()
+    notifications.warn("Two labels differ.")
+    assert notifications.grouped_warnings() == ["Two labels differ."]

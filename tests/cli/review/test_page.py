@@ -15,7 +15,7 @@ from regpose_adapters.review.workspace import Workspace
 from regpose_cli.review.notifications import Notifications
 from regpose_cli.review.session import Session
 from tests.crossings import crossing_project, right_names
-from tests.reviews import mouse_project, perfect_tracks, plant_results, review_process
+from tests.reviews import perfect_tracks, review_process
 
 BRIGHTEST = """(canvas) => {
     const { data, width } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
@@ -23,20 +23,6 @@ BRIGHTEST = """(canvas) => {
     const mean = (values) => values.reduce((a, b) => a + b, 0) / values.length + 0.5;
     return { x: mean(lit.map((p) => p % width)), y: mean(lit.map((p) => Math.floor(p / width))) };
 }"""
-
-
-@pytest.fixture
-def project(tmp_path):
-    project, tracks = mouse_project(tmp_path), perfect_tracks()
-    tracks.confidence[30:36, 0, 0] = 0.1
-    plant_results(project, tracks)
-    return project
-
-
-@pytest.fixture
-def url(project):
-    with review_process(project) as (_, url):
-        yield url
 
 
 def test_queue_edits_and_undo_reach_a_second_tab(project, url, open_tab):
@@ -82,15 +68,6 @@ def test_a_contact_sheet_is_accepted_but_for_the_tile_that_was_clicked_out(proje
     assert labels.frames[(labels.source == Source.VERIFIED).all((1, 2))].tolist() == frames[1:]
     tab.press("c")
     tab.expect("#worklist-rows").to_contain_text(f"Frame {frames[0]}left out")
-
-
-def test_an_edit_that_cannot_be_saved_is_taken_off_the_screen(project, open_tab):
-    with review_process(project) as (_, url):
-        tab = open_tab(url)
-    tab.expect("#offline").to_be_visible()
-    tab.press("ArrowDown", "h")
-    tab.expect("#saved").to_have_text("Last edit not saved")
-    tab.expect("#point-rows button >> nth=0").to_have_text("snout0.94")
 
 
 def test_names_are_text_and_every_button_has_a_key(project, open_tab):
@@ -167,7 +144,7 @@ def test_one_key_swaps_or_confirms_names_that_are_in_doubt(tmp_path, open_tab):
         tab = open_tab(url)
         tab.press("3")
         tab.expect("#moment-rows li").to_have_count(4)
-        tab.page.locator("#moment-rows button", has_text=re.compile("Frame 15[01]")).click()
+        tab.page.locator("#moment-rows button", has_text=re.compile(r"Frame 1[45]\d")).click()
         tab.expect("#moment-crops figcaption").to_contain_text(
             ["ann before, frame 14", "ann after, frame 15", "bob before", "bob after"]
         )

@@ -139,3 +139,18 @@ with Session(Workspace(open_project({str(project.path)!r})), Notifications()) as
 assert "torch" not in sys.modules
 """
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
+
+
+def test_an_edit_that_is_sent_twice_is_stored_once(client, project):
+    for _ in range(2):
+        assert client.post("api/label", json=EDIT | {"id": "first"}).is_success
+    assert Workspace(project).store.revision() == 1
+
+
+@pytest.mark.parametrize("route", ["label", "withdraw"])
+@pytest.mark.parametrize("seen", [{"labelled": False}, {"labelled": True, "position": [1, 1]}])
+def test_a_label_that_was_never_shown_is_not_replaced(client, project, route, seen):
+    client.post("api/label", json=EDIT)
+    stale = EDIT | {"points": [SNOUT | {"position": [9, 9], "seen": seen}]}
+    assert "has changed since it was shown" in client.post(f"api/{route}", json=stale).text
+    assert Workspace(project).store.revision() == 1

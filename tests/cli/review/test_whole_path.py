@@ -61,7 +61,7 @@ def correct_and_verify(tab, project):
     tab.expect("#activity").to_be_hidden(timeout=TRACKING_MS)
     lengths = [len(patch.tracks.frames) for patch in Workspace(project).patches_in_force("mouse")]
     assert lengths[0] == 1 < lengths[-1], "first the frame is tracked again, then its segment"
-    tab.press("Shift+V")
+    tab.verify()
     tab.wait_until_saved()
     return frame, tab.positions
 

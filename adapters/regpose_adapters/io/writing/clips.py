@@ -20,6 +20,9 @@ from regpose_adapters.results import (
     result_images,
     results_stamp,
 )
+from regpose_adapters.review.edits.apply import stored_swaps, yield_to_labels
+from regpose_adapters.review.edits.records import Places
+from regpose_adapters.review.edits.store import EditStore
 
 _POINTS_PER_BLOCK = 100_000
 
@@ -49,12 +52,19 @@ def stored_results(project: Project, recording: Recording) -> Tracked | None:
         # A label that was stored with the results may have been taken back since.
         return replace(tracks, source=np.minimum(tracks.source, Source.TRACKED))
 
+    def beside_labels(tracks: Tracks) -> Tracks:
+        yield_to_labels(swaps, recording, tracks)
+        return tracks
+
+    swaps = stored_swaps(EditStore(project.path), name, Places.of(recording.frames))
     images, header = result_images(project, name), result_header(project, name)
     own_names = header is not None and header.own_names
     if images is None:
         # Tracks of a video say nothing of the stills that stand in for it once it is gone.
-        return Tracked(frames, read, own_names) if recording.frames.image_name(0) is None else None
-    tracks = _on_present_images(read(range(len(images))), images, recording.frames)
+        if recording.frames.image_name(0) is not None:
+            return None
+        return Tracked(frames, lambda part: beside_labels(read(part)), own_names)
+    tracks = beside_labels(_on_present_images(read(range(len(images))), images, recording.frames))
     return replace(_in_memory(tracks), own_names=own_names) if len(tracks.frames) else None
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from regpose.core.frames import Recording
+from regpose.core.labels import named_after
 from regpose.core.skeleton import Skeleton
 from regpose.core.tracks import Source, Tracks
 from regpose.errors import warn
@@ -44,9 +45,27 @@ def apply_swaps(
     """Results with every swap from `regpose review`. `images` names each frame's file, if any."""
     store = EditStore(project_file)
     if store.path.exists():
-        for edit in store.swaps(recording):
-            tracks = resolved_swap(edit, Places(images)).applied_to(tracks)
+        for swap in stored_swaps(store, recording, Places(images)):
+            tracks = swap.applied_to(tracks)
     return tracks
+
+
+def yield_to_labels(swaps: Sequence[Swap], recording: Recording, tracks: Tracks) -> None:
+    """Undo these swaps in `tracks`, in place, where they would put a second name on a label."""
+    swaps = [each for each in swaps if len(each.frames) > 1]  # One frame's swap moves its labels.
+    if recording.labels is None or not swaps:
+        return
+    labels = recording.labels.take(np.isin(recording.labels.frames, tracks.frames))
+    labels = labels.with_names(tracks.skeleton, tracks.individuals)
+    if not recording.has_identities:  # Such labels follow their animals through a swap.
+        labels, swaps = named_after(labels, tracks), [x for x in swaps if not x.between_animals]
+    for swap in swaps:
+        swap.yield_to(labels, tracks)
+
+
+def stored_swaps(store: EditStore, recording: str, places: Places) -> list[Swap]:
+    """Return a recording's swaps, oldest first."""
+    return [resolved_swap(edit, places) for edit in store.swaps(recording)]
 
 
 def stored_answers(

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import PureWindowsPath
-from typing import Any, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -56,6 +56,12 @@ class Names:
     symmetries: Sequence[Sequence[str]] = ()
     discovered: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     """The recordings that were edited under names of their own, each with its skeleton's fields."""
+    ids: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    """For the keypoints and the individuals: the lasting id of each name that is not its own id."""
+
+    def ids_of(self, kind: Literal["keypoints", "individuals"]) -> dict[str, str]:
+        """Return each name of this kind, in order, with its id."""
+        return {name: self.ids.get(kind, {}).get(name, name) for name in getattr(self, kind)}
 
 
 @dataclass(frozen=True)

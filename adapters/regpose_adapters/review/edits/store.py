@@ -22,6 +22,7 @@ from regpose_adapters.review.edits.records import (
     PointEdit,
     SwapEdit,
 )
+from regpose_adapters.review.edits.renaming import Renaming
 
 _IN_FORCE = "JOIN actions ON actions.id = action AND state = 'done'"
 _ACTIONS = "SELECT id, description, recording, place FROM actions"
@@ -92,6 +93,14 @@ class EditStore:
         rows = self._select(f"SELECT json FROM names {_IN_FORCE} ORDER BY action DESC LIMIT 1")
         return Names(**json.loads(rows[0][0])) if rows else None
 
+    def renaming(self) -> Renaming:
+        """Return the translation from any names that were ever stored to the present ones."""
+        query = "SELECT json, state FROM names JOIN actions ON id = action ORDER BY action DESC"
+        rows = self._select(query) if self.path.exists() else []
+        history = [(Names(**json.loads(text)), state) for text, state in rows]
+        present = next((names for names, state in history if state == "done"), None)
+        return Renaming(present, [names for names, _ in history])
+
     def own_skeleton(self, recording: str) -> Skeleton:
         """The discovered skeleton under which a recording was edited; else an empty one."""
         return Skeleton(**(self.names() or Names()).discovered.get(recording, {"keypoints": ()}))
@@ -119,6 +128,16 @@ class EditStore:
     def last_answer(self, recording: str) -> int:
         """The action of the recording's latest answer on names; 0 if there is none."""
         return max((action for (action,) in self._rows("answers", "action", recording)), default=0)
+
+    def exchanges(self, recording: str) -> list[int]:
+        """Return the actions in force that moved names between this recording's points."""
+        rows = (self._rows(table, "action", recording) for table in ("swaps", "answers"))
+        return sorted({action for each in rows for (action,) in each})
+
+    def recordings_with_rejections(self) -> set[str]:
+        return {
+            name for (name,) in self._select(f"SELECT t.recording FROM rejections t {_IN_FORCE}")
+        }
 
     def rejected(self, recording: str) -> list[Place]:
         return [place for (place,) in self._rows("rejections", "t.place", recording)]

@@ -22,7 +22,7 @@ export function scales() {
   return axes().map((axis) => (camera.scale * size[axis]) / size[0]);
 }
 
-const middle = () => [$("viewer").clientWidth / 2, $("viewer").clientHeight / 2];
+export const middle = () => [$("viewer").clientWidth / 2, $("viewer").clientHeight / 2];
 
 /** Functions between the image's plane and the canvas, for the camera as it is now. */
 export function projector() {
@@ -37,14 +37,24 @@ export function projector() {
 
 /** A position under the pointer. In a volume its depth is the slice's, or `old`'s, or left open. */
 export function positionAt(left, top, old = null) {
-  const { image, recording, look } = state.shown;
+  const { recording, look } = state.shown;
   const [u, v] = projector().toPlane(left, top);
   const position = recording.depth ? [...(old ?? [null, null, null])] : [];
   if (recording.depth && look.projection === "slice" && !old) position[2] = look.z;
   const [across, down] = axes();
-  position[across] = Math.round(100 * clamp(u, -0.5, image.width - 0.5)) / 100;
-  position[down] = Math.round(100 * clamp(v, -0.5, image.height - 0.5)) / 100;
-  return position;
+  position[across] = Math.round(100 * u) / 100;
+  position[down] = Math.round(100 * v) / 100;
+  return ontoImage(position);
+}
+
+/** The nearest position that lies on the image, and within a volume's slices. */
+export function ontoImage(position) {
+  const { image, recording } = state.shown;
+  const [[across, down], sizes] = [axes(), [undefined, undefined, recording.depth]];
+  [sizes[across], sizes[down]] = [image.width, image.height];
+  return position.map((value, axis) =>
+    value === null || !sizes[axis] ? value : clamp(value, -0.5, sizes[axis] - 0.5),
+  );
 }
 
 export function isOnImage(left, top) {
@@ -78,7 +88,7 @@ export function settleCamera(pose) {
 }
 
 function centreOn(pose, zoom) {
-  const animal = state.slots[state.selected]?.individual;
+  const animal = state.followed;
   const positions = pose
     .filter(
       (point, i) =>

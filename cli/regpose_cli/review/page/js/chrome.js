@@ -1,14 +1,11 @@
 // The bars around the frame: recording, position, save state and background work.
 
-import { $, element, number, whenChanged } from "./dom.js";
+import { $, counted, element, number, whenChanged } from "./dom.js";
 import { goTo } from "./navigation.js";
 import { onUpdate, state, update } from "./state.js";
 
 export function startChrome() {
-  $("recording").onchange = ({ target }) => {
-    update({ playing: false });
-    goTo(0, target.value);
-  };
+  $("recording").onchange = ({ target }) => goTo(0, target.value);
   $("frame-number").onchange = ({ target }) => {
     if (Number.isInteger(target.valueAsNumber)) goTo(target.valueAsNumber);
   };
@@ -44,10 +41,12 @@ function showView() {
 }
 
 function showSaveState() {
-  const { saving, saveFailed, status } = state;
-  let [name, text] = status?.undo || status?.redo ? ["saved", "Saved"] : ["", ""];
-  if (saveFailed) [name, text] = ["failed", "Last edit not saved"];
-  if (saving) [name, text] = ["saving", "Saving…"];
+  const { unsent, refused, offline, status } = state;
+  let [name, text] = !offline && (status?.undo || status?.redo) ? ["saved", "Saved"] : ["", ""];
+  if (refused.length) [name, text] = ["failed", `${counted(refused.length, "edit")} not saved`];
+  if (unsent.length) [name, text] = ["saving", "Saving…"];
+  if (unsent.length && offline)
+    [name, text] = ["failed", `${counted(unsent.length, "edit")} waiting`];
   $("saved").dataset.state = name;
   $("saved").textContent = text;
 }

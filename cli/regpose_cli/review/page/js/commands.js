@@ -5,12 +5,13 @@ import { adjust, chooseNext } from "./display.js";
 import { $ } from "./dom.js";
 import * as edits from "./edits.js";
 import { askExport } from "./export-dialog.js";
+import { showHelp } from "./help-dialog.js";
 import * as identities from "./identities.js";
 import { askNames } from "./names-dialog.js";
 import { goTo, setLook, step, stepRecording, togglePlaying } from "./navigation.js";
 import { select, selectNext } from "./point-list.js";
-import { cancelDrag, nudge } from "./pointer.js";
-import { TRACKED, currentPose, isDoubtful, isGiven } from "./pose.js";
+import { cancelDrag, nudge, placeInMiddle } from "./pointer.js";
+import { TRACKED, animalsOf, currentPose, isDoubtful, isGiven, pointToPlace } from "./pose.js";
 import * as sheet from "./sheet.js";
 import { state, update } from "./state.js";
 import { loadSuggestions, send } from "./sync.js";
@@ -21,11 +22,13 @@ import * as worklist from "./worklist.js";
 const selectedPoint = () => currentPose()[state.selected];
 const hasSlots = () => state.slots.length > 0;
 const inHand = () => edits.pointInHand() !== null;
-const movable = () => Boolean(selectedPoint()?.position);
+const movable = () =>
+  edits.canEdit() && Boolean(selectedPoint()?.position) && !selectedPoint().lacksDepth;
 const isVolume = () => Boolean(state.shown.recording.depth);
 const idle = () => !state.status?.job;
 const ready = () =>
-  idle() && (state.project.discovers || state.project.hasModel || state.project.labelled.length > 0);
+  idle() &&
+  (state.project.discovers || state.project.hasModel || state.project.labelled.length > 0);
 
 const command = (title, keys, run, more = {}) => ({
   title,
@@ -33,6 +36,8 @@ const command = (title, keys, run, more = {}) => ({
   run,
   ...more,
 });
+const edit = (title, keys, run, when) =>
+  command(title, keys, run, { edits: true, when: () => edits.canEdit() && when() });
 const held = (title, keys, run, when) => command(title, keys, run, { when, repeats: true });
 const toggle = (title, keys, name) =>
   command(title, keys, () => update({ show: { ...state.show, [name]: !state.show[name] } }), {
@@ -72,14 +77,10 @@ function letGo() {
   update({ selected: null, range: null });
 }
 
-async function stepHistory(direction) {
-  await edits.stepHistory(direction);
-  if (state.view === "sheet") await sheet.loadSheet();
-}
-
 const history = (direction, title, keys) =>
-  command(title, keys, () => stepHistory(direction), {
-    when: () => Boolean(state.status?.[direction] || state.saving),
+  command(title, keys, () => edits.stepHistory(direction), {
+    when: () =>
+      !state.offline && !state.dragged && Boolean(state.status?.[direction] || state.unsent.length),
   });
 
 /** By the heading that they have under `?`. A group with a `view` works only there. */
@@ -93,22 +94,33 @@ export const GROUPS = [
       ["Put the selected point here", "right click"],
     ],
     commands: {
-      verifyAndNext: command("Verify the frame and go on", "Enter", verifyAndNext, {
-        when: hasSlots,
-      }),
-      verifyFrame: command("Verify the frame and stay", "Shift+V", () => edits.verify(), {
-        when: hasSlots,
-      }),
-      verifyPoint: command("Verify the point", "V", () => edits.verify([state.selected]), {
-        when: () => selectedPoint()?.source === TRACKED,
-      }),
-      hide: command("Mark as hidden, or visible again", "H", edits.toggleHidden, { when: inHand }),
-      hideAnimal: command("Hide the rest of this animal", "Shift+H", edits.hideAnimal, {
-        when: inHand,
-      }),
-      withdraw: command("Remove the label", "Delete Backspace", edits.withdraw, {
-        when: () => state.selected !== null && isGiven(selectedPoint()),
-      }),
+      verifyAndNext: edit("Verify the frame and go on", "Enter", verifyAndNext, edits.canVerify),
+      verifyFrame: edit(
+        "Verify the frame and stay",
+        "Shift+V",
+        () => edits.verify(),
+        edits.canVerify,
+      ),
+      verifyPoint: edit(
+        "Verify the point",
+        "V",
+        () => edits.verify([state.selected]),
+        () => edits.canVerify() && selectedPoint()?.source === TRACKED,
+      ),
+      hide: edit("Mark as hidden, or visible again", "H", edits.toggleHidden, inHand),
+      hideAnimal: edit("Hide the rest of this animal", "Shift+H", edits.hideAnimal, inHand),
+      withdraw: edit(
+        "Remove the label",
+        "Delete Backspace",
+        () => edits.withdraw(state.selected),
+        () => state.selected !== null && isGiven(selectedPoint()),
+      ),
+      placeInMiddle: edit(
+        "Place it at the crosshair",
+        "Q",
+        placeInMiddle,
+        () => pointToPlace(currentPose()) !== null,
+      ),
       previousPoint: held(
         "Select the previous or next point",
         "ArrowUp",
@@ -141,12 +153,18 @@ export const GROUPS = [
         setRange(Math.min(state.range?.first ?? 0, state.shown.frame), state.shown.frame),
       ),
       clearRange: command("Clear the range", "", () => update({ range: null })),
-      swapSides: command("Swap left and right", "X", edits.swapSides, {
-        when: () => state.project.sides.length > 0,
-      }),
-      swapAnimals: command("Swap two animals", "Shift+X", edits.swapAnimals, {
-        when: () => edits.animals().length > 1,
-      }),
+      swapSides: edit(
+        "Swap left and right",
+        "X",
+        edits.swapSides,
+        () => state.project.sides.length > 0,
+      ),
+      swapAnimals: edit(
+        "Swap two animals",
+        "Shift+X",
+        edits.swapAnimals,
+        () => animalsOf(state.shown.points).length > 1,
+      ),
     },
   },
   {
@@ -203,7 +221,7 @@ export const GROUPS = [
       trackAll: command("Track all", "Shift+T", () => send("track"), {
         when: ready,
       }),
-      export: command("Export", "E", askExport, { when: ready }),
+      export: command("Export", "E", askExport, { when: () => ready() && !state.offline }),
       stop: command("Stop tracking or exporting", "Shift+Q", () => send("stop"), {
         when: () => !idle(),
       }),
@@ -211,7 +229,7 @@ export const GROUPS = [
       showIdentities: choice("Names that are in doubt", "3", "view", "identities"),
       showSheet: choice("Contact sheet, or back to the frames", "C", "view", "sheet"),
       showProject: choice("All the recordings", "R", "view", "project"),
-      help: command("These keys", "?", async () => (await import("./help-dialog.js")).showHelp()),
+      help: command("These keys", "?", () => showHelp(GROUPS)),
     },
   },
   {
@@ -277,7 +295,7 @@ export const GROUPS = [
       rejectTile: command("Leave it out, as a click does", "Space", () => sheet.toggleTile()),
       openTile: command("Open it, as Shift+click does", "O", () => sheet.openTile()),
       acceptSheet: command("Accept the rest", "Enter", sheet.acceptSheet, {
-        when: sheet.sheetIsReady,
+        when: sheet.canAccept,
       }),
       sheetLarger: command("Larger or smaller tiles", "+ =", () => sheet.resizeTiles(1)),
       sheetSmaller: command("Larger or smaller tiles", "-", () => sheet.resizeTiles(-1)),

@@ -1,10 +1,9 @@
 // Contrast, channels, and the views of a volume.
 
-import { $, clamp, element, whenChanged } from "./dom.js";
+import { $, clamp, element, percent, whenChanged } from "./dom.js";
 import { setLook } from "./navigation.js";
 import { onUpdate, state } from "./state.js";
 
-const percent = (share) => `${Math.round(100 * share)}%`;
 const SLIDERS = { black: percent, white: percent, gamma: (value) => value.toFixed(2), z: String };
 
 export function startDisplay() {

@@ -20,6 +20,11 @@ export const number = (value) => value.toLocaleString("en");
 
 export const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
 
+export const percent = (share) =>
+  share > 0 && share < 0.01 ? "under 1%" : `${Math.round(100 * share)}%`;
+
+export const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+
 export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
 /** A cleared context whose units are CSS pixels, and which is sharp on dense screens. */

@@ -1,17 +1,18 @@
-// Marks on a canvas. A point's shape tells its source, so that colour is free to tell its name.
+// Marks on a canvas. A mark's shape tells its source, and its colour tells its keypoint. With
+// several animals, that colour is the core of a mark in the animal's colour.
 
 import { HUMAN, VERIFIED, isDoubtful } from "./pose.js";
-import { state } from "./state.js";
 
 export const FONT = '12px system-ui, "Segoe UI", Roboto, "Liberation Sans", sans-serif';
 export const DOUBT_COLOUR = "#ffc23d";
 const OUTLINE = "#000c";
+const LEAST_WITH_CORE = 3; // the radius of a mark
 
 /** `places` holds each point's place on the canvas, or null for one that is not drawn. */
-export function drawEdges(context, pose, places, width = 1.5) {
+export function drawEdges(context, slots, pose, places, width = 1.5) {
   context.save();
   context.lineWidth = width;
-  state.slots.forEach((slot, from) => {
+  slots.forEach((slot, from) => {
     for (const to of slot.joined.filter((to) => places[from] && places[to])) {
       context.globalAlpha = pose[from].visible && pose[to].visible ? 0.75 : 0.25;
       stroke(context, [places[from], places[to]], slot.animalColour);
@@ -45,7 +46,10 @@ export function shape(context, [x, y], source, radius) {
   }
 }
 
-export function drawPoint(context, place, point, colour, radius) {
+export function drawPoint(context, place, point, slot, radius) {
+  const colour = slot.isOneOfSeveral ? slot.animalColour : slot.colour;
+  const hasCore = slot.isOneOfSeveral && radius >= LEAST_WITH_CORE;
+  if (hasCore) radius += 2;
   shape(context, place, point.source, radius);
   if (point.visible) {
     Object.assign(context, { fillStyle: colour, strokeStyle: OUTLINE, lineWidth: 2 });
@@ -54,6 +58,12 @@ export function drawPoint(context, place, point, colour, radius) {
   } else {
     Object.assign(context, { strokeStyle: colour, lineWidth: 1 });
     context.stroke();
+  }
+  if (hasCore && point.visible) {
+    shape(context, place, point.source, 0.55 * radius);
+    Object.assign(context, { fillStyle: slot.colour, lineWidth: 1 });
+    context.stroke();
+    context.fill();
   }
   if (isDoubtful(point)) drawRing(context, place, radius + 5, DOUBT_COLOUR, [3, 3]);
 }
@@ -66,13 +76,4 @@ export function drawRing(context, [x, y], radius, colour, dashes = []) {
   context.setLineDash(dashes);
   Object.assign(context, { strokeStyle: colour, lineWidth: 1.5 }).stroke();
   context.restore();
-}
-
-export function drawText(context, [x, y], text) {
-  Object.assign(context, { font: FONT, textBaseline: "middle", fillStyle: "#000b" });
-  context.beginPath();
-  context.roundRect(x - 2, y - 9, context.measureText(text).width + 8, 18, 4);
-  context.fill();
-  context.fillStyle = "#fff";
-  context.fillText(text, x + 2, y + 1);
 }

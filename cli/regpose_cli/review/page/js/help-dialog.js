@@ -1,9 +1,13 @@
-import { GROUPS } from "./commands.js";
 import { ask } from "./dialog.js";
 import { element, key } from "./dom.js";
-import { keyLabel } from "./keyboard.js";
 
-export const showHelp = () => ask({ id: "help", title: "Keys", body: GROUPS.map(section) });
+const SIGNS = { ArrowLeft: "←", ArrowRight: "→", ArrowUp: "↑", ArrowDown: "↓", Escape: "Esc" };
+const IS_MAC = navigator.platform.startsWith("Mac");
+
+export const keyLabel = (keys) =>
+  keys.replace(/Arrow\w+|Escape/, (name) => SIGNS[name]).replace("Ctrl+", IS_MAC ? "⌘" : "Ctrl+");
+
+export const showHelp = (groups) => ask({ id: "help", title: "Keys", body: groups.map(section) });
 
 const line = (text, keys) =>
   element("li", {}, element("span", {}, text), element("span", {}, keys));

@@ -2,13 +2,13 @@
 // The moments at which two animals' names may have been exchanged, with their crops on both sides.
 
 import { get } from "./api.js";
-import { clamp, counted, element, freshContext, number, whenChanged } from "./dom.js";
+import { clamp, counted, element, freshContext, number, percent, whenChanged } from "./dom.js";
 import { fetchImage } from "./loading.js";
 import { firstLook, recordingCalled } from "./navigation.js";
 import { save } from "./saving.js";
-import { onUpdate, state, update } from "./state.js";
+import { isTracked, onUpdate, state, update, waitForLook } from "./state.js";
 import { report, toast } from "./toasts.js";
-import { isTracked, open } from "./worklist.js";
+import { open } from "./worklist.js";
 
 /**
  * @typedef {{ frame: number, centre: [number, number] }} Sighting
@@ -18,7 +18,6 @@ import { isTracked, open } from "./worklist.js";
 
 const CROP_REACH = 1.7; // times the animal's own, so that its neighbour shows too
 const LEAST_REACH_PX = 24;
-const LOOK_MS = 400; // for which a moment must be on screen before it can be answered
 
 /** @type {Moment[] | null} null while the list is on its way */
 let moments = null;
@@ -31,7 +30,7 @@ let latest = 0;
 const part = (id) => /** @type {HTMLElement} */ (document.getElementById(id));
 const current = () => moments?.[cursor] ?? null;
 
-export const canAnswer = () => drawn !== null && drawn === current();
+export const canAnswer = () => drawn !== null && drawn === current() && state.looked;
 
 export function startIdentities() {
   const reload = whenChanged(() => state.view === "identities" && load().catch(report));
@@ -79,7 +78,8 @@ export async function answerMoment(exchanged) {
   const same = (before.individual === after.individual) !== exchanged;
   drawn = null; // so that a second press cannot send it again
   const body = { recording: moment.recording, before: before.sighting, after: after.sighting };
-  const answer = await save("identity", { ...body, same });
+  const description = `Answer on the names at frame ${number(moment.frame)} of ${moment.recording}`;
+  const answer = await save({ route: "identity", body: { ...body, same }, description });
   if (answer) {
     const frames = counted(answer.renamed, "frame");
     toast(answer.renamed ? `Names changed in ${frames}.` : "Names confirmed.");
@@ -106,7 +106,7 @@ function note() {
 /** @param {Moment} moment @param {number} index */
 function row(moment, index) {
   const where = `${moment.recording} · ${namesIn(moment).join(", ")}`;
-  const chance = moment.doubt < 0.01 ? "under 1%" : `${Math.round(100 * moment.doubt)}%`;
+  const chance = percent(moment.doubt);
   const button = element(
     "button",
     { onclick: () => stepMoment(index - cursor), ariaCurrent: index === cursor, title: where },
@@ -154,9 +154,9 @@ async function showMoment(moment) {
   } catch (error) {
     return report(error);
   }
-  await new Promise((resolve) => setTimeout(resolve, LOOK_MS));
-  if (moment === current()) drawn = moment;
-  update();
+  if (moment !== current()) return;
+  drawn = moment;
+  waitForLook();
 }
 
 /** @param {View} view */

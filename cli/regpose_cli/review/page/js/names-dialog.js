@@ -1,12 +1,14 @@
 // Naming the keypoints and animals, and drawing up the skeleton.
 
+import { Unreachable } from "./api.js";
 import { ask } from "./dialog.js";
 import { element } from "./dom.js";
-import { saveOrThrow } from "./saving.js";
 import { state } from "./state.js";
+import { loadProject, send } from "./sync.js";
 
 // Edges and pairs refer to these entries and not to names, so that they follow a renaming.
 let keypoints, animals, edges, pairs;
+let version; // of the skeleton when the dialog was opened
 const table = element("div");
 const animalList = element("div", { className: "animals" });
 
@@ -14,8 +16,11 @@ const entry = (name = "", was = null, fixed = []) => ({ name, was, fixed: fixed.
 const nameOf = ({ name, fixed }) => (fixed ? name : name.trim());
 const isNamed = (item) => item.fixed || nameOf(item) !== "";
 
+const isList = (item) => item.name !== item.was && item.name.includes(",");
+
 export function askNames() {
   const { skeleton, individuals, fixedKeypoints, fixedIndividuals } = state.project;
+  version = state.project.skeletonVersion;
   keypoints = skeleton.keypoints.map((name) => entry(name, name, fixedKeypoints));
   animals = individuals.map((name) => entry(name, name, fixedIndividuals));
   const entries = (names) => names.map((name) => keypoints.find(({ was }) => was === name));
@@ -40,15 +45,26 @@ function layout() {
   ];
 }
 
-function accept() {
+async function accept() {
+  if (state.unsent.length)
+    throw new Error("Earlier edits wait for the server. Save when it is back.");
+  for (const item of keypoints.filter(isList)) split(item, item.name.split(","));
   const both = (all) => all.filter((ends) => ends.every(isNamed)).map((ends) => ends.map(nameOf));
   const told = (item) => [nameOf(item), item.was];
-  return saveOrThrow("names", {
+  const body = {
+    version,
     keypoints: keypoints.filter(isNamed).map(told),
     individuals: animals.map(told),
     edges: both(edges),
     symmetries: both(pairs),
-  });
+  };
+  try {
+    await send("names", body);
+    await loadProject(); // The dialog may be opened again at once.
+  } catch (error) {
+    if (!(error instanceof Unreachable)) throw error;
+    throw new Error("The server is not answering. Save again when it is back.");
+  }
 }
 
 function nameInput(item, placeholder, ariaLabel) {
@@ -83,7 +99,7 @@ function keypointRow(item) {
   input.onkeydown = (event) => {
     if (event.key !== "Enter" || event.ctrlKey || event.metaKey || !isNamed(item)) return;
     event.preventDefault();
-    split(item, item.fixed ? [item.name] : item.name.split(","));
+    split(item, isList(item) ? item.name.split(",") : [item.name]);
   };
   input.onpaste = (event) => {
     const names = event.clipboardData.getData("text").split(/[,\t\r\n]+/);
@@ -109,7 +125,7 @@ function split(item, names) {
 function removeKeypoint(item) {
   keypoints = keypoints.filter((other) => other !== item);
   [edges, pairs] = [edges, pairs].map((all) => all.filter((ends) => !ends.includes(item)));
-  fillTable();
+  fillTable(keypoints.find((other) => !isNamed(other)));
 }
 
 const otherSide = (item) => pairs.find((ends) => ends.includes(item))?.find((end) => end !== item);
@@ -158,13 +174,23 @@ function edgeChips(item) {
 
 function fillAnimals() {
   const lone = animals.length === 1;
+  // Whoever types several names expects Enter to lead to the next, and not to close the dialog.
+  const onkeydown = (event) => {
+    const inputs = [...animalList.querySelectorAll("input")];
+    const next = inputs[inputs.indexOf(event.target) + 1];
+    if (event.key !== "Enter" || event.ctrlKey || event.metaKey || !next) return;
+    event.preventDefault();
+    next.focus();
+    next.select();
+  };
   const rows = animals.flatMap((item) => {
     const remove = () => {
       animals = animals.filter((other) => other !== item);
       fillAnimals();
+      state.dialog.focus();
     };
     return [
-      nameInput(item, lone ? "one, unnamed" : "name", "Animal"),
+      Object.assign(nameInput(item, lone ? "one, unnamed" : "name", "Animal"), { onkeydown }),
       !lone && removeButton(item, remove),
     ];
   });
@@ -178,4 +204,7 @@ function addAnimal() {
   animals.push(entry());
   animals.forEach((item, index) => (item.name ||= `animal${index + 1}`));
   fillAnimals();
+  const input = [...animalList.querySelectorAll("input")].at(-1);
+  input.focus();
+  input.select();
 }

@@ -1,31 +1,48 @@
+// @ts-check
 // Moving through frames and recordings.
 
-import { get } from "./api.js";
+import { Unreachable, get } from "./api.js";
 import { clamp } from "./dom.js";
 import { framesPerBlock, loadImage, pointsAround } from "./loading.js";
-import { makeSlots } from "./pose.js";
-import { state, update } from "./state.js";
+import { TRACKED, changedSlots } from "./pose.js";
+import { isShown, state, update, waitForLook } from "./state.js";
 import { report } from "./toasts.js";
+
+/** @typedef {import("./state.js").Place & { played?: boolean }} Target */
 
 const STILLS_PER_SECOND = 4;
 
 const recordings = new Map();
-let wanted = null; // { recording, frame }, which the screen is on its way to
+/** @type {Target | null} where the screen is going */
+let wanted = null;
+/** @type {Promise<void> | null} */
 let loading = null;
 let behind = false;
+let playback = 0;
 
+/** @param {string} name */
 export async function recordingCalled(name) {
   if (!recordings.has(name)) recordings.set(name, await get("recording", { recording: name }));
   return recordings.get(name);
 }
 
+/** Whether another frame is about to replace the one on screen. */
+export const isMoving = () => !isShown(wanted);
+
+/** @param {number} frame */
 export function goTo(frame, recording = wanted.recording) {
   wanted = { recording, frame };
+  update({ playing: false });
   return reshow();
 }
 
+function stayHere() {
+  wanted = { recording: state.shown.recording.name, frame: state.shown.frame };
+}
+
+/** @param {number} frames */
 export function step(frames) {
-  update({ playing: false });
+  if (wanted.played) stayHere();
   const { count, ordered, name } = state.shown.recording;
   const frame = clamp(wanted.frame, 0, count - 1) + frames;
   // Stills of many sessions are one long list. A video has an end.
@@ -37,11 +54,13 @@ export function step(frames) {
   return goTo(clamp(frame, 0, count - 1));
 }
 
+/** @param {number} by */
 export function stepRecording(by) {
   const names = state.project.recordings.map(({ name }) => name);
   return goTo(0, names.at((names.indexOf(wanted.recording) + by) % names.length));
 }
 
+/** @param {Partial<typeof state.look>} changes */
 export function setLook(changes) {
   update({ look: { ...state.look, ...changes } });
   return reshow();
@@ -50,7 +69,7 @@ export function setLook(changes) {
 /** Load the wanted frame. One load runs at a time, and those asked for meanwhile become one. */
 export function reshow() {
   behind = wanted !== null;
-  loading ??= catchUp().finally(() => (loading = null));
+  if (behind) loading ??= catchUp();
   return loading;
 }
 
@@ -60,46 +79,64 @@ async function catchUp() {
     try {
       await show(wanted);
     } catch (error) {
-      if (state.shown && state.shown.recording.name !== wanted.recording) {
-        wanted = { recording: state.shown.recording.name, frame: state.shown.frame };
-      }
+      // After a frame that cannot be read, the next step goes past it.
+      const canPass = wanted.recording === state.shown?.recording.name;
+      if (state.shown && !behind && (error instanceof Unreachable || !canPass)) stayHere();
       update({ playing: false });
       report(error);
     }
   }
+  loading = null;
 }
 
-async function show({ recording: name, frame: asked }) {
-  const recording = await recordingCalled(name);
-  const frame = clamp(asked, 0, recording.count - 1);
+/** @param {Target} target */
+async function show(target) {
+  const recording = await recordingCalled(target.recording);
+  const frame = (target.frame = clamp(target.frame, 0, recording.count - 1));
   const before = state.shown;
-  const opened = before?.recording.name !== name;
-  if (opened) state.look = { ...state.look, ...firstLook(recording) };
-  const { look } = state;
+  const opened = before?.recording !== recording;
+  const look = { ...state.look, ...(opened && firstLook(recording)) };
   const [image, points] = await Promise.all([
-    loadImage(name, frame, look),
-    pointsAround(name, frame).promise,
+    loadImage(recording.name, frame, look),
+    pointsAround(recording.name, frame).promise,
   ]);
-  if (opened) update({ range: null, timeline: null });
-  if (opened || before.frame !== frame) update({ dragged: null, hovered: null });
-  adoptNames(points);
-  const pending = state.pending.filter(({ arrives }) => points.generation < arrives);
-  update({ shown: { recording, frame, look, image, points }, pending });
+  // A pause is meant for the frame on screen, and not for the one that was on its way.
+  if (target.played && !state.playing) {
+    if (wanted === target) stayHere();
+    behind = true;
+    return;
+  }
+  const shown = { recording, frame, look, image, points };
+  const saved = state.saved.filter(({ generation }) => points.generation < generation);
+  const moved = opened || before.frame !== frame;
+  const reverted = state.saved.some((edit) => !saved.includes(edit) && isReversal(edit));
+  if (moved || reverted || bringsNewPoints(before, shown)) waitForLook();
+  update({
+    ...(opened && {
+      range: null,
+      timeline: null,
+      look: { ...state.look, ...firstLook(recording) },
+    }),
+    ...(moved && { selected: null, hovered: null, dragged: null }),
+    ...changedSlots(points),
+    shown,
+    saved,
+  });
+  if (wanted === target) stayHere();
   if (!behind) readAhead(recording, frame, look, opened ? 1 : frame - before.frame);
 }
 
-export const firstLook = ({ channel, depth }) => ({ channel, z: Math.floor((depth ?? 0) / 2) });
+/** @param {import("./state.js").Edit} edit */
+const isReversal = ({ route }) => route === "withdraw" || route === "history";
 
-let slotsFor = null;
-
-/** Names come with the points: the tracker may have found cells or animals that the project lacks. */
-export function adoptNames(names) {
-  const key = JSON.stringify([names.skeleton, names.individuals]);
-  if (key === slotsFor) return;
-  slotsFor = key;
-  const slots = makeSlots(names);
-  update({ slots, selected: null, hovered: null, dragged: null });
+/** Whether names were exchanged, or the frame's first proposal has come. */
+function bringsNewPoints(before, after) {
+  const isTracked = ({ frame, points }) =>
+    points.source[frame - points.frames[0]].includes(TRACKED);
+  return before.points.version !== after.points.version || (isTracked(after) && !isTracked(before));
 }
+
+export const firstLook = ({ channel, depth }) => ({ channel, z: Math.floor((depth ?? 0) / 2) });
 
 function readAhead({ name, count }, frame, look, moved) {
   const direction = moved === -1 ? -1 : 1;
@@ -108,9 +145,7 @@ function readAhead({ name, count }, frame, look, moved) {
   if (Math.abs(moved) === 1 && nextBlock >= 0 && nextBlock < count) pointsAround(name, nextBlock);
 }
 
-let playback = 0;
-
-/** Plays at the video's own rate, and skips frames where the computer cannot keep up. */
+/** Play at the video's own rate, and skip frames where the computer cannot keep up. */
 export async function togglePlaying() {
   update({ playing: !state.playing });
   const [mine, { recording, frame }] = [++playback, state.shown];
@@ -118,10 +153,10 @@ export async function togglePlaying() {
   const [first, began] = [frame === recording.count - 1 ? 0 : frame, performance.now()];
   while (state.playing && mine === playback) {
     const due = first + Math.floor(((performance.now() - began) / 1000) * rate);
-    const seen = state.shown.frame;
-    if (due !== seen) await goTo(due);
-    // A pause is meant for the frame on screen, not for the one that was on its way.
-    if (!state.playing && wanted.frame === due) return goTo(seen);
+    if (due !== state.shown.frame) {
+      wanted = { recording: recording.name, frame: due, played: true };
+      await reshow();
+    }
     if (due >= recording.count - 1) update({ playing: false });
     await new Promise(requestAnimationFrame);
   }

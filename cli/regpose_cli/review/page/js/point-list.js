@@ -2,7 +2,15 @@
 
 import { $, dot, element, whenChanged } from "./dom.js";
 import { setLook } from "./navigation.js";
-import { HUMAN, TRACKED, UNKNOWN, VERIFIED, currentPose, isDoubtful, pointToPlace } from "./pose.js";
+import {
+  HUMAN,
+  TRACKED,
+  UNKNOWN,
+  VERIFIED,
+  currentPose,
+  isDoubtful,
+  pointToPlace,
+} from "./pose.js";
 import { onUpdate, state, update } from "./state.js";
 
 let buttons = [];
@@ -20,7 +28,7 @@ export function startPointList() {
   });
   onUpdate(() => {
     build(state.slots);
-    fill(state.slots, state.shown, state.pending, state.selected);
+    fill(state.slots, state.shown, state.unsent, state.saved, state.selected);
   });
 }
 
@@ -46,7 +54,7 @@ function buildRows(slots) {
       {
         title: slot.keypoint,
         onclick: () => select(index),
-        onpointerenter: () => update({ hovered: index }),
+        onpointerenter: () => update({ hovered: index, hoversRow: true }),
         onpointerleave: () => update({ hovered: null }),
       },
       dot(slot.colour),

@@ -1,26 +1,50 @@
-// The points of one frame. A pose is a list with one point for each of `state.slots`.
+// @ts-check
+// The points of one frame. A pose is a list with one point for each slot.
 
-import { state } from "./state.js";
+import { isShown, pendingEdits, state } from "./state.js";
+
+/**
+ * @typedef {import("./state.js").Point} Point
+ * @typedef {import("./state.js").Slot} Slot
+ * @typedef {{ index: number, position: number[] | null }} Placing With no position it is hidden.
+ * @typedef {{ skeleton: { keypoints: string[], edges: string[][], unique: string[] },
+ *   individuals: string[], keypointColours: string[] }} Names
+ */
 
 export const [UNKNOWN, TRACKED, VERIFIED, HUMAN] = [0, 1, 2, 3];
+/** @type {Point} */
+export const NO_POINT = { source: UNKNOWN, position: null, visible: false, confidence: 0 };
 const DOUBTFUL_BELOW = 0.5;
-const NO_POINT = { source: UNKNOWN, position: null, visible: false, confidence: 0 };
+const SCENE = "single"; // the individual that owns the keypoints of no animal
 
+/** @param {Point} point */
 export const isGiven = (point) => point.source >= VERIFIED;
 
+/** @param {Point} point */
 export const isDoubtful = (point) =>
   point.source === TRACKED && point.visible && point.confidence < DOUBTFUL_BELOW;
 
+/** @param {Slot} slot */
 export const slotName = ({ individual, keypoint }) => `${individual} ${keypoint}`.trim();
 
+/** @param {string} individual @param {string} keypoint */
 const slotKey = (individual, keypoint) => JSON.stringify([individual, keypoint]);
 
-/** One slot for each keypoint that each individual has, with the slots that it is joined to. */
+/** @param {Names} names */
+export const animalsOf = ({ individuals, skeleton }) =>
+  individuals.filter((name) => name !== SCENE || !skeleton.unique.length);
+
+/**
+ * Return one slot for each keypoint that each individual has.
+ * @param {Names} names
+ * @returns {Slot[]}
+ */
 export function makeSlots({ skeleton, individuals, keypointColours }) {
   const { keypoints, edges, unique } = skeleton;
   const { animalColours } = state.project;
+  const animals = new Set(animalsOf({ skeleton, individuals, keypointColours }));
   const owns = (individual, keypoint) =>
-    !unique.length || (individual === "single") === unique.includes(keypoint);
+    !unique.length || (individual === SCENE) === unique.includes(keypoint);
   const slots = individuals.flatMap((individual, animal) =>
     keypoints
       .map((keypoint, k) => ({
@@ -29,6 +53,7 @@ export function makeSlots({ skeleton, individuals, keypointColours }) {
         key: slotKey(individual, keypoint),
         colour: keypointColours[k],
         animalColour: animalColours[animal % animalColours.length],
+        isOneOfSeveral: animals.size > 1 && animals.has(individual),
         joined: [],
       }))
       .filter(({ keypoint }) => owns(individual, keypoint)),
@@ -43,15 +68,33 @@ export function makeSlots({ skeleton, individuals, keypointColours }) {
   return slots;
 }
 
-/** One row of the server's points. They are matched by name, for names can change meanwhile. */
-export function poseOf(points, row) {
+let slotsFor = "";
+
+/**
+ * Return the changes to the state that these names call for. Names come with the points, since
+ * the tracker may have found cells or animals that the project lacks.
+ * @param {Names} names
+ */
+export function changedSlots(names) {
+  const key = JSON.stringify([names.skeleton, names.individuals]);
+  if (key === slotsFor) return {};
+  slotsFor = key;
+  return { slots: makeSlots(names), selected: null, hovered: null, dragged: null };
+}
+
+/**
+ * Return one row of the server's points. They are matched by name, for names can change meanwhile.
+ * @param {any} points @param {number} row
+ * @returns {Point[]}
+ */
+export function poseOf(points, row, slots = state.slots) {
   const { keypoints } = points.skeleton;
   points.columns ??= new Map(
     points.individuals
       .flatMap((individual) => keypoints.map((keypoint) => slotKey(individual, keypoint)))
       .map((key, column) => [key, column]),
   );
-  return state.slots.map(({ key }) => {
+  return slots.map(({ key }) => {
     const column = points.columns.get(key);
     if (column === undefined || points.source[row][column] === UNKNOWN) return NO_POINT;
     const [position, other] = [points.positions[row][column], points.other?.[row][column]];
@@ -65,29 +108,44 @@ export function poseOf(points, row) {
   });
 }
 
-/** The pose on screen: the server's, with edits on their way and the point in hand. */
+/** Return the pose on screen: the server's, with the edits on their way and the dragged point. */
 export function currentPose() {
-  const { shown, slots, pending, dragged } = state;
+  const { shown, slots, dragged } = state;
   if (!shown) return slots.map(() => NO_POINT);
   const pose = poseOf(shown.points, shown.frame - shown.points.frames[0]);
-  for (const edit of pending) {
-    if (edit.recording !== shown.recording.name || edit.frame !== shown.frame) continue;
+  for (const { preview } of pendingEdits()) {
+    if (!preview || !isShown(preview)) continue;
     slots.forEach(({ key }, index) => {
-      pose[index] = edit.points.get(key) ?? pose[index];
+      pose[index] = preview.points[key] ?? pose[index];
     });
   }
-  if (dragged) pose[dragged.index] = labelAt(dragged.position);
+  if (dragged) pose[dragged.index] = labelAt(dragged.position, HUMAN);
   return pose;
 }
 
-export const labelAt = (position, source = HUMAN) => ({
+/** @returns {import("./state.js").FramePose} */
+export function poseOnScreen() {
+  const { recording, frame, points } = state.shown;
+  const { version } = points;
+  return { recording: recording.name, frame, version, slots: state.slots, pose: currentPose() };
+}
+
+/**
+ * @param {(number | null)[] | null} position @param {number} source
+ * @returns {Point}
+ */
+export const labelAt = (position, source) => ({
   source,
-  position,
+  position: position?.map((value) => value ?? 0) ?? null,
+  lacksDepth: position?.includes(null),
   visible: position !== null,
   confidence: 1,
 });
 
-/** The point that a click would place: the selected one if it is nowhere, or the next blank. */
+/**
+ * Return the point that a click would place: the selected one if it is nowhere, or the next blank.
+ * @param {Point[]} pose
+ */
 export function pointToPlace(pose) {
   const { selected } = state;
   if (selected !== null && !pose[selected].position) return selected;
@@ -96,14 +154,13 @@ export function pointToPlace(pose) {
   return blanks.find((index) => index > (selected ?? -1)) ?? blanks[0] ?? null;
 }
 
-/** The tracked points of a pose as they are seen, in the form that the server verifies. */
-export function seenPoints(pose, indices = [...pose.keys()]) {
+/**
+ * Return the tracked points of a pose, in the form in which they are verified.
+ * @param {Point[]} pose
+ * @returns {Placing[]}
+ */
+export function trackedPoints(pose, indices = [...pose.keys()]) {
   return indices
     .filter((index) => pose[index].source === TRACKED)
     .map((index) => ({ index, position: pose[index].visible ? pose[index].position : null }));
-}
-
-export function named({ index, position }) {
-  const { individual, keypoint } = state.slots[index];
-  return { individual, keypoint, position };
 }

@@ -2,7 +2,7 @@
 
 import { whenChanged } from "./dom.js";
 import { onUpdate, state } from "./state.js";
-import { loadSuggestions, send } from "./sync.js";
+import { send } from "./sync.js";
 import { report } from "./toasts.js";
 
 export const isProposed = () =>
@@ -12,9 +12,7 @@ export function startProposals() {
   const ask = whenChanged((recording, frame, playing) => {
     if (!playing && isProposed()) send("propose", { recording, frame }).catch(report);
   });
-  const reload = whenChanged((fits) => fits && loadSuggestions().catch(report));
   onUpdate(() => {
     if (state.shown) ask(state.shown.recording.name, state.shown.frame, state.playing);
-    reload(state.status?.fits);
   });
 }

@@ -3,10 +3,11 @@
 import { freshContext } from "./dom.js";
 import { drawEdges, drawPoint } from "./drawing.js";
 import { fetchImage } from "./loading.js";
+import { drawTags } from "./name-tags.js";
 import { firstLook, recordingCalled } from "./navigation.js";
 import { state } from "./state.js";
 
-export async function drawTile({ canvas, recording, frame, crops, pose }, across) {
+export async function drawTile({ canvas, recording, frame, crops, slots, pose }, across) {
   const own =
     recording === state.shown?.recording.name ? {} : firstLook(await recordingCalled(recording));
   const image = await fetchImage(recording, frame, { ...state.look, ...own, projection: "z" });
@@ -19,13 +20,13 @@ export async function drawTile({ canvas, recording, frame, crops, pose }, across
     context.beginPath();
     context.rect(0, 0, wide, high);
     context.clip();
-    drawCrop(context, image, crop, pose, wide, high);
+    drawCrop(context, image, crop, slots, pose, wide, high);
     context.restore();
   });
   image.close();
 }
 
-function drawCrop(context, image, crop, pose, wide, high) {
+function drawCrop(context, image, crop, slots, pose, wide, high) {
   const toTile = new DOMMatrix()
     .translate(wide / 2, high / 2)
     .scale(Math.min(wide / crop.width, high / crop.height))
@@ -37,12 +38,22 @@ function drawCrop(context, image, crop, pose, wide, high) {
   context.drawImage(image, -0.5, -0.5);
   context.restore();
   const places = pose.map(({ position }, index) => {
-    if (!position || state.slots[index].individual !== crop.individual) return null;
+    if (!position || slots[index].individual !== crop.individual) return null;
     const { x, y } = toTile.transformPoint({ x: position[0], y: position[1] });
     return [x, y];
   });
-  if (state.show.skeleton) drawEdges(context, pose, places, 1);
+  if (state.show.skeleton) drawEdges(context, slots, pose, places, 1);
   places.forEach((place, index) => {
-    if (place) drawPoint(context, place, pose[index], state.slots[index].colour, 2.5);
+    // A crop holds one animal, so the colours are free to show a swap of left and right.
+    const slot = { ...slots[index], isOneOfSeveral: false };
+    if (place) drawPoint(context, place, pose[index], slot, 2.5);
   });
+  const slot = slots.find(({ individual }) => individual === crop.individual);
+  if (slot?.isOneOfSeveral) {
+    drawTags(
+      context,
+      [{ text: slot.individual, anchor: [-10, 12], colour: slot.animalColour }],
+      [],
+    );
+  }
 }

@@ -1,61 +1,73 @@
+// @ts-check
 // The contact sheet: a screenful of likely frames, accepted at once after the bad are clicked out.
 
 import { get } from "./api.js";
 import { $, clamp, counted, element, number, whenChanged } from "./dom.js";
-import { drawTile } from "./sheet-tile.js";
-import { named, poseOf, seenPoints } from "./pose.js";
+import { frameBody } from "./edits.js";
+import { animalsOf, makeSlots, poseOf, trackedPoints } from "./pose.js";
 import { save } from "./saving.js";
-import { onUpdate, state, update } from "./state.js";
-import { animals } from "./edits.js";
+import { drawTile } from "./sheet-tile.js";
+import { isSamePlace, isTracked, onUpdate, state, update, waitForLook } from "./state.js";
 import { report } from "./toasts.js";
-import { isTracked, open } from "./worklist.js";
+import { open } from "./worklist.js";
+
+/**
+ * @typedef {import("./state.js").FramePose & { crops: any[], canvas: HTMLCanvasElement,
+ *   button: HTMLButtonElement }} Tile
+ */
 
 const GAP = 6;
 const MOST_TILES = 120;
 
-let tiles = null; // null while a sheet is on its way
+/** @type {Tile[] | null} null while a sheet is on its way */
+let tiles = null;
+/** @type {string | null} the project's version for which every tile is drawn */
+let drawnFor = null;
+/** @type {number | null} */
 let rows = null;
-const leftOut = new Set(); // marks outlast a look at one frame, or a change of size
+/** @type {number | null} */
 let cursor = null;
 let columns = 1;
 let latest = 0;
 
-export const sheetIsReady = () => tiles?.length > 0 && tiles.every(({ drawn }) => drawn);
+export const canAccept = () =>
+  tiles?.length > 0 && drawnFor === state.status.version && state.looked && !state.unsent.length;
+
+/** @param {Tile} tile */
+const isLeftOut = (tile) => state.leftOut.some((place) => isSamePlace(place, tile));
 
 export function startSheet() {
   const reload = whenChanged((view) => view === "sheet" && loadSheet());
   onUpdate(() => {
-    reload(state.view);
+    if (!state.status || state.offline) return;
+    reload(state.view, state.status.version);
     if (state.view === "sheet") showSheet();
   });
 }
 
+/** @param {number} by */
 export function resizeTiles(by) {
   rows = clamp(rows - by, 1, 8);
   loadSheet();
 }
 
-/** As many tiles as fit on the screen, for nothing may be accepted that was not seen. */
+/** Lay out as many tiles as fit on the screen, for nothing may be accepted that was not seen. */
 function layOut() {
-  const [grid, count] = [$("tiles"), animals().length];
+  const [grid, count] = [$("tiles"), animalsOf(state.shown?.points ?? state.project).length];
   const across = count < 3 ? Math.max(count, 1) : Math.ceil(Math.sqrt(count));
   const aspect = across / Math.ceil(Math.max(count, 1) / across);
   rows ??= count > 1 ? 4 : 3;
   const height = (grid.clientHeight - GAP * (rows - 1)) / rows;
-  columns = clamp(
-    Math.round(grid.clientWidth / (height * aspect + GAP)),
-    1,
-    Math.floor(MOST_TILES / rows),
-  );
+  const fitting = Math.round(grid.clientWidth / (height * aspect + GAP));
+  columns = clamp(fitting, 1, Math.floor(MOST_TILES / rows));
   grid.style.gridTemplate = `repeat(${rows}, minmax(0, 1fr)) / repeat(${columns}, minmax(0, 1fr))`;
   return across;
 }
 
-export async function loadSheet() {
-  const mine = ++latest;
-  [tiles, cursor] = [null, null];
+async function loadSheet() {
+  const [mine, { version }] = [++latest, state.status];
+  tiles = cursor = drawnFor = null;
   $("tiles").replaceChildren();
-  $("sheet-view").hidden = false; // it has no size otherwise
   update();
   try {
     const across = layOut();
@@ -64,34 +76,35 @@ export async function loadSheet() {
     found.sort((a, b) => a.recording.localeCompare(b.recording) || a.frame - b.frame);
     tiles = found.map(makeTile);
     $("tiles").replaceChildren(...tiles.map(({ button }) => button));
+    update();
     for (const tile of tiles) {
       await drawTile(tile, across);
-      if (mine !== latest) return;
-      tile.drawn = true;
-      update();
+      if (mine !== latest || state.view !== "sheet") return;
     }
-    update();
+    drawnFor = version;
+    waitForLook();
   } catch (error) {
     report(error);
   }
 }
 
-function makeTile(found) {
+/** @returns {Tile} */
+function makeTile({ recording, frame, crops, points }) {
   const several = state.project.recordings.length > 1;
-  const caption = `${several ? `${found.recording} · ` : ""}${number(found.frame)}`;
-  const [canvas, id] = [element("canvas"), `${found.frame}/${found.recording}`];
+  const caption = `${several ? `${recording} · ` : ""}${number(frame)}`;
+  const [canvas, slots] = [element("canvas"), makeSlots(points)];
   const button = element("button", { className: "tile" }, canvas, element("span", {}, caption));
-  const tile = { ...found, canvas, button, pose: poseOf(found.points, 0), id };
-  tile.rejected = leftOut.has(id);
+  const pose = poseOf(points, 0, slots);
+  const tile = { recording, frame, version: points.version, slots, pose, crops, canvas, button };
   button.onclick = (event) => (event.shiftKey ? openTile(tile) : toggleTile(tile));
   return tile;
 }
 
 export function toggleTile(tile = tiles?.[cursor]) {
   if (!tile) return;
-  tile.rejected = !leftOut.delete(tile.id);
-  if (tile.rejected) leftOut.add(tile.id);
-  update();
+  const others = state.leftOut.filter((place) => !isSamePlace(place, tile));
+  const { recording, frame } = tile;
+  update({ leftOut: isLeftOut(tile) ? others : [...others, { recording, frame }] });
 }
 
 export function openTile(tile = tiles?.[cursor]) {
@@ -100,6 +113,7 @@ export function openTile(tile = tiles?.[cursor]) {
   open({ recording: tile.recording, frame: tile.frame });
 }
 
+/** @param {number} right @param {number} down */
 export function moveCursor(right, down) {
   if (!tiles?.length) return;
   cursor = cursor === null ? 0 : clamp(cursor + right + down * columns, 0, tiles.length - 1);
@@ -107,24 +121,24 @@ export function moveCursor(right, down) {
 }
 
 export async function acceptSheet() {
-  const judged = tiles;
-  const place = ({ recording, frame }) => ({ recording, frame });
-  const frames = judged
-    .filter(({ rejected }) => !rejected)
-    .map((tile) => ({ ...place(tile), points: seenPoints(tile.pose).map(named) }));
-  const rejected = judged.filter(({ rejected }) => rejected).map(place);
-  tiles = null; // so that a second press cannot send it again
-  if (await save("verify", { frames, rejected })) return loadSheet();
-  tiles = judged;
-  update();
+  const good = tiles.filter((tile) => !isLeftOut(tile));
+  const frames = good.map((tile) => frameBody(tile, trackedPoints(tile.pose)));
+  const [rejected, sent] = [state.leftOut, latest];
+  drawnFor = null; // A second press must not send it again.
+  const description = `Accept ${counted(frames.length, "frame")} of the contact sheet`;
+  if (await save({ route: "verify", body: { frames, rejected }, description })) {
+    update({ leftOut: state.leftOut.filter((place) => !rejected.includes(place)) });
+  } else if (sent === latest && state.view === "sheet") {
+    loadSheet();
+  }
 }
 
 function showSheet() {
-  tiles?.forEach(({ button, rejected }, index) => {
-    button.ariaPressed = rejected;
-    button.ariaCurrent = index === cursor;
+  tiles?.forEach((tile, index) => {
+    tile.button.ariaPressed = String(isLeftOut(tile));
+    tile.button.ariaCurrent = String(index === cursor);
   });
-  const good = tiles?.filter(({ rejected }) => !rejected).length ?? 0;
+  const good = tiles?.filter((tile) => !isLeftOut(tile)).length ?? 0;
   $("sheet-accept").textContent = `Accept ${counted(good, "frame")}`;
   const whole = state.project.labelled.filter(({ missing }) => !missing).length;
   const tally = element("b", {}, `${counted(whole, "frame")} in the training set. `);
@@ -134,7 +148,7 @@ function showSheet() {
 function sheetAdvice() {
   if (!isTracked()) return "Candidates appear here after Track all.";
   if (!tiles) return "Choosing candidates…";
-  if (!tiles.length)
-    return "No unchecked frame is free of doubt. Correct some from the queue, and Track all again.";
-  return "Click out each frame that has a wrong point, then accept the rest. Hollow points count as hidden.";
+  return tiles.length
+    ? "Click out each frame that has a wrong point, then accept the rest. Hollow points count as hidden."
+    : "No unchecked frame is free of doubt. Correct some from Check, and Track all again.";
 }

@@ -1,21 +1,23 @@
+// @ts-check
 // Keeps the page in step with the server, whichever tab or process changed something.
 
-import { get, post } from "./api.js";
-import { whenChanged } from "./dom.js";
+import { BRIEF_MS, get, post } from "./api.js";
+import { sleep, whenChanged } from "./dom.js";
 import { forgetPoints } from "./loading.js";
-import { adoptNames, reshow } from "./navigation.js";
+import { reshow } from "./navigation.js";
+import { changedSlots } from "./pose.js";
 import { onUpdate, state, update } from "./state.js";
 import { report, toast } from "./toasts.js";
 
-const RETRY_MS = 1500;
-const SETTLE_MS = 400; // lists over a whole video can wait until a burst of edits is over
+export const RETRY_MS = 1500;
+const SETTLE_MS = 400;
 
-const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
-let lastNotice = 0;
-let listed = null; // the version that the queue and the timeline were last asked for
-
-/** `load`, but never twice at once; a call that comes meanwhile runs it once more. */
-function serial(load, delay = 0) {
+/**
+ * Return a function that calls `load`, but never twice at once. A call that comes meanwhile runs
+ * it once more.
+ * @param {() => Promise<unknown>} load
+ */
+function serial(load) {
   let running = false;
   let again = false;
   return async () => {
@@ -25,7 +27,6 @@ function serial(load, delay = 0) {
     while (again) {
       again = false;
       await load().catch(report);
-      await pause(delay);
     }
     running = false;
   };
@@ -33,59 +34,73 @@ function serial(load, delay = 0) {
 
 export async function loadProject() {
   update({ project: await get("project") });
-  adoptNames(state.shown?.points ?? state.project);
+  if (!state.shown) update(changedSlots(state.project));
 }
+
+export const loadSuggestions = serial(async () =>
+  update({ suggestions: await get("suggestions") }),
+);
 
 const refreshProject = serial(loadProject);
 
-const refreshQueue = serial(async () => update({ queue: await get("queue") }), SETTLE_MS);
+const refreshSummaries = serial(async () => {
+  if (state.view === "project") update({ recordings: await get("recordings") });
+});
+
+const refreshQueue = serial(async () => update({ queue: await get("queue") }));
 
 const refreshTimeline = serial(async () => {
   const recording = state.shown?.recording.name;
   if (recording === undefined) return;
   const timeline = await get("timeline", { recording });
   if (recording === state.shown.recording.name) update({ timeline });
-}, SETTLE_MS);
+});
 
-export const loadSuggestions = async () => update({ suggestions: await get("suggestions") });
+/** These read a whole video, so they first let the corrected frame be tracked again. */
+const refreshLists = serial(async () => {
+  if (state.queue) await sleep(SETTLE_MS);
+  await Promise.all([refreshQueue(), refreshTimeline()]);
+});
 
+/** Take in a status from the server, and load again whatever it says has changed. */
 export function receive(status) {
-  const before = state.status;
-  if (before && status.seen < before.seen) return; // overtaken by a later answer
+  const [before, wasOffline] = [state.status, state.offline !== null];
+  if (before && status.seen < before.seen) return; // A later answer has overtaken it.
   update({ status, offline: null });
-  for (const { id, kind, text } of status.notices.filter(({ id }) => id > lastNotice)) {
-    const shown = kind === "error" || (before && kind === "info");
-    if (shown) toast(text, kind, kind === "error" || /^Exported/.test(text));
-    lastNotice = id;
+  // Notices from before the page was loaded are about work that is over.
+  const known = new Set((before ?? status).notices.map(({ id }) => id));
+  for (const { id, kind, text, stays } of status.notices) {
+    if (!known.has(id)) toast(text, kind, stays);
   }
-  if (status.version !== before?.version) {
+  if (wasOffline || status.version !== before?.version) {
     forgetPoints();
     reshow();
     refreshProject();
+    refreshSummaries();
+    refreshLists();
   }
-  // These read a whole video, which would slow the re-tracking that is about to change them again.
-  if (status.version !== listed && (!listed || status.mending?.title !== "Re-tracking")) {
-    listed = status.version;
-    refreshQueue();
-    refreshTimeline();
-  }
+  if (wasOffline || status.fits !== before?.fits) loadSuggestions();
 }
 
-export async function send(route, body) {
+/** Send a request that is not queued when the server is away. */
+export async function send(/** @type {string} */ route, body = {}) {
   const answer = await post(route, body);
   receive(answer.status);
   return answer;
 }
 
 export async function stayInStep() {
-  const onRecording = whenChanged(refreshTimeline);
-  onUpdate(() => onRecording(state.shown?.recording));
+  const [onRecording, onView] = [whenChanged(refreshTimeline), whenChanged(refreshSummaries)];
+  onUpdate(() => {
+    onRecording(state.shown?.recording);
+    onView(state.view);
+  });
   for (;;) {
     try {
-      receive(await get("status", { seen: state.status?.seen ?? -1 }));
+      receive(await get("status", { seen: state.status?.seen ?? -1 }, BRIEF_MS));
     } catch (error) {
       report(error);
-      await pause(RETRY_MS);
+      await sleep(RETRY_MS);
     }
   }
 }

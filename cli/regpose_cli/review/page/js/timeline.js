@@ -35,7 +35,6 @@ export function startTimeline() {
     if (!state.shown) return;
     canvas.setPointerCapture(event.pointerId);
     anchor = event.shiftKey ? frameUnder(event) : null;
-    update({ playing: false });
     drag(event);
   };
   canvas.onpointermove = (event) => canvas.hasPointerCapture(event.pointerId) && drag(event);

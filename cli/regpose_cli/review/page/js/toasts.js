@@ -5,15 +5,17 @@ import { update } from "./state.js";
 const BRIEF_MS = 4000;
 const MOST = 2;
 
-/** Problems stay until they are closed; so does anything with `stay`. */
-export function toast(text, kind = "info", stay = kind !== "info") {
+/** Problems stay until they are closed. A message replaces an earlier one with the same `id`. */
+export function toast(text, kind = "info", stay = kind !== "info", id = text) {
   const shelf = $("toasts");
-  [...shelf.children].find((old) => old.firstChild.textContent === text)?.remove();
+  [...shelf.children].find((old) => old.dataset.id === id)?.remove();
   const close = element("button", { className: "icon quiet", ariaLabel: "Close" }, "✕");
   const made = element("div", { className: `toast ${kind}` }, element("span", {}, text), close);
+  made.dataset.id = id;
   close.onclick = () => made.remove();
   shelf.append(made);
-  if (shelf.children.length > MOST) shelf.firstChild.remove();
+  const oldest = [...shelf.children].find((old) => old !== made && old.matches(".info"));
+  if (shelf.children.length > MOST) (oldest ?? shelf.firstChild).remove();
   if (!stay) setTimeout(() => made.remove(), BRIEF_MS);
 }
 

@@ -1,62 +1,100 @@
-// The left panel: frames to label, or the queue of doubtful ones.
+// @ts-check
+// The left panel: the Label list of frames to label, or the Check list of doubtful ones.
 
 import { $, counted, element, number, whenChanged } from "./dom.js";
 import { goTo } from "./navigation.js";
-import { onUpdate, state, update } from "./state.js";
+import { isSamePlace, isShown, isTracked, onUpdate, state, update } from "./state.js";
 import { toast } from "./toasts.js";
+
+/** @typedef {import("./state.js").Entry} Entry */
 
 const MOST_ROWS = 400;
 
-let visited = []; // queue entries that were opened; the queue itself changes with each edit
-let entries = []; // those that have rows
-const trail = [];
+/** @type {import("./state.js").Place[]} the frames that were left for a row, for going back */
+const earlierPlaces = [];
 
-const isShown = ({ recording, frame }) =>
-  recording === state.shown?.recording.name && frame === state.shown.frame;
+/** In a crowd, entries are cells or animals, and several can share a frame. */
+const isSame = (/** @type {Entry} */ a, /** @type {Entry} */ b) =>
+  isSamePlace(a, b) && `${a.point}` === `${b.point}`;
 
-/** In a crowd, entries are cells or animals, and several can share their frames. */
-const isAlike = (a, b) => a.recording === b.recording && `${a.point}` === `${b.point}`;
+/** @param {Entry} entry */
+const wasVisited = (entry) => state.visited.some((visited) => isSame(visited, entry));
 
-const wasVisited = (entry) =>
-  visited.some((seen) => isAlike(seen, entry) && seen.first <= entry.frame && entry.frame <= seen.last);
+/** @param {Entry} entry */
+const isCurrent = (entry) =>
+  isShown(entry) &&
+  (!entry.point || (state.visited.length > 0 && isSame(entry, state.visited.at(-1))));
 
-export const isTracked = () => state.project.recordings.some(({ tracked }) => tracked);
+/** @param {import("./state.js").Place} place */
+const isDone = (place) =>
+  state.project.labelled.some((each) => isSamePlace(each, place) && !each.missing);
 
-/** Suggested frames and those that were labelled by clicking, in the order of the recordings. */
-export function framesToLabel() {
+/**
+ * Return the suggested frames and those that have labels, in the order of the recordings.
+ * @returns {Entry[]}
+ */
+function framesToLabel() {
   const { labelled, recordings } = state.project;
-  const id = ({ recording, frame }) => `${frame}/${recording}`;
-  const entries = new Map((state.suggestions ?? []).map((entry) => [id(entry), entry]));
-  for (const entry of labelled) {
-    if (!entry.verified || entries.has(id(entry))) entries.set(id(entry), entry);
-  }
+  const all = [...(state.suggestions ?? []), ...labelled];
+  const entries = new Map(all.map((entry) => [`${entry.frame}/${entry.recording}`, entry]));
   const order = new Map(recordings.map(({ name }, index) => [name, index]));
   return [...entries.values()].sort(
     (a, b) => order.get(a.recording) - order.get(b.recording) || a.frame - b.frame,
   );
 }
 
+/**
+ * Return the frames that were clicked out of the contact sheet, and then the server's queue.
+ * @returns {Entry[]}
+ */
+function framesToCheck() {
+  const queue = state.queue ?? [];
+  const leftOut = state.leftOut
+    .filter((place) => !isDone(place) && !queue.some((entry) => isSamePlace(entry, place)))
+    .map((place) => ({ ...place, first: place.frame, last: place.frame, points: 0 }));
+  return [...leftOut, ...queue];
+}
+
+/** Return the list on screen. The open row keeps its place, though edits end its segment. */
+function listed() {
+  if (state.list === "label") return framesToLabel();
+  const [entries, opened] = [framesToCheck(), state.visited.at(-1)];
+  if (!opened) return entries;
+  const { recording, frame, point, row } = opened;
+  const fresh = entries.find((entry) => isSame(entry, opened));
+  const others = entries.filter((entry) => entry !== fresh);
+  return others.toSpliced(row, 0, fresh ?? { recording, frame, point });
+}
+
+/** @param {Entry} entry */
 export async function open(entry) {
-  if (state.shown) trail.push({ recording: state.shown.recording.name, frame: state.shown.frame });
-  if ("first" in entry)
-    visited = [...visited, { ...entry, row: Math.max(entries.indexOf(entry), 0) }];
-  update({ playing: false, selected: null });
+  if (state.shown) {
+    earlierPlaces.push({ recording: state.shown.recording.name, frame: state.shown.frame });
+  }
+  const row = state.list === "queue" ? listed().findIndex((each) => isSame(each, entry)) : -1;
+  if (row >= 0) {
+    // The last open row leaves the list now if it is done, and the rows below it move up.
+    const gone = listed().findIndex((each) => each.first === undefined && !isSame(each, entry));
+    const moved = gone >= 0 && gone < row ? 1 : 0;
+    update({ visited: [...state.visited, { ...entry, row: row - moved }] });
+  }
   await goTo(entry.frame, entry.recording);
-  if (!entry.point) return;
-  const [individual, keypoint] = entry.point;
-  const index = state.slots.findIndex((s) => s.individual === individual && s.keypoint === keypoint);
+  if (!isShown(entry)) return;
+  const [individual, keypoint] = entry.point ?? [];
+  const index = state.slots.findIndex(
+    (s) => s.individual === individual && s.keypoint === keypoint,
+  );
   update({ selected: index < 0 ? null : index });
 }
 
+/** Return the next row after the open one that still needs a look, going round the list. */
 export function nextEntry() {
-  if (state.list === "queue") {
-    const others = (state.queue ?? []).filter((entry) => entry.point || !isShown(entry));
-    return others.find((entry) => !wasVisited(entry));
-  }
-  const entries = framesToLabel();
-  const here = entries.findIndex(isShown);
+  const entries = listed();
+  const here = entries.findIndex(isCurrent);
   const onward = [...entries.slice(here + 1), ...entries.slice(0, Math.max(here, 0))];
-  return onward.find(({ missing }) => missing !== 0);
+  return onward.find((entry) =>
+    state.list === "label" ? entry.missing !== 0 : !wasVisited(entry),
+  );
 }
 
 export function openNext() {
@@ -64,105 +102,96 @@ export function openNext() {
   if (entry) return open(entry);
   if (state.list === "label") return toast("No other frame is left to label. Next: Track all.");
   if (!state.queue) return toast("The doubtful frames are still being listed.");
-  forgetVisits();
-  return toast("That was the end of the queue. Next: Track all, or the contact sheet.");
+  update({ visited: [] });
+  return toast("That was the end of the list. Next: Track all, or the contact sheet.");
 }
 
 export function goBack() {
-  const place = trail.pop();
+  const place = earlierPlaces.pop();
   if (place) goTo(place.frame, place.recording);
 }
 
-export function forgetVisits() {
-  visited = [];
-  update();
-}
-
 export function startWorklist() {
-  const [fill, count] = [whenChanged(fillRows), whenChanged(fillTally)];
-  const mark = whenChanged(markShown);
+  /** @type {Entry[]} */
+  let entries = [];
+  const fill = whenChanged(() => fillRows((entries = listed().slice(0, MOST_ROWS))));
+  const [mark, count] = [whenChanged(markCurrent), whenChanged(fillTally)];
   onUpdate(() => {
-    fill(state.list, state.project, state.queue, state.suggestions, visited);
-    mark(entries, state.shown?.recording, state.shown?.frame);
-    count(state.project);
+    const { list, project, queue, suggestions, visited, leftOut, shown } = state;
+    fill(list, project, queue, suggestions, visited, leftOut);
+    mark(entries, shown?.recording, shown?.frame);
+    count(project);
+    $("worklist-note").textContent = list === "label" ? labelNote() : checkNote();
   });
 }
 
-function fillRows(list) {
-  const [toLabel, queue] = [framesToLabel(), state.queue ?? []];
+/** @param {Entry[]} entries */
+function fillRows(entries) {
+  const toLabel = framesToLabel();
   const done = toLabel.filter(({ missing }) => missing === 0).length;
   $("label-count").textContent = toLabel.length ? `${done}/${toLabel.length}` : "";
-  $("queue-count").textContent = queue.length || "";
-  $("worklist-note").textContent = list === "label" ? labelNote() : queueNote();
-  $("suggest-more").hidden = list !== "label";
-  entries = (list === "label" ? toLabel : withOpened(queue)).slice(0, MOST_ROWS);
-  $("worklist-rows").replaceChildren(...entries.map(list === "label" ? labelRow : queueRow));
-}
-
-/** The entry that is being worked on keeps its place, though edits change or end its segment. */
-function withOpened(queue) {
-  const opened = visited.at(-1);
-  if (!opened) return queue;
-  const overlaps = (entry) =>
-    isAlike(entry, opened) && entry.first <= opened.last && entry.last >= opened.first;
-  const others = queue.filter((entry) => !overlaps(entry));
-  return others.toSpliced(Math.min(opened.row, others.length), 0, opened);
+  $("queue-count").textContent = String(framesToCheck().length || "");
+  $("suggest-more").hidden = state.list !== "label";
+  $("worklist-rows").replaceChildren(...entries.map(state.list === "label" ? labelRow : checkRow));
 }
 
 function labelNote() {
   if (!state.suggestions) return "Choosing frames to label…";
-  if (state.project.enoughLabels) return "More labels have stopped paying. Next: Track all.";
+  if (state.project.enoughLabels) return "More labels no longer help. Next: Track all.";
   return state.status?.fits
     ? "Labelled frames, and those that the model is least sure of."
     : "Labelled frames, and suggested ones unlike them.";
 }
 
-function queueNote() {
+function checkNote() {
   if (!isTracked()) return "Doubtful frames are listed here after Track all.";
   if (!state.queue) return "Looking for doubtful frames…";
+  const entries = framesToCheck();
   if (state.project.against) {
-    const where = state.queue.length ? "Where" : "No frame is left where";
+    const where = entries.length ? "Where" : "No frame is left where";
     return `${where} regpose and ${state.project.against} (crosses) disagree.`;
   }
-  if (state.queue[0]?.point) return "The least sure of the crowd first, each where it is worst.";
-  return state.queue.length
-    ? "One frame for each bad segment, most useful first."
+  if (entries.at(-1)?.point) return "The least sure of the crowd first, each where it is worst.";
+  if (entries.length) return "One frame for each bad segment, most useful first.";
+  return state.timeline?.problem
+    ? "The last tracking left no doubtful point, but it is out of date. Press Track all."
     : "No point is in doubt.";
 }
 
-function row(entry, detail, remark, remarkClass) {
+/** @param {Entry} entry @param {string} detail @param {string} remark @param {string} kind */
+function row(entry, detail, remark, kind) {
   const where = [state.project.recordings.length > 1 && entry.recording, detail].filter(Boolean);
   const below = where.length > 0 && element("small", {}, where.join(" · "));
   const button = element(
     "button",
     { onclick: () => open(entry), title: entry.recording },
     element("span", { className: "name" }, `Frame ${number(entry.frame)}`, below),
-    element("small", { className: remarkClass }, remark),
+    element("small", { className: kind }, remark),
   );
-  return element(
-    "li",
-    { className: "first" in entry && wasVisited(entry) ? "visited" : "" },
-    button,
-  );
+  const faded = state.list === "queue" && wasVisited(entry);
+  return element("li", { className: faded ? "visited" : "" }, button);
 }
 
+/** @param {Entry} entry */
 function labelRow(entry) {
-  if (entry.missing === 0) return row(entry, null, "✓ done", "done");
-  return row(entry, null, entry.missing ? `${entry.missing} left` : "", "");
+  if (entry.missing === 0) return row(entry, "", "✓ done", "done");
+  return row(entry, "", entry.missing ? `${entry.missing} left` : "", "");
 }
 
-function queueRow(entry) {
-  const { first, last, points } = entry;
-  const segment = last > first && `${number(first)} to ${number(last)}`;
-  if (entry.point) return row(entry, segment, entry.point[0] || entry.point[1], "doubtful");
-  return row(entry, segment, points ? counted(points, "point") : "left out", "doubtful");
+/** @param {Entry} entry */
+function checkRow(entry) {
+  const { first, last, points, point } = entry;
+  if (first === undefined) return row(entry, "", isDone(entry) ? "✓ done" : "", "done");
+  const segment = last > first ? `${number(first)} to ${number(last)}` : "";
+  const remark = points ? counted(points, "point") : "left out";
+  return row(entry, segment, point ? point[0] || point[1] : remark, "doubtful");
 }
 
-function markShown() {
+/** @param {Entry[]} entries */
+function markCurrent(entries) {
   [...$("worklist-rows").children].forEach((item, index) => {
-    const entry = entries[index];
-    const current = isShown(entry) && (!entry.point || entry === visited.at(-1));
-    item.firstChild.ariaCurrent = current;
+    const current = isCurrent(entries[index]);
+    item.firstElementChild.ariaCurrent = String(current);
     if (current) item.scrollIntoView({ block: "nearest" });
   });
 }
