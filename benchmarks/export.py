@@ -24,7 +24,7 @@ import numpy as np
 from regpose import Source, Tracks
 from regpose_adapters import open_project
 from regpose_adapters.formats.registry import FORMATS
-from regpose_adapters.results.fingerprints import Inputs
+from regpose_adapters.io.fingerprints import Inputs
 from regpose_adapters.results.store import Header, write_results
 
 MILLION, MOST_SECONDS, MOST_MB = 1_000_000, 30, 2000

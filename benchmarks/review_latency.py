@@ -25,9 +25,9 @@ from commands import VIDEO, fit_project, regpose, set_videos
 from playwright.sync_api import sync_playwright
 
 from regpose.core.tracks import POINT_ARRAYS
+from regpose_adapters.io.fingerprints import Inputs
 from regpose_adapters.project.project import open_project
 from regpose_adapters.results import read_results
-from regpose_adapters.results.fingerprints import Inputs
 from regpose_adapters.results.store import Header, write_results
 
 HOUR = 108_000

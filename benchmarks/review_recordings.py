@@ -14,7 +14,7 @@ from reporting import print_table
 from regpose import Source
 from regpose.simulation.mouse.simulator import simulate_mouse
 from regpose_adapters import open_project
-from regpose_adapters.results.fingerprints import Inputs
+from regpose_adapters.io.fingerprints import Inputs
 from regpose_adapters.results.store import Header, write_results
 from regpose_adapters.review.workspace import Workspace
 from regpose_adapters.simulation.project import mouse_project

@@ -11,8 +11,8 @@ from reporting import print_table
 from speed import decoding, regpose
 
 from regpose import Recording
+from regpose_adapters.formats.model_file import write_model
 from regpose_adapters.media.opening import open_frames
-from regpose_adapters.running.models import write_model
 
 SETS = ("openfield", "flies")
 MOUSE_FRAMES = 9320  # its video four times over, so that start-up counts for little

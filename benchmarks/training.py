@@ -19,14 +19,14 @@ from regpose import Source, Tracks
 from regpose.api import track_recording
 from regpose.progress import no_progress
 from regpose_adapters.evaluation.splits import Split
-from regpose_adapters.evaluation.training import frames
-from regpose_adapters.evaluation.training.options import Training
-from regpose_adapters.evaluation.training.outcome import Outcome, Run
-from regpose_adapters.evaluation.training.plan import Plan
-from regpose_adapters.evaluation.training.processes import run_apart
-from regpose_adapters.evaluation.training.sets import TrainingSet
-from regpose_adapters.evaluation.training.trainers import TRAINERS
 from regpose_adapters.io.dataset import Dataset
+from regpose_adapters.training import frames
+from regpose_adapters.training.options import Training
+from regpose_adapters.training.outcome import Outcome, Run
+from regpose_adapters.training.plan import Plan
+from regpose_adapters.training.processes import run_apart
+from regpose_adapters.training.sets import TrainingSet
+from regpose_adapters.training.trainers import TRAINERS
 
 TOOLS = {
     "openfield": "dlc",

@@ -10,9 +10,9 @@ import numpy as np
 from regpose import engine
 from regpose.core.frames import ArrayFrames, Frames, Recording
 from regpose.core.tracks import Tracks
-from regpose.engine.executor import LocalExecutor
-from regpose.engine.method import Model
 from regpose.errors import RegposeError
+from regpose.interface.executor import LocalExecutor
+from regpose.interface.method import Model
 from regpose.progress import Progress, no_progress
 from regpose.settings import Settings
 

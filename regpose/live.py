@@ -11,7 +11,7 @@ from regpose.core.tracks import Tracks
 from regpose.errors import RegposeError
 
 if TYPE_CHECKING:
-    from regpose.engine.method import Model
+    from regpose.interface.method import Model
     from regpose.methods.pose.tracking.live import LiveSession
 
 

@@ -11,7 +11,7 @@ from regpose import ArrayFrames, Recording, Settings, Source, Tracks, engine
 from regpose.core.tracks import POINT_ARRAYS
 from regpose.methods.pose.fitting.identities import fit_embedding
 from regpose_adapters import open_project
-from regpose_adapters.results.fingerprints import Inputs
+from regpose_adapters.io.fingerprints import Inputs
 from regpose_adapters.running.jobs import Job
 from regpose_adapters.simulation.project import write_table
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from regpose import Tracks
-from regpose.imaging.geometry import rotated
+from regpose.core.geometry import rotated
 
 
 def blobs(shape, seed=0, count=None):

@@ -15,8 +15,8 @@ import numpy as np
 
 from regpose import Source
 from regpose.simulation.mouse.simulator import simulate_mouse
+from regpose_adapters.io.fingerprints import Inputs
 from regpose_adapters.project.project import open_project
-from regpose_adapters.results.fingerprints import Inputs
 from regpose_adapters.results.store import Header, write_results
 from regpose_adapters.simulation import project as simulated
 

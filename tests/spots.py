@@ -13,11 +13,11 @@ import tifffile
 
 from regpose import RegposeError, Settings, Skeleton, Source, Tracks
 from regpose.core.labels import with_labels
-from regpose.engine.executor import Discovery
 from regpose.engine.registry import METHODS
-from regpose.engine.segments import Segment
-from regpose.engine.serialization import ModelState
 from regpose.errors import warn
+from regpose.interface.executor import Discovery
+from regpose.interface.segments import Segment
+from regpose.interface.serialization import ModelState
 
 FRAMES, BLANK = 6, 255
 done = []  # (recording, frame) of each step that ran in this process

@@ -15,12 +15,12 @@ from click.testing import CliRunner
 from huggingface_hub.errors import HfHubHTTPError
 
 from regpose import ArrayFrames, Recording, RegposeError, RegposeWarning, Settings
-from regpose.engine import device
+from regpose.interface import device
 from regpose.methods.pose.detection.student import Student
 from regpose.nn import module, weights
 from regpose_adapters.evaluation import devices
-from regpose_adapters.evaluation.training import prediction
-from regpose_adapters.evaluation.training.processes import run_apart
+from regpose_adapters.training import prediction
+from regpose_adapters.training.processes import run_apart
 from regpose_cli import main as cli
 
 

@@ -1,4 +1,4 @@
-from .formats.export import export_project as export_project
+from .exporting import export_project as export_project
 from .formats.reading import read_labels as read_labels
 from .project.project import Project as Project
 from .project.project import open_project as open_project

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, get_args
 import click
 from click.core import ParameterSource
 
-from regpose_adapters.evaluation.training.options import HOLD_OUT, Tool
+from regpose_adapters.training.options import HOLD_OUT, Tool
 from regpose_cli import console
 from regpose_cli.console import say
 from regpose_cli.evaluate import conclude, resumable, scoring_options, show_table
@@ -16,7 +16,7 @@ from regpose_cli.runs import opened
 from regpose_cli.training_options import hold_out_option, take_training, training_options
 
 if TYPE_CHECKING:
-    from regpose_adapters.evaluation.comparison.result import Comparison
+    from regpose_adapters.training.comparison.result import Comparison
 
 _TRAINING = ("tool", "recipe", "network", "epochs", "steps", "batch_size", "dlc_set", "sleap_set")
 _ADDING = ("add_tracked", "min_confidence")
@@ -63,7 +63,7 @@ def command(
     first, and a run that was stopped goes on from its last snapshot.
     """
     _check_clashes(click.get_current_context())
-    from regpose_adapters.evaluation.comparison.run import FOLDER, compare_project
+    from regpose_adapters.training.comparison.run import FOLDER, compare_project
 
     training = take_training(options.pop("tool"), options)
     project = opened(project_file, device=device, seed=seed)
@@ -90,7 +90,7 @@ def _check_clashes(ctx: click.Context) -> None:
 
 
 def _summarise(result: Comparison) -> None:
-    from regpose_adapters.evaluation.comparison import summary
+    from regpose_adapters.training.comparison import summary
 
     say(f"\n{summary.method(result)}\n")
     show_table(summary.accuracy_table(result))

@@ -25,7 +25,7 @@ def command(source: Path, format: str, out: Path, **options: Any) -> None:
     SOURCE is a DeepLabCut config.yaml or table, a SLEAP file, a ZephIR folder, a COCO file,
     an NWB file or a tidy CSV. Of a project.yaml, it writes the labels and leaves the tracks.
     """
-    from regpose_adapters.formats.export import convert_labels
+    from regpose_adapters.exporting import convert_labels
 
     with console.progress_bars() as progress:
         report = convert_labels(source, format, out, progress=progress, **options)

@@ -97,7 +97,7 @@ def command(project: Path, format: str, out: Path, **options: Any) -> None:
 
     PROJECT is what `regpose propagate` was given. Its present labels are laid over the tracks.
     """
-    from regpose_adapters.formats.export import export_project
+    from regpose_adapters.exporting import export_project
 
     with console.progress_bars() as progress:
         report = export_project(project, format, out, progress=progress, **options)

@@ -97,7 +97,7 @@ def command(sources: tuple[Path, ...], out: Path, **options: Any) -> None:
 
 
 def _described(recording: Recording, *, in_full: bool) -> str:
-    from regpose_adapters.project.checks import size_of
+    from regpose_adapters.media.base import size_of
 
     frames = recording.frames
     noun = "volume" if frames.ndim == 3 else "frame" if frames.ordered else "still"

@@ -14,7 +14,7 @@ from regpose_cli import console
 from regpose_cli.numbers import Number
 
 if TYPE_CHECKING:
-    from regpose_adapters.running.fluorescence.run import Measured
+    from regpose_adapters.running.fluorescence import Measured
 
 
 @click.command()

@@ -7,7 +7,7 @@ import click
 
 from regpose.errors import counted
 from regpose.settings import Device
-from regpose_adapters.evaluation.training.options import TEST_SHARE, Tool
+from regpose_adapters.training.options import TEST_SHARE, Tool
 from regpose_cli import console
 from regpose_cli.evaluate import resumable
 from regpose_cli.numbers import Number
@@ -15,7 +15,7 @@ from regpose_cli.runs import DEVICE, opened
 from regpose_cli.training_options import hold_out_option, take_training, training_options
 
 if TYPE_CHECKING:
-    from regpose_adapters.evaluation.training.run import TrainingReport
+    from regpose_adapters.training.run import TrainingReport
 
 
 @click.group(subcommand_metavar="KIND PATH [OPTIONS]")
@@ -37,7 +37,7 @@ def _project_command(tool: Tool, name: str) -> None:
     @training_options(tool)
     @DEVICE
     def train(project_file: Path, device: str | None, **options: Any) -> None:
-        from regpose_adapters.evaluation.training.run import train_project
+        from regpose_adapters.training.run import train_project
 
         training, project = take_training(tool, options), opened(project_file, device=device)
         with resumable() as progress:

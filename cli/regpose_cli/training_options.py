@@ -7,7 +7,7 @@ from typing import Any, get_args
 import click
 
 from regpose.sampling.training_set import MEAN_CONFIDENCE
-from regpose_adapters.evaluation.training.options import ADD_TRACKED, Recipe, Tool, Training
+from regpose_adapters.training.options import ADD_TRACKED, Recipe, Tool, Training
 from regpose_cli.numbers import Between
 
 _OWN_OPTIONS = {

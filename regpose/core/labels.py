@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from regpose.core.frames import Recording
+from regpose.core.geometry import Flags, Floats
 from regpose.core.skeleton import SCENE, Skeleton
 from regpose.core.tracks import Source, Tracks, array_names
-from regpose.imaging.geometry import Flags, Floats
 from regpose.settings import Settings, for_recording, frame_numbers
 
 _POINT_REACH_PX = 20.0  # stands in for the size of an animal that has one keypoint

@@ -8,9 +8,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from regpose.core.geometry import Flags, Floats, Indices, length
 from regpose.core.skeleton import Skeleton
 from regpose.errors import RegposeError
-from regpose.imaging.geometry import Flags, Floats, Indices, length
 
 APART_PX = 2.0
 """A point at least this far from the other tree is substantially apart from it."""

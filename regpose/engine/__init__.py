@@ -1,4 +1,4 @@
-"""The interface between the methods and everything that runs them."""
+"""Running any method: fitting, tracking, and storing its model."""
 
 from regpose.engine.registry import method_of
 from regpose.engine.steps import (

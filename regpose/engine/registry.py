@@ -1,6 +1,6 @@
-"""The table of methods. To add a method, write its folder and add a row here."""
+"""The table of methods. To add a method, add a row here and its name to `METHOD_NAMES`."""
 
-from regpose.engine.method import MethodSpec
+from regpose.interface.method import MethodSpec
 from regpose.methods import dendrites, nuclei, pose, worm_head, worms
 from regpose.settings import Settings
 

@@ -7,12 +7,12 @@ from numpy.typing import NDArray
 
 from regpose.core.frames import Recording
 from regpose.core.tracks import Tracks
-from regpose.engine.executor import Discovery, Executor
-from regpose.engine.method import Discoverer, Model, Propagator
 from regpose.engine.registry import METHODS, method_of, unused_settings
-from regpose.engine.segments import Segment
-from regpose.engine.serialization import Arrays, pack_model, unpack_model
 from regpose.errors import RegposeError, warn
+from regpose.interface.executor import Discovery, Executor
+from regpose.interface.method import Discoverer, Model, Propagator
+from regpose.interface.segments import Segment
+from regpose.interface.serialization import Arrays, pack_model, unpack_model
 from regpose.progress import Progress, no_progress
 from regpose.settings import Settings
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from regpose.imaging.geometry import Floats
+from regpose.core.geometry import Floats
 
 FWHM_PER_SIGMA = 2.355
 """A Gaussian's full width at half maximum, in standard deviations."""

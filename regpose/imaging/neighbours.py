@@ -2,7 +2,7 @@
 
 from scipy.spatial import KDTree
 
-from regpose.imaging.geometry import Floats
+from regpose.core.geometry import Floats
 
 
 def nearest_gaps(points: Floats) -> Floats:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from regpose.imaging.geometry import Floats
+from regpose.core.geometry import Floats
 from regpose.metrics.pairing import Pairing
 
 Interval = tuple[float, float]

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
+from regpose.core.geometry import Floats, length
 from regpose.core.tracks import Tracks
 from regpose.imaging.assignment import best_pairs
-from regpose.imaging.geometry import Floats, length
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 from scipy.spatial import KDTree
 
+from regpose.core.geometry import Flags, Floats, Indices
 from regpose.imaging.assignment import best_pairs
-from regpose.imaging.geometry import Flags, Floats, Indices
 
 _REACH = 2.5  # times `within`, where similarity falls to 0: SINETRA's 5 px at 2 px
 

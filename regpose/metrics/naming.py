@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from regpose.core.geometry import Floats, Indices
 from regpose.core.labels import placed_positions
 from regpose.core.tracks import POINT_ARRAYS, Source, Tracks
 from regpose.imaging.assignment import best_pairs
-from regpose.imaging.geometry import Floats, Indices
 from regpose.metrics.hota import Neighbours
 from regpose.metrics.pairing import positions_of
 

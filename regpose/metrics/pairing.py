@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from regpose.core.geometry import Floats, Indices
 from regpose.core.labels import placed_positions
 from regpose.core.tracks import POINT_ARRAYS, Source, Tracks
-from regpose.imaging.geometry import Floats, Indices
 
 _UNRELATED = 1e6  # the cost of pairing poses that share no keypoint
 _LOYALTY = 1e-6  # breaks ties in favour of an animal's own name

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
+from regpose.core.geometry import Floats, Indices
 from regpose.core.labels import placed_positions
 from regpose.core.skeleton import SCENE
-from regpose.imaging.geometry import Floats, Indices
 from regpose.metrics.hota import Hota, hota
 from regpose.metrics.pairing import Pairing, positions_of
 

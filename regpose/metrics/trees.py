@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
+from regpose.core.geometry import Floats
 from regpose.core.trees import APART_PX, Tree
-from regpose.imaging.geometry import Floats
 
 
 @dataclass(frozen=True)

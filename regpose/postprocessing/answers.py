@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from regpose.core.geometry import Floats, weighted_mean
 from regpose.core.identities import Exchanges, Identities, Integers, Naming
 from regpose.core.tracks import Tracks
-from regpose.imaging.geometry import Floats, weighted_mean
 from regpose.postprocessing.assignment import assign_names
 
 _CERTAIN = 60.0  # log odds: beyond any appearance, but below a label

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from regpose.core.geometry import Floats, Indices, as_complex, length
 from regpose.core.skeleton import Skeleton
 from regpose.core.tracks import Source, Tracks
 from regpose.core.trees import ROOT, Tree, arc_lengths, evenly_spaced
-from regpose.imaging.geometry import Floats, Indices, as_complex, length
 
 _CHORD_PX = 8.0  # Shorter bends are noise from the reconstruction or the pixel grid.
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 from scipy.spatial import KDTree
 
+from regpose.core.geometry import Floats, Indices, length
 from regpose.core.tracks import Tracks
-from regpose.imaging.geometry import Floats, Indices, length
 
 _TOGETHER_PX = 2.0
 _SHARE_OF_GAP = 1 / 3

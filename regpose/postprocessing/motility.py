@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from regpose.imaging.geometry import Floats, as_complex, length
+from regpose.core.geometry import Floats, as_complex, length
 
 _FEWEST_BEATS, _FEWEST_FRAMES = 1.5, 8
 _LEAST_SWING = 0.05  # radians; a body that bends less is still

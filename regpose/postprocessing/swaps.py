@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from regpose.core.tracks import Source, Tracks
+from regpose.core.tracks import POINT_ARRAYS, Source, Tracks
 
 PointName = tuple[str, str]
 """An individual and one of its keypoints."""
@@ -82,7 +82,7 @@ def _exchange(
     tracks: Tracks, where: tuple[NDArray[np.intp], ...], chosen: NDArray[np.bool_]
 ) -> None:
     """Exchange the sides of the `chosen` ones among the (frames, pairs, 2) points `where`."""
-    for values in (tracks.positions, tracks.confidence, tracks.visible, tracks.source):
+    for values in (getattr(tracks, name) for name in POINT_ARRAYS):
         sides = values[where]
         sides[chosen] = sides[chosen][:, ::-1]
         values[where] = sides

@@ -8,7 +8,7 @@ import numpy as np
 from numba import njit
 
 from regpose.core.frames import Image
-from regpose.imaging.geometry import Floats
+from regpose.core.geometry import Floats
 from regpose.imaging.preprocessing import WHITE
 from regpose.registration.descriptors import CONTRAST_FLOOR
 from regpose.registration.problem import (

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from regpose.imaging.geometry import Floats
+from regpose.core.geometry import Floats
 
 CONTRAST_FLOOR = 2.0
 """Grey levels, added to every descriptor as one more sample. Noise in a flat patch then counts for

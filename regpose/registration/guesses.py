@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from regpose.imaging.geometry import Flags, Floats, as_complex, as_points, length, rigid_motion
+from regpose.core.geometry import Flags, Floats, as_complex, as_points, length, rigid_motion
 
 
 def implied_flow(before: Floats, after: Floats, given: Flags) -> tuple[Floats, float]:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 
-from regpose.imaging.geometry import Floats
+from regpose.core.geometry import Floats
 from regpose.imaging.preprocessing import PreprocessedFrame
 from regpose.registration import solver, terms
 from regpose.registration.descriptors import foveated_grid

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from regpose.imaging.geometry import Floats, Indices, length, weighted_mean
+from regpose.core.geometry import Floats, Indices, length, weighted_mean
 
 TAILS = 3.0
 """The degrees of freedom of a spring's Student-t law: a limb does sometimes fly out."""

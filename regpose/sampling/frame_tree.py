@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csgraph, csr_array
 from scipy.spatial import KDTree
 
-from regpose.imaging.geometry import Floats, Indices
+from regpose.core.geometry import Floats, Indices
 from regpose.settings import FrameOrder
 
 _LINKS = 8  # nearest neighbours per frame, in place of a full distance matrix

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from regpose.core.frames import Frames
-from regpose.imaging.geometry import Floats, Indices
+from regpose.core.geometry import Floats, Indices
 from regpose.sampling.thumbnails import thumbnails
 
 _MOST_COMPARED = 600

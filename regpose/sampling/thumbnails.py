@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from regpose.core.frames import Image
-from regpose.imaging.geometry import Floats
+from regpose.core.geometry import Floats
 
 _SIDE = 24
 _COMPONENTS = 16

@@ -25,12 +25,12 @@ FrameList = list[NonNegativeInt | _FrameRange]
 Crop = tuple[NonNegativeInt, NonNegativeInt, NonNegativeInt, NonNegativeInt]
 Value = TypeVar("Value")
 
+METHOD_NAMES = ("pose", "nuclei", "worm-head", "dendrite", "worms")
+
 
 def _known_method(name: str) -> str:
-    from regpose.engine.registry import METHODS  # The methods import this module.
-
-    if name not in METHODS:
-        raise PydanticCustomError("method", f"Input should be one of {', '.join(METHODS)}")
+    if name not in METHOD_NAMES:
+        raise PydanticCustomError("method", f"Input should be one of {', '.join(METHOD_NAMES)}")
     return name
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.optimize import minimize
 
-from regpose.imaging.geometry import Floats
+from regpose.core.geometry import Floats
 
 FEWEST_FRAMES = 20
 """Fewer do not tell noise from signal."""

@@ -1,25 +1,24 @@
 """Measuring the fluorescence of each tracked cell or branch over time."""
 
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
 
 from regpose.core.frames import Image, Recording
+from regpose.core.geometry import Flags, Floats, Indices
 from regpose.core.tracks import DOUBTFUL_BELOW, Source, Tracks
 from regpose.engine import method_of
 from regpose.errors import RegposeError, warn
-from regpose.imaging.geometry import Flags, Floats, Indices
 from regpose.imaging.preprocessing import voxel_size_of
 from regpose.postprocessing.branches import Branches
 from regpose.postprocessing.lineage import first_tracks, lineage
 from regpose.progress import Progress, no_progress
 from regpose.settings import Settings
-from regpose.traces.changes import Signal
 from regpose.traces.denoising import denoised
 from regpose.traces.options import TraceOptions
 from regpose.traces.photometry import Light, light_around
-from regpose.traces.radius import best_radius_px
 
 _BRANCH_RADIUS_PX = 2.0
 _SAMPLED_FRAMES = 5
@@ -141,3 +140,91 @@ def _columns(light: Light, options: TraceOptions, name: str) -> dict[str, Floats
             "noise, so their changes are given against the noise, and are lower bounds."
         )
     return columns
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    values: Floats  # (frames, traces), NaN where there is none
+    noise: Floats  # the standard error of each
+
+    def over(self, reference: "Signal") -> "Signal":
+        """The ratio, wherever the reference stands above its noise."""
+        steady = np.where(reference.values > reference.noise, reference.values, np.nan)
+        return Signal(self.values / steady, self.noise / steady)
+
+    def fold_change(self) -> Floats:
+        """Over the first frame that has a value."""
+        first = np.isfinite(self.values).argmax(0)
+        return 1 + self._change_from(self.values[first, np.arange(len(first))])
+
+    def relative_change(self, percentile: float) -> Floats:
+        """ΔF/F₀, where F₀ is that percentile of each trace."""
+        return self._change_from(percentiles(self.values, percentile))
+
+    def is_faint(self, percentile: float) -> Flags:
+        """(traces,): whether the baseline is lost in the noise."""
+        return percentiles(self.values, percentile) <= percentiles(self.noise, 50)
+
+    def _change_from(self, baseline: Floats) -> Floats:
+        """A baseline near 0 would blow a trace up, and one below 0 would turn it upside down.
+
+        So the change is divided by the noise at least, and is then a lower bound.
+        """
+        unit = np.fmax(baseline, percentiles(self.noise, 50))
+        return (self.values - baseline) / np.where(unit > 0, unit, np.nan)
+
+
+def percentiles(values: Floats, percentile: float) -> Floats:
+    """Of each trace's values; NaN for one that has none."""
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        return np.nanpercentile(values, percentile, axis=0)
+
+
+_STEPS_TO_DOUBLE = 4
+_RADII_PX = 1.25 * 2 ** (np.arange(24) / _STEPS_TO_DOUBLE)
+_PATIENCE = 2  # steps past the best, before it is taken
+_GOOD_ENOUGH = 0.9  # of the best score: a smaller sphere takes in less of its neighbours
+_MOST_POINTS = 150
+_USUAL_PX = 3.0
+
+
+def best_radius_px(examples: Sequence[tuple[Image, Floats]], voxel: Floats) -> float:
+    """From (image with channels, points) pairs: the least radius near the best signal over noise.
+
+    The tissue's glow stands out too, by the square of the radius. Taking away a quarter of the
+    contrast at twice the radius cancels that, or the search would run on to the size of the body.
+    """
+    contrasts, voxels, scores = [], [], []
+    for radius in _RADII_PX:
+        contrast, count = _mean_contrast(examples, radius, voxel / voxel[0])
+        contrasts.append(contrast)
+        voxels.append(count)
+        if (step := len(contrasts) - 1 - _STEPS_TO_DOUBLE) >= 0:
+            glow = max(contrast, 0) / 4  # Below 0, crowding has left no true background.
+            scores.append((contrasts[step] - glow) * np.sqrt(voxels[step]))
+            if step - (best := int(np.argmax(scores))) >= _PATIENCE:
+                least = np.argmax(np.array(scores) >= _GOOD_ENOUGH * scores[best])
+                return round(float(_RADII_PX[least]), 1) if scores[best] > 0 else _USUAL_PX
+    return _USUAL_PX
+
+
+def _mean_contrast(
+    examples: Sequence[tuple[Image, Floats]], radius: float, voxel: Floats
+) -> tuple[float, float]:
+    """And the mean number of voxels."""
+    parts = []
+    for image, points in examples:
+        points = _central(points[np.isfinite(points).all(1)] * voxel) / voxel
+        light = light_around(image, points, np.arange(len(points)), len(points), radius, voxel)
+        parts.append(np.c_[(light.mean - light.background).sum(1), light.voxels[:, 0]])
+    rows = np.concatenate(parts)
+    rows = rows[np.isfinite(rows).all(1)]
+    contrast, voxels = rows.mean(0) if len(rows) else (0, 0)
+    return contrast, voxels
+
+
+def _central(points: Floats) -> Floats:
+    """Return a contiguous group of points: an omitted cell would be counted as background."""
+    if len(points) <= _MOST_POINTS:
+        return points
+    return points[np.argsort(((points - points.mean(0)) ** 2).sum(1))[:_MOST_POINTS]]

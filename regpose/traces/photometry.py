@@ -6,7 +6,7 @@ import numba
 import numpy as np
 
 from regpose.core.frames import Image
-from regpose.imaging.geometry import Floats, Indices
+from regpose.core.geometry import Floats, Indices
 
 _MARGIN, _SHELL = 1.5, 2.5  # radii: a cell's own glow ends at the first, its background at the last
 _THINNEST_SHELL = 2.0  # pixels

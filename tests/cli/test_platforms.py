@@ -14,7 +14,7 @@ from click.testing import CliRunner
 
 from regpose import RegposeWarning
 from regpose_adapters import open_project, read_labels
-from regpose_adapters.formats.export import convert_labels
+from regpose_adapters.exporting import convert_labels
 from regpose_adapters.io.staging import staged_file
 from regpose_adapters.media.opening import open_frames
 from regpose_adapters.running.lock import sole_writer

@@ -5,7 +5,7 @@ import pytest
 from click.testing import CliRunner
 
 from regpose import Source, Tracks
-from regpose_adapters.rendering.colours import keypoint_colours
+from regpose_adapters.drawing.colours import keypoint_colours
 from regpose_cli.main import main
 from tests.reviews import mouse_project, perfect_tracks, plant_results, stills_project
 

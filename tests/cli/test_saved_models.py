@@ -12,9 +12,9 @@ from click.testing import CliRunner
 from regpose import ArrayFrames, LiveTracker, Recording, RegposeError, track
 from regpose.simulation.mouse.simulator import simulate_mouse
 from regpose_adapters import open_model, open_project, propagate_project, read_results
-from regpose_adapters.results import result_problem
+from regpose_adapters.formats import model_file
+from regpose_adapters.results import models, result_problem
 from regpose_adapters.review.workspace import Workspace
-from regpose_adapters.running import models
 from regpose_adapters.running.run import for_quick_answer
 from regpose_adapters.simulation.project import write_table, write_video
 from regpose_cli.main import main
@@ -147,7 +147,7 @@ def test_the_python_api_takes_paths_and_names_a_mistyped_recording(fitted, elsew
 
 def test_a_default_that_is_stated_overrules_the_models_value(fitted, tmp_path):
     model, path = open_model(fitted.parent / "mouse.h5"), tmp_path / "m.h5"
-    models.write_model(
+    model_file.write_model(
         path, model, "", model.settings.model_copy(update={"model": None, "gamma": 0.5})
     )
     assert [open_model(path, **given).settings.gamma for given in ({}, {"gamma": 1.0})] == [0.5, 1]

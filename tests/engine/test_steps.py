@@ -6,7 +6,8 @@ import pytest
 import regpose
 from regpose import RegposeError, RegposeWarning, Settings, Skeleton, Tracks
 from regpose.engine.registry import METHODS, unused_settings
-from regpose.engine.serialization import ModelState, pack_model, unpack_model
+from regpose.interface.serialization import ModelState, pack_model, unpack_model
+from regpose.settings.general import METHOD_NAMES
 from regpose.simulation.nuclei.simulator import simulate_nuclei
 
 VIDEO = np.zeros((12, 32, 32), np.uint8)
@@ -39,6 +40,7 @@ def test_another_methods_setting_is_warned_of_and_the_run_goes_on():
 
 
 def test_methods_name_only_settings_that_exist():
+    assert tuple(METHODS) == METHOD_NAMES
     assert all(spec.setting_keys <= set(Settings.model_fields) for spec in METHODS.values())
     with pytest.raises(ValueError, match="one of pose, nuclei"):
         Settings(method="posture")

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from regpose.imaging.geometry import as_points
+from regpose.core.geometry import as_points
 from regpose.postprocessing.motility import motility
 
 

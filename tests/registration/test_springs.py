@@ -1,6 +1,6 @@
 import numpy as np
 
-from regpose.imaging.geometry import as_complex
+from regpose.core.geometry import as_complex
 from regpose.methods.pose.detection.inference import Coupling, infer
 from regpose.registration.guesses import implied_flow
 from regpose.registration.springs import fit_springs

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from regpose import Recording, Settings, Tracks, engine
-from regpose.engine.device import check_device
-from regpose.engine.segments import Segment
-from regpose.engine.serialization import Arrays
+from regpose.interface.device import check_device
+from regpose.interface.segments import Segment
+from regpose.interface.serialization import Arrays
 from regpose.progress import Progress, no_progress
 from regpose_adapters.project.project import Project
 from regpose_adapters.running.groups import GroupRun

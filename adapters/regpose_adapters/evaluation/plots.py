@@ -11,10 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from regpose.imaging.geometry import Floats
+from regpose.core.geometry import Floats
 from regpose.metrics.calibration import Band
+from regpose_adapters.drawing.colours import BLUE, GREEN, ORANGE, PURPLE
 from regpose_adapters.evaluation.result import CurvePoint
-from regpose_adapters.rendering.colours import BLUE, GREEN, ORANGE, PURPLE
 
 _MUTED, _LINE = "#5b6676", "#dde2e9"
 _SERIES = ((BLUE, "-"), (ORANGE, "--"), (GREEN, "-."), (PURPLE, ":"))

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from html import escape
 
-from regpose.imaging.geometry import Floats
+from regpose.core.geometry import Floats
 from regpose_adapters.evaluation import page, plots, summary
 from regpose_adapters.evaluation.page import beside, paragraph, section, table
 from regpose_adapters.evaluation.result import Evaluation

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from regpose import RegposeError, engine
-from regpose.engine import device
 from regpose.errors import warn
+from regpose.interface import device
 from regpose.metrics.accuracy import accuracy, by_keypoint, pck_interval, scored_errors
 from regpose.metrics.advice import advise
 from regpose.metrics.calibration import calibration

@@ -8,7 +8,7 @@ import numpy as np
 
 from regpose import Recording, RegposeError, Settings, Tracks
 from regpose.core.labels import working_labels
-from regpose.engine.segments import anchor_frames
+from regpose.interface.segments import anchor_frames
 
 Place = tuple[str, int]
 """A recording's name, and a frame of it."""

@@ -11,10 +11,10 @@ import numpy as np
 from regpose import Recording, Settings, Tracks, engine
 from regpose.core.skeleton import SCENE
 from regpose.engine import method_of
-from regpose.engine.segments import Segment, anchor_frames, runs_in_time
+from regpose.interface.segments import Segment, anchor_frames, runs_in_time
 
 if TYPE_CHECKING:
-    from regpose.engine.method import Model
+    from regpose.interface.method import Model
 
 RUN_UP = 60
 """Frames tracked on each side of a wanted one, enough for several key frames."""

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from regpose import Source, Tracks
+from regpose.core.geometry import Floats
 from regpose.core.trees import APART_PX, ROOT, Tree
 from regpose.engine import method_of
-from regpose.imaging.geometry import Floats
 from regpose.metrics.trees import TreeDistance, mean_distance, tree_distance
 from regpose_adapters.evaluation.splits import Split
 from regpose_adapters.evaluation.trials import Trial

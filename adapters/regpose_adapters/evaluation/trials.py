@@ -17,11 +17,11 @@ from regpose.nn.weights import backbone_available
 from regpose.progress import Progress
 from regpose_adapters.evaluation.splits import Split
 from regpose_adapters.evaluation.tracking import can_track, track_around
-from regpose_adapters.results import hdf5
-from regpose_adapters.results.fingerprints import Inputs, digest
+from regpose_adapters.io import hdf5
+from regpose_adapters.io.fingerprints import Inputs, digest
 
 if TYPE_CHECKING:
-    from regpose.engine.method import Model
+    from regpose.interface.method import Model
 
 
 @dataclass(frozen=True, eq=False)

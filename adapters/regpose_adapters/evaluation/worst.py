@@ -10,7 +10,7 @@ import numpy as np
 
 from regpose import Frames
 from regpose.core.frames import Image, one_plane
-from regpose.imaging.geometry import Flags
+from regpose.core.geometry import Flags
 from regpose.metrics.pairing import Pairing, positions_of
 from regpose_adapters.evaluation.result import FrameScore
 from regpose_adapters.evaluation.splits import Split

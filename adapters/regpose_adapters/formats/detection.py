@@ -17,13 +17,13 @@ from regpose_adapters.formats.swc.read import is_swc
 from regpose_adapters.formats.tidy.read import is_tidy_header, read_tidy
 from regpose_adapters.formats.zephir.read import ANNOTATIONS, read_zephir
 from regpose_adapters.io.dataset import Dataset
-from regpose_adapters.io.hdf5_access import open_hdf5
 from regpose_adapters.io.paths import absolute, check_exists
 from regpose_adapters.io.reading.locator import MediaLocator
 from regpose_adapters.io.reading.points import Blanks
 from regpose_adapters.io.reading.rows import read_sheet
 from regpose_adapters.media.base import reading
 from regpose_adapters.media.hdf5 import HDF5_SUFFIXES, holds_frames
+from regpose_adapters.media.hdf5_access import open_hdf5
 from regpose_adapters.media.images import IMAGE_SUFFIXES
 from regpose_adapters.media.opening import ZEPHIR_DATA
 from regpose_adapters.media.video.frames import is_video

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from regpose import RegposeError
-from regpose.imaging.geometry import Floats, Indices
+from regpose.core.geometry import Floats, Indices
 from regpose.postprocessing.motility import motility
 from regpose_adapters.io.spreadsheet import name_cell, number_cells
 from regpose_adapters.io.staging import staged_file

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, fields
 
 from regpose.errors import RegposeError, did_you_mean
+from regpose_adapters.io.writing.options import Options, flag_of
 
 TO_CHECK = 20
 """How many doubtful frames of each recording get an image, by default."""
@@ -100,35 +101,6 @@ FORMATS = {
 }
 
 
-@dataclass(frozen=True)
-class Options:
-    """How to export. docs/reference/formats.md explains each."""
-
-    overwrite: bool = False
-    merge: bool = False
-    add_tracked: int = 0
-    min_confidence: float | None = None
-    to_check: int | None = None
-    smooth: int = 0
-    fill_gaps: int = 0
-    scorer: str | None = None
-    plain_names: bool = False
-
-    def __post_init__(self) -> None:
-        for name in ("add_tracked", "to_check", "fill_gaps"):
-            if (getattr(self, name) or 0) < 0:
-                raise RegposeError(f"{_flag(name)} is {getattr(self, name)}. Give 0 or more.")
-        if not 0 <= (self.min_confidence or 0) <= 1:
-            raise RegposeError(f"--min-confidence is {self.min_confidence}. Give 0 to 1.")
-        if self.smooth and self.smooth not in range(3, 102, 2):
-            raise RegposeError(f"--smooth is {self.smooth}. Give an odd number from 3 to 101.")
-        if self.merge and (self.overwrite or self.scorer):
-            raise RegposeError(
-                "--merge keeps the project's labels and its scorer. "
-                "Leave out --overwrite and --scorer."
-            )
-
-
 def find_format(name: str, options: Options) -> Format:
     """The format of this name, once it is known to take these options."""
     if name not in FORMATS:
@@ -137,9 +109,5 @@ def find_format(name: str, options: Options) -> Format:
         given = getattr(options, option.name) != option.default
         if given and option.name not in ("overwrite", *FORMATS[name].options):
             takers = ", ".join(key for key, its in FORMATS.items() if option.name in its.options)
-            raise RegposeError(f"{_flag(option.name)} is for {takers}. Leave it out for {name}.")
+            raise RegposeError(f"{flag_of(option.name)} is for {takers}. Leave it out for {name}.")
     return FORMATS[name]
-
-
-def _flag(option: str) -> str:
-    return f"--{option.replace('_', '-')}"

@@ -143,3 +143,13 @@ def labelled_part(labels: Tracks) -> Tracks:
     keypoints = list(compress(labels.skeleton.keypoints, np.ravel(labels.given.any((0, 1)))))
     individuals = tuple(compress(labels.individuals, np.ravel(labels.given.any((0, 2)))))
     return labels.with_names(narrowed(labels.skeleton, keypoints), individuals)
+
+
+def files_of(dataset: Dataset) -> list[Path]:
+    """The labels, videos and images that a dataset was read from."""
+    files = [file for r in dataset.recordings for file in getattr(r.frames, "files", ())]
+    files += dataset.inputs
+    files += [trace.path for own in dataset.origin.recordings.values() for trace in own.traces]
+    if labels := dataset.origin.path:
+        files += [labels, *labels.parent.glob("labeled-data/*/CollectedData*")]
+    return files

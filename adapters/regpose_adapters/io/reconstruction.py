@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from regpose.core.geometry import Floats, Indices
 from regpose.core.trees import ROOT, Tree
-from regpose.imaging.geometry import Floats, Indices
 
 SWC_VERSION = 1
 """Of the comments that regpose writes at the head of an SWC file."""

@@ -13,8 +13,8 @@ from typing import Any
 from ruamel.yaml import YAML, YAMLError, events
 
 from regpose import RegposeError
-from regpose_adapters.io import limits
 from regpose_adapters.io.reading.text import read_text
+from regpose_adapters.media import limits
 
 _NULLS = ("", "~", "null", "Null", "NULL")
 _PASTED_SPACES = re.compile(r"(?m)(^|(?<=[:-]))[ \xa0]+")  # web pages use no-break spaces

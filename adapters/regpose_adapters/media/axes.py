@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from regpose import RegposeError
 from regpose.core.frames import Image
-from regpose_adapters.io import limits
+from regpose_adapters.media import limits
 
 _UNNAMED = "IQ"  # what tifffile calls a run of pages that the file does not explain
 _FEWEST_PIXELS = 5  # along x or y; anything shorter is channels under a wrong name

@@ -59,3 +59,10 @@ def _digest(paths: Iterable[Path]) -> str:
         with path.open("rb") as file:
             digest.update(hashlib.file_digest(file, "sha256").digest())
     return digest.hexdigest()
+
+
+def size_of(frames: Frames, frame: int) -> tuple[int, ...]:
+    """([depth,] height, width)"""
+    if isinstance(frames, FileFrames):
+        return frames.size_of(frame)
+    return frames.original(frame).shape[: frames.ndim]

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from regpose.core.frames import Image
-from regpose_adapters.io import limits
-from regpose_adapters.io.hdf5_access import open_hdf5
+from regpose_adapters.media import limits
 from regpose_adapters.media.base import FileFrames, reading
+from regpose_adapters.media.hdf5_access import open_hdf5
 
 
 class EmbeddedFrames(FileFrames):

@@ -12,10 +12,10 @@ import numpy as np
 from regpose import RegposeError
 from regpose.core.frames import Image
 from regpose.errors import did_you_mean
-from regpose_adapters.io.hdf5_access import open_hdf5
 from regpose_adapters.media.axes import AxesHint, layout_of
 from regpose_adapters.media.base import reading
 from regpose_adapters.media.calibration import StackCalibration, measured
+from regpose_adapters.media.hdf5_access import open_hdf5
 from regpose_adapters.media.stacks import StackFrames
 
 HDF5_SUFFIXES = (".h5", ".hdf5")

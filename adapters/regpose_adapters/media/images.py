@@ -13,7 +13,7 @@ import tifffile
 
 from regpose import RegposeError
 from regpose.core.frames import Image, one_plane
-from regpose_adapters.io import limits
+from regpose_adapters.media import limits
 from regpose_adapters.media.base import FileFrames, reading
 
 TIFF_SUFFIXES = (".tif", ".tiff")

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from regpose.core.frames import Image
 from regpose.errors import warn
-from regpose_adapters.io import limits
+from regpose_adapters.media import limits
 from regpose_adapters.media.axes import NO_HINT, AxesHint, Layout, layout_of
 from regpose_adapters.media.base import FileFrames, reading
 from regpose_adapters.media.calibration import StackCalibration, calibration_of

@@ -14,12 +14,11 @@ from regpose_adapters.formats.detections_table import DetectionTable, read_detec
 from regpose_adapters.io.dataset import Dataset
 from regpose_adapters.io.paths import check_exists, folded
 from regpose_adapters.media.axes import AxesHint
-from regpose_adapters.media.base import FileFrames
+from regpose_adapters.media.base import FileFrames, size_of
 from regpose_adapters.media.imageless import ImagelessFrames
 from regpose_adapters.media.maps import LabelImages, Maps, ProbabilityMaps
 from regpose_adapters.media.missing import MissingFrames
 from regpose_adapters.media.opening import open_frames
-from regpose_adapters.project.checks import size_of
 from regpose_adapters.project.file import AUXILIARY_KEYS, AuxiliaryFiles
 from regpose_adapters.project.videos import with_videos
 

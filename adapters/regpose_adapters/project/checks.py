@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from regpose import Frames, Recording, RegposeError, Settings, Tracks
+from regpose import Recording, RegposeError, Settings, Tracks
 from regpose.errors import did_you_mean, warn
 from regpose.settings import for_recording
 from regpose_adapters.io.dataset import Dataset
 from regpose_adapters.io.paths import path_from
-from regpose_adapters.media.base import FileFrames
+from regpose_adapters.media.base import size_of
 from regpose_adapters.media.images import ImageFrames, read_image
 from regpose_adapters.media.missing import MissingFrames
 from regpose_adapters.media.orientation import UPRIGHT, orientation_of
@@ -95,13 +95,6 @@ def _set_voxel_size(recording: Recording, size: tuple[float, ...], project: Path
             "Add the distance between slices."
         )
     recording.frames.voxel_size = size[: recording.frames.ndim]
-
-
-def size_of(frames: Frames, frame: int) -> tuple[int, ...]:
-    """([depth,] height, width)"""
-    if isinstance(frames, FileFrames):
-        return frames.size_of(frame)
-    return frames.original(frame).shape[: frames.ndim]
 
 
 def _mask(path: Path, recording: Recording) -> NDArray[np.bool_]:

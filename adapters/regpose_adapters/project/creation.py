@@ -13,8 +13,8 @@ from pathlib import Path
 from ruamel.yaml import YAML
 
 from regpose import Recording, RegposeError, Settings
-from regpose.engine.checks import check_one_size
 from regpose.errors import counted, warn
+from regpose.interface.checks import check_one_size
 from regpose_adapters.formats.detection import YAML_SUFFIXES, is_footage, label_file
 from regpose_adapters.formats.dlc.read_config import is_dlc_config
 from regpose_adapters.formats.reading import read_labels

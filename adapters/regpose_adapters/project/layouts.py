@@ -14,9 +14,9 @@ from typing import Self
 import numpy as np
 
 from regpose import Recording, RegposeError, Settings, Source, Tracks
+from regpose.core.geometry import weighted_mean
 from regpose.core.skeleton import SCENE
 from regpose.errors import counted, warn
-from regpose.imaging.geometry import weighted_mean
 from regpose_adapters.io.dataset import Box, Dataset, RecordingOrigin
 from regpose_adapters.io.paths import folded
 from regpose_adapters.io.reading.locator import MediaLocator, same_files

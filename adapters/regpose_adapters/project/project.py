@@ -7,6 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from regpose import Recording, RegposeError, Settings
+from regpose_adapters.edits import apply_edits
+from regpose_adapters.edits.store import EditStore
+from regpose_adapters.formats.model_file import names_of_model
 from regpose_adapters.formats.reading import read_labels
 from regpose_adapters.io.dataset import Dataset
 from regpose_adapters.io.paths import absolute, check_exists, path_from
@@ -21,8 +24,6 @@ from regpose_adapters.project.layouts import Layout, check_distinct
 from regpose_adapters.project.presets import DEFAULT_PRESET
 from regpose_adapters.project.recording_names import RecordingNames
 from regpose_adapters.project.videos import open_videos
-from regpose_adapters.review.edits import apply_edits
-from regpose_adapters.review.edits.store import EditStore
 
 
 @dataclass(frozen=True)
@@ -116,7 +117,6 @@ class Project:
 
 def _with_names_of(model: Path, dataset: Dataset) -> Dataset:
     """Give a project that has no label file the keypoints and animals of its saved model."""
-    from regpose_adapters.running.models import names_of_model  # which needs this module
 
     skeleton, individuals = names_of_model(model)
     return replace(dataset, skeleton=skeleton, individuals=individuals)

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
 from regpose import Recording, Source, Tracks
-from regpose_adapters.rendering.colours import GREEN, ORANGE, keypoint_colours
+from regpose_adapters.drawing.colours import GREEN, ORANGE, keypoint_colours
 
 _MOST_ANIMALS = 8  # rows of the trajectory plot; more than that share one
 _MOST_NAMES = 60

@@ -10,7 +10,7 @@ import h5py
 
 from regpose.core.identities import Exchanges, Identities, Naming
 from regpose.postprocessing.answers import Answer, naming_after
-from regpose_adapters.results import hdf5
+from regpose_adapters.io import hdf5
 
 _GROUP = "identities"
 _EXCHANGES, _NAMING = ("frames", "pairs", "log_odds"), ("names", "confidence", "doubts")

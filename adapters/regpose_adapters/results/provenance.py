@@ -7,7 +7,7 @@ from typing import Any
 
 from regpose import RegposeError, Settings
 from regpose.engine.source import engine_digest
-from regpose_adapters.results import hdf5
+from regpose_adapters.io import hdf5
 
 VERSION = 1
 ATTRIBUTE = "provenance"

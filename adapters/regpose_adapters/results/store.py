@@ -21,23 +21,23 @@ from regpose.core.lazy_tracks import LazyTracks
 from regpose.engine import method_of
 from regpose.errors import warn
 from regpose.postprocessing.answers import Answer
+from regpose_adapters.edits import apply_swaps, stored_answers
+from regpose_adapters.edits.store import EditStore
+from regpose_adapters.io import hdf5
 from regpose_adapters.io.dataset import Dataset
-from regpose_adapters.project.project import Project, as_project
-from regpose_adapters.results import hdf5
-from regpose_adapters.results.fingerprints import (
+from regpose_adapters.io.fingerprints import (
     InputFingerprint,
     Inputs,
     digest,
     discovery_fingerprint,
 )
+from regpose_adapters.project.project import Project, as_project
 from regpose_adapters.results.identities import (
     AnsweredIdentities,
     answered_identities,
     write_identities,
 )
 from regpose_adapters.results.provenance import ATTRIBUTE
-from regpose_adapters.review.edits import apply_swaps, stored_answers
-from regpose_adapters.review.edits.store import EditStore
 
 Value = TypeVar("Value")
 

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from regpose import RegposeError, Source, Tracks
-from regpose.imaging.geometry import Floats
+from regpose.core.geometry import Floats
 from regpose.metrics.pairing import Pairing
 from regpose_adapters.evaluation.external import ExternalPoints
 from regpose_adapters.io.reading.points import listing

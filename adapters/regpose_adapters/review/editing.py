@@ -10,7 +10,7 @@ from regpose import RegposeError, Skeleton, Source, Tracks
 from regpose.errors import did_you_mean
 from regpose.postprocessing.sides import animal_pairs, left_right_pairs
 from regpose.postprocessing.swaps import Pair, Swap
-from regpose_adapters.review.edits.records import Change, Names, Place, PointEdit, SwapEdit
+from regpose_adapters.edits.records import Change, Names, Place, PointEdit, SwapEdit
 from regpose_adapters.review.workspace import Workspace
 
 

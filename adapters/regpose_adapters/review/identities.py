@@ -8,8 +8,8 @@ import numpy as np
 from regpose import RegposeError, Tracks
 from regpose.core.identities import LISTED_DOUBT
 from regpose.postprocessing.answers import Answer, Sighting, centres, nearest_animal
+from regpose_adapters.edits.records import AnswerEdit, Change
 from regpose_adapters.results.store import read_identities, read_stored_tracks
-from regpose_adapters.review.edits.records import AnswerEdit, Change
 from regpose_adapters.review.workspace import Workspace
 
 

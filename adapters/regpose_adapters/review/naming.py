@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from regpose import RegposeError, Skeleton, Source
 from regpose.postprocessing.swaps import PointName
-from regpose_adapters.review.edits.records import Change, Names, PointEdit
+from regpose_adapters.edits.records import Change, Names, PointEdit
 from regpose_adapters.review.workspace import Workspace
 
 

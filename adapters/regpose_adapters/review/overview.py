@@ -5,7 +5,7 @@ from typing import Literal
 
 from regpose import Recording, RegposeError
 from regpose.core.labels import whole_frames
-from regpose_adapters.results.fingerprints import Inputs
+from regpose_adapters.io.fingerprints import Inputs
 from regpose_adapters.results.store import Header
 from regpose_adapters.review.suggestions import labelled_frames
 from regpose_adapters.review.workspace import Workspace

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from regpose import Tracks
-from regpose_adapters.results import hdf5
-from regpose_adapters.results.fingerprints import digest
+from regpose_adapters.io import hdf5
+from regpose_adapters.io.fingerprints import digest
 from regpose_adapters.results.store import file_stem
 
 _KIND = "retracked stretch"

@@ -18,7 +18,7 @@ from regpose_adapters.review.workspace import Workspace
 from regpose_adapters.running.selection import settings_for
 
 if TYPE_CHECKING:
-    from regpose.engine.method import Model
+    from regpose.interface.method import Model
 
 _REFIT_GROWTH = 1.5  # A fit is due when the labelled frames have grown by this factor.
 _SURVEYED = 30  # frames, among which the least sure are sought

@@ -11,14 +11,14 @@ from regpose.core.tracks import POINT_ARRAYS
 from regpose.progress import Progress, no_progress
 from regpose.sampling.review_queue import bad_segment, reach_of
 from regpose_adapters.results import results_stamp
+from regpose_adapters.results.models import path_of_model_behind
 from regpose_adapters.results.store import read_stored_tracks
 from regpose_adapters.review.patches import Patch
 from regpose_adapters.review.workspace import Workspace
 from regpose_adapters.running import load_model
-from regpose_adapters.running.models import path_of_model_behind
 
 if TYPE_CHECKING:
-    from regpose.engine.method import Model
+    from regpose.interface.method import Model
 
 _MARGIN = 15  # frames beyond the bad segment: errors often start before confidence drops
 

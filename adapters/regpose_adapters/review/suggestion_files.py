@@ -5,9 +5,9 @@ from pathlib import Path
 
 from regpose import RegposeError, Tracks
 from regpose.progress import Progress, no_progress
-from regpose_adapters.formats.registry import Options
 from regpose_adapters.io.writing.clips import Clip
 from regpose_adapters.io.writing.job import Job
+from regpose_adapters.io.writing.options import Options
 from regpose_adapters.review.suggestions import Suggestion
 from regpose_adapters.review.workspace import Workspace
 

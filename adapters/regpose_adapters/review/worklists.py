@@ -7,9 +7,10 @@ from typing import TypeVar
 
 from regpose.sampling.contact_sheet import Candidate, sheet_candidates
 from regpose.sampling.review_queue import ReviewItem, review_queue
+from regpose_adapters.formats.model_file import read_model_header
+from regpose_adapters.results.models import model_path
 from regpose_adapters.review.disagreement import OtherPredictions
 from regpose_adapters.review.workspace import Workspace
-from regpose_adapters.running.models import model_path, read_model_header
 
 Entry = TypeVar("Entry", ReviewItem, Candidate)
 

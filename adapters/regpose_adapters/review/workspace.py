@@ -12,22 +12,22 @@ from regpose.core.labels import named_after
 from regpose.core.tracks import POINT_ARRAYS
 from regpose.errors import warn
 from regpose.postprocessing.swaps import Swap
-from regpose_adapters.io.dataset import Dataset
-from regpose_adapters.project.project import Project, open_project
-from regpose_adapters.results import latest_tracks, result_header, result_problem, results_stamp
-from regpose_adapters.results.fingerprints import digest
-from regpose_adapters.results.hdf5 import DamagedFile
-from regpose_adapters.results.store import Header
-from regpose_adapters.review.display import DisplayFrames
-from regpose_adapters.review.edits.apply import (
+from regpose_adapters.edits.apply import (
     edited_labels,
     stored_swaps,
     with_names,
     yield_to_labels,
 )
-from regpose_adapters.review.edits.records import Names, Places
-from regpose_adapters.review.edits.renaming import Renaming
-from regpose_adapters.review.edits.store import EditStore
+from regpose_adapters.edits.records import Names, Places
+from regpose_adapters.edits.renaming import Renaming
+from regpose_adapters.edits.store import EditStore
+from regpose_adapters.io.dataset import Dataset
+from regpose_adapters.io.fingerprints import digest
+from regpose_adapters.io.hdf5 import DamagedFile
+from regpose_adapters.project.project import Project, open_project
+from regpose_adapters.results import latest_tracks, result_header, result_problem, results_stamp
+from regpose_adapters.results.store import Header
+from regpose_adapters.review.display import DisplayFrames
 from regpose_adapters.review.patches import Patch, Patches, given_counts
 
 Value = TypeVar("Value")

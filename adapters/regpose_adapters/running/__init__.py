@@ -1,7 +1,7 @@
 """Running the engine on a project: only what changed, resumably, here or on a cluster."""
 
+from regpose_adapters.results.models import load_model
 from regpose_adapters.running.discovering import discover_project
-from regpose_adapters.running.models import load_model
 from regpose_adapters.running.report import RunReport
 from regpose_adapters.running.run import propagate_project
 

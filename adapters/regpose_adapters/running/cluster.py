@@ -12,9 +12,9 @@ from importlib.metadata import version
 from typing import Any
 
 from regpose import RegposeError, RegposeWarning
-from regpose.engine.device import spread_over_gpus
 from regpose.errors import is_out_of_memory, warn
-from regpose_adapters.results.hdf5 import StopsTheRun
+from regpose.interface.device import spread_over_gpus
+from regpose_adapters.io.hdf5 import StopsTheRun
 
 try:
     import distributed

@@ -13,14 +13,14 @@ from typing import TYPE_CHECKING, Any
 import distributed
 
 from regpose import RegposeError, Settings
-from regpose_adapters.results.hdf5 import StopsTheRun
+from regpose_adapters.formats.model_file import ModelHeader, read_model
+from regpose_adapters.io.hdf5 import StopsTheRun
 from regpose_adapters.running import cluster
-from regpose_adapters.running.models import ModelHeader, read_model
 from regpose_adapters.running.trackers import OnFrames, Outcome, StoredModel
 from regpose_adapters.running.units import Unit, track_unit
 
 if TYPE_CHECKING:
-    from regpose.engine.method import Model
+    from regpose.interface.method import Model
 
 
 def track_on(

@@ -13,12 +13,12 @@ from regpose.core.lazy_tracks import LazyTracks, Renamed, blocks
 from regpose.engine import method_of
 from regpose.engine.source import engine_digest
 from regpose.progress import Progress, no_progress
+from regpose_adapters.edits.store import EditStore
+from regpose_adapters.io.fingerprints import digest, discovery_fingerprint
+from regpose_adapters.io.hdf5 import DamagedFile
 from regpose_adapters.project.project import Project
 from regpose_adapters.results import latest_tracks
-from regpose_adapters.results.fingerprints import digest, discovery_fingerprint
-from regpose_adapters.results.hdf5 import DamagedFile
 from regpose_adapters.results.store import Header
-from regpose_adapters.review.edits.store import EditStore
 from regpose_adapters.running.jobs import Job
 from regpose_adapters.running.lock import sole_writer
 from regpose_adapters.running.places import Cluster, check_device, connected

@@ -1,24 +1,26 @@
 """The steps of `propagate` for recordings that share their names, and so one model."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
 from regpose import Recording, RegposeError, Settings, engine
-from regpose.engine.segments import Segment, runs_in_time
 from regpose.errors import warn
+from regpose.interface.segments import Segment, runs_in_time
 from regpose.nn.weights import backbone_available
 from regpose.progress import Progress
+from regpose_adapters.formats import model_file
 from regpose_adapters.io.dataset import Dataset
+from regpose_adapters.io.fingerprints import Inputs
 from regpose_adapters.io.reading.points import listing
-from regpose_adapters.results import latest_tracks, result_header
-from regpose_adapters.results.fingerprints import Inputs
+from regpose_adapters.results import latest_tracks, models, result_header
 from regpose_adapters.results.store import Header
-from regpose_adapters.running import models, selection
-from regpose_adapters.running.counting import FrameCount
+from regpose_adapters.running import selection
 from regpose_adapters.running.jobs import Job
 from regpose_adapters.running.state import RunState
 from regpose_adapters.running.trackers import StoredModel, Tracker
+from regpose_adapters.running.units import Unit
 
 Plan = tuple[list[Segment], range]
 """A recording's segments, and the frames that are asked for."""
@@ -94,7 +96,7 @@ class GroupRun:
 
     def fit(self) -> StoredModel:
         model = engine.fit(self.group.recordings, self.settings, self.progress)
-        header = models.write_model(self._path, model, self._inputs.model_key(), self.settings)
+        header = model_file.write_model(self._path, model, self._inputs.model_key(), self.settings)
         self.chosen, self.fitted = header.chosen, True
         # Read back, so that a first run, a resumed one and every worker use the very same model.
         return self._read_model(header)
@@ -150,8 +152,8 @@ class GroupRun:
     def _reusable(self, header: Header | None) -> Header | None:
         return None if header and header.lacks_backbone and self._backbone_available else header
 
-    def _read_model(self, header: models.ModelHeader) -> StoredModel:
-        model = models.read_model(self._path, self.settings, header.content)
+    def _read_model(self, header: model_file.ModelHeader) -> StoredModel:
+        model = model_file.read_model(self._path, self.settings, header.content)
         return StoredModel(model, header, self._path, self.settings)
 
     @property
@@ -163,12 +165,37 @@ class GroupRun:
         return Inputs(self.group.recordings, self.state.project.settings)
 
     @cached_property
-    def _model_header(self) -> models.ModelHeader | None:
+    def _model_header(self) -> model_file.ModelHeader | None:
         if self.settings.model:
-            return models.saved_header(self._path)
-        header = models.read_model_header(self._path)
+            return model_file.saved_header(self._path)
+        header = model_file.read_model_header(self._path)
         return header if header and header.key == self._inputs.model_key() else None
 
     @cached_property
     def _backbone_available(self) -> bool:
         return not self.settings.model and backbone_available(self.settings)
+
+
+TRACKING = "Tracking frames"
+
+
+class FrameCount:
+    """The progress of all units as one number, which starts from what checkpoints hold."""
+
+    def __init__(self, units: Sequence[Unit], progress: Progress) -> None:
+        self._counts = {unit: unit.count(unit.read()) for unit in units}
+        self._done = sum(self._counts.values())
+        self._total = sum(len(unit.wanted) for unit in units)
+        self._progress = progress
+        progress(TRACKING, self._done, self._total)
+
+    def update(self, unit: Unit, count: int) -> None:
+        if count > self._counts[unit]:
+            self._done += count - self._counts[unit]
+            self._counts[unit] = count
+            self._progress(TRACKING, self._done, self._total)
+
+    def drop(self, units: Sequence[Unit]) -> None:
+        """Count the units of a broken recording as done, so that the time left stays right."""
+        for unit in units:
+            self.update(unit, len(unit.wanted))

@@ -16,18 +16,18 @@ from regpose.core.lazy_tracks import LazyTracks, blocks
 from regpose.engine import method_of
 from regpose.engine.source import engine_digest
 from regpose.sampling.doubt_ranking import least_sure_members
+from regpose_adapters.formats.model_file import ModelHeader
+from regpose_adapters.io import hdf5
+from regpose_adapters.io.fingerprints import InputFingerprint, digest
 from regpose_adapters.project.project import Project
-from regpose_adapters.results import hdf5
-from regpose_adapters.results.fingerprints import InputFingerprint, digest
 from regpose_adapters.results.provenance import provenance_of_run
 from regpose_adapters.results.store import Header, file_stem, tracks_path, write_results
-from regpose_adapters.running.models import ModelHeader
 from regpose_adapters.running.report import RecordingReport
 from regpose_adapters.running.units import Unit
 
 if TYPE_CHECKING:
-    from regpose.engine.method import Model
-    from regpose.engine.segments import Segment
+    from regpose.interface.method import Model
+    from regpose.interface.segments import Segment
 
 
 _RANKED = 5
@@ -126,7 +126,7 @@ class Job:
         made = provenance or provenance_of_run(settings, None)
         write_results(self.project, self.recording, tracks, header, made)
         if method_of(settings).target != "animals" and self.recording.frames.has_images:
-            from regpose_adapters.rendering.preview import write_preview  # imports matplotlib
+            from regpose_adapters.drawing.preview import write_preview  # imports matplotlib
 
             write_preview(self._preview, self.recording, settings, _fullest(tracks), size_px)
         return header

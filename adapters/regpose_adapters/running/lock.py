@@ -9,7 +9,7 @@ from pathlib import Path
 import filelock
 
 from regpose.errors import RegposeError, warn
-from regpose_adapters.results.hdf5 import UNFINISHED
+from regpose_adapters.io.hdf5 import UNFINISHED
 
 _NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL)
 

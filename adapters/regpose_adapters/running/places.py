@@ -6,7 +6,7 @@ from functools import cache
 from typing import Any
 
 from regpose import RegposeError, Settings
-from regpose.engine import device
+from regpose.interface import device
 
 Cluster = Callable[[], Any]
 """Gives the Dask client. Workers on this machine start when it is first asked for."""

@@ -9,11 +9,11 @@ from pathlib import Path
 from regpose import RegposeError, engine
 from regpose.errors import warn
 from regpose.progress import Progress, no_progress
+from regpose_adapters.formats.model_file import check_saved_model
 from regpose_adapters.project.project import Project
 from regpose_adapters.running import selection
 from regpose_adapters.running.groups import GroupRun
 from regpose_adapters.running.lock import sole_writer
-from regpose_adapters.running.models import check_saved_model
 from regpose_adapters.running.places import Cluster, check_device, connected
 from regpose_adapters.running.report import RunReport
 from regpose_adapters.running.state import RunState

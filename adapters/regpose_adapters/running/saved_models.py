@@ -9,21 +9,21 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from regpose import RegposeError, Settings, engine
-from regpose.engine.segments import anchor_frames
 from regpose.errors import did_you_mean, warn
+from regpose.interface.segments import anchor_frames
 from regpose.progress import Progress, no_progress
+from regpose_adapters.formats import model_file
+from regpose_adapters.io.fingerprints import BY_RECORDING, WHILE_TRACKING
 from regpose_adapters.io.paths import absolute
 from regpose_adapters.io.staging import check_free, staged_file
 from regpose_adapters.project.creation import remember_model
 from regpose_adapters.project.project import Project, as_project, open_project
-from regpose_adapters.results.fingerprints import BY_RECORDING, WHILE_TRACKING
-from regpose_adapters.running import models
 from regpose_adapters.running.groups import GroupRun
 from regpose_adapters.running.lock import sole_writer
 from regpose_adapters.running.state import RunState
 
 if TYPE_CHECKING:
-    from regpose.engine.method import Model
+    from regpose.interface.method import Model
 
 
 def save_model(
@@ -59,7 +59,7 @@ def save_model(
         model = _fine_tuned(project, progress)
         with staged_file(Path(out), overwrite, inputs) as staged:
             settings = model.settings.model_copy(update={"model": None})
-            models.write_model(staged, model, "", settings)
+            model_file.write_model(staged, model, "", settings)
         return model.describe()
     # Whoever gets the file will track video with it, even if this project has only stills.
     settings = project.settings.model_copy(update={"student": project.settings.method == "pose"})
@@ -83,7 +83,7 @@ def keep_model(project: Project) -> bool:
     is_own = before.labels_path or (before.output / "model.h5").exists()
     if before.settings.model == str(absolute(model)) or (is_own and not before.settings.model):
         return False
-    models.check_saved_model(model, before.settings)
+    model_file.check_saved_model(model, before.settings)
     remember_model(project.path, absolute(model))
     return True
 
@@ -91,7 +91,7 @@ def keep_model(project: Project) -> bool:
 def _fine_tuned(project: Project, progress: Progress) -> Model:
     state = RunState(project, None)
     run = GroupRun(state, state.dataset.groups()[0], progress)
-    models.check_saved_model(Path(project.settings.model or ""), project.settings)
+    model_file.check_saved_model(Path(project.settings.model or ""), project.settings)
     if not any(anchor_frames(each, run.settings).size for each in run.group.recordings):
         raise RegposeError(
             f"{project.path} tracks with the saved model {project.settings.model}, and has no "
@@ -117,11 +117,11 @@ def open_model(path: str | PathLike[str], **settings: Any) -> Model:
     Model
         For `regpose.LiveTracker`.
     """
-    models.saved_header(path := Path(path))
+    model_file.saved_header(path := Path(path))
     for name in sorted(settings.keys() - {*WHILE_TRACKING, *BY_RECORDING, "device"}):
         if name not in Settings.model_fields:
             hint = did_you_mean(name, Settings.model_fields)
             raise RegposeError(f"There is no setting `{name}`. {hint}")
         warn(f"`{name}` is ignored: the model keeps the value that it was fitted with.")
-    settings |= {"method": models.method_of_model(path), "model": str(path)}
-    return models.read_model(path, Settings(**settings))
+    settings |= {"method": model_file.method_of_model(path), "model": str(path)}
+    return model_file.read_model(path, Settings(**settings))

@@ -7,9 +7,9 @@ from dataclasses import replace
 from os import PathLike
 
 from regpose import Recording, RegposeError
+from regpose_adapters.io.hdf5 import StopsTheRun
 from regpose_adapters.media.base import FileFrames
 from regpose_adapters.project.project import Project, as_project
-from regpose_adapters.results.hdf5 import StopsTheRun
 from regpose_adapters.running import selection
 from regpose_adapters.running.report import RecordingReport, RunReport
 

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from regpose.engine.executor import Step
-from regpose.engine.serialization import Arrays
+from regpose.interface.executor import Step
+from regpose.interface.serialization import Arrays
 from regpose.progress import Progress
-from regpose_adapters.results import hdf5
-from regpose_adapters.results.fingerprints import digest
+from regpose_adapters.io import hdf5
+from regpose_adapters.io.fingerprints import digest
 from regpose_adapters.running.places import Cluster
 
 _KIND = "discovery step"

@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from regpose import RegposeError, Settings
-from regpose_adapters.results.hdf5 import CannotWrite
-from regpose_adapters.running.models import ModelHeader
+from regpose_adapters.formats.model_file import ModelHeader
+from regpose_adapters.io.hdf5 import CannotWrite
 from regpose_adapters.running.units import Unit, track_unit
 
 if TYPE_CHECKING:
-    from regpose.engine.method import Model
+    from regpose.interface.method import Model
 
 
 @dataclass(frozen=True, eq=False)

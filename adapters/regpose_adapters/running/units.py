@@ -16,12 +16,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from regpose import Recording, Tracks, engine
-from regpose.engine.checkpoint import StatefulTracks
-from regpose_adapters.results import hdf5
+from regpose.interface.checkpoint import StatefulTracks
+from regpose_adapters.io import hdf5
 
 if TYPE_CHECKING:
-    from regpose.engine.method import Model
-    from regpose.engine.segments import Segment
+    from regpose.interface.method import Model
+    from regpose.interface.segments import Segment
 
 SAVE_EVERY_SECONDS = 2.0
 _WORK_PER_SAVE = 30  # On a slow disk, save less often: so that saving stays a small share.

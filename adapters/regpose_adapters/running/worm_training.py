@@ -5,7 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from regpose import RegposeError, Settings
-from regpose.engine.device import check_device
+from regpose.interface.device import check_device
 from regpose.methods.worms.dataset import TrainingConfig
 from regpose.methods.worms.training import WormTrainingModule
 from regpose.methods.worms.weights import Weights, read_weights

@@ -13,15 +13,15 @@ import tifffile
 
 from regpose import Frames, Recording, Tracks
 from regpose.core.frames import Image
-from regpose.imaging.geometry import Floats
+from regpose.core.geometry import Floats
 from regpose.progress import Progress, no_progress
 from regpose.simulation.mouse.simulator import Simulation
-from regpose_adapters.formats.registry import Options
 from regpose_adapters.formats.tidy import write as tidy_csv
 from regpose_adapters.io.dataset import Origin, RecordingOrigin
 from regpose_adapters.io.staging import check_free, staged_files
 from regpose_adapters.io.writing.clips import Clip
 from regpose_adapters.io.writing.job import Job
+from regpose_adapters.io.writing.options import Options
 
 LABELS, TRUTH, ACTIVITY, PROJECT = "labels.csv", "truth.csv", "activity.csv", "project.yaml"
 

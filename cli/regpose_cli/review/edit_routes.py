@@ -8,8 +8,8 @@ from fastapi import APIRouter
 
 from regpose import RegposeError
 from regpose.postprocessing.answers import Answer, Sighting
+from regpose_adapters.edits.records import Action
 from regpose_adapters.review import editing, identities, naming
-from regpose_adapters.review.edits.records import Action
 from regpose_adapters.review.retracking import segment_to_retrack
 from regpose_adapters.review.suggestions import labelled_frames
 from regpose_cli.review.edit_bodies import (

@@ -10,9 +10,10 @@ from regpose import RegposeError
 from regpose.engine import method_of
 from regpose.errors import counted
 from regpose.progress import Progress
-from regpose_adapters.formats.export import export_project
-from regpose_adapters.formats.registry import FORMATS, Options, find_format
+from regpose_adapters.exporting import export_project
+from regpose_adapters.formats.registry import FORMATS, find_format
 from regpose_adapters.io.staging import unused_path
+from regpose_adapters.io.writing.options import Options
 from regpose_adapters.running import discover_project, propagate_project
 from regpose_adapters.running.run import for_quick_answer
 from regpose_cli.grouping import kinds_of, summary

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from regpose import Skeleton, Source, Tracks
-from regpose_adapters.rendering.colours import keypoint_colours
+from regpose_adapters.drawing.colours import keypoint_colours
 from regpose_adapters.review.identities import Moment
 
 _TIMELINE_BINS = 1500

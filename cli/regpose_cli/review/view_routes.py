@@ -10,8 +10,8 @@ from fastapi.responses import JSONResponse
 
 from regpose import Skeleton, Tracks
 from regpose.postprocessing.sides import left_and_right
-from regpose_adapters.rendering.colours import ANIMAL_COLOURS
-from regpose_adapters.results.fingerprints import digest
+from regpose_adapters.drawing.colours import ANIMAL_COLOURS
+from regpose_adapters.io.fingerprints import digest
 from regpose_adapters.review.display import DisplayOptions, Projection
 from regpose_adapters.review.identities import doubtful_moments
 from regpose_adapters.review.overview import recording_summaries

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from regpose.engine.method import MethodSpec, Propagator
+from regpose.interface.method import MethodSpec, Propagator
 
 if TYPE_CHECKING:
     from regpose.methods.dendrites.model import DendriteModel

@@ -4,8 +4,8 @@ import cv2
 import numpy as np
 
 from regpose.core.frames import Image
+from regpose.core.geometry import Complexes, Floats, as_complex, as_points
 from regpose.core.trees import Tree
-from regpose.imaging.geometry import Complexes, Floats, as_complex, as_points
 from regpose.methods.dendrites.appearance import measure_appearance
 from regpose.methods.dendrites.neuron import Neuron, TreePose
 from regpose.settings import Settings

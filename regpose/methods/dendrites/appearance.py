@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from regpose.core.frames import Image
+from regpose.core.geometry import Complexes
 from regpose.core.trees import Tree
-from regpose.imaging.geometry import Complexes
 from regpose.methods.dendrites.controls import Controls
 from regpose.methods.dendrites.measurements import crests, ridge_probability
 from regpose.methods.dendrites.ridges import Ridges

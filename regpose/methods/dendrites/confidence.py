@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from regpose.core.geometry import Flags, Floats
 from regpose.core.trees import APART_PX
-from regpose.imaging.geometry import Flags, Floats
 from regpose.methods.dendrites.neuron import TreePose
 from regpose.settings import Settings
 

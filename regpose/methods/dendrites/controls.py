@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from regpose.core.geometry import Complexes, Flags, Floats, Indices, as_points
 from regpose.core.trees import ROOT, Tree, arc_lengths
-from regpose.imaging.geometry import Complexes, Flags, Floats, Indices, as_points
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import cho_solve, cholesky, solve_triangular
 
-from regpose.imaging.geometry import Complexes, Flags, Floats, Indices, as_points
+from regpose.core.geometry import Complexes, Flags, Floats, Indices, as_points
 
 # Lengths and amplitudes are shares of the neuron's radius.
 _WAVES = ((0.9, 0.12), (0.35, 0.02))

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from regpose.imaging.geometry import Complexes, Flags, Floats, Indices, as_points
+from regpose.core.geometry import Complexes, Flags, Floats, Indices, as_points
 from regpose.methods.dendrites.controls import Controls
 from regpose.methods.dendrites.expansion import Field, expand
 from regpose.methods.dendrites.ridges import Ridges

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
-from regpose.imaging.geometry import Flags, Floats, Indices
+from regpose.core.geometry import Flags, Floats, Indices
 
 _LARGEST_CAPACITY = 2**27  # SciPy's maximum flow counts in 32 bits, and parallel edges add up.
 

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import expit
 
+from regpose.core.geometry import Complexes, Floats, Indices
 from regpose.imaging.filters import vertex
-from regpose.imaging.geometry import Complexes, Floats, Indices
 from regpose.methods.dendrites.controls import Controls
 from regpose.methods.dendrites.deformation import RidgeMeasurements
 from regpose.methods.dendrites.energy import nearest_across

@@ -8,7 +8,7 @@ import numpy as np
 from regpose.core.frames import Recording
 from regpose.core.labels import with_labels
 from regpose.core.tracks import Tracks
-from regpose.engine.segments import Segment
+from regpose.interface.segments import Segment
 from regpose.methods.dendrites.checks import validate
 from regpose.methods.dendrites.model import DendriteModel, fit, load
 from regpose.methods.dendrites.reconstructions import Reconstructions

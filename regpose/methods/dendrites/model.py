@@ -5,9 +5,9 @@ from dataclasses import asdict, dataclass
 
 from regpose.core.frames import Recording
 from regpose.core.skeleton import Skeleton
-from regpose.engine.serialization import ModelState
 from regpose.errors import warn
 from regpose.imaging.filters import FWHM_PER_SIGMA
+from regpose.interface.serialization import ModelState
 from regpose.methods.dendrites.checks import traced_recordings
 from regpose.methods.dendrites.confidence import tolerance_px
 from regpose.methods.dendrites.tracker import Member, MultiTreeTracker

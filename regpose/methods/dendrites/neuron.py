@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from regpose.core.frames import Image
+from regpose.core.geometry import Complexes, Floats, as_points, rigid_motion
 from regpose.core.trees import Tree
-from regpose.imaging.geometry import Complexes, Floats, as_points, rigid_motion
 from regpose.methods.dendrites.appearance import TreeAppearance
 from regpose.methods.dendrites.controls import Controls
 from regpose.methods.dendrites.deformation import RidgeMeasurements

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from regpose.core.frames import Recording
+from regpose.core.geometry import Complexes, Indices, as_complex
 from regpose.core.labels import narrowed, working_labels
 from regpose.core.tracks import Source, Tracks
 from regpose.core.trees import Tree
 from regpose.errors import RegposeError
-from regpose.imaging.geometry import Complexes, Indices, as_complex
 from regpose.settings import Settings
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from regpose.imaging.geometry import Complexes, Floats
+from regpose.core.geometry import Complexes, Floats
 from regpose.methods.dendrites.controls import Controls
 from regpose.methods.dendrites.deformation import DeformationField, RidgeMeasurements
 from regpose.methods.dendrites.measurements import line_measurements, tip_ends

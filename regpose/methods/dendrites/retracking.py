@@ -4,8 +4,8 @@ from itertools import takewhile
 
 import numpy as np
 
+from regpose.core.geometry import Complexes, as_complex
 from regpose.core.tracks import Tracks
-from regpose.imaging.geometry import Complexes, as_complex
 from regpose.methods.dendrites.tracker import Member, MultiTreeTracker
 
 _FARTHEST_TIE = 30  # frames

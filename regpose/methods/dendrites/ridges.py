@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from regpose.core.frames import Image
+from regpose.core.geometry import Complexes, Floats, as_points
 from regpose.imaging.filters import STD_PER_MAD
-from regpose.imaging.geometry import Complexes, Floats, as_points
 
 _BETA = 0.5  # Frangi's own value
 _STRUCTURE = 2.7  # Frangi's c, in units of the noise

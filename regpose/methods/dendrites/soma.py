@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from regpose.core.frames import Image
+from regpose.core.geometry import Complexes, Floats
 from regpose.imaging.filters import vertex
-from regpose.imaging.geometry import Complexes, Floats
 from regpose.methods.dendrites.ridges import cropped
 
 _RADII = np.geomspace(2.2, 18, 16)  # in widths of a dendrite's Gaussian

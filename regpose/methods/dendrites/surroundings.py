@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from regpose.core.frames import Image
-from regpose.imaging.geometry import Complexes, Floats
+from regpose.core.geometry import Complexes, Floats
 
 _REACH, _FINE, _COARSE = 8.0, 0.4, 2.0  # in the soma's radii
 

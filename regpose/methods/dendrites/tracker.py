@@ -8,10 +8,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from regpose.core.frames import Image, Recording
+from regpose.core.geometry import Complexes, Indices, as_complex, as_points
 from regpose.core.labels import ignored_frames
 from regpose.core.tracks import Source, Tracks
 from regpose.core.trees import ROOT
-from regpose.imaging.geometry import Complexes, Indices, as_complex, as_points
 from regpose.imaging.preprocessing import FramePreprocessor, PreprocessedFrame
 from regpose.methods.dendrites.appearance import measure_appearance
 from regpose.methods.dendrites.confidence import node_confidence

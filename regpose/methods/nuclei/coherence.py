@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from scipy.spatial import KDTree
 
-from regpose.imaging.geometry import Floats, length
+from regpose.core.geometry import Floats, length
 from regpose.imaging.neighbours import nearest_gaps
 from regpose.methods.nuclei.frame_detections import Spots
 from regpose.methods.nuclei.mesh import Mesh

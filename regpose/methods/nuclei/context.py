@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from regpose.core.frames import Recording
+from regpose.core.geometry import Flags, Floats
 from regpose.core.labels import placed_positions, working_labels
 from regpose.core.skeleton import Skeleton
 from regpose.core.tracks import Source, Tracks
-from regpose.engine.checkpoint import StatefulTracks
-from regpose.imaging.geometry import Flags, Floats
+from regpose.interface.checkpoint import StatefulTracks
 from regpose.methods.nuclei.mesh import carried
 from regpose.methods.nuclei.model import NucleiModel
 from regpose.methods.nuclei.spot_detector import SpotDetector

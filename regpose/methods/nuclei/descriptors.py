@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from regpose.imaging.geometry import Floats
+from regpose.core.geometry import Floats
 from regpose.methods.nuclei.filters import lattice
 from regpose.methods.nuclei.peaks import DoGResponse
 

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from regpose.imaging.geometry import Floats, Indices
+from regpose.core.geometry import Floats, Indices
 from regpose.methods.nuclei.filters import lattice
 from regpose.methods.nuclei.peaks import FILTER_WIDTH, DoGResponse
 

@@ -10,14 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from regpose.core.frames import Recording
+from regpose.core.geometry import Flags, Floats
 from regpose.core.labels import ignored_frames
 from regpose.core.skeleton import Skeleton
 from regpose.core.tracks import Source, Tracks
-from regpose.engine.executor import Discovery, Executor
-from regpose.engine.serialization import Arrays
 from regpose.errors import RegposeError
-from regpose.imaging.geometry import Flags, Floats
 from regpose.imaging.preprocessing import FramePreprocessor, voxel_size_of
+from regpose.interface.executor import Discovery, Executor
+from regpose.interface.serialization import Arrays
 from regpose.methods.nuclei.frame_detections import Spots
 from regpose.methods.nuclei.merging import TrackHistory
 from regpose.methods.nuclei.mesh import carried

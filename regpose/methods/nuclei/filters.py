@@ -7,7 +7,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from regpose.imaging.geometry import Floats
+from regpose.core.geometry import Floats
 
 Pixels = NDArray[np.float32]
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
-from regpose.imaging.geometry import Floats
+from regpose.core.geometry import Floats
 from regpose.methods.nuclei.linking import Objects
 from regpose.methods.nuclei.peaks import DoGResponse
 

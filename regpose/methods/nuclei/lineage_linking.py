@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.spatial import KDTree
 
-from regpose.imaging.geometry import Indices, length
+from regpose.core.geometry import Indices, length
 from regpose.methods.nuclei.linking import UNLINKED, Objects, link
 
 _LONGEST_GAP = 2  # frames

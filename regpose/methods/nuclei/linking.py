@@ -11,7 +11,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from regpose.imaging.geometry import Floats, Indices, length
+from regpose.core.geometry import Floats, Indices, length
 from regpose.methods.nuclei.mesh import carried
 
 UNLINKED = -1

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from regpose.imaging.geometry import Floats, Indices
+from regpose.core.geometry import Floats, Indices
 from regpose.methods.nuclei.frame_detections import Spots
 
 _CHOICES = 4

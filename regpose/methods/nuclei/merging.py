@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy.spatial import KDTree
 
-from regpose.imaging.geometry import Flags, Floats, Indices, length
+from regpose.core.geometry import Flags, Floats, Indices, length
 from regpose.methods.nuclei.track_manager import FrameTracks
 
 _SAME_CELL = 3.0  # spot widths

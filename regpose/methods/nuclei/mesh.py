@@ -7,7 +7,7 @@ import numba
 import numpy as np
 from scipy.spatial import KDTree
 
-from regpose.imaging.geometry import Floats, Indices, length
+from regpose.core.geometry import Floats, Indices, length
 
 NEIGHBOURS = {2: 10, 3: 16}  # with the cell itself
 _ITERATIONS, _PRECISION = 60, 1e-4

@@ -7,14 +7,14 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from regpose.core.frames import Image, Recording
+from regpose.core.geometry import Floats
 from regpose.core.labels import ignored_frames, narrowed, working_labels
 from regpose.core.skeleton import Skeleton
-from regpose.engine.segments import runs_in_time
-from regpose.engine.serialization import ModelState
 from regpose.imaging.filters import FWHM_PER_SIGMA
-from regpose.imaging.geometry import Floats
 from regpose.imaging.neighbours import nearest_gaps
 from regpose.imaging.preprocessing import FramePreprocessor, voxel_size_of
+from regpose.interface.segments import runs_in_time
+from regpose.interface.serialization import ModelState
 from regpose.methods.nuclei.coherence import move_independently
 from regpose.methods.nuclei.resolved_size import are_labelled, resolved_radius
 from regpose.methods.nuclei.resolved_tracker import ResolvedTracker

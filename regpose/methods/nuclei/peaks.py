@@ -6,7 +6,8 @@ from functools import cached_property
 import numba
 import numpy as np
 
-from regpose.imaging.geometry import Flags, Floats, Indices
+from regpose.core.geometry import Flags, Floats, Indices
+from regpose.imaging.filters import STD_PER_MAD
 from regpose.methods.nuclei.filters import Layer, Pixels, as_volume, lattice, whole
 
 FILTER_WIDTH = 0.85  # of a spot's width: slightly sharper separates close pairs
@@ -65,7 +66,7 @@ class DoGResponse:
     def _excess(self, noise: Layer) -> float:
         """Return the factor by which the response exceeds pixel noise, as in a compressed video."""
         probes = np.random.default_rng(0).random((2000, len(self.size))) * (self.size - 1)
-        spread = np.median(np.abs(self.height_at(probes, noise))) / 0.6745
+        spread = STD_PER_MAD * np.median(np.abs(self.height_at(probes, noise)))
         return max(1.0, float(spread) / 1.5)
 
     def holds(self, points: Floats) -> Flags:

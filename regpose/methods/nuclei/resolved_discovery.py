@@ -8,9 +8,9 @@ import numpy as np
 from regpose.core.frames import Recording
 from regpose.core.skeleton import Skeleton
 from regpose.core.tracks import Source, Tracks
-from regpose.engine.executor import Discovery, Executor
-from regpose.engine.serialization import Arrays
 from regpose.errors import counted
+from regpose.interface.executor import Discovery, Executor
+from regpose.interface.serialization import Arrays
 from regpose.methods.nuclei.lineage_linking import CellTrack, link_frames
 from regpose.methods.nuclei.linking import Objects
 from regpose.methods.nuclei.model import NucleiModel

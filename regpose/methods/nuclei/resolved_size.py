@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from skimage.filters import threshold_otsu
 
 from regpose.core.frames import Image
-from regpose.imaging.geometry import Floats
+from regpose.core.geometry import Floats
 from regpose.methods.nuclei.filters import whole
 from regpose.methods.nuclei.segmentation import Nuclei, segment
 

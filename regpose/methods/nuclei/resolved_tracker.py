@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from regpose.imaging.geometry import Floats
+from regpose.core.geometry import Floats
 from regpose.methods.nuclei.frame_detections import FrameDetections
 from regpose.methods.nuclei.linking import UNLINKED, Objects, link
 from regpose.methods.nuclei.matching import Match

@@ -8,7 +8,7 @@ from skimage.morphology import h_maxima
 from skimage.segmentation import watershed
 
 from regpose.core.frames import Image
-from regpose.imaging.geometry import Flags, Floats, Indices
+from regpose.core.geometry import Flags, Floats, Indices
 from regpose.methods.nuclei.filters import Layer, Pixels, whole
 
 # Lengths are in typical radii.

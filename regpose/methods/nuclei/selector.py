@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit
 
-from regpose.imaging.geometry import Flags, Floats
+from regpose.core.geometry import Flags, Floats
 from regpose.methods.nuclei.detectors import CLASSICAL
 
 CHANNELS = (*CLASSICAL, "yours")

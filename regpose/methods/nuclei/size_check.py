@@ -3,9 +3,9 @@
 import numpy as np
 
 from regpose.core.frames import Image
+from regpose.core.geometry import Floats
 from regpose.errors import warn
 from regpose.imaging.filters import FWHM_PER_SIGMA
-from regpose.imaging.geometry import Floats
 from regpose.imaging.neighbours import nearest_gaps
 from regpose.methods.nuclei.sizing import WIDEST, width_at
 

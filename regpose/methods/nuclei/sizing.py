@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from regpose.core.frames import Image
-from regpose.imaging.geometry import Flags, Floats
+from regpose.core.geometry import Flags, Floats
 from regpose.methods.nuclei.filters import whole
 from regpose.methods.nuclei.peaks import DoGResponse
 

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from regpose.core.frames import Recording
+from regpose.core.geometry import Flags, Floats
 from regpose.imaging.filters import FWHM_PER_SIGMA
-from regpose.imaging.geometry import Flags, Floats
 from regpose.imaging.preprocessing import FramePreprocessor, PreprocessedFrame
 from regpose.methods.nuclei.detectors import classical_channels, dog_channel_only
 from regpose.methods.nuclei.filters import Layer, whole

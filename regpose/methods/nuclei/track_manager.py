@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from regpose.imaging.geometry import Flags, Floats, Indices
+from regpose.core.geometry import Flags, Floats, Indices
 from regpose.methods.nuclei.frame_detections import FrameDetections, Spots
 from regpose.methods.nuclei.matching import Match
 from regpose.methods.nuclei.mesh import carried

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from regpose.imaging.geometry import Floats, Indices, length
+from regpose.core.geometry import Floats, Indices, length
 from regpose.methods.nuclei.descriptors import Descriptors
 from regpose.methods.nuclei.frame_detections import FrameDetections
 from regpose.methods.nuclei.matching import Match, match

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from regpose.imaging.geometry import (
+from regpose.core.geometry import (
     Complexes,
     Flags,
     Floats,

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, logit
 
-from regpose.imaging.geometry import Floats
+from regpose.core.geometry import Floats
 from regpose.methods.pose.stages import EvidenceKind
 
 WEIGHTS_FILE = Path(__file__).with_name("confidence_weights.json")

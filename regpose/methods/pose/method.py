@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 
 from regpose.core.frames import Recording
 from regpose.core.tracks import Tracks
-from regpose.engine.checks import check_labels_and_settings
-from regpose.engine.segments import Segment, anchor_frames
-from regpose.engine.serialization import ModelState
 from regpose.errors import RegposeError
+from regpose.interface.checks import check_labels_and_settings
+from regpose.interface.segments import Segment, anchor_frames
+from regpose.interface.serialization import ModelState
 from regpose.methods.pose.segments import plan_segments as plan_segments
 from regpose.progress import Progress
 from regpose.settings import Settings

@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 import torch
 
+from regpose.core.geometry import Floats
 from regpose.core.labels import KeypointGroup
 from regpose.core.skeleton import Skeleton
-from regpose.engine.device import check_device
-from regpose.engine.serialization import ModelState
-from regpose.imaging.geometry import Floats
+from regpose.interface.device import check_device
+from regpose.interface.serialization import ModelState
 from regpose.methods.pose.body import Body
 from regpose.methods.pose.confidence import LogisticConfidence
 from regpose.methods.pose.detection.instance_detector import HeatmapInstanceDetector

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from regpose.core.frames import Image
-from regpose.imaging.geometry import Complexes, Flags, Floats, Indices
+from regpose.core.geometry import Complexes, Flags, Floats, Indices
 from regpose.imaging.preprocessing import PreprocessedFrame
 from regpose.methods.pose.body import Place, Places
 from regpose.methods.pose.detection.views import View

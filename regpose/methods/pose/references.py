@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from regpose.core.frames import Recording
+from regpose.core.geometry import Flags, Floats
 from regpose.core.labels import placed_positions, reference_animals
 from regpose.core.tracks import Tracks
-from regpose.imaging.geometry import Flags, Floats
 from regpose.imaging.preprocessing import FramePreprocessor, PreprocessedFrame
 from regpose.settings import Settings
 

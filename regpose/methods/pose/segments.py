@@ -5,8 +5,8 @@ from itertools import pairwise
 import numpy as np
 
 from regpose.core.frames import Recording
-from regpose.engine.segments import Segment, anchor_frames, runs_in_time
 from regpose.errors import RegposeError
+from regpose.interface.segments import Segment, anchor_frames, runs_in_time
 from regpose.settings import Settings
 
 MARGIN = 24

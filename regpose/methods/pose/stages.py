@@ -12,9 +12,9 @@ from typing import Literal, Protocol
 from torch import Tensor
 
 from regpose.core.frames import Image
+from regpose.core.geometry import Floats
 from regpose.core.identities import Identities
 from regpose.core.tracks import Tracks
-from regpose.imaging.geometry import Floats
 from regpose.imaging.preprocessing import PreprocessedFrame
 from regpose.methods.pose.body import Place
 from regpose.methods.pose.detection.views import View

@@ -9,8 +9,8 @@ import torch
 
 from regpose.core.labels import KeypointGroup
 from regpose.core.skeleton import Skeleton
-from regpose.engine.device import check_device
-from regpose.engine.serialization import Arrays, ModelState
+from regpose.interface.device import check_device
+from regpose.interface.serialization import Arrays, ModelState
 from regpose.methods.pose import SPEC
 from regpose.methods.pose.body import Body
 from regpose.methods.pose.detection.channels import Backbones

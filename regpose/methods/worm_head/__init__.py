@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from regpose.engine.method import Discoverer, MethodSpec, Propagator
+from regpose.interface.method import Discoverer, MethodSpec, Propagator
 
 if TYPE_CHECKING:
     from regpose.methods.worm_head.model import WormHeadModel

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from regpose.engine.serialization import Arrays
-from regpose.imaging.geometry import Floats, Indices
+from regpose.core.geometry import Floats, Indices
+from regpose.interface.serialization import Arrays
 from regpose.methods.worm_head.clouds import Cloud
 from regpose.methods.worm_head.thin_plate import deformation_fields
 

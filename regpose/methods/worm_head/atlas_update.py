@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from regpose.imaging.geometry import Flags, Floats, Indices
+from regpose.core.geometry import Flags, Floats, Indices
 from regpose.methods.worm_head.atlas import Atlas, AtlasObservation
 from regpose.methods.worm_head.clouds import Cloud
 from regpose.methods.worm_head.consensus import Identification

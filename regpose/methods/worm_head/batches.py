@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from regpose.engine.executor import Executor
-from regpose.engine.serialization import Arrays
+from regpose.interface.executor import Executor
+from regpose.interface.serialization import Arrays
 
 _BATCH = 20
 

@@ -5,8 +5,8 @@ import numpy as np
 from scipy.ndimage import map_coordinates
 
 from regpose.core.frames import Image, Recording
+from regpose.core.geometry import Complexes, Floats, as_complex, as_points
 from regpose.errors import RegposeError
-from regpose.imaging.geometry import Complexes, Floats, as_complex, as_points
 from regpose.methods.worm_head.lines import Line
 from regpose.settings import Settings, for_recording
 

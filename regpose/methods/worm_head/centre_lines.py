@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 
 from regpose.core.frames import Recording
-from regpose.engine.executor import Executor
-from regpose.engine.serialization import Arrays
+from regpose.core.geometry import Floats
 from regpose.errors import warn
-from regpose.imaging.geometry import Floats
+from regpose.interface.executor import Executor
+from regpose.interface.serialization import Arrays
 from regpose.methods.worm_head.batches import each_volume
 from regpose.methods.worm_head.behaviour import alignment, line_on_body
 from regpose.methods.worm_head.clouds import Cloud

@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 
 from regpose.core.frames import Recording
+from regpose.core.geometry import Floats
 from regpose.core.labels import ignored_frames
-from regpose.engine.checks import check_labels_and_settings
 from regpose.errors import RegposeError, warn
 from regpose.imaging.filters import FWHM_PER_SIGMA
-from regpose.imaging.geometry import Floats
+from regpose.interface.checks import check_labels_and_settings
 from regpose.methods.worm_head.behaviour import alignment
 from regpose.settings import Settings
 

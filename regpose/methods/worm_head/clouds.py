@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from regpose.imaging.geometry import Floats, Indices
+from regpose.core.geometry import Floats, Indices
 from regpose.imaging.neighbours import nearest_gaps
 
 FEWEST_CELLS = 12

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import chdtr, expit
 
-from regpose.imaging.geometry import Floats
+from regpose.core.geometry import Floats
 from regpose.methods.worm_head.atlas import Atlas
 from regpose.methods.worm_head.consensus import Identification
 from regpose.settings import Settings

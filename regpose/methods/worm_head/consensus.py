@@ -12,8 +12,8 @@ from numba import njit
 from scipy.linalg import cholesky
 from scipy.linalg.lapack import dtrtri
 
-from regpose.engine.serialization import Arrays
-from regpose.imaging.geometry import Floats, Indices
+from regpose.core.geometry import Floats, Indices
+from regpose.interface.serialization import Arrays
 from regpose.methods.worm_head.atlas import Atlas, AtlasObservation
 from regpose.methods.worm_head.clouds import Cloud
 from regpose.methods.worm_head.lines import Line, axis_carrying, line_carrying

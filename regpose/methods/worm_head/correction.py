@@ -7,9 +7,9 @@ from itertools import count
 
 import numpy as np
 
-from regpose.engine.executor import Executor
-from regpose.engine.serialization import Arrays
-from regpose.imaging.geometry import Floats
+from regpose.core.geometry import Floats
+from regpose.interface.executor import Executor
+from regpose.interface.serialization import Arrays
 from regpose.methods.worm_head import atlas_update
 from regpose.methods.worm_head.atlas import FOLDS, Atlas, learn_atlases
 from regpose.methods.worm_head.batches import each_volume

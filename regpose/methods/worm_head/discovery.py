@@ -7,14 +7,14 @@ from functools import partial
 import numpy as np
 
 from regpose.core.frames import Recording
+from regpose.core.geometry import Flags, Floats
 from regpose.core.labels import ignored_frames
 from regpose.core.skeleton import Skeleton
 from regpose.core.tracks import Source, Tracks
-from regpose.engine.executor import Discovery, Executor
-from regpose.engine.serialization import Arrays
 from regpose.errors import RegposeError, warn
 from regpose.imaging.filters import FWHM_PER_SIGMA
-from regpose.imaging.geometry import Flags, Floats
+from regpose.interface.executor import Discovery, Executor
+from regpose.interface.serialization import Arrays
 from regpose.methods.worm_head import detection
 from regpose.methods.worm_head.batches import each_volume
 from regpose.methods.worm_head.centre_lines import centre_lines

@@ -8,12 +8,12 @@ from functools import partial
 import numpy as np
 
 from regpose.core.frames import Recording
+from regpose.core.geometry import Floats
 from regpose.core.labels import ignored_frames, working_labels
 from regpose.core.tracks import Tracks
-from regpose.engine.executor import Executor, LocalExecutor
-from regpose.engine.serialization import Arrays
 from regpose.errors import RegposeError
-from regpose.imaging.geometry import Floats
+from regpose.interface.executor import Executor, LocalExecutor
+from regpose.interface.serialization import Arrays
 from regpose.methods.worm_head import detection
 from regpose.methods.worm_head.atlas import Atlas
 from regpose.methods.worm_head.batches import each_volume

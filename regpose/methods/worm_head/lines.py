@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from regpose.imaging.geometry import Complexes, Floats, as_complex, as_points, rigid_motion
+from regpose.core.geometry import Complexes, Floats, as_complex, as_points, rigid_motion
 
 _VERTICES = 48
 _KNOTS = 10

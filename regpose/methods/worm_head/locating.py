@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from regpose.imaging.geometry import Floats, length
+from regpose.core.geometry import Floats, length
 from regpose.methods.worm_head.atlas import Atlas
 from regpose.methods.worm_head.clouds import Cloud
 from regpose.methods.worm_head.consensus import Identification, identify

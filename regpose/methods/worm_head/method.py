@@ -7,7 +7,7 @@ import numpy as np
 from regpose.core.frames import Recording
 from regpose.core.labels import ignored_frames, with_labels
 from regpose.core.tracks import Source, Tracks
-from regpose.engine.segments import Segment
+from regpose.interface.segments import Segment
 from regpose.methods.worm_head import detection
 from regpose.methods.worm_head.centre_lines import centre_line
 from regpose.methods.worm_head.checks import check_volumes, report_skipped, validate

@@ -9,7 +9,7 @@ from numba import njit
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from regpose.imaging.geometry import Floats, Indices
+from regpose.core.geometry import Floats, Indices
 from regpose.methods.worm_head.clouds import Cloud
 
 FROM_AFAR = np.geomspace(1.5, 0.45, 21)

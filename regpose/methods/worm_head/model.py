@@ -3,10 +3,10 @@
 from dataclasses import asdict, dataclass
 from functools import cached_property
 
+from regpose.core.geometry import Flags, Floats
 from regpose.core.skeleton import Skeleton
-from regpose.engine.serialization import ModelState
 from regpose.imaging.filters import FWHM_PER_SIGMA
-from regpose.imaging.geometry import Flags, Floats
+from regpose.interface.serialization import ModelState
 from regpose.methods.worm_head.atlas import Atlas
 from regpose.methods.worm_head.confidence import tolerance_of
 from regpose.methods.worm_head.locating import FitBaseline

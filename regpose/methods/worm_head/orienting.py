@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from regpose.engine.executor import Executor
-from regpose.engine.serialization import Arrays
-from regpose.imaging.geometry import Floats
+from regpose.core.geometry import Floats
+from regpose.interface.executor import Executor
+from regpose.interface.serialization import Arrays
 from regpose.methods.worm_head.batches import each_volume
 from regpose.methods.worm_head.clouds import Cloud, evenly
 from regpose.methods.worm_head.lines import Line

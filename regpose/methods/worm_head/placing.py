@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from regpose.engine.serialization import Arrays
-from regpose.imaging.geometry import Flags, Floats
+from regpose.core.geometry import Flags, Floats
+from regpose.interface.serialization import Arrays
 from regpose.methods.worm_head.consensus import Identification
 from regpose.methods.worm_head.detection import Cells
 from regpose.methods.worm_head.refinement import Refiner

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from regpose.imaging.geometry import Floats, Indices
+from regpose.core.geometry import Floats, Indices
 from regpose.methods.worm_head.atlas import Atlas
 from regpose.methods.worm_head.atlas_update import blend
 from regpose.methods.worm_head.clouds import Cloud

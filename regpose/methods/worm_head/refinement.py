@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from regpose.imaging.geometry import Flags, Floats
+from regpose.core.geometry import Flags, Floats
 from regpose.imaging.preprocessing import WHITE, PreprocessedFrame
 from regpose.registration.problem import DISPLACEMENT, Problem
 from regpose.settings import Phase

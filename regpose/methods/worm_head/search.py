@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 from numba import njit
 
-from regpose.imaging.geometry import Floats, Indices, rigid_motion, rotated
+from regpose.core.geometry import Floats, Indices, rigid_motion, rotated
 from regpose.methods.worm_head.clouds import Cloud
 from regpose.methods.worm_head.lines import Line
 from regpose.methods.worm_head.mixtures import FROM_AFAR, FROM_NEARBY, register

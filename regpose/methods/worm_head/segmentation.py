@@ -6,8 +6,8 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from regpose.core.geometry import Flags, Floats, Indices
 from regpose.imaging.filters import STD_PER_MAD
-from regpose.imaging.geometry import Flags, Floats, Indices
 from regpose.methods.worm_head.shear import blurred, shift_at, slice_shifts
 
 _SMOOTHING = 0.55  # of a nucleus's width

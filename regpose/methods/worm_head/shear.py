@@ -6,8 +6,8 @@ import cv2
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from regpose.core.geometry import Floats
 from regpose.imaging.filters import vertex
-from regpose.imaging.geometry import Floats
 
 _PEAKS = 40
 _LEAST_PAIRS = 4

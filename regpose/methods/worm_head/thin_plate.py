@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from regpose.imaging.geometry import Floats
+from regpose.core.geometry import Floats
 
 FIELDS = 30
 

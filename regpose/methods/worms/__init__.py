@@ -1,6 +1,6 @@
 """The `worms` method: centre lines in a crowd, after Alonso and Kirkegaard's de(ep)tangle."""
 
-from regpose.engine.method import Discoverer, MethodSpec
+from regpose.interface.method import Discoverer, MethodSpec
 
 
 def _discoverer() -> Discoverer:

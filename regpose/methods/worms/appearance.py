@@ -9,7 +9,7 @@ from skimage.morphology import skeletonize
 
 from regpose.core.centre_lines import Shade
 from regpose.core.frames import Image
-from regpose.imaging.geometry import Flags, Floats
+from regpose.core.geometry import Flags, Floats
 from regpose.methods.worms.shading import above_plate
 from regpose.settings import Settings
 

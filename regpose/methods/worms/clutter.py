@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import map_coordinates
 
 from regpose.core.centre_lines import POINTS, Shade
-from regpose.imaging.geometry import Complexes, Floats, as_complex
+from regpose.core.geometry import Complexes, Floats, as_complex
 from regpose.methods.worms.linking import Track
 
 _SAMPLED_LINES = 9

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from regpose.core.centre_lines import body_skeleton
+from regpose.core.geometry import Floats
 from regpose.core.tracks import Source, Tracks
-from regpose.imaging.geometry import Floats
 from regpose.imaging.preprocessing import PreprocessedFrame
 from regpose.methods.worms.appearance import WormAppearance
 from regpose.methods.worms.linking import Track

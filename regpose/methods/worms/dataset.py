@@ -7,7 +7,7 @@ import numpy as np
 import torch
 
 from regpose.core.centre_lines import POINTS
-from regpose.imaging.geometry import Floats, as_points
+from regpose.core.geometry import Floats, as_points
 from regpose.methods.worms.losses import Batch
 from regpose.methods.worms.shading import CLIP, above_plate, clip_around
 from regpose.simulation.worms.motion import Gait

@@ -12,7 +12,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from regpose.core.centre_lines import POINTS
-from regpose.imaging.geometry import Flags, Floats
+from regpose.core.geometry import Flags, Floats
 from regpose.methods.worms.lines import is_reversed, turned
 from regpose.methods.worms.network import CANDIDATES, SIGHT_PX, STRIDE, WormNetwork, cell_centres
 

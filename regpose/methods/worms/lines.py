@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from regpose.imaging.geometry import Flags, Floats, Indices
+from regpose.core.geometry import Flags, Floats, Indices
 
 
 def gap(these: Floats, those: Floats) -> Floats:

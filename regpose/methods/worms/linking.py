@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from regpose.core.centre_lines import POINTS
+from regpose.core.geometry import Flags, Floats, length
 from regpose.imaging.assignment import best_pairs
-from regpose.imaging.geometry import Flags, Floats, length
 from regpose.methods.worms.detection import Found
 from regpose.methods.worms.lines import gap, is_reversed, near_pairs, turned
 

@@ -10,13 +10,13 @@ import torch
 from numpy.typing import NDArray
 
 from regpose.core.frames import Recording
+from regpose.core.geometry import length
 from regpose.core.labels import ignored_frames
-from regpose.engine.checks import check_one_size
-from regpose.engine.device import check_device
-from regpose.engine.executor import Discovery, Executor
 from regpose.errors import RegposeError, counted, warn
-from regpose.imaging.geometry import length
 from regpose.imaging.preprocessing import FramePreprocessor
+from regpose.interface.checks import check_one_size
+from regpose.interface.device import check_device
+from regpose.interface.executor import Discovery, Executor
 from regpose.methods.worms.appearance import WormAppearance, measure_appearance
 from regpose.methods.worms.clutter import Background
 from regpose.methods.worms.crowd import Crowd

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from regpose.core.geometry import Complexes
 from regpose.core.trees import ROOT, Tree
-from regpose.imaging.geometry import Complexes
 
 SOMA_RADIUS = 6.0
 _STEP = 4.0

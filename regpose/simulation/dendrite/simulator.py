@@ -13,10 +13,10 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.special import expit
 
 from regpose.core.frames import Frames, Image
+from regpose.core.geometry import Complexes, Floats, as_complex, as_points
 from regpose.core.tracks import Tracks
 from regpose.core.trees import ROOT, Tree, evenly_spaced
 from regpose.errors import RegposeError
-from regpose.imaging.geometry import Complexes, Floats, as_complex, as_points
 from regpose.simulation.dendrite.arbor import SOMA_RADIUS, grow_arbor
 
 FPS = 10.0

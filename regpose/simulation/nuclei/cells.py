@@ -8,8 +8,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from regpose.core.frames import Image
+from regpose.core.geometry import Floats, Indices, length, rotated
 from regpose.errors import RegposeError
-from regpose.imaging.geometry import Floats, Indices, length, rotated
 
 Body = Callable[[int], Floats]
 """Draws so many points, evenly, from the tissue."""

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from regpose.core.frames import Frames, Image
+from regpose.core.geometry import Floats, length
 from regpose.core.tracks import Tracks
 from regpose.errors import RegposeError
-from regpose.imaging.geometry import Floats, length
 from regpose.postprocessing.lineage import daughter_name
 from regpose.simulation.nuclei.cells import spaced_points
 

@@ -7,7 +7,7 @@ import numba
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from regpose.imaging.geometry import Floats
+from regpose.core.geometry import Floats
 from regpose.simulation.nuclei.motion import oscillations
 
 _SIZE_WOBBLE, _ANGLE_WOBBLE = 0.05, np.pi / 30

@@ -13,7 +13,7 @@ from scipy.ndimage import map_coordinates
 from scipy.spatial import KDTree
 
 from regpose.core.frames import Frames, Image
-from regpose.imaging.geometry import Floats, Indices, length, rotated
+from regpose.core.geometry import Floats, Indices, length, rotated
 from regpose.progress import Progress
 
 CRITICAL_TIME = 10.0  # frames; the paper's τ

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from regpose.core.frames import Frames, Image
+from regpose.core.geometry import Floats
 from regpose.core.tracks import Tracks
 from regpose.errors import RegposeError
-from regpose.imaging.geometry import Floats
 from regpose.progress import Progress, no_progress
 from regpose.simulation.nuclei import cells as nuclei_cells
 from regpose.simulation.nuclei import motion as nuclei_motion

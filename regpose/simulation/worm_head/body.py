@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import lfilter
 
-from regpose.imaging.geometry import Floats, as_complex, as_points
+from regpose.core.geometry import Floats, as_complex, as_points
 
 RADIUS = 15.0
 NOSE, TAIL = 85.0, -420.0  # along the body, from the middle of the brain

@@ -9,8 +9,8 @@ from scipy.spatial import KDTree
 
 from regpose.core.detections import Detections
 from regpose.core.frames import Frames, Image
+from regpose.core.geometry import Floats, Indices
 from regpose.core.tracks import Tracks
-from regpose.imaging.geometry import Floats, Indices
 from regpose.simulation.worm_head.body import NOSE, RADIUS, TAIL, anatomy, drift, postures
 
 VOXEL_UM = np.array([0.7, 0.7, 1.4])

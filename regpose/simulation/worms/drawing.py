@@ -4,7 +4,7 @@ import numba
 import numpy as np
 
 from regpose.core.centre_lines import POINTS, Shade
-from regpose.imaging.geometry import Complexes, Floats
+from regpose.core.geometry import Complexes, Floats
 
 
 def body_radii(rng: np.random.Generator, widths: Floats) -> Floats:

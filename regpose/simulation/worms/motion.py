@@ -6,7 +6,7 @@ from typing import Literal, Self
 import numpy as np
 
 from regpose.core.centre_lines import POINTS
-from regpose.imaging.geometry import Complexes, Floats
+from regpose.core.geometry import Complexes, Floats
 
 Gait = Literal["swim", "crawl", "both"]
 

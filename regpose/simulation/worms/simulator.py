@@ -8,9 +8,9 @@ import numpy as np
 
 from regpose.core.centre_lines import Shade, body_skeleton
 from regpose.core.frames import Frames, Image
+from regpose.core.geometry import Complexes, Floats, as_points
 from regpose.core.tracks import Tracks
 from regpose.errors import RegposeError
-from regpose.imaging.geometry import Complexes, Floats, as_points
 from regpose.simulation.worms import drawing as worms_drawing
 from regpose.simulation.worms.motion import Gait, Undulation, moving_bodies
 

@@ -8,7 +8,7 @@ import pytest
 from regpose import RegposeError, RegposeWarning
 from regpose_adapters import open_project
 from regpose_adapters.evaluation.external import against_truth
-from regpose_adapters.formats.export import convert_labels
+from regpose_adapters.exporting import convert_labels
 from tests.scores import mouse_project
 
 

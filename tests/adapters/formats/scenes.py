@@ -10,8 +10,8 @@ import sleap_io as sio
 from ruamel.yaml import YAML
 
 from regpose import Skeleton, Source, Tracks
+from regpose_adapters.io.fingerprints import Inputs
 from regpose_adapters.project.project import open_project
-from regpose_adapters.results.fingerprints import Inputs
 from regpose_adapters.results.store import Header, write_results
 
 MOUSE = Skeleton(

@@ -10,7 +10,7 @@ from click.testing import CliRunner
 
 from regpose import RegposeWarning
 from regpose_adapters import read_labels
-from regpose_adapters.formats.export import convert_labels
+from regpose_adapters.exporting import convert_labels
 from regpose_adapters.media.joined import JoinedFrames
 from regpose_adapters.media.video.frames import VideoFrames
 from regpose_cli.main import main

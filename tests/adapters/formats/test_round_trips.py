@@ -10,7 +10,7 @@ import sleap_io as sio
 
 from regpose import Skeleton, Source, Tracks
 from regpose_adapters import export_project, read_labels
-from regpose_adapters.formats.export import convert_labels
+from regpose_adapters.exporting import convert_labels
 from tests.adapters.formats.scenes import (
     ARENA,
     HEIGHT,

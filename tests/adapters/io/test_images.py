@@ -5,7 +5,7 @@ import sleap_io as sio
 
 from regpose import ArrayFrames, Recording, RegposeError, RegposeWarning
 from regpose_adapters import export_project, read_labels
-from regpose_adapters.formats.export import convert_labels
+from regpose_adapters.exporting import convert_labels
 from regpose_adapters.io.writing.images import png_pixels
 from tests.adapters.formats.scenes import (
     LABELLED,

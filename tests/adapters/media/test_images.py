@@ -7,7 +7,7 @@ import tifffile
 
 from regpose import RegposeError
 from regpose.core.frames import one_plane
-from regpose_adapters.io import limits
+from regpose_adapters.media import limits
 from regpose_adapters.media.images import ImageFrames, images_in
 from regpose_adapters.media.opening import open_frames
 from tests.samples import sample_image, write_image, write_stills

@@ -10,8 +10,7 @@ from hypothesis import given, settings, strategies
 
 from regpose import RegposeError, RegposeWarning
 from regpose.core.frames import one_plane
-from regpose_adapters.io import limits
-from regpose_adapters.media import cache
+from regpose_adapters.media import cache, limits
 from regpose_adapters.media.opening import open_frames
 from regpose_adapters.media.video import decoder as video_decoder
 from regpose_adapters.media.video import frames as video

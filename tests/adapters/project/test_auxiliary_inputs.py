@@ -7,7 +7,7 @@ import tifffile
 
 from regpose import RegposeError
 from regpose_adapters import open_project
-from regpose_adapters.results.fingerprints import discovery_fingerprint
+from regpose_adapters.io.fingerprints import discovery_fingerprint
 from tests.spots import FRAMES, write_spots
 
 SHAPE = (FRAMES, 48, 32)

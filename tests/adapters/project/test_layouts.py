@@ -7,7 +7,7 @@ import pytest
 
 from regpose import RegposeError, RegposeWarning
 from regpose_adapters import open_project, read_labels
-from regpose_adapters.formats.export import convert_labels
+from regpose_adapters.exporting import convert_labels
 from regpose_adapters.project.creation import init_project
 from tests.crossings import crossing_animals, write_in_colour
 from tests.support import need_module

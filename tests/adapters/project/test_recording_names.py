@@ -6,9 +6,9 @@ import pytest
 
 from regpose import RegposeError, Source
 from regpose_adapters import open_project
+from regpose_adapters.edits.records import Change, Names, PointEdit
+from regpose_adapters.edits.store import EditStore
 from regpose_adapters.project.creation import init_project, remember_model
-from regpose_adapters.review.edits.records import Change, Names, PointEdit
-from regpose_adapters.review.edits.store import EditStore
 from tests.samples import write_video
 
 pytestmark = pytest.mark.filterwarnings("error::regpose.RegposeWarning")

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from regpose import RegposeError, Skeleton, Tracks
-from regpose_adapters.results import hdf5
+from regpose_adapters.io import hdf5
 from regpose_adapters.results.store import file_stem
 from tests.runs import assert_same
 

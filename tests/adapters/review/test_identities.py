@@ -11,9 +11,9 @@ import pytest
 from regpose import RegposeError, RegposeWarning
 from regpose.postprocessing.answers import Answer
 from regpose_adapters import export_project, open_project, read_labels, read_results
+from regpose_adapters.edits.records import AnswerEdit, Change
+from regpose_adapters.edits.store import EditStore
 from regpose_adapters.review import editing
-from regpose_adapters.review.edits.records import AnswerEdit, Change
-from regpose_adapters.review.edits.store import EditStore
 from regpose_adapters.review.identities import answer, doubtful_moments
 from regpose_adapters.review.workspace import Workspace
 from tests.crossings import crossing_project, exchanged, plant_named, right_names

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from regpose import RegposeError, Settings, Skeleton, Source, Tracks
-from regpose.engine.segments import Segment
-from regpose.engine.serialization import ModelState
+from regpose.interface.segments import Segment
+from regpose.interface.serialization import ModelState
 from regpose.methods.pose import method
 from regpose_adapters.running import groups
 from tests.runs import make_project

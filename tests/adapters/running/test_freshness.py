@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from regpose_adapters import open_project, propagate_project
-from regpose_adapters.results import result_problem, store
-from regpose_adapters.running import load_model, models
+from regpose_adapters.results import models, result_problem, store
+from regpose_adapters.running import load_model
 from tests.runs import assert_same, edit_project, result_files, stored
 
 EVERY = set(range(24))

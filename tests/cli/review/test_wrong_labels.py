@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 from regpose import RegposeWarning, Source
 from regpose_adapters import open_project
-from regpose_adapters.formats.export import export_project
+from regpose_adapters.exporting import export_project
 from regpose_adapters.review.workspace import Workspace
 from tests.reviews import mouse_project, perfect_tracks, plant_results, review_process
 from tests.runs import edit_project

@@ -9,8 +9,8 @@ import pytest
 
 from regpose import ArrayFrames, Recording, RegposeWarning, Settings
 from regpose.api import track_recording
+from regpose.core.geometry import as_complex
 from regpose.engine import dump_model, fit, load_model
-from regpose.imaging.geometry import as_complex
 from regpose.methods.pose.fitting.carrying import with_neighbours
 from regpose.methods.pose.references import read_references
 from regpose.methods.pose.tracking.context import RecordingContext

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import torch
 
-from regpose.imaging.geometry import as_complex
+from regpose.core.geometry import as_complex
 from regpose.imaging.preprocessing import PreprocessedFrame
 from regpose.methods.pose.detection.channels import Backbones
 from regpose.methods.pose.detection.network import Selector

@@ -20,7 +20,7 @@ from regpose import (
 )
 from regpose.api import track_recording
 from regpose.engine import dump_model, finalize, fit, load_model, retrack, track_segment
-from regpose.engine.segments import Segment
+from regpose.interface.segments import Segment
 from regpose.methods.pose import segments
 from regpose.simulation.mouse.simulator import simulate_mouse
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from regpose import Recording, Settings
-from regpose.imaging.geometry import length
+from regpose.core.geometry import length
 from regpose.methods.worm_head.behaviour import alignment, line_on_body
 from regpose.methods.worm_head.clouds import Cloud
 from regpose.methods.worm_head.lines import Line

@@ -6,7 +6,7 @@ import torch
 
 from regpose import RegposeError
 from regpose.core.centre_lines import POINTS
-from regpose.imaging.geometry import as_points
+from regpose.core.geometry import as_points
 from regpose.methods.worms.dataset import TrainingConfig
 from regpose.methods.worms.detection import Found
 from regpose.methods.worms.linking import link

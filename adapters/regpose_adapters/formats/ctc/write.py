@@ -8,7 +8,7 @@ import tifffile
 
 from regpose import RegposeError, Tracks
 from regpose.core.frames import Image
-from regpose.imaging.geometry import Floats, Indices
+from regpose.core.geometry import Floats, Indices
 from regpose.imaging.neighbours import nearest_gaps
 from regpose.postprocessing.lineage import lineage_of
 from regpose_adapters.formats.ctc.table import RESULT, TrackLine

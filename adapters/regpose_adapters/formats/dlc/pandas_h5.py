@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from regpose import RegposeError
 from regpose.errors import warn
-from regpose_adapters.io import limits
-from regpose_adapters.io.hdf5_access import open_hdf5
+from regpose_adapters.media import limits
 from regpose_adapters.media.base import reading
+from regpose_adapters.media.hdf5_access import open_hdf5
 
 _KEYS = ("df_with_missing", "keypoints", "tracks", "machinelabels")
 

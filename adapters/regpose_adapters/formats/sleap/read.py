@@ -16,9 +16,7 @@ import sleap_io
 from regpose import RegposeError, Skeleton, Tracks
 from regpose.errors import warn
 from regpose_adapters.formats.sleap.read_videos import parts_of_video, video_of_analysis
-from regpose_adapters.io import limits
 from regpose_adapters.io.dataset import Dataset, Origin
-from regpose_adapters.io.hdf5_access import open_hdf5, unlocked
 from regpose_adapters.io.reading.assembly import assemble
 from regpose_adapters.io.reading.identities import (
     LabelledPose,
@@ -36,7 +34,9 @@ from regpose_adapters.io.reading.points import (
     settle_blanks,
 )
 from regpose_adapters.io.sources import PROVENANCE_KEY, Sources, parse_sources
+from regpose_adapters.media import limits
 from regpose_adapters.media.base import reading
+from regpose_adapters.media.hdf5_access import open_hdf5, unlocked
 
 
 def read_slp(path: Path, locator: MediaLocator, blanks: Blanks) -> Dataset:

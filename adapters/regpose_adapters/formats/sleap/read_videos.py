@@ -6,20 +6,22 @@ from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
+import cv2
 import numpy as np
 
 from regpose import Frames, RegposeError, Tracks
 from regpose.errors import warn
-from regpose_adapters.formats.sleap.frame_numbers import on_frames_shown
 from regpose_adapters.io.dataset import RecordingOrigin
 from regpose_adapters.io.paths import exists, parts_of
 from regpose_adapters.io.reading.assembly import Part, check_length, has_length, part_on, video_part
 from regpose_adapters.io.reading.locator import WHERE_TO_PUT_IT, MediaLocator
 from regpose_adapters.io.reading.points import listing
 from regpose_adapters.io.reading.stills import ImageRows, image_parts, on_new_frames, onto_video
+from regpose_adapters.media.base import reading
 from regpose_adapters.media.embedded import EmbeddedFrames
 from regpose_adapters.media.missing import MissingFrames
 from regpose_adapters.media.video.frames import VideoFrames
+from regpose_adapters.media.video.packets import open_container, packets
 
 
 def parts_of_video(
@@ -181,3 +183,45 @@ def _warn_of_unembedded(labels: Tracks, frames: EmbeddedFrames) -> None:
             f"{frames.files[0]} labels the frames {listing(absent)} but does not hold their "
             "images, so those labels are left out. Put the video beside it to use them."
         )
+
+
+_CONVERT = "To be safe, label a copy with a constant rate: ffmpeg -i VIDEO -fps_mode cfr NEW.mp4"
+
+
+def on_frames_shown(labels: Tracks, video: VideoFrames, source: Path) -> Tracks:
+    """Return SLEAP's labels on the frames that it showed under their numbers."""
+    if not (video.is_uneven and len(labels.frames)):
+        return labels
+    numbers, file = labels.frames.tolist(), video.files[0]
+    with reading(file, "a video"):
+        shown = _sought(file, numbers)
+    problem = f"The frames of {file} are unevenly spaced, so SLEAP numbers them in its own way."
+    if shown is None or len(set(shown)) < len(shown):
+        warn(f"{problem} The labels of {source} may lie on the wrong frames. {_CONVERT}")
+        return labels
+    if moved := sum(a != b for a, b in zip(numbers, shown, strict=True)):
+        warn(
+            f"{problem} {moved} of the labelled frames of {source} are renumbered, to the frames "
+            "that SLEAP shows after a jump. One that was reached by stepping may differ: check "
+            f"them in `regpose review`. {_CONVERT}"
+        )
+    return on_new_frames(labels, range(len(shown)), shown)
+
+
+def _sought(file: Path, numbers: Sequence[int]) -> list[int] | None:
+    """The frame that OpenCV gives for each number; None if it fails for any."""
+    with open_container(file) as container:
+        tick = float(container.streams.video[0].time_base or 0)
+        stamps = [p.dts if p.pts is None else p.pts for p in packets(container) if not p.is_discard]
+    times = np.sort([stamp for stamp in stamps if stamp is not None]) * tick
+    shown = []
+    for number in numbers:
+        capture = cv2.VideoCapture(str(file), cv2.CAP_FFMPEG)
+        if number:
+            capture.set(cv2.CAP_PROP_POS_FRAMES, number)
+        found, seconds = capture.grab(), capture.get(cv2.CAP_PROP_POS_MSEC) / 1000
+        capture.release()
+        if not found:
+            return None
+        shown.append(int(np.abs(times - times[0] - seconds).argmin()))
+    return shown

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from regpose import RegposeError
+from regpose.core.geometry import Floats, Indices
 from regpose.core.trees import ROOT, Tree
-from regpose.imaging.geometry import Floats, Indices
-from regpose_adapters.io import limits
 from regpose_adapters.io.reading.numbers import decimals
 from regpose_adapters.io.reading.text import read_text
 from regpose_adapters.io.reconstruction import SWC_VERSION, Nodes
+from regpose_adapters.media import limits
 
 _COLUMNS = ("id", "type", "x", "y", "z", "radius", "parent")
 _LAYOUT = f"Each line of an SWC file is `{' '.join(_COLUMNS)}`."

@@ -12,8 +12,8 @@ from regpose_adapters.io.paths import folded
 from regpose_adapters.io.reading.assembly import Part, part_on, video_part
 from regpose_adapters.io.reading.locator import RECORDING_SUFFIXES, MediaLocator
 from regpose_adapters.io.reconstruction import Trace
+from regpose_adapters.media.base import size_of
 from regpose_adapters.media.missing import MissingFrames
-from regpose_adapters.project.checks import size_of
 
 # Not `t12`, for T1 to T3 are segments of a larva.
 _FRAME_IN_NAME = re.compile(r"(?<![a-z])frame[ _-]?([0-9]{1,9})(?![0-9])", re.I)

@@ -12,16 +12,16 @@ from pathlib import Path
 import numpy as np
 
 from regpose import Recording, RegposeError, Settings, Skeleton, Source, Tracks
+from regpose.core.geometry import Floats
 from regpose.errors import did_you_mean, warn
-from regpose.imaging.geometry import Floats
 from regpose_adapters.formats.swc.file import read_swc_file
 from regpose_adapters.formats.swc.placing import Placed, place_files
-from regpose_adapters.io import limits
 from regpose_adapters.io.dataset import Dataset, Origin, united
 from regpose_adapters.io.reading.assembly import Part, assemble
 from regpose_adapters.io.reading.locator import MediaLocator
 from regpose_adapters.io.reading.points import empty_tracks
 from regpose_adapters.io.reconstruction import Trace
+from regpose_adapters.media import limits
 from regpose_adapters.media.images import natural_order
 from regpose_adapters.media.missing import MissingFrames
 

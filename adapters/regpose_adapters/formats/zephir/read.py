@@ -11,12 +11,12 @@ from pydantic import BaseModel, PositiveInt
 from regpose import Frames, RegposeError, Source, Tracks
 from regpose_adapters.formats.dlc.pandas_h5 import text_of, whole_array
 from regpose_adapters.io.dataset import Dataset, Origin
-from regpose_adapters.io.hdf5_access import open_hdf5
 from regpose_adapters.io.reading.assembly import assemble, part_on
 from regpose_adapters.io.reading.locator import MediaLocator
 from regpose_adapters.io.reading.points import coded, empty_tracks, named_skeleton, scene_keypoints
 from regpose_adapters.io.reading.text import read_json_as
 from regpose_adapters.media.base import reading
+from regpose_adapters.media.hdf5_access import open_hdf5
 from regpose_adapters.media.missing import MissingFrames
 from regpose_adapters.media.opening import ZEPHIR_DATA, open_frames
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from regpose import RegposeError
-from regpose_adapters.io import limits
+from regpose_adapters.media import limits
 
 _MISSING = {"", "nan", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "null", "none", "nil"}
 _MISSING |= {"missing", "-", "--", "–", "—", ".", "?", "\\n"}

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from regpose import RegposeError, Skeleton, Source, Tracks
 from regpose.core.skeleton import SCENE
 from regpose.errors import warn
-from regpose_adapters.io import limits
+from regpose_adapters.media import limits
 
 Blanks = Literal["hidden", "unknown"]
 

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ValidationError
 
 from regpose import RegposeError
 from regpose.errors import warn
-from regpose_adapters.io import limits
+from regpose_adapters.media import limits
 
 Model = TypeVar("Model", bound=BaseModel)
 

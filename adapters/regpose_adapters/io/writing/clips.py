@@ -1,28 +1,15 @@
 """Each recording's points as they are exported: today's labels on top of the stored tracks."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import PurePosixPath
 
 import numpy as np
 from numpy.typing import NDArray
 
-from regpose import Frames, Recording, RegposeError, Skeleton, Source, Tracks
+from regpose import Recording, Skeleton, Tracks
 from regpose.core.labels import named_after
 from regpose_adapters.io.dataset import Dataset, RecordingOrigin
-from regpose_adapters.io.reading.stills import on_new_frames
-from regpose_adapters.project.project import Project
-from regpose_adapters.results import (
-    latest_tracks,
-    result_frames,
-    result_header,
-    result_images,
-    results_stamp,
-)
-from regpose_adapters.review.edits.apply import stored_swaps, yield_to_labels
-from regpose_adapters.review.edits.records import Places
-from regpose_adapters.review.edits.store import EditStore
 
 _POINTS_PER_BLOCK = 100_000
 
@@ -36,52 +23,11 @@ class Tracked:
     own_names: bool = False  # Discovered, so that the project's names are not theirs.
 
 
-def stored_results(project: Project, recording: Recording) -> Tracked | None:
-    name = recording.name
-    stamp, frames = results_stamp(project, name), result_frames(project, name)
-    if frames is None:
-        return None
-
-    def read(part: range) -> Tracks:
-        tracks = latest_tracks(project, name, part)
-        if tracks is None or results_stamp(project, name) != stamp:
-            raise RegposeError(
-                f"The tracks of {name} changed during the export. "
-                "Export again when `regpose propagate` has finished."
-            )
-        # A label that was stored with the results may have been taken back since.
-        return replace(tracks, source=np.minimum(tracks.source, Source.TRACKED))
-
-    def beside_labels(tracks: Tracks) -> Tracks:
-        yield_to_labels(swaps, recording, tracks)
-        return tracks
-
-    swaps = stored_swaps(EditStore(project.path), name, Places.of(recording.frames))
-    images, header = result_images(project, name), result_header(project, name)
-    own_names = header is not None and header.own_names
-    if images is None:
-        # Tracks of a video say nothing of the stills that stand in for it once it is gone.
-        if recording.frames.image_name(0) is not None:
-            return None
-        return Tracked(frames, lambda part: beside_labels(read(part)), own_names)
-    tracks = beside_labels(_on_present_images(read(range(len(images))), images, recording.frames))
-    return replace(_in_memory(tracks), own_names=own_names) if len(tracks.frames) else None
-
-
-def _on_present_images(tracks: Tracks, images: Sequence[str], frames: Frames) -> Tracks:
-    """Stills are numbered by their place in a folder, which may have gained or lost some."""
-    if frames.image_name(0) is None:
-        return tracks.take(slice(0))
-    present = {PurePosixPath(frames.image_name(t) or "").name: t for t in range(len(frames))}
-    now = np.array([present.get(PurePosixPath(images[t]).name, -1) for t in tracks.frames], int)
-    return on_new_frames(tracks, np.flatnonzero(now >= 0), now[now >= 0])
-
-
 def predictions(dataset: Dataset, name: str) -> Tracked | None:
-    return _in_memory(dataset.predictions[name]) if name in dataset.predictions else None
+    return in_memory(dataset.predictions[name]) if name in dataset.predictions else None
 
 
-def _in_memory(tracks: Tracks) -> Tracked:
+def in_memory(tracks: Tracks) -> Tracked:
     return Tracked(tracks.frames, partial(within, tracks))
 
 

@@ -10,10 +10,10 @@ from regpose import Skeleton, Tracks
 from regpose.errors import RegposeError, warn
 from regpose.postprocessing.smoothing import blank_hidden, fill_gaps, smooth
 from regpose.progress import Progress
-from regpose_adapters.formats.registry import Options
-from regpose_adapters.io import limits
 from regpose_adapters.io.dataset import Origin, united
 from regpose_adapters.io.writing.clips import Clip, within
+from regpose_adapters.io.writing.options import Options
+from regpose_adapters.media import limits
 
 
 @dataclass(frozen=True)

@@ -17,9 +17,9 @@ from regpose.sampling.training_set import (
     least_sure,
     most_varied,
 )
-from regpose_adapters.formats.registry import Options
 from regpose_adapters.io.writing.clips import Clip
 from regpose_adapters.io.writing.job import Job
+from regpose_adapters.io.writing.options import Options
 
 _LISTED = 5
 _SPACING_FRAMES = 15

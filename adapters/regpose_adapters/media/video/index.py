@@ -20,7 +20,7 @@ from av.format import Flags
 from numpy.typing import NDArray
 
 from regpose import RegposeError
-from regpose_adapters.io import limits
+from regpose_adapters.media import limits
 from regpose_adapters.media.video.packets import (
     Key,
     decoded,

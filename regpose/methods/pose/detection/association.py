@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from regpose.imaging.geometry import Complexes, Floats, Indices, as_complex
+from regpose.core.geometry import Complexes, Floats, Indices, as_complex
 from regpose.methods.pose import confidence
 from regpose.methods.pose.body import Places
 from regpose.methods.pose.detection.inference import Beliefs, Coupling, infer

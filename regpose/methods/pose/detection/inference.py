@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import njit
 
-from regpose.imaging.geometry import Complexes, Floats, Indices
+from regpose.core.geometry import Complexes, Floats, Indices
 from regpose.registration.springs import TAILS, Springs
 
 _NEGLIGIBLE = 1e-3  # a belief that is too small to affect other keypoints

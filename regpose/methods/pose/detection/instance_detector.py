@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from scipy.special import logsumexp, softmax
 
-from regpose.imaging.geometry import Complexes, Floats, as_points
+from regpose.core.geometry import Complexes, Floats, as_points
 from regpose.imaging.preprocessing import PreprocessedFrame
 from regpose.methods.pose.body import Place
 from regpose.methods.pose.detection.channels import Backbones

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from regpose.imaging.geometry import Floats, as_complex, as_points
+from regpose.core.geometry import Floats, as_complex, as_points
 from regpose.imaging.preprocessing import PreprocessedFrame
 from regpose.methods.pose.body import ENOUGH_TO_FACE, Place, Places
 from regpose.methods.pose.confidence import sharp_sigma

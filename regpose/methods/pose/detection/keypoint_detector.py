@@ -13,7 +13,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from regpose.core.frames import Image
-from regpose.imaging.geometry import Floats, Indices, as_points
+from regpose.core.geometry import Floats, Indices, as_points
 from regpose.imaging.preprocessing import WHITE, PreprocessedFrame
 from regpose.methods.pose.body import Body, Place
 from regpose.methods.pose.detection.channels import Backbones

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from regpose.imaging.geometry import Floats, Indices
+from regpose.core.geometry import Floats, Indices
 from regpose.methods.pose.detection.views import STRIDE, Points
 
 _DEPTH = 11.0  # Cells whose logits lie this far below a map's highest are taken as empty.

@@ -6,7 +6,7 @@ from itertools import chain, islice
 
 import numpy as np
 
-from regpose.imaging.geometry import Floats
+from regpose.core.geometry import Floats
 from regpose.imaging.preprocessing import PreprocessedFrame
 from regpose.methods.pose.body import Body
 from regpose.methods.pose.detection import instances, search

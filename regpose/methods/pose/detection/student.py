@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from torch.nn.utils import fuse_conv_bn_eval
 
 from regpose.core.frames import Image
-from regpose.imaging.geometry import Floats
+from regpose.core.geometry import Floats
 from regpose.imaging.preprocessing import WHITE
 from regpose.methods.pose.detection.network import HeatmapNetwork, coordinates, doubled
 from regpose.nn.module import BatchNorm, best_layout, pointwise

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from regpose.core.frames import Image
-from regpose.imaging.geometry import Flags, Floats, as_complex
+from regpose.core.geometry import Flags, Floats, as_complex
 from regpose.imaging.preprocessing import WHITE, PreprocessedFrame
 from regpose.methods.pose.body import Body, Place
 

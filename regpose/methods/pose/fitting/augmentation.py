@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from regpose.imaging.geometry import Flags, Floats, as_complex, as_points
+from regpose.core.geometry import Flags, Floats, as_complex, as_points
 from regpose.methods.pose.body import Body, Place
 from regpose.methods.pose.detection.instance_detector import (
     HeatmapInstanceDetector,

@@ -7,10 +7,10 @@ from itertools import groupby
 import numpy as np
 
 from regpose.core.frames import Recording
+from regpose.core.geometry import Flags, Floats, length
 from regpose.core.labels import ignored_frames
-from regpose.engine.segments import runs_in_time
-from regpose.imaging.geometry import Flags, Floats, length
 from regpose.imaging.preprocessing import FramePreprocessor, PreprocessedFrame
+from regpose.interface.segments import runs_in_time
 from regpose.methods.pose.model import GroupModel
 from regpose.methods.pose.poses import FrameLabels
 from regpose.methods.pose.references import Reference

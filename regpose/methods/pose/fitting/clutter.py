@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from regpose.imaging.geometry import Flags, as_complex
+from regpose.core.geometry import Flags, as_complex
 from regpose.methods.pose.detection.views import View
 from regpose.methods.pose.references import Reference
 

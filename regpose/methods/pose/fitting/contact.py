@@ -12,7 +12,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from regpose.imaging.geometry import as_points
+from regpose.core.geometry import as_points
 from regpose.methods.pose.body import Body
 from regpose.methods.pose.detection.views import View
 from regpose.methods.pose.fitting.augmentation import Example

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from regpose.core.frames import Image
-from regpose.imaging.geometry import Floats, Indices
+from regpose.core.geometry import Floats, Indices
 from regpose.methods.pose.detection.channels import Backbones, input_channels
 from regpose.methods.pose.detection.network import BATCH_PIXELS, Selector, as_batch, batch_size_for
 from regpose.methods.pose.detection.views import PEAK_PX, STRIDE, Points

@@ -14,7 +14,7 @@ import numpy as np
 import torch
 
 from regpose.core.frames import Image, Recording
-from regpose.imaging.geometry import Floats, as_complex, length
+from regpose.core.geometry import Floats, as_complex, length
 from regpose.imaging.preprocessing import WHITE, PreprocessedFrame
 from regpose.methods.pose.body import Place
 from regpose.methods.pose.detection.channels import Backbones

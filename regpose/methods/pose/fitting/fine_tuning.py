@@ -7,9 +7,9 @@ import numpy as np
 
 from regpose.core.frames import Recording
 from regpose.core.labels import working_labels
-from regpose.engine.device import check_device
-from regpose.engine.segments import runs_in_time
 from regpose.errors import RegposeError
+from regpose.interface.device import check_device
+from regpose.interface.segments import runs_in_time
 from regpose.methods.pose.detection.channels import Backbones
 from regpose.methods.pose.fitting.budget import Budget
 from regpose.methods.pose.fitting.carrying import with_neighbours

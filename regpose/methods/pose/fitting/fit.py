@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from regpose.core.frames import Recording
+from regpose.core.geometry import Floats, as_complex
 from regpose.core.labels import (
     KeypointGroup,
     keypoint_groups,
@@ -14,9 +15,8 @@ from regpose.core.labels import (
     working_labels,
 )
 from regpose.core.skeleton import SCENE
-from regpose.engine.device import check_device
-from regpose.engine.segments import runs_in_time
-from regpose.imaging.geometry import Floats, as_complex
+from regpose.interface.device import check_device
+from regpose.interface.segments import runs_in_time
 from regpose.methods.pose.body import Place
 from regpose.methods.pose.detection.channels import Backbones
 from regpose.methods.pose.detection.keypoint_detector import HeatmapKeypointDetector

@@ -9,10 +9,10 @@ import cv2
 import numpy as np
 
 from regpose.core.frames import Recording
+from regpose.core.geometry import Floats
 from regpose.core.labels import KeypointGroup
 from regpose.core.skeleton import SCENE
 from regpose.errors import warn
-from regpose.imaging.geometry import Floats
 from regpose.imaging.neighbours import nearest_gaps
 from regpose.imaging.preprocessing import PreprocessedFrame
 from regpose.methods.pose.body import Body

@@ -5,10 +5,10 @@ from contextlib import suppress
 
 import numpy as np
 
+from regpose.core.geometry import Indices
 from regpose.core.labels import placed_positions, reference_animals
-from regpose.engine.segments import runs_in_time
 from regpose.errors import RegposeError
-from regpose.imaging.geometry import Indices
+from regpose.interface.segments import runs_in_time
 from regpose.methods.pose.identity.assigner import Tracklets
 from regpose.methods.pose.identity.embedding import (
     IdentityEmbedding,

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from regpose.core.frames import Recording
-from regpose.engine.segments import runs_in_time
 from regpose.errors import RegposeError
 from regpose.imaging.preprocessing import PreprocessedFrame
+from regpose.interface.segments import runs_in_time
 from regpose.methods.pose.body import Place
 from regpose.methods.pose.fitting.self_training import Patch, PseudoLabel
 from regpose.methods.pose.model import GroupModel

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 
 from regpose.core.frames import Image, Recording
-from regpose.imaging.geometry import Floats, as_complex
+from regpose.core.geometry import Floats, as_complex
 from regpose.imaging.preprocessing import FramePreprocessor, PreprocessedFrame
 from regpose.methods.pose.body import Place
 from regpose.methods.pose.detection import scale, search

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 import torch
 
-from regpose.imaging.geometry import Flags, Floats, Indices
+from regpose.core.geometry import Flags, Floats, Indices
 from regpose.methods.pose.body import Body, Place
 from regpose.methods.pose.detection.channels import TEMPLATE_CELLS, Backbones
 from regpose.methods.pose.detection.instance_detector import (

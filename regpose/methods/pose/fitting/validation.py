@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from regpose.imaging.geometry import Flags, Floats, length, weighted_mean
+from regpose.core.geometry import Flags, Floats, length, weighted_mean
 from regpose.methods.pose.detection.instances import Request, detect_in_two_views, detect_once
 from regpose.methods.pose.model import GroupModel
 from regpose.methods.pose.references import Reference, poses_of

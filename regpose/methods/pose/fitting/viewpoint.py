@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from regpose.imaging.geometry import (
+from regpose.core.geometry import (
     Flags,
     Floats,
     Indices,

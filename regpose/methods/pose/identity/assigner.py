@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from regpose.core.geometry import Floats, Indices
 from regpose.core.identities import Exchanges, Identities, Naming
 from regpose.core.tracks import Tracks
 from regpose.errors import warn
-from regpose.imaging.geometry import Floats, Indices
 from regpose.methods.pose.identity import slots
 from regpose.methods.pose.identity.embedding import (
     Samples,

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import log_softmax
 
-from regpose.imaging.geometry import Complexes, Flags, Floats, Indices, as_complex, as_points
+from regpose.core.geometry import Complexes, Flags, Floats, Indices, as_complex, as_points
 from regpose.imaging.preprocessing import PreprocessedFrame
 from regpose.methods.pose.body import Body
 from regpose.methods.pose.detection.views import View

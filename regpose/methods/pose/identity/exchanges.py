@@ -6,9 +6,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from regpose.core.geometry import Complexes, Flags, Floats, Indices
 from regpose.core.identities import Exchanges
 from regpose.core.tracks import Tracks
-from regpose.imaging.geometry import Complexes, Flags, Floats, Indices
 from regpose.methods.pose.body import Body
 from regpose.methods.pose.parameters import IdentityParameters
 

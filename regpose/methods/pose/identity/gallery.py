@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from regpose.imaging.geometry import Floats, Indices
+from regpose.core.geometry import Floats, Indices
 from regpose.imaging.preprocessing import PreprocessedFrame
 from regpose.methods.pose.body import Body
 from regpose.methods.pose.detection.views import View

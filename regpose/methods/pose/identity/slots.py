@@ -11,9 +11,9 @@ from itertools import pairwise
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from regpose.core.geometry import Floats, Indices, length
 from regpose.core.labels import placed_positions
-from regpose.core.tracks import Tracks
-from regpose.imaging.geometry import Floats, Indices, length
+from regpose.core.tracks import POINT_ARRAYS, Tracks
 from regpose.methods.pose.model import GroupModel
 from regpose.methods.pose.tracking.context import RecordingContext
 
@@ -135,5 +135,5 @@ def _likeliest_swap(
 
 
 def _reorder(tracks: Tracks, rows: slice, slots: list[int], order: Indices) -> None:
-    for values in (tracks.positions, tracks.confidence, tracks.visible, tracks.source):
+    for values in (getattr(tracks, name) for name in POINT_ARRAYS):
         values[rows, slots] = values[rows, np.array(slots)[order]]

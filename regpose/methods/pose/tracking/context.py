@@ -10,12 +10,12 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from regpose.core.frames import Recording
+from regpose.core.geometry import Flags, Floats, Indices
 from regpose.core.labels import ignored_frames, placed_positions, reference_animals, working_labels
 from regpose.core.skeleton import SCENE
 from regpose.core.tracks import Source, Tracks
-from regpose.engine.segments import runs_in_time
-from regpose.imaging.geometry import Flags, Floats, Indices
 from regpose.imaging.preprocessing import FramePreprocessor, PreprocessedFrame
+from regpose.interface.segments import runs_in_time
 from regpose.methods.pose.confidence import visible_above
 from regpose.methods.pose.detection import scale
 from regpose.methods.pose.model import GroupModel

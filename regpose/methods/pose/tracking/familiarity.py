@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from regpose.core.geometry import Indices
 from regpose.core.tracks import Source, Tracks
 from regpose.errors import warn
-from regpose.imaging.geometry import Indices
 from regpose.methods.pose.tracking.context import RecordingContext
 from regpose.sampling.references import k_medoids
 from regpose.sampling.thumbnails import thumbnails

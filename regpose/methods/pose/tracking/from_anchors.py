@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from regpose.core.tracks import Tracks
-from regpose.engine.segments import frame_order
+from regpose.interface.segments import frame_order
 from regpose.methods.pose.identity.slots import match_poses
 from regpose.methods.pose.model import GroupModel
 from regpose.methods.pose.poses import Frame, FrameLabels, Pose

@@ -16,7 +16,7 @@ import cv2
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from regpose.imaging.geometry import Floats
+from regpose.core.geometry import Floats
 from regpose.methods.pose.body import Place
 from regpose.methods.pose.detection import instances, scale, search
 from regpose.methods.pose.detection.instances import Request

@@ -6,8 +6,8 @@ from itertools import combinations
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from regpose.core.geometry import Flags, Floats, length
 from regpose.core.tracks import Tracks
-from regpose.imaging.geometry import Flags, Floats, length
 from regpose.methods.pose.identity.slots import pose_gap
 from regpose.methods.pose.model import GroupModel
 from regpose.methods.pose.poses import Trajectory

@@ -10,8 +10,8 @@ from regpose.core.frames import Recording
 from regpose.core.identities import IdentifiedTracks
 from regpose.core.labels import named_after, with_labels
 from regpose.core.tracks import Source, Tracks
-from regpose.engine.segments import Segment, runs_in_time
 from regpose.errors import warn
+from regpose.interface.segments import Segment, runs_in_time
 from regpose.methods.pose.identity import slots
 from regpose.methods.pose.identity.assigner import TrackletAssigner
 from regpose.methods.pose.model import PoseModel

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.linalg import solveh_banded
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
-from regpose.imaging.geometry import Complexes, Flags, Floats, as_complex, as_points, length
+from regpose.core.geometry import Complexes, Flags, Floats, as_complex, as_points, length
 from regpose.methods.pose import confidence
 from regpose.methods.pose.body import Places
 from regpose.methods.pose.detection.association import Association, Choice, associate

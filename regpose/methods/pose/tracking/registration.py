@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from regpose.imaging.geometry import Floats, length, rotated
+from regpose.core.geometry import Floats, length, rotated
 from regpose.imaging.preprocessing import PreprocessedFrame
 from regpose.methods.pose.model import GroupModel
 from regpose.methods.pose.poses import FrameLabels, Pose

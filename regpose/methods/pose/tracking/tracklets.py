@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from regpose.core.frames import Image
-from regpose.imaging.geometry import Floats, as_complex
+from regpose.core.geometry import Floats, as_complex
 from regpose.methods.pose.detection.views import View
 from regpose.methods.pose.model import GroupModel
 from regpose.methods.pose.poses import FrameLabels, Sample, Sighting, Tracklet

@@ -6,7 +6,7 @@ import yaml
 
 from regpose import RegposeError, RegposeWarning, Source
 from regpose_adapters import export_project, open_project
-from regpose_adapters.formats.export import convert_labels
+from regpose_adapters.exporting import convert_labels
 from tests.adapters.formats.scenes import (
     ARENA,
     LABELLED,

@@ -7,7 +7,7 @@ import pytest
 
 from regpose import RegposeError, RegposeWarning, Source
 from regpose_adapters.formats.reading import read_labels
-from regpose_adapters.io import limits
+from regpose_adapters.media import limits
 from tests.samples import NAN, dlc_table, points_of, save_table, write_stills, write_video
 
 pytestmark = pytest.mark.filterwarnings("error::regpose.RegposeWarning")

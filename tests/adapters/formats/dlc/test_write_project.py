@@ -8,7 +8,7 @@ import yaml
 
 from regpose import RegposeError, RegposeWarning, Skeleton
 from regpose_adapters import export_project, read_labels
-from regpose_adapters.formats.export import convert_labels
+from regpose_adapters.exporting import convert_labels
 from regpose_adapters.io.writing import images as images
 from tests.adapters.formats.scenes import (
     ARENA,

@@ -2,7 +2,7 @@ import h5py
 import pytest
 
 from regpose import RegposeError, Source
-from regpose_adapters.formats.export import convert_labels
+from regpose_adapters.exporting import convert_labels
 from regpose_adapters.formats.reading import read_labels
 from tests.samples import write_video
 

@@ -9,7 +9,7 @@ import sleap_io as sio
 
 from regpose import RegposeWarning, Source
 from regpose_adapters import read_labels
-from regpose_adapters.formats.export import convert_labels
+from regpose_adapters.exporting import convert_labels
 from regpose_adapters.media.missing import MissingFrames
 from tests.adapters.formats.sleap.test_read import labelled, predicted, save
 from tests.samples import NAN, decoded, points_of, write_video

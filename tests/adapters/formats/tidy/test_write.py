@@ -8,7 +8,7 @@ import tifffile
 
 from regpose import RegposeError, RegposeWarning, Skeleton, Source
 from regpose_adapters import export_project
-from regpose_adapters.formats.export import convert_labels
+from regpose_adapters.exporting import convert_labels
 from regpose_adapters.io.writing import clips
 from tests.adapters.formats.scenes import (
     ARENA,

@@ -7,7 +7,7 @@ import tifffile
 
 from regpose import RegposeError
 from regpose_adapters import export_project
-from regpose_adapters.formats.export import convert_labels
+from regpose_adapters.exporting import convert_labels
 from tests.adapters.formats.scenes import LABELLED, made_up_tracks, sleap_scene
 
 

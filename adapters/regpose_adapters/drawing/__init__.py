@@ -1,0 +1,1 @@
+"""Colours and small previews, which runs, reports and videos share."""

@@ -1,0 +1,38 @@
+"""The options of an export."""
+
+from dataclasses import dataclass
+
+from regpose.errors import RegposeError
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to export. docs/reference/formats.md explains each."""
+
+    overwrite: bool = False
+    merge: bool = False
+    add_tracked: int = 0
+    min_confidence: float | None = None
+    to_check: int | None = None
+    smooth: int = 0
+    fill_gaps: int = 0
+    scorer: str | None = None
+    plain_names: bool = False
+
+    def __post_init__(self) -> None:
+        for name in ("add_tracked", "to_check", "fill_gaps"):
+            if (getattr(self, name) or 0) < 0:
+                raise RegposeError(f"{flag_of(name)} is {getattr(self, name)}. Give 0 or more.")
+        if not 0 <= (self.min_confidence or 0) <= 1:
+            raise RegposeError(f"--min-confidence is {self.min_confidence}. Give 0 to 1.")
+        if self.smooth and self.smooth not in range(3, 102, 2):
+            raise RegposeError(f"--smooth is {self.smooth}. Give an odd number from 3 to 101.")
+        if self.merge and (self.overwrite or self.scorer):
+            raise RegposeError(
+                "--merge keeps the project's labels and its scorer. "
+                "Leave out --overwrite and --scorer."
+            )
+
+
+def flag_of(option: str) -> str:
+    return f"--{option.replace('_', '-')}"

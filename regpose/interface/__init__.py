@@ -1,0 +1,1 @@
+"""What a tracking method implements, and the parts that all methods share."""
