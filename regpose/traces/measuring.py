@@ -24,6 +24,13 @@ _BRANCH_RADIUS_PX = 2.0
 _SAMPLED_FRAMES = 5
 _WIDEST_PX = 100
 
+_STEPS_TO_DOUBLE = 4
+_RADII_PX = 1.25 * 2 ** (np.arange(24) / _STEPS_TO_DOUBLE)
+_PATIENCE = 2  # steps past the best, before it is taken
+_GOOD_ENOUGH = 0.9  # of the best score: a smaller sphere takes in less of its neighbours
+_MOST_POINTS = 150
+_USUAL_PX = 3.0
+
 
 @dataclass(frozen=True, eq=False)
 class Traces:
@@ -178,14 +185,6 @@ def percentiles(values: Floats, percentile: float) -> Floats:
     """Of each trace's values; NaN for one that has none."""
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         return np.nanpercentile(values, percentile, axis=0)
-
-
-_STEPS_TO_DOUBLE = 4
-_RADII_PX = 1.25 * 2 ** (np.arange(24) / _STEPS_TO_DOUBLE)
-_PATIENCE = 2  # steps past the best, before it is taken
-_GOOD_ENOUGH = 0.9  # of the best score: a smaller sphere takes in less of its neighbours
-_MOST_POINTS = 150
-_USUAL_PX = 3.0
 
 
 def best_radius_px(examples: Sequence[tuple[Image, Floats]], voxel: Floats) -> float:

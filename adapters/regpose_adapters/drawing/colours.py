@@ -21,4 +21,4 @@ def keypoint_colours(skeleton: Skeleton) -> list[str]:
 
 
 ANIMAL_COLOURS = (SKY, ORANGE, GREEN, PURPLE, YELLOW, BLUE, VERMILION)
-"""For the skeleton's edges, in turn."""
+"""For each animal's edges and the rims of its marks, in turn."""

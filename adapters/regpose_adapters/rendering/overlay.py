@@ -19,6 +19,17 @@ _FASTEST_RATE = 60  # a high-speed video plays in slow motion, as players would 
 _SHORTEST_SIDE, _LONGEST_SIDE = 480, 1920
 _BT709 = 1
 
+Canvas = NDArray[np.uint8]
+Colour = tuple[int, ...]
+_SHIFT = 4  # OpenCV draws between pixels from whole numbers with this many binary places
+_UNIT = 2**_SHIFT
+_BLACK, _WHITE, _DOUBT_COLOUR = (0, 0, 0), (255, 255, 255), (255, 194, 61)
+_CROWD = 150  # with more points than this, they are drawn small
+_CORNERS = {
+    Source.HUMAN: 0.9 * np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]),
+    Source.VERIFIED: 1.3 * np.array([(1, 0), (0, 1), (-1, 0), (0, -1)]),
+}
+
 
 def write_overlay(
     path: Path,
@@ -81,19 +92,6 @@ def _fitted(image: NDArray[np.uint8], size: tuple[int, int]) -> tuple[NDArray[np
     return canvas, scale
 
 
-Canvas = NDArray[np.uint8]
-Colour = tuple[int, ...]
-
-_SHIFT = 4  # OpenCV draws between pixels from whole numbers with this many binary places
-_UNIT = 2**_SHIFT
-_BLACK, _WHITE, _PRIOR_STD = (0, 0, 0), (255, 255, 255), (255, 194, 61)
-_CROWD = 150  # with more points than this, they are drawn small
-_CORNERS = {
-    Source.HUMAN: 0.9 * np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]),
-    Source.VERIFIED: 1.3 * np.array([(1, 0), (0, 1), (-1, 0), (0, -1)]),
-}
-
-
 class Painter:
     def __init__(self, tracks: Tracks, size: tuple[int, int], trails: int) -> None:
         self._tracks, self._trails, self._doubtful = tracks, trails, tracks.doubtful
@@ -101,6 +99,8 @@ class Painter:
         self._edges = [tuple(map(tracks.skeleton.index, edge)) for edge in tracks.skeleton.edges]
         self._zoom = max(1.0, max(size) / 1000)
         self._radius = _UNIT * self._zoom * (2 if tracks.owned.size > _CROWD else 3.2)
+        # Without a rim in the animal's colour, an exchange of names could change no pixel.
+        self._has_rims = len(tracks.individuals) > 1 and tracks.owned.size <= _CROWD
 
     def paint(self, canvas: Canvas, row: int, scale: float) -> None:
         """Draw one row of the tracks on its frame, which has been enlarged by `scale`."""
@@ -113,7 +113,7 @@ class Painter:
             since = np.flatnonzero(~seen[:, animal, point]).max(initial=-1) + 1
             self._line(canvas, places[since:, animal, point], self._colours[point])
         for animal, pose in enumerate(places[-1]):
-            colour = _rgb(ANIMAL_COLOURS[animal % len(ANIMAL_COLOURS)])
+            colour = _animal_colour(animal)
             for edge in self._edges:
                 if seen[-1, animal, list(edge)].all():
                     self._line(canvas, pose[list(edge)], colour)
@@ -127,7 +127,10 @@ class Painter:
 
     def _point(self, canvas: Canvas, place: NDArray[np.int32], at: tuple[int, int, int]) -> None:
         corners, centre = _CORNERS.get(self._tracks.source[at]), place.tolist()
-        layers = (self._radius + _UNIT, _BLACK), (self._radius, self._colours[at[2]])
+        layers = [(self._radius + _UNIT, _BLACK), (self._radius, self._colours[at[2]])]
+        if self._has_rims:
+            rim = 1.5 * self._radius + _UNIT
+            layers = [(rim + _UNIT, _BLACK), (rim, _animal_colour(at[1])), *layers]
         for radius, colour in layers:
             if corners is None:
                 cv2.circle(canvas, centre, round(radius), colour, -1, cv2.LINE_AA, _SHIFT)
@@ -135,14 +138,18 @@ class Painter:
                 outline = (place + radius * corners).round().astype(np.int32)
                 cv2.fillConvexPoly(canvas, outline, colour, cv2.LINE_AA, _SHIFT)
         if self._doubtful[at]:
-            ring = round(2.4 * self._radius)
-            cv2.circle(canvas, centre, ring, _PRIOR_STD, round(self._zoom), cv2.LINE_AA, _SHIFT)
+            ring = round((2.4 + 0.5 * self._has_rims) * self._radius)
+            cv2.circle(canvas, centre, ring, _DOUBT_COLOUR, round(self._zoom), cv2.LINE_AA, _SHIFT)
 
     def _caption(self, canvas: Canvas, text: str) -> None:
         font, size = cv2.FONT_HERSHEY_SIMPLEX, 0.45 * self._zoom
         (width, height), _ = cv2.getTextSize(text, font, size, 1)
         canvas[: height + 10, : width + 10] //= 3
         cv2.putText(canvas, text, (5, height + 4), font, size, _WHITE, 1, cv2.LINE_AA)
+
+
+def _animal_colour(animal: int) -> Colour:
+    return _rgb(ANIMAL_COLOURS[animal % len(ANIMAL_COLOURS)])
 
 
 def _rgb(colour: str) -> Colour:

@@ -23,6 +23,9 @@ from regpose_adapters.results import next_command, result_problem
 from regpose_adapters.results.exported import stored_results
 from regpose_adapters.running.selection import choose_recordings
 
+_MOST_NAMES = 60
+_LABELS = {"dff": "ΔF/F₀", "drr": "ΔR/R₀"}
+
 
 @dataclass(frozen=True)
 class Measured:
@@ -103,10 +106,6 @@ def write_traces(
         paths = tuple(folder / file for file in files)
         measured.append(Measured(clip.name, *counts, traces.options, unit, paths))
     return TracesReport(tuple(measured), tuple(problems))
-
-
-_MOST_NAMES = 60
-_LABELS = {"dff": "ΔF/F₀", "drr": "ΔR/R₀"}
 
 
 def heat_map(video: str, traces: Traces, times: Floats | None) -> Figure:

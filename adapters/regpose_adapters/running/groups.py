@@ -25,6 +25,8 @@ from regpose_adapters.running.units import Unit
 Plan = tuple[list[Segment], range]
 """A recording's segments, and the frames that are asked for."""
 
+TRACKING = "Tracking frames"
+
 
 @dataclass(eq=False)
 class GroupRun:
@@ -174,9 +176,6 @@ class GroupRun:
     @cached_property
     def _backbone_available(self) -> bool:
         return not self.settings.model and backbone_available(self.settings)
-
-
-TRACKING = "Tracking frames"
 
 
 class FrameCount:

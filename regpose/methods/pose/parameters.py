@@ -96,7 +96,7 @@ class LinkingParameters:
     same_as_label: float = 0.25  # the mean distance within which a label belongs to a track
     zoom_rate: float = 0.3  # the share of an error in size that one key frame corrects
     zoom_range: float = 2.5  # the most that a track's zoom differs from the recording's
-    changed: float = 0.7  # of a crop's contrast: the local change that calls for the network
+    changed: float = 0.5  # of a crop's contrast: the local change that calls for the network
 
 
 @dataclass(frozen=True)
@@ -109,7 +109,7 @@ class RefinementParameters:
     evidence: float = 0.5
     borrowed: float = 0.5  # as in detection, but higher, since a confusion lasts for many frames
     missed: float = 0.01  # the probability that a visible keypoint has no peak
-    springs: float = 0.5  # before `evidence` is applied
+    springs: float = 0.3  # before `evidence` is applied
     exclusion: float = 3.0
     rounds: int = 3
     step_error: float = 0.02  # of registration, for a point at rest
@@ -219,7 +219,7 @@ class CarryingParameters:
     round_trip_error: float = 0.015  # of registering there and back
     least_p_correct: float = 0.3  # as registration judges it
     least_points: float = 0.6  # the share of an animal's points that must pass both checks
-    share: float = 0.5  # of the training examples
+    share: float = 0.3  # of the training examples
 
 
 @dataclass(frozen=True)

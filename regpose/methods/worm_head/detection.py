@@ -24,6 +24,11 @@ _SATURATED_SHARE = 0.01  # of the voxels, at the volume's highest value
 _BLURRED = 0.6  # of the usual sharpness
 CLEARLY_A_CELL = -1.5  # brightness
 
+_BRIGHTEST = 25
+_REACH = 16  # voxels to each side of a peak
+_HALF_HEIGHT = np.sqrt(2 * np.log(2))  # where a Gaussian has it, in standard deviations
+_LEAST_WIDTH = 0.6
+
 
 @dataclass(frozen=True, eq=False)
 class Cells:
@@ -115,12 +120,6 @@ def scale_of(
     size = voxel_size_of(recording, settings) if stated else 1 / widths
     clear = [each.points[each.brightness > CLEARLY_A_CELL] * size for each in volumes]
     return size / spacing_of(clear)
-
-
-_BRIGHTEST = 25
-_REACH = 16  # voxels to each side of a peak
-_HALF_HEIGHT = np.sqrt(2 * np.log(2))  # where a Gaussian has it, in standard deviations
-_LEAST_WIDTH = 0.6
 
 
 def nucleus_widths(volumes: Iterable[Floats]) -> Floats:

@@ -28,6 +28,9 @@ from regpose.settings import Settings
 _CLUSTERED_VOLUMES = 30
 _CLEAR_SHARE = 0.6  # of the volumes, those that register best, supply references and clusters
 
+_LEAST_DISTINCT = 0.85  # of a cluster's members must come from different volumes
+_LEAST_CORRELATION = 0.1
+
 
 def find_identities(
     clouds: Sequence[Cloud], lines: Sequence[Line], settings: Settings, executor: Executor
@@ -78,10 +81,6 @@ def _as_clustered(atlas: Atlas, straight: Cloud, line: Line, cells: Indices) -> 
     observation = replace(observation, brightness=picked(straight.brightness, cells))
     fit = (cells >= 0).sum() / min(len(straight), len(cells))
     return Identification(line, observation, cells, np.full(len(cells), 0.5), float(fit))
-
-
-_LEAST_DISTINCT = 0.85  # of a cluster's members must come from different volumes
-_LEAST_CORRELATION = 0.1
 
 
 def registration_vectors(

@@ -19,6 +19,11 @@ _LATENT = 6  # beside the two of the centre
 _CODE_SCALES = (4.0, 5.0, 2.5, 1.5, 1.0, 0.6, 0.4, 0.3, 0.2)  # the usual size of each, in pixels
 _STEP_SCALE = 0.4  # of those, from one frame to the next
 
+_BEYOND_ENDS = 4  # points
+_ACROSS_PX = (-5.0, -3.3, -2.0, -1.0, 0.0, 1.0, 2.0, 3.3, 5.0)
+_FRAMES = [CLIP // 2 + step for step in (-3, -1, 0, 1, 3)]
+_WIDTH, _REACHES = 48, (1, 2, 4, 8, 1)
+
 
 class Candidates(NamedTuple):
     codes: Tensor  # (clips, candidates, past present future, COMPONENTS, xy)
@@ -125,12 +130,6 @@ class _Residual(nn.Module):
 
     def forward(self, features: Tensor) -> Tensor:
         return (features + self.change(features)).relu_()
-
-
-_BEYOND_ENDS = 4  # points
-_ACROSS_PX = (-5.0, -3.3, -2.0, -1.0, 0.0, 1.0, 2.0, 3.3, 5.0)
-_FRAMES = [CLIP // 2 + step for step in (-3, -1, 0, 1, 3)]
-_WIDTH, _REACHES = 48, (1, 2, 4, 8, 1)
 
 
 class CenterlineRefiner(nn.Module):

@@ -10,7 +10,7 @@ from regpose.api import track_recording
 from regpose.methods.pose.segments import MARGIN
 from regpose.simulation.mouse.simulator import simulate_mouse
 from regpose_adapters import open_project, propagate_project, read_results
-from regpose_adapters.evaluation import splits
+from regpose_adapters.evaluation import splits, trials
 from regpose_adapters.evaluation.run import evaluate_project
 from regpose_adapters.evaluation.splits import Split
 from regpose_adapters.evaluation.tracking import track_around
@@ -25,6 +25,15 @@ def quiet(*_):
 
 def refuse(*_):
     raise AssertionError("Nothing should be fitted.")
+
+
+def test_a_stored_trial_is_not_reused_by_other_code(monkeypatch):
+    mouse = simulate_mouse(4, (96, 96))
+    split = Split((Recording("mouse", mouse.frames, mouse.labels(1)),), {})
+    before = trials.trial_key(split, Settings())
+    assert trials.trial_key(split, Settings()) == before
+    monkeypatch.setattr(trials, "engine_digest", lambda: "upgraded")
+    assert trials.trial_key(split, Settings()) != before
 
 
 def test_corrupting_held_out_labels_changes_neither_positions_nor_confidence(tmp_path):

@@ -83,6 +83,17 @@ def test_a_stopped_run_goes_on_and_replaces_a_damaged_step(project):
     assert not list(project.parent.glob("results/checkpoints/*/*"))
 
 
+def test_steps_are_not_reused_by_other_code(project, monkeypatch):
+    spots.faults["day1", 4] = KeyboardInterrupt()
+    with pytest.raises(KeyboardInterrupt):
+        discover_project(project)
+    spots.faults.clear()
+    spots.done.clear()
+    monkeypatch.setattr("regpose_adapters.running.discovering.engine_digest", lambda: "upgraded")
+    discover_project(project, videos=["day1"])
+    assert len(spots.done) == FRAMES
+
+
 def test_steps_are_not_reused_under_other_settings(project):
     spots.faults["day1", 4] = RegposeError("It cannot be decoded.")
     report = discover_project(project)

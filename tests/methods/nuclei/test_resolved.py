@@ -1,5 +1,6 @@
 """Large textured nuclei that wander and divide, and spots that do not move as a tissue."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -103,7 +104,11 @@ def test_spots_in_glowing_tissue_are_not_taken_for_resolved_nuclei(options):
 def test_springs_are_loosened_for_spots_that_move_on_their_own(wander, independent):
     simulation = simulate_nuclei(16, (256, 256), cells=40, spacing=16, contrast=0.6, wander=wander)
     recording = Recording("video", simulation.frames, simulation.labels(0))
-    assert engine.fit([recording], NUCLEI).independent == independent
+    model = engine.fit([recording], NUCLEI)
+    assert model.independent == independent
+    assert model.spot_tracker(recording).stiffness == (0.1 if independent else 1)
+    explicit = replace(model, settings=Settings(method="nuclei", spring_stiffness=1.0))
+    assert explicit.spot_tracker(recording).stiffness == 1
     tracks = propagate(simulation.frames, recording.labels, NUCLEI)
     assert (
         np.linalg.norm(tracks.positions - simulation.truth.positions, axis=-1) < 2

@@ -55,6 +55,14 @@ def test_volumes_are_tracked_by_the_same_call():
     assert errors(regpose.propagate(video, labels_on([2], truth)), truth).max() < 0.5
 
 
+def test_a_volumes_own_voxel_size_is_used_and_saved_unless_the_setting_gives_one():
+    video, truth = drifting_video(5, (20, 64, 64), (1.0, -0.5, 0.5))
+    frames = type("Calibrated", (ArrayFrames,), {"voxel_size": (0.5, 0.5, 2.0)})(video, ndim=3)
+    arrays = dump_model(fit([Recording("stack", frames, labels_on([2], truth))], Settings()))
+    for settings, depth in ((Settings(), 4), (Settings(voxel_size=(1, 1, 2)), 2)):
+        assert load_model(arrays, settings).parts[0].axis_px.tolist() == [1, 1, depth]
+
+
 def test_deep_data_and_a_chosen_channel():
     noise = np.random.default_rng(0).integers(0, 4096, VIDEO.shape)
     video = np.stack([noise, VIDEO * np.uint16(16)], -1).astype(np.uint16)

@@ -38,6 +38,9 @@ from regpose_adapters.media.images import images_in, natural_order
 LABELED_DATA = "labeled-data"
 _DRAWN = "_labeled"
 
+_METADATA = "_meta.pickle"
+_CONFIG_WITHIN = 3  # folders above the table
+
 
 def read_table(path: Path) -> PoseTable:
     """A table as it is stored, from HDF5 or CSV."""
@@ -140,10 +143,6 @@ def _video_stems(table: PoseTable) -> list[str]:
     cuts = [stem[: found.start()] for found in starts if found.start()]
     names = [name for cut in reversed(cuts) for name in (cut, cut.removesuffix("_")) if name]
     return list(dict.fromkeys(names)) or [stem]
-
-
-_METADATA = "_meta.pickle"
-_CONFIG_WITHIN = 3  # folders above the table
 
 
 def crop_corner(table: Path) -> tuple[float, float]:

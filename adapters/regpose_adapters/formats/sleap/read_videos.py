@@ -23,6 +23,8 @@ from regpose_adapters.media.missing import MissingFrames
 from regpose_adapters.media.video.frames import VideoFrames
 from regpose_adapters.media.video.packets import open_container, packets
 
+_CONVERT = "To be safe, label a copy with a constant rate: ffmpeg -i VIDEO -fps_mode cfr NEW.mp4"
+
 
 def parts_of_video(
     video: Any, layers: list[Tracks], path: Path, locator: MediaLocator
@@ -183,9 +185,6 @@ def _warn_of_unembedded(labels: Tracks, frames: EmbeddedFrames) -> None:
             f"{frames.files[0]} labels the frames {listing(absent)} but does not hold their "
             "images, so those labels are left out. Put the video beside it to use them."
         )
-
-
-_CONVERT = "To be safe, label a copy with a constant rate: ffmpeg -i VIDEO -fps_mode cfr NEW.mp4"
 
 
 def on_frames_shown(labels: Tracks, video: VideoFrames, source: Path) -> Tracks:
