@@ -23,6 +23,8 @@ Label = tuple[str, ...]
 
 @dataclass(frozen=True)
 class StoredTable:
+    """A pandas table: its column and row labels, and its (rows, columns) values."""
+
     key: str
     columns: list[Label]
     rows: list[Label]
@@ -30,20 +32,23 @@ class StoredTable:
 
 
 def read_stored_table(path: Path) -> StoredTable:
+    """Read the table in a DeepLabCut .h5 file, in pandas' fixed or table format."""
     with reading(path, "a DeepLabCut table"), open_hdf5(path) as file:
         key = _chosen_key(file, path)
         group = file[key]
-        columns, rows, blocks = _appendable(group) if "table" in group else _fixed(group)
-        return StoredTable(key, columns, rows, _joined(columns, len(rows), blocks))
+        columns, rows, blocks = _read_appendable(group) if "table" in group else _read_fixed(group)
+        return StoredTable(key, columns, rows, _join_blocks(columns, len(rows), blocks))
 
 
 def whole_array(dataset: h5py.Dataset) -> NDArray[Any]:
+    """Read a whole HDF5 dataset, unless it exceeds the size limit."""
     where = dataset.file.filename
     limits.check_limit(dataset.nbytes, limits.ARRAY_BYTES, f"bytes in {dataset.name}", where)
     return np.asarray(dataset[()])
 
 
 def text_of(value: object) -> str:
+    """Return an HDF5 attribute or cell as text."""
     return value.decode("utf-8", "replace") if isinstance(value, bytes) else str(value)
 
 
@@ -63,17 +68,29 @@ def _chosen_key(file: h5py.File, path: Path) -> str:
 Block = tuple[list[Label], NDArray[Any]]
 
 
-def _fixed(group: h5py.Group) -> tuple[list[Label], list[Label], list[Block]]:
+def _read_fixed(group: h5py.Group) -> tuple[list[Label], list[Label], list[Block]]:
     blocks = []
     for number in range(int(group.attrs["nblocks"])):
         stored = group[f"block{number}_values"]
         values = _array(stored)
-        rows_first = stored.attrs.get("transposed", False)
+        rows_first = _flag(stored, "transposed")
         blocks.append((_axis(group, f"block{number}_items"), values if rows_first else values.T))
     return _axis(group, "axis0"), _axis(group, "axis1"), blocks
 
 
-def _appendable(group: h5py.Group) -> tuple[list[Label], list[Label], list[Block]]:
+def _flag(dataset: h5py.Dataset, name: str) -> bool:
+    """Read a boolean attribute. PyTables 3.12 stores one bit, which h5py cannot convert."""
+    if name not in dataset.attrs:
+        return False
+    attribute = dataset.attrs.get_id(name)
+    stored_type = attribute.get_type()
+    if attribute.shape != () or stored_type.get_size() != 1:
+        return bool(dataset.attrs[name])
+    attribute.read(byte := np.zeros((), np.uint8), mtype=stored_type)
+    return bool(byte)
+
+
+def _read_appendable(group: h5py.Group) -> tuple[list[Label], list[Label], list[Block]]:
     table, attributes = whole_array(group["table"]), group["table"].attrs
     blocks = [
         (_labels(_unpickle(attributes[f"{name}_kind"])), table[name])
@@ -84,7 +101,7 @@ def _appendable(group: h5py.Group) -> tuple[list[Label], list[Label], list[Block
     return _labels(columns), _labels(table["index"].tolist()), blocks
 
 
-def _joined(columns: list[Label], count: int, blocks: list[Block]) -> NDArray[np.float64]:
+def _join_blocks(columns: list[Label], count: int, blocks: list[Block]) -> NDArray[np.float64]:
     limits.check_limit(count * len(columns), 3 * limits.POINTS, "cells", "The table")
     values = np.full((count, len(columns)), np.nan)
     place = {label: at for at, label in enumerate(columns)}
@@ -158,7 +175,7 @@ def plain_data_in(path: Path) -> Any:
 
 
 class _PlainUnpickler(pickle.Unpickler):
-    """Gives lists, names and numbers. It imports nothing, so it can call nothing."""
+    """Unpickles only lists, names and numbers. It imports nothing, so it can call nothing."""
 
     def find_class(self, module: str, name: str) -> Any:
         if module.partition(".")[0] == "numpy":

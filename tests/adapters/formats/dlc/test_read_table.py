@@ -153,6 +153,18 @@ def test_every_hdf5_layout_of_pandas_is_read(folder, how):
     assert points_of(read_labels(folder / "a.h5")) == EXPECTED
 
 
+@pytest.mark.parametrize("bits", [1, 8])
+def test_the_flags_of_new_and_old_pytables_are_read(folder, bits):
+    dlc_table(ROWS, split=True).to_hdf(folder / "a.h5", key="any", format="fixed")
+    # A one-byte bit field, with its precision in the last two bytes of its description.
+    flag = h5py.h5t.decode(h5py.h5t.STD_B8LE.encode()[:-2] + bytes([bits, 0]))
+    with h5py.File(folder / "a.h5", "r+") as file:
+        del (values := file["any/block0_values"]).attrs["transposed"]
+        stored = h5py.h5a.create(values.id, b"transposed", flag, h5py.h5s.create(h5py.h5s.SCALAR))
+        stored.write(np.ones((), np.uint8), mtype=flag)
+    assert points_of(read_labels(folder / "a.h5")) == EXPECTED
+
+
 def test_of_two_keys_the_one_that_deeplabcut_reads_is_used(folder):
     path = save_table(dlc_table(ROWS), folder / "a.h5")
     (dlc_table(ROWS) + 1).to_hdf(path, key="aaa")
