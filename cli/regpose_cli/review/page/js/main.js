@@ -9,7 +9,7 @@ import { whenChanged } from "./dom.js";
 import { startIdentities } from "./identities.js";
 import { startKeyboard } from "./keyboard.js";
 import { askNames } from "./names-dialog.js";
-import { goTo } from "./navigation.js";
+import { goTo, isMoving } from "./navigation.js";
 import { startPointList } from "./point-list.js";
 import { startPointer } from "./pointer.js";
 import { startProjectView } from "./project-view.js";
@@ -37,7 +37,8 @@ function beginLabelList() {
   onUpdate(() => {
     const isBegun = state.project.labelled.some((each) => each.missing && isShown(each));
     const isBusy = state.playing || state.selected !== null || state.unsent.length > 0;
-    if (!isShown(start) || isBegun || isBusy || state.list !== "label") waiting = false;
+    const hasLeft = !isShown(start) || isMoving();
+    if (hasLeft || isBegun || isBusy || state.list !== "label") waiting = false;
     if (!waiting || !state.suggestions) return;
     waiting = false;
     const entry = nextEntry();
