@@ -21,6 +21,7 @@ class RegposeWarning(UserWarning):
 
 
 def warn(message: str) -> None:
+    """Issue a `RegposeWarning`."""
     warnings.warn(message, RegposeWarning, stacklevel=2)
 
 
@@ -42,5 +43,5 @@ def did_you_mean(word: str, choices: Iterable[str]) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    """Such as "1 frame" or "1,200 frames"."""
+    """Return a count with its noun, such as "1 frame" or "1,200 frames"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

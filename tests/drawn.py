@@ -3,7 +3,7 @@
 import numpy as np
 
 from regpose import Tracks
-from regpose.core.geometry import rotated
+from regpose.core.geometry import rotate
 
 
 def blobs(shape, seed=0, count=None):
@@ -17,7 +17,7 @@ def blobs(shape, seed=0, count=None):
 def move(points, shape, shift=0.0, angle=0.0):
     """Points turned about the image's middle, then shifted."""
     middle = np.array(shape[::-1]) / 2
-    return rotated(points - middle, angle) + middle + shift
+    return rotate(points - middle, angle) + middle + shift
 
 
 def draw(shape, texture, shift=0.0, angle=0.0):

@@ -98,7 +98,7 @@ def export_project(
     needs_tracks = find_format(format, options).needs_tracks or add_tracked > 0
     project = as_project(project)
     dataset = project.load()
-    recordings = _chosen(dataset, videos)
+    recordings = _choose(dataset, videos)
     clips = [make_clip(dataset, r, stored_results(project, r)) for r in recordings]
     if any(clip and clip.tracked for clip in clips):
         for recording in recordings:
@@ -135,7 +135,7 @@ def convert_labels(
     chosen = Options(**options)  # type: ignore[arg-type]
     find_format(format, chosen)
     dataset, sources = _read_source(Path(source), [Path(path) for path in search_paths])
-    clips = [make_clip(dataset, r, predictions(dataset, r.name)) for r in _chosen(dataset, videos)]
+    clips = [make_clip(dataset, r, predictions(dataset, r.name)) for r in _choose(dataset, videos)]
     report = _write(format, dataset, clips, sources, Path(out), chosen, progress)
     if dataset.predictions and format in ("dlc", "coco") and not chosen.add_tracked:
         warn(f"The predictions in {source} are left out. --add-tracked N adds confident ones.")
@@ -156,7 +156,7 @@ def _files_of_project(project: Project) -> list[Path]:
     return [project.path, *project.folder.glob("*.sqlite*"), project.output]
 
 
-def _chosen(dataset: Dataset, videos: Sequence[str]) -> Sequence[Recording]:
+def _choose(dataset: Dataset, videos: Sequence[str]) -> Sequence[Recording]:
     if videos:
         return choose_recordings(dataset.recordings, videos, dataset.problems)
     if dataset.problems and not dataset.recordings:

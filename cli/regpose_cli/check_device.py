@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from regpose_cli import console
-from regpose_cli.runs import DEVICE, PROJECT, opened, table
+from regpose_cli.runs import DEVICE, PROJECT, open_with_options, table
 
 
 @click.command()
@@ -24,7 +24,7 @@ def command(project_file: Path, device: str | None, frames: int) -> None:
     from regpose_adapters.evaluation.devices import compare_with_cpu
 
     with console.progress_bars() as progress:
-        check = compare_with_cpu(opened(project_file, device=device), frames, progress)
+        check = compare_with_cpu(open_with_options(project_file, device=device), frames, progress)
     console.say(f"\n{check.frames:,} frames of {check.recording}", "bold")
     table(
         {

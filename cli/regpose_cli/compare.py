@@ -12,7 +12,7 @@ from regpose_adapters.training.options import HOLD_OUT, Tool
 from regpose_cli import console
 from regpose_cli.console import say
 from regpose_cli.evaluate import conclude, resumable, scoring_options, show_table
-from regpose_cli.runs import opened
+from regpose_cli.runs import open_with_options
 from regpose_cli.training_options import hold_out_option, take_training, training_options
 
 if TYPE_CHECKING:
@@ -66,7 +66,7 @@ def command(
     from regpose_adapters.training.comparison.run import FOLDER, compare_project
 
     training = take_training(options.pop("tool"), options)
-    project = opened(project_file, device=device, seed=seed)
+    project = open_with_options(project_file, device=device, seed=seed)
     with resumable() as progress:
         result = compare_project(
             project, training=training, progress=progress, announce=console.note, **options

@@ -40,20 +40,24 @@ def tolerate_any_text() -> None:
 
 
 def say(text: str = "", style: str = "") -> None:
+    """Print a result to stdout, in a `rich` style."""
     _warnings.flush()
     _out.print(_text(text, style))
 
 
 def note(text: str) -> None:
+    """Print a remark to stderr."""
     _warnings.flush()
     _err.print(_text(text))
 
 
 def warning(message: str) -> None:
+    """Print a warning to stderr."""
     _err.print(Text.assemble(("Warning: ", "bold yellow"), _text(message)))
 
 
 def error(message: str) -> None:
+    """Print an error to stderr."""
     _warnings.flush()
     _err.print(Text.assemble(("Error: ", "bold red"), _text(message)))
 
@@ -75,7 +79,7 @@ def explain_environment(error: Exception) -> str | None:
     return None
 
 
-def shown(path: Path) -> str:
+def short_path(path: Path) -> str:
     """A path from the working directory where it lies inside, and in full otherwise."""
     path, here = path.absolute(), Path.cwd()
     return str(path.relative_to(here) if path.is_relative_to(here) else path)
@@ -83,7 +87,7 @@ def shown(path: Path) -> str:
 
 def command_line(*words: str | Path) -> str:
     """A regpose command, quoted so that it can be pasted into this system's shell."""
-    line = ["regpose", *(shown(word) if isinstance(word, Path) else word for word in words)]
+    line = ["regpose", *(short_path(word) if isinstance(word, Path) else word for word in words)]
     return subprocess.list2cmdline(line) if os.name == "nt" else shlex.join(line)
 
 

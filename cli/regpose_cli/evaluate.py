@@ -14,7 +14,7 @@ from regpose.settings import Device, Settings
 from regpose_cli import console
 from regpose_cli.console import say
 from regpose_cli.numbers import Between
-from regpose_cli.runs import opened
+from regpose_cli.runs import open_with_options
 
 if TYPE_CHECKING:
     from regpose_adapters.evaluation.result import Evaluation
@@ -78,7 +78,7 @@ def command(
         raise click.UsageError("With --truth nothing is held out, so leave out --folds.")
     from regpose_adapters.evaluation.run import FOLDER, FOLDS, evaluate_project
 
-    project = opened(project_file, device=device, seed=seed)
+    project = open_with_options(project_file, device=device, seed=seed)
     with resumable() as progress:
         result = evaluate_project(
             project,
@@ -95,6 +95,7 @@ def command(
 
 @contextmanager
 def resumable() -> Iterator[Progress]:
+    """Yield a progress callback, and on Ctrl+C say that the command can be resumed."""
     try:
         with console.progress_bars() as progress:
             yield progress
@@ -104,6 +105,7 @@ def resumable() -> Iterator[Progress]:
 
 
 def conclude(folder: Path, notes: list[str], as_json: bool) -> None:
+    """Print the report's JSON, or else its caveats and its path."""
     from regpose_adapters.evaluation.page import NUMBERS, REPORT
 
     if as_json:
@@ -113,10 +115,11 @@ def conclude(folder: Path, notes: list[str], as_json: bool) -> None:
         say("\nKeep in mind", "bold")
     for note in notes:
         say(f"  {note}")
-    say(f"\nThe report is {console.shown(folder / REPORT)}")
+    say(f"\nThe report is {console.short_path(folder / REPORT)}")
 
 
 def show_table(table: Table) -> None:
+    """Print a table with a dim header."""
     header, *lines = table.lines()
     say(f"  {header}", "dim")
     for line in lines:
@@ -124,6 +127,7 @@ def show_table(table: Table) -> None:
 
 
 def show_facts(facts: Mapping[str, str]) -> None:
+    """Print names and their values in two columns."""
     for name, value in facts.items():
         say(f"  {name:<{max(map(len, facts))}}  {value}")
 

@@ -13,7 +13,7 @@ from regpose.errors import counted
 from regpose.sampling.training_set import MEAN_CONFIDENCE
 from regpose_adapters.formats.registry import FORMATS, TO_CHECK
 from regpose_cli import console
-from regpose_cli.console import say, shown
+from regpose_cli.console import say, short_path
 
 if TYPE_CHECKING:
     from regpose_adapters.io.writing.job import ExportReport
@@ -105,6 +105,7 @@ def command(project: Path, format: str, out: Path, **options: Any) -> None:
 
 
 def conclude(report: ExportReport, format: str, options: dict[str, Any]) -> None:
+    """Print what an export wrote, and exit with 1 if a recording failed."""
     merged, is_analysis = options["merge"], "plain_names" in FORMATS[format].options
     if is_analysis and report.path.is_dir() and not options["plain_names"]:
         console.warning(
@@ -114,13 +115,13 @@ def conclude(report: ExportReport, format: str, options: dict[str, Any]) -> None
     if merged and not report.frames:
         say("The project has these frames already. Nothing was changed.")
     else:
-        say(f"{'Added' if merged else 'Wrote'} {frames} to {shown(report.path)}")
+        say(f"{'Added' if merged else 'Wrote'} {frames} to {short_path(report.path)}")
     if report.added_tracked or report.predicted:
         say(f"  {_make_up(report)}")
     if report.to_check:
         say(f"  {counted(report.to_check, 'frame')} to check")
     if report.backup:
-        say(f"  The files as they were are in {shown(report.backup)}")
+        say(f"  The files as they were are in {short_path(report.backup)}")
     for problem in report.problems:
         console.error(problem)
     if report.problems:

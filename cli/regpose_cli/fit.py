@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from regpose_cli import console
-from regpose_cli.runs import DEVICE, PROJECT, SEED, opened, table
+from regpose_cli.runs import DEVICE, PROJECT, SEED, open_with_options, table
 
 
 @click.command()
@@ -25,11 +25,11 @@ def command(
     """
     from regpose_adapters.running.saved_models import save_model
 
-    project = opened(project_file, device=device, seed=seed)
+    project = open_with_options(project_file, device=device, seed=seed)
     with console.progress_bars() as progress:
         chosen = save_model(project, out, overwrite=overwrite, progress=progress)
     console.say("\nChosen from the labels", "bold")
     table(chosen)
-    console.say(f"\nWrote {console.shown(out)}. To track with it:")
+    console.say(f"\nWrote {console.short_path(out)}. To track with it:")
     target = project.path if project.settings.model else "VIDEO"
     console.say(f"  {console.command_line('propagate', target, '--model', out)}")

@@ -8,10 +8,12 @@ _MOST_NAMED = 12
 
 
 def are_alike(one: str, other: str) -> bool:
+    """Whether two messages share most of their words."""
     return SequenceMatcher(None, one.split(), other.split(), autojunk=False).ratio() >= _ALIKE
 
 
 def kinds_of(messages: Iterable[str]) -> list[list[str]]:
+    """Sort messages into groups of alike ones, in the order of their first appearance."""
     kinds: list[list[str]] = []
     for message in messages:
         if kind := next((each for each in kinds if are_alike(each[0], message)), None):
@@ -22,7 +24,7 @@ def kinds_of(messages: Iterable[str]) -> list[list[str]]:
 
 
 def summary(kind: Sequence[str]) -> str:
-    """The first message in full, and what the others say in place of its words."""
+    """Return the first message in full, followed by the words in which the others differ."""
     first, *others = kind
     if not others:
         return first

@@ -9,7 +9,7 @@ import click
 
 from regpose.engine import method_of
 from regpose.errors import counted
-from regpose_cli.console import command_line, say, shown, warning
+from regpose_cli.console import command_line, say, short_path, warning
 
 if TYPE_CHECKING:
     from regpose import Recording
@@ -79,15 +79,15 @@ def command(sources: tuple[Path, ...], out: Path, **options: Any) -> None:
     for recording in new.dataset.recordings:
         if isinstance(recording.frames, MissingFrames):
             warning(recording.frames.problem)
-    say(f"Wrote {shown(path)}, with {counted(len(found), 'recording')}{':' if found else '.'}")
+    say(f"Wrote {short_path(path)}, with {counted(len(found), 'recording')}{':' if found else '.'}")
     for recording in found[:_MOST_LISTED]:
-        say(f"  {_described(recording, in_full=microscopy)}")
+        say(f"  {_describe(recording, in_full=microscopy)}")
     if len(found) > _MOST_LISTED:
         say(f"  and {len(found) - _MOST_LISTED:,} more")
     for files in () if options["join"] else new.series[:_MOST_LISTED]:
         say(
-            f"{shown(files[0])} to {files[-1].name} seem to continue one another. To track them as "
-            "one recording, in which the animals keep their names, add --join --overwrite."
+            f"{short_path(files[0])} to {files[-1].name} seem to continue one another. To track "
+            "them as one recording, in which the animals keep their names, add --join --overwrite."
         )
     if not options["preset"] and (new.reason or not new.dataset.origin.format):
         _explain_preset(new)
@@ -96,7 +96,7 @@ def command(sources: tuple[Path, ...], out: Path, **options: Any) -> None:
     say(_next_step(new, found, path))
 
 
-def _described(recording: Recording, *, in_full: bool) -> str:
+def _describe(recording: Recording, *, in_full: bool) -> str:
     from regpose_adapters.media.base import size_of
 
     frames = recording.frames
@@ -135,7 +135,7 @@ def _ask_for_settings(new: NewProject, recordings: list[Recording]) -> None:
 def _next_step(new: NewProject, recordings: list[Recording], path: Path) -> str:
 
     if not recordings:
-        return f"Next, tell {shown(path)} where the recordings are."
+        return f"Next, tell {short_path(path)} where the recordings are."
     if any(recording.labels is not None for recording in recordings):
         return f"Next, track them: {command_line('propagate', path)}"
     if method_of(new.settings).discoverer:

@@ -11,6 +11,7 @@ from regpose_cli.runs import run, run_options
 
 
 def frame_range(ctx: click.Context, param: click.Parameter, text: str | None) -> range | None:
+    """Parse the option `--frames A:B` into a range."""
     if text is None:
         return None
     match = re.fullmatch(r"(\d{0,18}):(\d{0,18})", text.strip())

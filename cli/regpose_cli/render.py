@@ -45,7 +45,7 @@ def command(project: Path, out: Path | None, **options: Any) -> None:
     with console.progress_bars() as progress:
         report = render_project(open_project(project), out, progress=progress, **options)
     for path in report.files:
-        console.say(f"Wrote {console.shown(path)}")
+        console.say(f"Wrote {console.short_path(path)}")
     for problem in report.problems:
         console.error(problem)
     if report.problems:

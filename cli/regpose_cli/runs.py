@@ -54,12 +54,13 @@ _OPTIONS = (
 
 
 def run_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the arguments and options that both commands take."""
     for option in reversed(_OPTIONS):
         command = option(command)
     return command
 
 
-def opened(project_file: Path, **given: Any) -> Project:
+def open_with_options(project_file: Path, **given: Any) -> Project:
     """Open the project, with the options that were given in place of its settings."""
     from regpose_adapters.project.project import open_project
 
@@ -76,16 +77,17 @@ def run(
     more_videos: Sequence[Path] = (),
     **options: Any,
 ) -> None:
+    """Open the project, call `track` on it, print the summary, and exit with 1 on a problem."""
     from regpose_adapters.project.creation import project_for
     from regpose_adapters.running.saved_models import keep_model
 
     if more_videos:
         project_file = project_for(project_file, *more_videos)
     saved = model and str(model.absolute())
-    project = opened(project_file, device=device, seed=seed, fit=fit, model=saved)
+    project = open_with_options(project_file, device=device, seed=seed, fit=fit, model=saved)
     if saved and keep_model(project):
-        console.note(f"{console.shown(project.path)} now names this model, for every command.")
-        project = opened(project.path, device=device, seed=seed, fit=fit)
+        console.note(f"{console.short_path(project.path)} now names this model, for every command.")
+        project = open_with_options(project.path, device=device, seed=seed, fit=fit)
     try:
         with console.progress_bars() as progress:
             report = track(project, progress=progress, **options)
@@ -119,7 +121,7 @@ def _summarise(report: RunReport) -> None:
         say(f"\nLeast sure in {recording.name}", "bold")
         ranked = recording.least_sure.items()
         table({name: f"doubtful on {counted(count, 'frame')}" for name, count in ranked})
-    say(f"\nThe results are in {console.shown(report.output)}")
+    say(f"\nThe results are in {console.short_path(report.output)}")
     if report.lacks_backbone:
         say("They were made without some pretrained weights. A run with a network makes them anew.")
 
@@ -149,7 +151,7 @@ def _suggest_next(report: RunReport, project: Path, model: Path | None) -> None:
     previews = [recording.preview for recording in report.recordings if recording.preview]
     steps = {}
     if previews:
-        steps["See that the size fits"] = console.shown(
+        steps["See that the size fits"] = console.short_path(
             previews[0].parent if previews[1:] else previews[0]
         )
     steps[check] = command_line("review", project)
@@ -164,6 +166,7 @@ def _suggest_next(report: RunReport, project: Path, model: Path | None) -> None:
 
 
 def table(rows: dict[str, str]) -> None:
+    """Print names and their values in two columns."""
     width = max(map(len, rows))
     for name, value in rows.items():
         say(f"  {name:<{width}}  {value}")

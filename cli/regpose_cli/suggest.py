@@ -63,7 +63,7 @@ def command(
             write_suggestions(
                 workspace, suggestions, format, out, overwrite=overwrite, progress=bars
             )
-        console.note(f"Wrote {counted(len(suggestions), 'frame')} to {console.shown(out)}")
+        console.note(f"Wrote {counted(len(suggestions), 'frame')} to {console.short_path(out)}")
     elif suggestions:
         console.note(f"Label them with: {command_line('review', workspace.project.path)}")
     for problem in workspace.sources.problems:

@@ -73,7 +73,7 @@ def command(
     for measured in report.recordings:
         console.say(_summary(measured))
         for path in measured.files:
-            console.say(f"  Wrote {console.shown(path)}")
+            console.say(f"  Wrote {console.short_path(path)}")
     for problem in report.problems:
         console.error(problem)
     if report.problems:

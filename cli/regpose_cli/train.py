@@ -11,7 +11,7 @@ from regpose_adapters.training.options import TEST_SHARE, Tool
 from regpose_cli import console
 from regpose_cli.evaluate import resumable
 from regpose_cli.numbers import Number
-from regpose_cli.runs import DEVICE, opened
+from regpose_cli.runs import DEVICE, open_with_options
 from regpose_cli.training_options import hold_out_option, take_training, training_options
 
 if TYPE_CHECKING:
@@ -39,7 +39,10 @@ def _project_command(tool: Tool, name: str) -> None:
     def train(project_file: Path, device: str | None, **options: Any) -> None:
         from regpose_adapters.training.run import train_project
 
-        training, project = take_training(tool, options), opened(project_file, device=device)
+        training, project = (
+            take_training(tool, options),
+            open_with_options(project_file, device=device),
+        )
         with resumable() as progress:
             report = train_project(
                 project, training, progress=progress, announce=console.note, **options
@@ -61,8 +64,8 @@ def _summarise(name: str, report: "TrainingReport", project: Path) -> None:
     )
     for note in report.notes:
         console.say(note)
-    console.say(f"\nIts files are in {console.shown(report.folder)}")
-    against = f"{console.shown(project)} --against {console.shown(report.predictions)}"
+    console.say(f"\nIts files are in {console.short_path(report.folder)}")
+    against = f"{console.short_path(project)} --against {console.short_path(report.predictions)}"
     console.say(f"To check where it and regpose disagree: regpose review {against}")
 
 
@@ -99,5 +102,7 @@ def worms(out: Path, device: Device, overwrite: bool, **options: Any) -> None:
             out, TrainingConfig(**options), device, overwrite=overwrite, progress=progress
         )
     steps, minutes = weights.record["steps_done"], weights.record["cpu_seconds"] / 60
-    console.say(f"Wrote {console.shown(out)}: {steps:,} steps, in {minutes:.0f} minutes of CPU")
+    console.say(
+        f"Wrote {console.short_path(out)}: {steps:,} steps, in {minutes:.0f} minutes of CPU"
+    )
     console.say("Next, give its path as the setting `worm_weights` in project.yaml.")

@@ -35,6 +35,7 @@ def _updates(ctx: click.Context, param: click.Parameter, texts: tuple[str, ...])
 
 
 def hold_out_option(default: float, text: str) -> Callable[[Any], Any]:
+    """Return the option `--hold-out`, with this default and this help text."""
     return click.option(
         "--hold-out",
         "held_share",
@@ -46,7 +47,7 @@ def hold_out_option(default: float, text: str) -> Callable[[Any], Any]:
 
 
 def training_options(*tools: Tool) -> Callable[[Any], Any]:
-    """The settings of each tool's configuration arrive as TOOL_set."""
+    """Return a decorator that adds the training options, with a `TOOL_set` for each tool."""
     count: dict[str, Any] = {"type": click.IntRange(1), "metavar": "N"}
     options = [
         click.option(

@@ -15,5 +15,6 @@ Shade = NDArray[np.float32]
 
 
 def body_skeleton() -> Skeleton:
+    """Return the skeleton of a centre line: its points, each joined to the next."""
     names = tuple(f"p{number:02}" for number in range(1, POINTS + 1))
     return Skeleton(names, tuple(itertools.pairwise(names)))

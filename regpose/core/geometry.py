@@ -10,16 +10,17 @@ Complexes = NDArray[np.complexfloating]
 
 
 def as_complex(points: Floats) -> Complexes:
-    """x + iy, in which a turn is a product."""
+    """Return (..., xy) points as complex numbers x + iy, which rotate by multiplication."""
     return points[..., 0] + 1j * points[..., 1]
 
 
 def as_points(numbers: ArrayLike) -> Floats:
+    """Return complex numbers as (..., xy) points."""
     return np.stack([np.real(numbers), np.imag(numbers)], -1)
 
 
-def rotated(vectors: Floats, angles: ArrayLike) -> Floats:
-    """(..., x y [z]) vectors turned by angles that broadcast against (...)."""
+def rotate(vectors: Floats, angles: ArrayLike) -> Floats:
+    """Rotate (..., x y [z]) vectors about z, by angles in radians that broadcast against (...)."""
     turned = as_complex(vectors) * np.exp(1j * np.asarray(angles))
     result = np.empty((*turned.shape, vectors.shape[-1]))
     result[..., 0], result[..., 1], result[..., 2:] = turned.real, turned.imag, vectors[..., 2:]
@@ -27,6 +28,7 @@ def rotated(vectors: Floats, angles: ArrayLike) -> Floats:
 
 
 def length(vectors: Floats) -> Floats:
+    """Return the Euclidean length along the last axis."""
     return np.sqrt((vectors * vectors).sum(-1))
 
 
@@ -39,9 +41,10 @@ def weighted_mean(values: NDArray, weights: ArrayLike, axis: int) -> NDArray:
 
 
 def rigid_motion(source: Floats, target: Floats, weights: ArrayLike) -> tuple[Complexes, Complexes]:
-    """The turn, then shift, that best carries (..., points, xy) `source` onto `target`.
+    """Return the rotation, then translation, that best maps `source` onto `target`.
 
-    Points that are NaN in either count for nothing. Both results are complex, the turn of length 1.
+    Both are (..., points, xy), and points that are NaN in either are ignored. The results are
+    complex numbers, and the rotation has length 1.
     """
     start, end = as_complex(source), as_complex(target)
     known = np.isfinite(start + end)

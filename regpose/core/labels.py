@@ -21,19 +21,23 @@ class KeypointGroup:
     individuals: tuple[str, ...]
 
     def part_of(self, tracks: Tracks) -> Tracks:
+        """Return the tracks with only this group's individuals and keypoints."""
         return tracks.with_names(self.skeleton, self.individuals)
 
 
 def keypoint_groups(skeleton: Skeleton, individuals: tuple[str, ...]) -> list[KeypointGroup]:
+    """Return the animals' group, and the scene's if the skeleton has unique keypoints."""
     if not skeleton.unique:
         return [KeypointGroup(skeleton, individuals)]
     shared = [name for name in skeleton.keypoints if name not in skeleton.unique]
-    animals = KeypointGroup(narrowed(skeleton, shared), tuple(n for n in individuals if n != SCENE))
+    animals = KeypointGroup(
+        select_keypoints(skeleton, shared), tuple(n for n in individuals if n != SCENE)
+    )
     scene = KeypointGroup(Skeleton(skeleton.unique), tuple(n for n in individuals if n == SCENE))
     return [group for group in (animals, scene) if group.individuals and group.skeleton.keypoints]
 
 
-def narrowed(skeleton: Skeleton, keypoints: list[str] | None) -> Skeleton:
+def select_keypoints(skeleton: Skeleton, keypoints: list[str] | None) -> Skeleton:
     """The skeleton with only these keypoints, in its own order."""
     kept = set(skeleton.keypoints if keypoints is None else keypoints)
     return Skeleton(
@@ -45,6 +49,7 @@ def narrowed(skeleton: Skeleton, keypoints: list[str] | None) -> Skeleton:
 
 
 def ignored_frames(recording: Recording, settings: Settings) -> Flags:
+    """Return a (frames,) mask of those that the setting `ignore_frames` lists."""
     ignored = np.zeros(len(recording.frames), bool)
     listed = for_recording(settings.ignore_frames, recording.name) or []
     ignored[list(frame_numbers(listed, len(ignored)))] = True
@@ -55,7 +60,7 @@ def working_labels(recording: Recording, settings: Settings) -> Tracks | None:
     """The labelled frames that tracking may use; None if there is none."""
     if (labels := recording.labels) is None:
         return None
-    skeleton = narrowed(labels.skeleton, settings.keypoints)
+    skeleton = select_keypoints(labels.skeleton, settings.keypoints)
     labels = labels.with_names(skeleton, labels.individuals)
     used = np.asarray(labels.given.any((1, 2)))
     if used.any():
@@ -66,7 +71,7 @@ def working_labels(recording: Recording, settings: Settings) -> Tracks | None:
 
 
 def with_labels(tracks: Tracks, recording: Recording) -> Tracks:
-    """A person's points replace the tracker's. A hidden one keeps the tracker's best guess."""
+    """Write the labels into `tracks`. A hidden label keeps the tracker's position."""
     if recording.labels is None:
         return tracks
     labels = recording.labels.with_names(tracks.skeleton, tracks.individuals)
@@ -102,7 +107,7 @@ def named_after(tracks: Tracks, other: Tracks) -> Tracks:
 
 
 def _naming_costs(wanted: Floats, offered: Floats) -> Floats:
-    """Distances in body lengths. A name that is free costs less than one on a distant animal."""
+    """Return distances in body lengths. An unused name costs less than a distant animal's."""
     poses = np.concatenate([wanted, offered])
     extents = np.fmax.reduce(poses, 1) - np.fmin.reduce(poses, 1)
     size = float(np.nan_to_num(extents).max(initial=0)) or _POINT_REACH_PX
@@ -125,4 +130,5 @@ def whole_frames(labels: Tracks) -> Flags:
 
 
 def placed_positions(labels: Tracks) -> Floats:
+    """Return the labels' positions, with NaN wherever no visible point was placed."""
     return np.where(labels.placed[..., None], labels.positions, np.nan)

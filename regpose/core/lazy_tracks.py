@@ -17,9 +17,11 @@ class LazyTracks(Protocol):
     """`Tracks`, or a sparse form that builds them on demand for given frames."""
 
     @property
-    def frames(self) -> NDArray[np.int64]: ...
+    def frames(self) -> NDArray[np.int64]:
+        """The increasing numbers of the frames that have tracks."""
 
-    def on_frames(self, frames: ArrayLike) -> Tracks: ...
+    def on_frames(self, frames: ArrayLike) -> Tracks:
+        """Return whole `Tracks` on exactly these frames."""
 
 
 @dataclass(frozen=True, eq=False)

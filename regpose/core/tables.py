@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 
 def as_dataframe(tracks: Tracks, source_names: dict[int, str]) -> Any:
+    """Implement `Tracks.to_dataframe`. `source_names` spells out the values of `source`."""
     import pandas as pd
 
     known, judged = tracks.source > 0, tracks.identity_confidence
@@ -34,6 +35,7 @@ def as_dataframe(tracks: Tracks, source_names: dict[int, str]) -> Any:
 
 
 def as_xarray(tracks: Tracks, fps: float | None, singular: bool | None) -> Any:
+    """Implement `Tracks.to_xarray`."""
     try:
         import xarray
     except ImportError as error:

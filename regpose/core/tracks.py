@@ -243,8 +243,8 @@ class Tracks:
     def with_names(self, skeleton: Skeleton, individuals: Sequence[str]) -> Self:
         """A copy under another skeleton and individuals, matched by name; new ones are unknown."""
         result = self.empty(skeleton, individuals, self.frames, self.ndim)
-        new_animals, old_animals = _shared(individuals, self.individuals)
-        new_points, old_points = _shared(skeleton.keypoints, self.skeleton.keypoints)
+        new_animals, old_animals = _shared_indices(individuals, self.individuals)
+        new_points, old_points = _shared_indices(skeleton.keypoints, self.skeleton.keypoints)
         for field in self._POINT_FIELDS:
             values = getattr(self, field)[:, old_animals[:, None], old_points]
             getattr(result, field)[:, new_animals[:, None], new_points] = values
@@ -293,7 +293,7 @@ def array_names(tracks: Tracks) -> tuple[str, ...]:
     return POINT_ARRAYS + ("identity_confidence",) * (tracks.identity_confidence is not None)
 
 
-def _shared(new: Sequence[str], old: Sequence[str]) -> NDArray[np.intp]:
+def _shared_indices(new: Sequence[str], old: Sequence[str]) -> NDArray[np.intp]:
     """(2, names in both): where each stands in `new`, and where in `old`."""
     was = {name: i for i, name in enumerate(old)}
     pairs = [(i, was[name]) for i, name in enumerate(new) if name in was]

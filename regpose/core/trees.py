@@ -1,4 +1,4 @@
-"""The topology of traced neurons: which node hangs from which, and the branches that they form."""
+"""The topology of traced neurons: each node's parent, and the branches that the nodes form."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -43,7 +43,7 @@ class Tree:
 
     @classmethod
     def forest(cls, trees: Sequence["Tree"]) -> Self:
-        """The nodes of each tree in turn."""
+        """Join trees into one forest, numbering their nodes in turn."""
         sizes = [len(tree) for tree in trees]
         parents = np.concatenate([tree.parents for tree in trees])
         starts = np.repeat(np.cumsum(sizes) - sizes, sizes)
@@ -53,6 +53,7 @@ class Tree:
         return len(self.parents)
 
     def skeleton(self, names: Sequence[str]) -> Skeleton:
+        """Return the tree as a skeleton with these node names."""
         return Skeleton(tuple(names), tuple((names[a], names[b]) for a, b in self.edges.tolist()))
 
     @cached_property
@@ -63,6 +64,7 @@ class Tree:
 
     @cached_property
     def children(self) -> list[list[int]]:
+        """The children of each node."""
         children: list[list[int]] = [[] for _ in self.parents]
         for parent, child in self.edges.tolist():
             children[parent].append(child)
@@ -70,11 +72,12 @@ class Tree:
 
     @cached_property
     def degrees(self) -> Indices:
+        """(nodes,): the number of edges at each node."""
         return np.bincount(self.edges.ravel(), minlength=len(self))
 
     @cached_property
     def order(self) -> list[int]:
-        """Depth first from each root, so that a parent comes before its children."""
+        """The nodes in depth-first order, so that a parent comes before its children."""
         order, waiting = [], np.flatnonzero(self.parents == ROOT)[::-1].tolist()
         while waiting:
             order.append(node := waiting.pop())
@@ -114,7 +117,7 @@ class Tree:
         return list(path)[path[node] :]
 
     def only(self, kept: Flags) -> "Tree":
-        """The tree of these nodes, each hanging from its nearest ancestor among them."""
+        """Return the tree of the `kept` nodes, each a child of its nearest kept ancestor."""
         above, place = np.full(len(self), ROOT), np.cumsum(kept) - 1
         for node in self.order:
             above[self.children[node]] = place[node] if kept[node] else above[node]

@@ -14,6 +14,7 @@ METHODS: dict[str, MethodSpec] = {
 
 
 def method_of(settings: Settings) -> MethodSpec:
+    """Return the description of the method that the settings name."""
     return METHODS[settings.method]
 
 

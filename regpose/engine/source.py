@@ -1,4 +1,4 @@
-"""Identifying the engine's code, so that what other code fitted is not taken for current."""
+"""A digest of the engine's code, by which models from other versions are recognised."""
 
 import hashlib
 from functools import cache

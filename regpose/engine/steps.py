@@ -45,6 +45,7 @@ def fine_tune(
 
 
 def dump_model(model: Model) -> Arrays:
+    """Return a model as named arrays, which `load_model` reads."""
     return pack_model(model.state(), model.settings.method)
 
 
@@ -60,16 +61,19 @@ def lacks_backbone(model: Model) -> bool:
 
 
 def plan_segments(recording: Recording, settings: Settings) -> list[Segment]:
+    """Split a recording into segments that can be tracked independently."""
     return _propagator(settings).plan_segments(recording, settings)
 
 
 def track_segment(
     model: Model, recording: Recording, segment: Segment, done: Tracks | None = None
 ) -> Iterator[Tracks]:
+    """Yield a segment's tracks in chunks. `done` holds those of an interrupted run."""
     return _propagator(model.settings).track_segment(model, recording, segment, done)
 
 
 def finalize(model: Model, recording: Recording, chunks: Sequence[Tracks]) -> Tracks:
+    """Join the chunks of all of a recording's segments, and overlay its labels."""
     return _propagator(model.settings).finalize(model, recording, chunks)
 
 
@@ -80,6 +84,7 @@ def retrack(
     current: Tracks,
     progress: Progress = no_progress,
 ) -> Tracks:
+    """Track `frames` again after a correction, starting from the `current` tracks."""
     return _propagator(model.settings).retrack(model, recording, frames, current, progress)
 
 

@@ -7,7 +7,7 @@ from regpose.core.geometry import Flags, Floats, Indices
 
 
 def best_pairs(rows: Indices, columns: Indices, gains: Floats) -> Flags:
-    """Of distinct pairs, those that gain most in all while no row or column is used twice."""
+    """Return a mask of the pairs with the highest total gain that share no row or column."""
     chosen = (np.bincount(rows)[rows] == 1) & (np.bincount(columns)[columns] == 1)
     if (contested := np.flatnonzero(~chosen)).size:
         at = tuple(np.unique(side[contested], return_inverse=True)[1] for side in (rows, columns))

@@ -28,7 +28,7 @@ class PreprocessedFrame:
     _levels: dict[tuple[int, bool], Image] = field(default_factory=dict, repr=False)
 
     def level(self, index: int, *, colour: bool = False) -> Image:
-        """Return the frame blurred and halved `index` times: its pixel i lies on our i·2^index."""
+        """Return the frame blurred and halved `index` times. Its pixel i is our i × 2^index."""
         colour = colour and self.rgb is not None
         if not index:
             return self.rgb if colour and self.rgb is not None else self.pixels
@@ -86,6 +86,7 @@ class FramePreprocessor:
         return [found[index] for index in wanted]
 
     def read(self, indices: Iterable[int]) -> Iterator[PreprocessedFrame]:
+        """Yield these frames, preprocessed. Increasing order is fastest."""
         frames = self._recording.frames
         if not self._colour:
             yield from map(self.prepare, frames.read(indices, self._settings.channel))
@@ -108,13 +109,13 @@ class FramePreprocessor:
         is_rgb = image.ndim > self._recording.frames.ndim
         arena = self._arena(image.shape[:2] if is_rgb else image.shape[-2:])
         if not is_rgb:
-            return PreprocessedFrame(_masked(self._scaled(image), arena), arena)
-        rgb = np.ascontiguousarray(self._scaled(image[..., :3]))
+            return PreprocessedFrame(_apply_mask(self._scale_intensity(image), arena), arena)
+        rgb = np.ascontiguousarray(self._scale_intensity(image[..., :3]))
         if arena is not None:
-            rgb = np.dstack([_masked(plane, arena) for plane in np.moveaxis(rgb, -1, 0)])
+            rgb = np.dstack([_apply_mask(plane, arena) for plane in np.moveaxis(rgb, -1, 0)])
         return PreprocessedFrame(cv2.cvtColor(rgb, cv2.COLOR_RGB2GRAY), arena, rgb)
 
-    def _scaled(self, plane: Image) -> Image:
+    def _scale_intensity(self, plane: Image) -> Image:
         gamma = self._settings.gamma
         if plane.dtype == np.uint8 and gamma == 1:
             return plane
@@ -140,7 +141,7 @@ class FramePreprocessor:
         return self._arenas[shape]
 
 
-def _masked(plane: Image, arena: NDArray[np.bool_] | None) -> Image:
+def _apply_mask(plane: Image, arena: NDArray[np.bool_] | None) -> Image:
     if arena is not None:
         # A typical grey outside makes a softer edge than black would.
         inside = plane[..., ::8, ::8][..., arena[::8, ::8]]

@@ -25,10 +25,12 @@ class StatefulTracks(Tracks):
 
 
 def state_of(tracks: Tracks) -> NDArray[np.float32]:
+    """Return the method's (frames, individuals, keypoints) state from unfinished tracks."""
     if not isinstance(tracks, StatefulTracks):
         raise TypeError("These tracks are finished, and no longer hold the method's state.")
     return tracks.state
 
 
 def without_state(tracks: Tracks) -> Tracks:
+    """Return plain `Tracks` that share these tracks' arrays."""
     return Tracks(**{each.name: getattr(tracks, each.name) for each in fields(Tracks)})

@@ -1,4 +1,4 @@
-"""What can be refused before the slow work starts."""
+"""Checks that refuse bad input before the slow work starts."""
 
 from collections.abc import Sequence
 
@@ -11,7 +11,7 @@ from regpose.settings import Settings
 
 
 def check_labels_and_settings(recordings: Sequence[Recording], settings: Settings) -> None:
-    """The checks that hold for every method."""
+    """Raise RegposeError if there is no usable label, or if the settings do not fit them."""
     labelled = [(each, each.labels) for each in recordings if each.labels is not None]
     if not any(labels.placed.any() for _, labels in labelled):
         raise RegposeError(

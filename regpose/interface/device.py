@@ -17,7 +17,7 @@ _gpu_number: int | None = None
 
 
 def spread_over_gpus(number: int) -> None:
-    """Make this process, which is one of several workers, take the GPU that its number gives."""
+    """Choose this process's GPU by its worker number, so that workers share all GPUs."""
     global _gpu_number
     _gpu_number = number
 

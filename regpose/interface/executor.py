@@ -14,8 +14,11 @@ Step = Callable[[Any], dict[str, NDArray[Any]]]
 
 
 class Executor(Protocol):
+    """Runs the slow steps of a discovery."""
+
     @property
-    def progress(self) -> Progress: ...
+    def progress(self) -> Progress:
+        """The callback for the progress of work that is not run through `map`."""
 
     def map(self, stage: str, step: Step, items: Sequence[Any]) -> Iterator[dict[str, NDArray]]:
         """Each item's result, in order, perhaps from an earlier run that was stopped.
@@ -27,7 +30,7 @@ class Executor(Protocol):
 
 @dataclass(frozen=True)
 class LocalExecutor:
-    """Runs every step here and now, and keeps nothing."""
+    """Runs every step in this process, and stores nothing."""
 
     progress: Progress = no_progress
 
@@ -41,6 +44,8 @@ class LocalExecutor:
 
 @dataclass(frozen=True, eq=False)
 class Discovery:
+    """The tracks that a discovery found, and what it estimated, in words (`chosen`)."""
+
     tracks: LazyTracks
     chosen: dict[str, str]
     """What was found and estimated, in the user's terms."""

@@ -18,13 +18,16 @@ class Model(Protocol):
     """Everything that a method learns from the labels."""
 
     @property
-    def skeleton(self) -> Skeleton: ...
+    def skeleton(self) -> Skeleton:
+        """The keypoints that it tracks."""
 
     @property
-    def individuals(self) -> tuple[str, ...]: ...
+    def individuals(self) -> tuple[str, ...]:
+        """The names of the animals that it was fitted on."""
 
     @property
-    def settings(self) -> Settings: ...
+    def settings(self) -> Settings:
+        """The settings that it tracks with."""
 
     @property
     def tolerance_px(self) -> float:

@@ -12,13 +12,14 @@ from regpose.settings import FrameOrder, Settings
 
 @dataclass(frozen=True)
 class Segment:
-    """The frames from `start` up to, but without, `stop`."""
+    """The frames from `start` up to, but not including, `stop`."""
 
     start: int
     stop: int
 
 
 def frame_order(recording: Recording, settings: Settings) -> FrameOrder:
+    """Return the setting `order`, or else "time" for a video and "similarity" for stills."""
     return settings.order or ("time" if recording.frames.ordered else "similarity")
 
 

@@ -41,6 +41,7 @@ def scored_errors(pairings: Sequence[Pairing], keypoint: str | None = None) -> F
 
 
 def accuracy(pairings: Sequence[Pairing], within: float, keypoint: str | None = None) -> Accuracy:
+    """Score all keypoints, or only one. PCK counts errors of up to `within` pixels."""
     errors = scored_errors(pairings, keypoint)
     found = errors[np.isfinite(errors)]
     pck = float((errors <= within).mean()) if errors.size else None
@@ -51,6 +52,7 @@ def accuracy(pairings: Sequence[Pairing], within: float, keypoint: str | None = 
 
 
 def by_keypoint(pairings: Sequence[Pairing], within: float) -> dict[str, Accuracy]:
+    """Score each keypoint that has any true point."""
     names = pairings[0].truth.skeleton.keypoints
     scores = {name: accuracy(pairings, within, name) for name in names}
     return {name: score for name, score in scores.items() if score.points}
@@ -59,7 +61,7 @@ def by_keypoint(pairings: Sequence[Pairing], within: float) -> dict[str, Accurac
 def pck_interval(pairings: Sequence[Pairing], within: float) -> Interval | None:
     """Return the 95% bootstrap interval of PCK over frames."""
     counts = np.array(list(_tally(pairings, within).values()))
-    if (drawn := _resampled(counts)) is None:
+    if (drawn := _bootstrap(counts)) is None:
         return None
     # With few frames the bootstrap is too narrow, so widen it to the binomial interval.
     low, high = _wilson(*counts.sum(0).tolist())
@@ -72,7 +74,7 @@ def pck_gain(
     """The difference in PCK on the frames that both have, and its 95% interval."""
     new, old = _tally(after, within), _tally(before, within)
     shared = np.array([(new[at][0] - old[at][0], new[at][1]) for at in new if at in old])
-    if (interval := _resampled(shared)) is None:
+    if (interval := _bootstrap(shared)) is None:
         return None
     return float(shared[:, 0].sum() / shared[:, 1].sum()), interval
 
@@ -93,7 +95,7 @@ def _wilson(right: int, points: int) -> Interval:
     return (centre - half) / total, (centre + half) / total
 
 
-def _resampled(counts: Floats) -> Interval | None:
+def _bootstrap(counts: Floats) -> Interval | None:
     """Bootstrap a ratio of sums. Neighbouring frames err together, so they are drawn together."""
     if len(counts) < _FEWEST_FRAMES:
         return None

@@ -13,12 +13,14 @@ _NOTHING_LEFT = 0.97
 
 @dataclass(frozen=True)
 class Advice:
+    """Whether more labels would help, and a sentence that gives the evidence."""
+
     more_labels: Literal["yes", "no", "unclear"]
     text: str
 
 
 def advise(curve: Mapping[int, Sequence[Pairing]], within: float) -> Advice:
-    """`curve` holds the scored frames by the number of labelled frames that were learned from."""
+    """Judge a learning curve, which holds the scored frames by the number of labels."""
     *fewer, most = sorted(curve)
     if (accuracy(curve[most], within).pck or 0) >= _NOTHING_LEFT:
         return Advice("no", "More labels have little to add: nearly every point is right.")

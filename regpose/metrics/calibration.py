@@ -27,6 +27,8 @@ class Band:
 
 @dataclass(frozen=True)
 class Calibration:
+    """How often points are right at each confidence, and how often wrong ones are doubted."""
+
     bands: list[Band]
     expected_error: float
     """The mean gap between a band's confidence and its share of right points."""

@@ -14,6 +14,8 @@ from regpose.imaging.assignment import best_pairs
 
 @dataclass(frozen=True)
 class LineScore:
+    """The mean asymmetric DTW distance, recall and precision of lines, and track integrity."""
+
     adtw_px: float | None
     """The mean asymmetric dynamic-time-warping distance of the matched lines."""
     recall: float
@@ -34,6 +36,7 @@ def asymmetric_dtw(label: Floats, line: Floats) -> float:
 
 
 def integrity(identities: Sequence[object]) -> float:
+    """Return the probability that two random frames of a true track have the same identity."""
     return sum(count**2 for count in Counter(identities).values()) / len(identities) ** 2
 
 

@@ -15,6 +15,8 @@ _REACH = 2.5  # times `within`, where similarity falls to 0: SINETRA's 5 px at 2
 
 @dataclass(frozen=True)
 class Hota:
+    """HOTA, its detection and association parts, and the numbers of tracks."""
+
     hota: float
     """The geometric mean of the next two."""
     detection: float
@@ -35,6 +37,7 @@ class Neighbours:
 
     @classmethod
     def of(cls, true: Floats, found: Floats, reach: float) -> Self:
+        """Find the pairs within `reach` pixels among one frame's (tracks, ndim) points."""
         ours, theirs = (np.flatnonzero(_present(points)) for points in (true, found))
         trees = KDTree(true[ours]), KDTree(found[theirs])
         pairs = KDTree.sparse_distance_matrix(*trees, reach, output_type="ndarray")

@@ -29,7 +29,7 @@ class Pairing:
         """Pair by keypoint name. Animals that go by other names take those that fit them best."""
         predicted = predicted.on_frames(truth.frames)
         if not set(truth.individuals) <= set(predicted.individuals):
-            predicted = _renamed(predicted, truth)
+            predicted = _match_names(predicted, truth)
         others = [predicted.individuals[n] for n in np.flatnonzero(predicted.source.any((0, 2)))]
         names = truth.skeleton, tuple(dict.fromkeys([*truth.individuals, *others]))
         return cls(recording, truth.with_names(*names), predicted.with_names(*names), ordered)
@@ -71,7 +71,7 @@ def _gaps(true: Floats, predicted: Floats) -> Floats:
     return np.where(shared, np.nansum(distance, -1) / shared.clip(min=1), _UNRELATED)
 
 
-def _renamed(predicted: Tracks, truth: Tracks) -> Tracks:
+def _match_names(predicted: Tracks, truth: Tracks) -> Tracks:
     """One renaming for the whole recording, so that swaps within it still show."""
     predicted = predicted.with_names(truth.skeleton, predicted.individuals)
     votes = np.zeros((len(truth.individuals), len(predicted.individuals)))

@@ -34,6 +34,8 @@ class Mot:
 
 @dataclass(frozen=True)
 class Identity:
+    """Counts of scored animals, of those with a wrong name, and of changes of name."""
+
     animals: int
     """How often a true animal was found on a scored frame."""
     misnamed: int
@@ -43,6 +45,7 @@ class Identity:
 
 
 def mot(pairings: Sequence[Pairing], within: float) -> Mot:
+    """Return the CLEAR MOT scores, counting a point within `within` pixels as found."""
     faults: Counter[str] = Counter()
     errors, points = [], 0
     for pairing in pairings:
@@ -62,7 +65,7 @@ def hota_of(pairings: Sequence[Pairing], within: float) -> Hota:
 
 
 def identity(pairings: Sequence[Pairing], within: float) -> Identity | None:
-    """None where there is never more than one animal to name."""
+    """Count wrong names and swaps. Return None if there is never more than one animal."""
     several = [p for p in pairings if len(set(p.truth.individuals) - {SCENE}) > 1]
     animals = misnamed = swaps = 0
     for pairing in several:

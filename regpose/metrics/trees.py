@@ -12,6 +12,8 @@ from regpose.core.trees import APART_PX, Tree
 
 @dataclass(frozen=True)
 class TreeDistance:
+    """SD is the mean distance. SSD is the mean where the trees are apart, on that share."""
+
     sd_px: float
     """The spatial distance: from each tree to the other, averaged along it; the mean of both."""
     ssd_px: float | None

@@ -10,6 +10,8 @@ from torch import Tensor, nn
 
 
 class Network(nn.Module):
+    """A module that records its constructor's arguments as `shape`, so that it can be stored."""
+
     shape: dict[str, Any] = {}  # noqa: RUF012
     """The constructor's arguments, which a stored model keeps."""
 
@@ -25,6 +27,7 @@ class Network(nn.Module):
 
     @property
     def device(self) -> torch.device:
+        """The device that holds the weights."""
         return next(self.parameters()).device
 
     def on(self, device: torch.device) -> Self:

@@ -34,15 +34,15 @@ class Muon(torch.optim.Optimizer):
         mean = state.setdefault("mean", torch.zeros_like(gradient)).lerp_(gradient, 1 - _MOMENTUM)
         if gradient.ndim > 1 and min(len(gradient), gradient[0].numel()) >= _NARROWEST:
             matrix = gradient.lerp(mean, _MOMENTUM).flatten(1)
-            step = 0.2 * max(matrix.shape) ** 0.5 * _orthogonalised(matrix)
+            step = 0.2 * max(matrix.shape) ** 0.5 * _orthogonalise(matrix)
             return step.view(gradient.shape) + _WEIGHT_DECAY * parameter
         squares = state.setdefault("squares", gradient**2).lerp_(gradient**2, 1 - _SQUARES)
         return (mean / (squares.sqrt() + 1e-8)).clamp(-1, 1)
 
 
-def _orthogonalised(matrix: Tensor) -> Tensor:
+def _orthogonalise(matrix: Tensor) -> Tensor:
     if len(matrix) > matrix.shape[1]:
-        return _orthogonalised(matrix.T).T.contiguous()
+        return _orthogonalise(matrix.T).T.contiguous()
     # The iteration runs on the small Gram matrix, and touches the wide one only at the end.
     (a, b, c), matrix = _NEWTON_SCHULZ, matrix / (matrix.norm() + 1e-12)
     gram = matrix @ matrix.T

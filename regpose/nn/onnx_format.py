@@ -15,11 +15,13 @@ _Value = int | str | bytes
 
 
 def tensor(name: str, array: np.ndarray) -> bytes:
+    """Return a named constant as a TensorProto."""
     data = array.astype(array.dtype.newbyteorder("<")).tobytes()
     return _message({1: array.shape, 2: [_TENSOR_TYPES[array.dtype.name]], 8: [name], 9: [data]})
 
 
 def node(kind: str, inputs: Sequence[str], output: str, **attributes: str | Sequence[int]) -> bytes:
+    """Return one operation as a NodeProto."""
     packed = [
         _message({1: [name], 4: [value], 20: [_STRING]})
         if isinstance(value, str)

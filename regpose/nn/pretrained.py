@@ -25,11 +25,11 @@ def load_backbones(
 ) -> tuple[ResNet | None, Dinov2 | None]:
     """Return the backbones that the settings ask for; None, with a warning, for one offline."""
     wanted = settings.pretrained
-    resnet = _loaded(ResNet, {"colour": colour}, "backbone", wanted, device)
-    return resnet, resnet and _loaded(Dinov2, {}, "teacher_backbone", wanted, device)
+    resnet = _load(ResNet, {"colour": colour}, "backbone", wanted, device)
+    return resnet, resnet and _load(Dinov2, {}, "teacher_backbone", wanted, device)
 
 
-def _loaded(
+def _load(
     kind: type[Network],
     shape: dict[str, Any],
     setting: str,

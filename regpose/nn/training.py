@@ -15,6 +15,7 @@ from lightning.pytorch.plugins.environments import LightningEnvironment
 def fit_quietly(
     module: LightningModule, batches: Iterator[Any], steps: int, device: torch.device
 ) -> None:
+    """Train for this many steps, and pass Ctrl+C and SIGTERM on to the caller."""
     with _quietly():
         trainer = Trainer(
             accelerator=device.type,

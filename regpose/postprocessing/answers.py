@@ -59,7 +59,7 @@ def naming_after(
     for answer in answers:
         first, last = (_tracklet(identities, read_frame(x.frame), x) for x in answer[:2])
         if first is not None and last is not None:
-            decided, traded = _implied(exchanges, answer, *exchanges.slots[[first, last]])
+            decided, traded = _implied_exchanges(exchanges, answer, *exchanges.slots[[first, last]])
             log_odds[decided], log_odds[traded] = -_CERTAIN, _CERTAIN
             located.append((answer, first, last))
     naming = assign_names(replace(exchanges, log_odds=log_odds), identities.scores)
@@ -76,7 +76,7 @@ def _tracklet(identities: Identities, frame: Tracks, sighting: Sighting) -> int 
     return int(tracklets[identities.naming.names[tracklets] == animal][0])
 
 
-def _implied(
+def _implied_exchanges(
     exchanges: Exchanges, answer: Answer, first: int, last: int
 ) -> tuple[Integers, Integers]:
     """Return the exchanges that an answer on these slots decides, and the one that is a trade."""

@@ -53,7 +53,7 @@ class Beliefs:
 
     def observe(self, scores: Numbers) -> None:
         """Weigh the states by (slots, names) log likelihoods."""
-        self.log_weights = self.log_weights + _summed(scores, self.states)
+        self.log_weights = self.log_weights + _sum_scores(scores, self.states)
 
     def exchange(self, pair: Integers, log_odds: float, scores: Numbers, outlook: Numbers) -> Step:
         """Let two slots trade their animals, and weigh their new names by (2, names) `scores`.
@@ -66,14 +66,14 @@ class Beliefs:
         states[count:, pair] = self.states[:, pair[::-1]]
         exchanged = np.arange(2 * count) >= count
         weights = (
-            log_odds * exchanged - np.logaddexp(0, log_odds) + _summed(scores, states[:, pair])
+            log_odds * exchanged - np.logaddexp(0, log_odds) + _sum_scores(scores, states[:, pair])
         )
         _, first, targets = np.unique(states @ self._hashes, return_index=True, return_inverse=True)
         totals = np.full(len(first), -np.inf)
         np.logaddexp.at(totals, targets, np.tile(self.log_weights, 2) + weights)
         kept = np.arange(len(first))
         if len(kept) > _MOST_STATES:
-            ranks = totals + _summed(outlook, states[first])
+            ranks = totals + _sum_scores(outlook, states[first])
             # The tracker's own order agrees with every label, so it must survive.
             ranks[(states[first] == np.arange(states.shape[1])).all(1)] = np.inf
             kept = np.sort(np.argsort(-ranks)[:_MOST_STATES])
@@ -93,7 +93,7 @@ class Beliefs:
 
     def probabilities(self) -> Numbers:
         """Return the probability of each state."""
-        return _normalised(self.log_weights)
+        return _normalise(self.log_weights)
 
 
 def log_evidence(exchanges: Exchanges, scores: Numbers) -> float:
@@ -111,7 +111,7 @@ def assign_names(exchanges: Exchanges, scores: Numbers) -> Naming:
     p_exchanged, choices = np.zeros(len(steps)), []
     for index, (step, before) in reversed(list(enumerate(steps))):
         onward = step.log_weights + summed[step.targets]
-        posterior = _normalised(before[step.sources] + onward)
+        posterior = _normalise(before[step.sources] + onward)
         p_exchanged[index] = posterior @ step.exchanged
         np.add.at(marginals, (exchanges.started[index], step.names), posterior[:, None])
         greatest = step.log_weights + best[step.targets]
@@ -119,7 +119,7 @@ def assign_names(exchanges: Exchanges, scores: Numbers) -> Naming:
         np.logaddexp.at(summed, step.sources, onward)
         np.maximum.at(best, step.sources, greatest)
         choices.append(greatest == best[step.sources])
-    posterior = _normalised(first.log_weights + summed)
+    posterior = _normalise(first.log_weights + summed)
     np.add.at(marginals, (np.arange(exchanges.count), first.states), posterior[:, None])
 
     state = int((first.log_weights + best).argmax())
@@ -161,10 +161,10 @@ def _outlook(exchanges: Exchanges, scores: Numbers) -> Numbers:
     return outlook
 
 
-def _summed(scores: Numbers, states: Integers) -> Numbers:
+def _sum_scores(scores: Numbers, states: Integers) -> Numbers:
     return scores[np.arange(len(scores)), states].sum(1)
 
 
-def _normalised(log_weights: Numbers) -> Numbers:
+def _normalise(log_weights: Numbers) -> Numbers:
     weights = np.exp(log_weights - log_weights.max())
     return weights / weights.sum()

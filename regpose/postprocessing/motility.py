@@ -24,7 +24,7 @@ class Motility:
 
 
 def motility(lines: Floats) -> Motility:
-    """Of one body's (frames, points, xy) on successive frames; NaN where it is not known."""
+    """Measure one body's (frames, points, xy) on successive frames, which may hold NaN."""
     known = np.flatnonzero(np.isfinite(lines).all((1, 2)))
     if not known.size:
         return Motility(0, np.nan, np.nan, np.nan)

@@ -42,7 +42,9 @@ def named_after(found: Tracks, known: Sequence[Tracks]) -> Tracks:
     new = [names.get(at) or (next(spare) if n in used else n) for at, n in enumerate(old)]
     if animals:
         return replace(found, individuals=tuple(new))
-    return replace(found, skeleton=_renamed(found.skeleton, dict(zip(old, new, strict=True))))
+    return replace(
+        found, skeleton=_rename_keypoints(found.skeleton, dict(zip(old, new, strict=True)))
+    )
 
 
 def _places(tracks: Tracks, animals: bool) -> NDArray[np.float64]:
@@ -78,7 +80,7 @@ def _spare_names(example: str, used: Collection[str]) -> Iterator[str]:
     return (name for number in numbers if (name := f"{stem}{number:0{width}}") not in used)
 
 
-def _renamed(skeleton: Skeleton, names: dict[str, str]) -> Skeleton:
+def _rename_keypoints(skeleton: Skeleton, names: dict[str, str]) -> Skeleton:
     def pairs(old: Sequence[tuple[str, str]]) -> tuple[tuple[str, str], ...]:
         return tuple((names[a], names[b]) for a, b in old)
 

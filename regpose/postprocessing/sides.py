@@ -13,10 +13,12 @@ def left_and_right(skeleton: Skeleton) -> list[tuple[str, str]]:
 
 
 def left_right_pairs(skeleton: Skeleton, individual: str) -> list[Pair]:
+    """Return one animal's left and right points, each as (individual, keypoint)."""
     owned = [pair for pair in left_and_right(skeleton) if skeleton.owns(individual, pair[0])]
     return [((individual, left), (individual, right)) for left, right in owned]
 
 
 def animal_pairs(skeleton: Skeleton, first: str, second: str) -> list[Pair]:
+    """Return the matching points of two animals, each as (individual, keypoint)."""
     shared = [k for k in skeleton.keypoints if skeleton.owns(first, k) and skeleton.owns(second, k)]
     return [((first, keypoint), (second, keypoint)) for keypoint in shared]

@@ -20,8 +20,8 @@ _FAR_PX = 1e4
 class Swap:
     """Which side of each pair of points is which, frame by frame.
 
-    A swap holds where each name belongs, not an order to exchange them. So it can be applied to
-    tracks that were computed later: frames that are the right way round by then stay as they are.
+    A swap stores where each name belongs, rather than an instruction to exchange them. So it can be
+    applied to tracks that were computed later: frames that are already right stay as they are.
     """
 
     pairs: tuple[Pair, ...]
@@ -54,13 +54,14 @@ class Swap:
 
     @property
     def between_animals(self) -> bool:
+        """Whether it exchanges two animals, rather than one animal's left and right."""
         return any(one[0] != other[0] for one, other in self.pairs)
 
     def yield_to(self, labels: Tracks, tracks: Tracks) -> None:
-        """Undo the swap in `tracks`, in place, for each pair whose label says otherwise.
+        """Undo the swap in `tracks`, in place, for each pair whose label contradicts it.
 
-        The label would else lie on the other point of its pair. That point gets confidence 0, since
-        the label and the swap cannot both be right. The labels have the names of the tracks.
+        Otherwise the label would lie on the other point of its pair. That point gets confidence 0,
+        since the label and the swap cannot both be right. The labels have the names of the tracks.
         """
         _, animals, points = _locate(tracks, self.pairs)
         frames = np.intersect1d(np.intersect1d(labels.frames, self.frames), tracks.frames)

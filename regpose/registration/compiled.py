@@ -133,6 +133,7 @@ def _add_spring(
 def linearise(
     problem: AnyProblem, stage: AnyStage, positions: Floats, angles: Floats
 ) -> tuple[Floats, Floats, Floats]:
+    """Return the gradient, the Hessian's diagonal blocks and the springs' couplings."""
     count, springs = problem.neighbours.shape
     gradient, blocks = np.zeros((count, 3)), np.zeros((count, 3, 3))
     couplings, columns = np.zeros((count, springs, 2, 2)), np.empty((len(stage.weights) + 1, 4))
@@ -226,6 +227,7 @@ def _newton_step(
 def solve(
     problem: AnyProblem, stage: AnyStage, positions: Floats, angles: Floats
 ) -> tuple[Floats, Floats]:
+    """Return the (points, xy) positions and the angles after one phase's steps."""
     positions, angles = positions.copy(), angles.copy()
     for _ in range(stage.steps):
         gradient, blocks, couplings = linearise(problem, stage, positions, angles)

@@ -21,7 +21,7 @@ class Grid:
 
     @property
     def radius(self) -> float:
-        """In the frame's own pixels."""
+        """The descriptor's half width, in the frame's pixels."""
         return float(np.abs(self.offsets[:, 0]).max()) * 2**self.level
 
     @property

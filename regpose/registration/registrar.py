@@ -21,6 +21,8 @@ _NO_TEMPLATES = np.empty((0, 0))
 
 
 class Fit(NamedTuple):
+    """Registered points, with their descriptors' correlation and the intensity under them."""
+
     positions: Floats
     angles: Floats
     correlation: Floats  # with the finest templates
@@ -28,6 +30,8 @@ class Fit(NamedTuple):
 
 
 class Registrar:
+    """Describes points with patches `patch_px` wide, and registers them to other frames."""
+
     def __init__(
         self,
         patch_px: float,
@@ -47,6 +51,7 @@ class Registrar:
         self._zooms = {level: (grid.zoom, grid.radius) for level, grid in self._grids.items()}
 
     def templates(self, image: PreprocessedFrame, positions: Floats, angles: Floats) -> Templates:
+        """Return the points' (points, samples) descriptors for each level that a phase uses."""
         phases = {phase.level: phase for phase in self.phases}
         return {
             level: self._describe(self._stage(image, phase), positions, angles)[0]
@@ -54,6 +59,7 @@ class Registrar:
         }
 
     def brightness(self, image: PreprocessedFrame, positions: Floats) -> Floats:
+        """Return the image's intensity at each of the (points, ndim) positions."""
         stage = self._stage(image, self.finest)
         return self._describe(stage, positions, np.zeros(len(positions)))[1]
 

@@ -34,6 +34,7 @@ def solve(
 def linearise(
     problem: Problem[Tensor], stage: Stage[Tensor], positions: Tensor, angles: Tensor
 ) -> System:
+    """Sum the weighted terms of the loss into one Gauss-Newton system."""
     descriptors = terms.descriptor_term(stage, positions, angles)
     springs = terms.spring_term(problem, positions)
     detections = terms.detection_term(problem, positions)

@@ -19,6 +19,8 @@ from regpose.registration.problem import (
 
 
 class Term(NamedTuple):
+    """One term of the loss: its gradient and its Gauss-Newton curvature at each point."""
+
     gradient: Tensor  # (points, parameters)
     curvature: Tensor  # (points, parameters, parameters); for springs, one block for each spring
 
@@ -58,7 +60,7 @@ def describe(stage: Stage[Tensor], positions: Tensor, angles: Tensor) -> tuple[T
 
 
 def descriptor_term(stage: Stage[Tensor], positions: Tensor, angles: Tensor) -> Term:
-    """L_R. For vectors of length 1, one minus the correlation is half their squared distance."""
+    """The descriptor loss, L_R: one minus the correlation with each template."""
     descriptors, moves = describe(stage, positions, angles)
     jacobian = moves - descriptors[..., None] * (descriptors[:, None] @ moves)
     gradient = ((descriptors - stage.templates)[:, None] @ jacobian)[:, 0]
@@ -66,7 +68,7 @@ def descriptor_term(stage: Stage[Tensor], positions: Tensor, angles: Tensor) -> 
 
 
 def spring_term(problem: Problem[Tensor], positions: Tensor) -> Term:
-    """L_N. Absolute values become squares, weighted anew at each step."""
+    """The spring loss, L_N. Its absolute values become squares that are reweighted each step."""
     span = (positions[problem.neighbours] - positions[:, None]) * problem.axis_px
     rest = problem.rest * problem.axis_px
     if problem.spring_form == DISPLACEMENT:
@@ -87,7 +89,7 @@ def spring_term(problem: Problem[Tensor], positions: Tensor) -> Term:
 
 
 def detection_term(problem: Problem[Tensor], positions: Tensor) -> Term:
-    """L_D, where the selector's map near a point is the one peak that the springs chose for it."""
+    """The detection loss, L_D: a Gaussian well at the peak that was chosen for each point."""
     precision = (problem.axis_px / problem.peak_width) ** 2
     offset = positions - problem.peaks
     height = problem.strength * (-(offset.square() * precision).sum(-1) / 2).exp()
@@ -96,7 +98,7 @@ def detection_term(problem: Problem[Tensor], positions: Tensor) -> Term:
 
 
 def intensity_term(problem: Problem[Tensor], stage: Stage[Tensor], positions: Tensor) -> Term:
-    """L_T, against the neighbouring frame that has been tracked already."""
+    """The intensity loss, L_T, against the neighbouring frame that is already tracked."""
     values, slope = sample(stage.image, positions * stage.zoom)
     residual, slope = values - problem.brightness, slope * stage.zoom
     weighted = slope / (WHITE * (residual.square() + INTENSITY_SMOOTHING**2).sqrt())[:, None]

@@ -29,6 +29,8 @@ class Crop:
 
 @dataclass(frozen=True)
 class Candidate:
+    """A frame for the contact sheet, its usefulness, and a crop of each animal."""
+
     frame: int
     worth: float
     crops: tuple[Crop, ...]

@@ -14,6 +14,8 @@ _LINKS = 8  # nearest neighbours per frame, in place of a full distance matrix
 
 
 class TreeNode(NamedTuple):
+    """A frame, the frame that it is tracked from, and the reference at the root of its branch."""
+
     frame: int
     parent: int  # the frame itself, for a root
     root: int  # the reference that its branch starts from

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from regpose.core.geometry import as_complex
 from regpose.core.skeleton import SCENE
 from regpose.core.tracks import Tracks
 
@@ -26,10 +27,11 @@ class Poses:
 
     @classmethod
     def of(cls, tracks: Tracks) -> Self:
+        """Split each animal's points into its centre, its heading and its shape."""
         scene = [bool(tracks.skeleton.unique) and name == SCENE for name in tracks.individuals]
         animals = np.flatnonzero(np.logical_not(scene) | all(scene))
         positions = tracks.positions[:, animals]
-        points = positions[..., 0] + 1j * positions[..., 1]
+        points = as_complex(positions).astype(np.complex128)
         centres = _mean(points, axis=-1)
         centred = points - centres[..., None]
         headings = _headings(np.nan_to_num(centred))
@@ -47,11 +49,21 @@ class Poses:
         shapes = self.shapes[..., ::step]
         places = _PLACE_WEIGHT * np.stack([self.centres, self.headings * self.radius], -1)
         values = np.concatenate([shapes / np.sqrt(shapes.shape[-1]), places], -1) / self.radius
-        values = np.nan_to_num(values - _mean(values, axis=0)).reshape(len(values), -1)
-        return np.concatenate([values.real, values.imag], 1).astype(np.float32)
+        return _as_rows(values - _mean(values, axis=0))
+
+    def features_in_pixels(self) -> NDArray[np.float32]:
+        """Like `features`, but headings count in full, and other recordings' rows compare."""
+        offsets = self.shapes * self.headings[..., None]
+        return _as_rows(np.concatenate([offsets, _PLACE_WEIGHT * self.centres[..., None]], -1))
+
+
+def _as_rows(values: NDArray[np.complex128]) -> NDArray[np.float32]:
+    flat = np.nan_to_num(values).reshape(len(values), np.prod(values.shape[1:]))
+    return np.concatenate([flat.real, flat.imag], 1).astype(np.float32)
 
 
 def distances(features: NDArray[np.float32], row: int) -> NDArray[np.float32]:
+    """Return the distance from one row of (frames, n) features to every row."""
     return np.linalg.norm(features - features[row], axis=1)
 
 

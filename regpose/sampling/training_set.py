@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 from regpose.core.skeleton import SCENE
 from regpose.core.tracks import Source, Tracks
+from regpose.postprocessing.smoothing import blank_hidden
+from regpose.sampling.poses import Poses
 
 MIN_CONFIDENCE = 0.8
 """What tracked points must reach to complete a frame that a person began, by default."""
@@ -16,8 +18,6 @@ MEAN_CONFIDENCE = 0.6
 
 Asking for certainty of every point leaves only easy frames, which teach a network little.
 """
-
-_PLACE_WEIGHT = 0.05  # Position in the arena only breaks ties between similar poses.
 
 
 def confident(tracks: Tracks, min_confidence: float | None = MIN_CONFIDENCE) -> NDArray[np.bool_]:
@@ -52,22 +52,17 @@ def most_varied(pools: Iterable[Tracks], count: int, held: Sequence[Tracks]) -> 
 
     All share one set of names. Pools are thinned one at a time, so they need not fit in memory.
     """
-    known = [_poses(tracks) for tracks in held]
-    thinned = [pool.take(_farthest(_poses(pool), count, known)) for pool in pools]
+    known = [_features(tracks) for tracks in held]
+    thinned = [pool.take(_farthest(_features(pool), count, known)) for pool in pools]
     if not thinned:
         return []
-    chosen = _farthest(np.concatenate([_poses(pool) for pool in thinned]), count, known)
+    chosen = _farthest(np.concatenate([_features(pool) for pool in thinned]), count, known)
     ends = np.cumsum([len(pool.frames) for pool in thinned])
     return [pool.take(rows) for pool, rows in zip(thinned, np.split(chosen, ends), strict=False)]
 
 
-def _poses(tracks: Tracks) -> NDArray[np.float32]:
-    """(frames, features): each point's offset from its animal's centre, then the centres."""
-    shown = (tracks.visible & np.isfinite(tracks.positions).all(-1))[..., None]
-    points = np.where(shown, tracks.positions, 0).astype(np.float32)
-    centres = points.sum(2, keepdims=True) / shown.sum(2, keepdims=True).clip(min=1)
-    features = np.concatenate([(points - centres) * shown, _PLACE_WEIGHT * centres], axis=2)
-    return features.reshape(len(features), np.prod(features.shape[1:])).astype(np.float32)
+def _features(tracks: Tracks) -> NDArray[np.float32]:
+    return Poses.of(blank_hidden(tracks)).features_in_pixels()
 
 
 def _farthest(

@@ -12,6 +12,8 @@ TreeTerm = Literal[
 
 
 class DendriteSettings(Strict):
+    """The part of `Settings` that only the `dendrite` method reads."""
+
     trace_frame: int = Field(default=0, ge=0)
     """The frame that an SWC file was traced on, where neither its name nor a comment says."""
     trace_units: Literal["pixels", "micrometres"] | None = None

@@ -38,6 +38,8 @@ MethodName = Annotated[str, AfterValidator(_known_method)]
 
 
 class Strict(BaseModel):
+    """An immutable model that refuses unknown keys, infinities and NaN."""
+
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
     )
@@ -61,6 +63,8 @@ class Phase(Strict):
 
 
 class GeneralSettings(Strict):
+    """The part of `Settings` that methods share, or that only the `pose` method reads."""
+
     method: MethodName = "pose"
     """The kind of tracker. Each preset chooses its own."""
     model: str | None = None
@@ -168,6 +172,7 @@ class GeneralSettings(Strict):
 
     @property
     def wants_backbone(self) -> bool:
+        """Whether a fit uses pretrained weights."""
         return self.method == "pose" and self.selector and self.backbone is not None
 
     @property

@@ -12,5 +12,7 @@ Axes = Annotated[
 
 
 class MediaSettings(Strict):
+    """The part of `Settings` that says how files are read."""
+
     axes: Axes | dict[str, Axes] | None = None
     """A stack's axes, slowest first: `TZYX`, or `TZ20YX` for pages with 20 slices to a volume."""

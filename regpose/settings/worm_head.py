@@ -10,6 +10,8 @@ Landmarks = Annotated[list[tuple[float, float, float, float]], Field(min_length=
 
 
 class WormHeadSettings(Strict):
+    """The part of `Settings` that only the `worm-head` method reads."""
+
     reference_volumes: int = Field(default=20, ge=1, le=1000)
     """How many volumes each volume is registered to (the paper's K)."""
     least_presence: float = Field(default=0.25, gt=0, le=1)

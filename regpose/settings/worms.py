@@ -8,6 +8,8 @@ from regpose.settings.general import Strict
 
 
 class WormsSettings(Strict):
+    """The part of `Settings` that only the `worms` method reads."""
+
     worm_length_px: float | None = Field(default=None, ge=10, le=5000)
     """The usual worm's length, by which the video is rescaled to suit the network."""
     worm_shade: Literal["dark", "light"] | None = None

@@ -28,7 +28,7 @@ _BATCH_VALUES = 2**24
 _MEDIAN_STEP = 0.954  # between two samples of unit noise
 
 
-def denoised(traces: Floats) -> Floats:
+def denoise(traces: Floats) -> Floats:
     """The posterior mean of (frames, traces). NaN stays NaN, and so does all of a short trace."""
     result = np.full(traces.shape, np.nan)
     usable = np.flatnonzero(np.isfinite(np.diff(traces, axis=0)).sum(0) >= FEWEST_FRAMES - 1)

@@ -16,7 +16,7 @@ from regpose.postprocessing.branches import Branches
 from regpose.postprocessing.lineage import first_tracks, lineage
 from regpose.progress import Progress, no_progress
 from regpose.settings import Settings
-from regpose.traces.denoising import denoised
+from regpose.traces.denoising import denoise
 from regpose.traces.options import TraceOptions
 from regpose.traces.photometry import Light, light_around
 
@@ -91,10 +91,10 @@ def measure_traces(
         )
         lights.append(light_around(image(row), places, regions, len(own), radius, voxel))
         progress("Measuring", row + 1, len(owners))
-    columns = _columns(_stacked(lights, owners), options, recording.name)
+    columns = _columns(_stack(lights, owners), options, recording.name)
     if recording.frames.ordered:
         change = "drr" if "drr" in columns else "dff"
-        columns[f"{change}_denoised"] = denoised(columns[change])
+        columns[f"{change}_denoised"] = denoise(columns[change])
     columns |= branches.shapes(tracks) if branches else {}
     confidence = np.where(parts.source == Source.UNKNOWN, 0, parts.confidence)[:, parts.owned]
     names = [
@@ -118,7 +118,7 @@ def _check_radius(radius: float, voxel: Floats, name: str) -> None:
         )
 
 
-def _stacked(lights: list[Light], owners: Indices) -> Light:
+def _stack(lights: list[Light], owners: Indices) -> Light:
     rows = list(zip(lights, owners, strict=True))
     names = (field.name for field in fields(Light))
     return Light(*(np.array([getattr(light, n)[own] for light, own in rows]) for n in names))
@@ -151,6 +151,8 @@ def _columns(light: Light, options: TraceOptions, name: str) -> dict[str, Floats
 
 @dataclass(frozen=True, eq=False)
 class Signal:
+    """(frames, traces) fluorescence, and the standard deviation of its noise."""
+
     values: Floats  # (frames, traces), NaN where there is none
     noise: Floats  # the standard error of each
 
@@ -160,7 +162,7 @@ class Signal:
         return Signal(self.values / steady, self.noise / steady)
 
     def fold_change(self) -> Floats:
-        """Over the first frame that has a value."""
+        """Return each trace over its first known value."""
         first = np.isfinite(self.values).argmax(0)
         return 1 + self._change_from(self.values[first, np.arange(len(first))])
 
@@ -182,7 +184,7 @@ class Signal:
 
 
 def percentiles(values: Floats, percentile: float) -> Floats:
-    """Of each trace's values; NaN for one that has none."""
+    """Return a percentile of each of the (frames, traces); NaN for one with no value."""
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         return np.nanpercentile(values, percentile, axis=0)
 
@@ -210,7 +212,7 @@ def best_radius_px(examples: Sequence[tuple[Image, Floats]], voxel: Floats) -> f
 def _mean_contrast(
     examples: Sequence[tuple[Image, Floats]], radius: float, voxel: Floats
 ) -> tuple[float, float]:
-    """And the mean number of voxels."""
+    """Return the mean contrast around the points, and the mean number of voxels measured."""
     parts = []
     for image, points in examples:
         points = _central(points[np.isfinite(points).all(1)] * voxel) / voxel

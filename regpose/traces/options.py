@@ -42,9 +42,11 @@ class TraceOptions:
 
     @property
     def channels(self) -> list[int]:
+        """The indicator's channel, then the reference channel if there is one."""
         return [each for each in (self.channel, self.reference_channel) if each is not None]
 
     def with_radius(self, radius: float) -> Self:
+        """Return the same options with this radius."""
         return replace(self, radius=float(radius))
 
     def with_channels(self, recording: Recording, settings: Settings) -> Self:

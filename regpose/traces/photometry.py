@@ -95,14 +95,14 @@ def _sums(
                 elif owners[voxel] == _NOBODY:
                     shell[count] = value
                     count += 1
-            sums[point, 2, channel], sums[point, 3, channel], sums[point, 4, channel] = _clipped(
-                shell[:count]
+            sums[point, 2, channel], sums[point, 3, channel], sums[point, 4, channel] = (
+                _sum_without_outliers(shell[:count])
             )
     return sums
 
 
 @numba.njit(cache=True, nogil=True)
-def _clipped(values: Floats) -> tuple[float, float, float]:
+def _sum_without_outliers(values: Floats) -> tuple[float, float, float]:
     """Count, sum and sum of squares, without bright outliers such as an untracked cell.
 
     A median would do that too, but it moves in whole photons.

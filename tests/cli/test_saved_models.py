@@ -120,7 +120,7 @@ def test_the_device_check_passes_on_the_cpu_and_fails_on_tracks_that_differ(fitt
 
     result = regpose("check-device", fitted, "--device", "cpu")
     assert (result.exit_code, "100.0% of the points" in result.stdout) == (0, True)
-    timed, shifts = devices._timed, iter([40, 0])
+    timed, shifts = devices._time_tracking, iter([40, 0])
 
     def faulty(*arguments):
         tracks, fps = timed(*arguments)

@@ -1,4 +1,4 @@
-"""What a person enters in `regpose review`: kept in an SQLite file, and laid over the sources."""
+"""The edits made in `regpose review`: stored in SQLite, and applied to labels and results."""
 
 from regpose_adapters.edits.apply import apply_edits, apply_swaps, stored_answers
 

@@ -15,11 +15,11 @@ from regpose.postprocessing.answers import Answer, Sighting
 from regpose.postprocessing.swaps import Swap
 from regpose_adapters.edits.records import Names, Place, Places, PointEdit, SwapEdit
 from regpose_adapters.edits.store import EditStore
-from regpose_adapters.io.dataset import Dataset, labelled_part, united
+from regpose_adapters.io.dataset import Dataset, labelled_part, merge_skeletons
 
 
 def apply_edits(project_file: Path, dataset: Dataset) -> Dataset:
-    """The dataset with the names and labels from `regpose review` on top of its own."""
+    """Return the dataset with the names and labels from `regpose review` applied."""
     store = EditStore(project_file)
     if not store.path.exists():
         return dataset
@@ -42,7 +42,7 @@ def apply_edits(project_file: Path, dataset: Dataset) -> Dataset:
 def apply_swaps(
     project_file: Path, recording: str, tracks: Tracks, images: Sequence[str | None] | None = None
 ) -> Tracks:
-    """Results with every swap from `regpose review`. `images` names each frame's file, if any."""
+    """Return results with every stored swap applied. `images` names each frame's file."""
     store = EditStore(project_file)
     if store.path.exists():
         for swap in stored_swaps(store, recording, Places(images)):
@@ -83,6 +83,7 @@ def stored_answers(
 
 
 def resolved_swap(edit: SwapEdit, places: Places) -> Swap:
+    """Return a stored swap with frame numbers, without frames that the recording has lost."""
     frames = [places.frame(place) for place in edit.places]
     kept = [row for row, frame in enumerate(frames) if frame is not None]
     return Swap(edit.pairs, np.array([frames[row] for row in kept], np.int64), edit.positions[kept])
@@ -122,7 +123,7 @@ def with_names(dataset: Dataset, names: Names | None) -> Dataset:
 
 
 def edited_labels(store: EditStore, dataset: Dataset, recording: Recording) -> Tracks | None:
-    """One recording's labels with its edits on top. `dataset` has been through `with_names`."""
+    """Return one recording's labels with its edits. `dataset` comes from `with_names`."""
     edits = store.points(recording.name)
     if not edits:
         return recording.labels
@@ -152,14 +153,14 @@ def _under_own_names(labels: Tracks, edits: Sequence[PointEdit], skeleton: Skele
     labels = labelled_part(labels)
     edited = Skeleton(tuple(dict.fromkeys(edit.keypoint for edit in edits)))
     individuals = dict.fromkeys([*labels.individuals, *(edit.individual for edit in edits)])
-    whole = united([skeleton, labels.skeleton, edited])
+    whole = merge_skeletons([skeleton, labels.skeleton, edited])
     return labels.with_names(whole, tuple(individuals))
 
 
 def _write(
     edits: Sequence[PointEdit], labels: Tracks, places: Places
 ) -> list[tuple[Place, str, str]]:
-    """Write the edits into `labels`, and return the points that have no place there."""
+    """Write the edits into `labels`, and return those whose frame or name no longer exists."""
     rows = {int(frame): row for row, frame in enumerate(labels.frames)}
     animals = {name: i for i, name in enumerate(labels.individuals)}
     points = {name: i for i, name in enumerate(labels.skeleton.keypoints)}

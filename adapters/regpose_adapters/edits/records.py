@@ -1,4 +1,7 @@
-"""The things that an edit can hold. All are keyed by names, so they outlive a changed source."""
+"""The records that make up an edit.
+
+They are keyed by name, so they survive a changed label file.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -17,7 +20,7 @@ Place = int | str
 
 
 class PointEdit(NamedTuple):
-    """One point as a person left it. `Source.UNKNOWN` withdraws the label that it had."""
+    """One point as a person left it. `Source.UNKNOWN` removes the label that it had."""
 
     place: Place
     individual: str
@@ -29,7 +32,7 @@ class PointEdit(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class SwapEdit:
-    """A `Swap`, with places for frame numbers."""
+    """A `Swap` as it is stored: each frame is given by its place."""
 
     pairs: tuple[Pair, ...]
     places: Sequence[Place]
@@ -85,7 +88,10 @@ class Action(NamedTuple):
 
 
 class Places:
-    """Translates between a recording's frame numbers and the places that edits are kept under."""
+    """Translates between frame numbers and places.
+
+    A frame's place is its image's name if it has one, and otherwise its number.
+    """
 
     def __init__(self, images: Sequence[str | None] | None, count: int | None = None) -> None:
         # A Windows path reads both kinds of slash.
@@ -97,19 +103,22 @@ class Places:
 
     @classmethod
     def of(cls, frames: Frames) -> Self:
+        """Return the translation for a recording's frames."""
         count = len(frames)
         named = count > 0 and frames.image_name(0) is not None
         return cls([frames.image_name(i) for i in range(count)] if named else None, count)
 
     def place(self, frame: int) -> Place:
+        """Return the place under which this frame's edits are stored."""
         return self._names[frame] if self._numbers else int(frame)
 
     def frame(self, place: Place) -> int | None:
-        """None when the recording no longer holds that place."""
+        """Return a place's frame number, or None if the recording no longer holds it."""
         if isinstance(place, str):
             return self._numbers.get(place)
         past_the_end = self._count is not None and place >= self._count
         return None if self._numbers or past_the_end else place
 
     def frames(self, places: Iterable[Place]) -> list[int]:
+        """Return the sorted frame numbers of those places that the recording still holds."""
         return sorted({frame for place in places if (frame := self.frame(place)) is not None})

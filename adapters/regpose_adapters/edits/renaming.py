@@ -1,4 +1,4 @@
-"""Following keypoints and animals through their renamings, so that older tracks keep their use."""
+"""Following keypoints and animals through renamings, so that older tracks stay usable."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -31,7 +31,7 @@ class Renaming:
     def applied_to(self, tracks: Tracks) -> Tracks:
         """Return the tracks under the present names. They share their arrays with these."""
         keypoints = self.keypoints(tracks.skeleton.keypoints)
-        return renamed(tracks, keypoints, self.individuals(tracks.individuals))
+        return rename_points(tracks, keypoints, self.individuals(tracks.individuals))
 
     def reverted(self, tracks: Tracks, earlier: Tracks) -> Tracks:
         """Return the tracks with only the keypoints and animals of `earlier`, under its names."""
@@ -40,7 +40,9 @@ class Renaming:
         return replace(tracks, skeleton=earlier.skeleton, individuals=earlier.individuals)
 
 
-def renamed(tracks: Tracks, keypoints: Mapping[str, str], individuals: Mapping[str, str]) -> Tracks:
+def rename_points(
+    tracks: Tracks, keypoints: Mapping[str, str], individuals: Mapping[str, str]
+) -> Tracks:
     """Return the tracks with each name replaced by the one that it maps to."""
     if all(old == new for names in (keypoints, individuals) for old, new in names.items()):
         return tracks

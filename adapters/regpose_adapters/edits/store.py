@@ -60,10 +60,11 @@ class EditStore:
         return action
 
     def undo(self, action: int) -> Action:
-        """Undo the last action. Naming it keeps a tab from undoing what it has not seen."""
+        """Undo the last action. The caller gives its id, so that no tab undoes an unseen action."""
         return self._step(_LAST_DONE, action, "undone")
 
     def redo(self, action: int) -> Action:
+        """Redo the first undone action, which must have this id."""
         return self._step(_FIRST_UNDONE, action, "done")
 
     def history(self) -> tuple[Action | None, Action | None]:
@@ -76,6 +77,7 @@ class EditStore:
         return self._select("SELECT number FROM revision")[0][0] if self.path.exists() else 0
 
     def actions_in_force(self) -> set[int]:
+        """Return the ids of the actions that have not been undone."""
         return {action for (action,) in self._select("SELECT id FROM actions WHERE state = 'done'")}
 
     def revisions(self) -> dict[str, tuple[int, int]]:
@@ -90,6 +92,7 @@ class EditStore:
         return {recording: (count, last) for recording, count, last in rows}
 
     def names(self) -> Names | None:
+        """Return the latest stored keypoints and animals, or None if none were stored."""
         rows = self._select(f"SELECT json FROM names {_IN_FORCE} ORDER BY action DESC LIMIT 1")
         return Names(**json.loads(rows[0][0])) if rows else None
 
@@ -106,7 +109,7 @@ class EditStore:
         return Skeleton(**(self.names() or Names()).discovered.get(recording, {"keypoints": ()}))
 
     def points(self, recording: str) -> list[PointEdit]:
-        """Oldest first: a later edit of a point replaces an earlier one."""
+        """Return a recording's point edits, oldest first. A later edit replaces an earlier one."""
         columns = "t.place, individual, keypoint, source, visible, x, y, z"
         return [
             PointEdit(place, animal, keypoint, Source[source.upper()], bool(visible), _known(xyz))
@@ -116,10 +119,11 @@ class EditStore:
         ]
 
     def swaps(self, recording: str) -> list[SwapEdit]:
+        """Return a recording's swaps, oldest first."""
         return [_swap(*row) for row in self._rows("swaps", "pairs, places, positions", recording)]
 
     def answers(self, recording: str) -> list[AnswerEdit]:
-        """Oldest first."""
+        """Return a recording's answers about exchanged names, oldest first."""
         rows = self._rows("answers", "first, x0, y0, last, x1, y1, same", recording)
         return [
             AnswerEdit(a, (x0, y0), b, (x1, y1), bool(same)) for a, x0, y0, b, x1, y1, same in rows
@@ -135,11 +139,13 @@ class EditStore:
         return sorted({action for each in rows for (action,) in each})
 
     def recordings_with_rejections(self) -> set[str]:
+        """Return the names of the recordings that have rejected frames."""
         return {
             name for (name,) in self._select(f"SELECT t.recording FROM rejections t {_IN_FORCE}")
         }
 
     def rejected(self, recording: str) -> list[Place]:
+        """Return the places of a recording's rejected frames."""
         return [place for (place,) in self._rows("rejections", "t.place", recording)]
 
     def has_touched(self, recording: str) -> bool:

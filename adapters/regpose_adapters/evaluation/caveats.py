@@ -14,6 +14,7 @@ _NOTABLE_SHARE = 0.2
 
 
 def caveats(runs: Sequence[tuple[Split, Trial]]) -> Iterator[str]:
+    """Yield a sentence for each reason to distrust the scores of these trials."""
     scored = sum(len(split.scored) for split, _ in runs)
     if scored < _FEW_FRAMES:
         yield f"Few frames are scored ({scored}), so the figures are rough."

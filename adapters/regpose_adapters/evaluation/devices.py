@@ -22,6 +22,8 @@ _AGREEING_SHARE = 0.98  # Rounding can tip a choice between two peaks, so a few 
 
 @dataclass(frozen=True)
 class DeviceCheck:
+    """A device's speed and results beside the CPU's, on the same frames."""
+
     device: str
     recording: str
     frames: int
@@ -34,10 +36,12 @@ class DeviceCheck:
 
     @property
     def trains(self) -> bool:
+        """Whether the device's gradients match the CPU's."""
         return self.gradient_error <= _GRADIENT_ERROR
 
     @property
     def agrees(self) -> bool:
+        """Whether enough of the device's points match the CPU's."""
         return self.agreeing_share >= _AGREEING_SHARE
 
 
@@ -58,7 +62,7 @@ def compare_with_cpu(
     for done, name in enumerate((device, "cpu")):
         progress("Tracking", done, 2)
         settings = model.settings.model_copy(update={"device": name})
-        results.append(_timed(arrays, settings, recording, count))
+        results.append(_time_tracking(arrays, settings, recording, count))
     (ours, device_fps), (theirs, cpu_fps) = results
     gaps = np.linalg.norm(ours.positions - theirs.positions, axis=-1)[ours.visible | theirs.visible]
     gaps = np.nan_to_num(gaps, nan=np.inf) if gaps.size else np.array([np.inf])
@@ -91,7 +95,7 @@ def gradient_error(device: str) -> float:
     return float(np.nan_to_num(errors, nan=np.inf).max())
 
 
-def _timed(
+def _time_tracking(
     arrays: Arrays, settings: Settings, recording: Recording, count: int
 ) -> tuple[Tracks, float]:
     model = engine.load_model(arrays, settings)

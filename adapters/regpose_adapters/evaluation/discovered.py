@@ -1,4 +1,4 @@
-"""Scoring the stored tracks of `regpose discover`, whose names mean nothing to the truth."""
+"""Scoring the stored tracks of `regpose discover`, whose names differ from the truth's."""
 
 from dataclasses import replace
 from pathlib import Path

@@ -8,12 +8,12 @@ from typing import Self
 import numpy as np
 
 from regpose import Recording, RegposeError, Skeleton, Source, Tracks
-from regpose.core.labels import ignored_frames, narrowed
+from regpose.core.labels import ignored_frames, select_keypoints
 from regpose.errors import did_you_mean, warn
 from regpose_adapters.evaluation.splits import Split
 from regpose_adapters.formats.reading import read_labels
 from regpose_adapters.io.dataset import Dataset
-from regpose_adapters.io.reading.locator import folded
+from regpose_adapters.io.paths import fold_name
 from regpose_adapters.io.reading.points import listing
 from regpose_adapters.io.reading.stills import frame_in_name, on_new_frames
 from regpose_adapters.media.missing import MissingFrames
@@ -22,12 +22,15 @@ from regpose_adapters.project.project import Project
 
 @dataclass(frozen=True)
 class ExternalPoints:
+    """An outside label file (`theirs`), beside the project's own dataset (`ours`)."""
+
     path: Path
     theirs: Dataset
     ours: Dataset
 
     @classmethod
     def read(cls, path: Path, project: Project, ours: Dataset) -> Self:
+        """Read a label file, matching its videos to the project's."""
         theirs = read_labels(
             path,
             videos=[replace(recording, labels=None) for recording in ours.recordings],
@@ -39,21 +42,23 @@ class ExternalPoints:
 
     @property
     def labels(self) -> dict[str, Tracks]:
+        """The file's labels, by its own recording names."""
         return {r.name: r.labels for r in self.theirs.recordings if r.labels is not None}
 
     def counterpart(self, name: str) -> Recording | None:
         """Our recording of the same files, or else of the same name."""
         files = _files(self.theirs.recording(name))
         same_files = (r for r in self.ours.recordings if files and _files(r) == files)
-        same_name = (r for r in self.ours.recordings if folded(r.name) == folded(name))
+        same_name = (r for r in self.ours.recordings if fold_name(r.name) == fold_name(name))
         return next(same_files, None) or next(same_name, None)
 
     def moved(self, points: Mapping[str, Tracks]) -> dict[str, Tracks]:
-        """By our recordings' names. Points on recordings that we do not have are left out."""
+        """Return the points under the project's recording names, without unmatched recordings."""
         pairs = ((name, self.counterpart(name)) for name in points)
         return {ours.name: self._onto(ours, name, points[name]) for name, ours in pairs if ours}
 
     def shared_keypoints(self, skeleton: Skeleton) -> Skeleton:
+        """Return the part of `skeleton` that the file has too, and warn of the rest."""
         theirs = self.theirs.skeleton.keypoints if self.theirs.skeleton else ()
         lacking = [name for name in skeleton.keypoints if name not in theirs]
         if len(lacking) == len(skeleton.keypoints):
@@ -63,7 +68,7 @@ class ExternalPoints:
             )
         if lacking:
             warn(f"{self.path} has no {listing(lacking)}, so only the other keypoints are scored.")
-        return narrowed(skeleton, list(theirs))
+        return select_keypoints(skeleton, list(theirs))
 
     def _onto(self, ours: Recording, name: str, tracks: Tracks) -> Tracks:
         theirs = self.theirs.recording(name)
@@ -92,7 +97,7 @@ class ExternalPoints:
 
 
 def against_truth(path: Path, project: Project, dataset: Dataset, *, by_name: bool = True) -> Split:
-    """All the project's labels to learn from, and the file's other frames to score.
+    """Return a split that learns from the project's labels and scores the file's other frames.
 
     `by_name` keeps only the keypoints that the project has too.
     """
@@ -102,7 +107,7 @@ def against_truth(path: Path, project: Project, dataset: Dataset, *, by_name: bo
     skeleton = dataset.skeleton if by_name else outside.theirs.skeleton
     assert skeleton is not None
     if by_name:
-        skeleton = outside.shared_keypoints(narrowed(skeleton, project.settings.keypoints))
+        skeleton = outside.shared_keypoints(select_keypoints(skeleton, project.settings.keypoints))
     truth = {}
     for name, tracks in replace(outside, ours=dataset).moved(points).items():
         recording, tracks = dataset.recording(name), tracks.with_names(skeleton, tracks.individuals)
@@ -151,4 +156,4 @@ def _identity(recording: Recording, frame: int, by_number: bool) -> str | int | 
     if (image := recording.frames.image_name(frame)) is None:
         return frame
     name = PurePosixPath(image.replace("\\", "/")).name
-    return frame_in_name(name) if by_number else folded(name)
+    return frame_in_name(name) if by_number else fold_name(name)

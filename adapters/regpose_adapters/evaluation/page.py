@@ -16,13 +16,14 @@ _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
 def publish(folder: Path, html: str, json: str) -> None:
+    """Write a report's HTML and JSON into `folder`, replacing earlier ones."""
     with staged_files(folder, overwrite=True) as new:
         (new / REPORT).write_text(html, encoding="utf-8", errors="replace")
         (new / NUMBERS).write_text(json + "\n", encoding="utf-8")
 
 
 def page(kind: str, project: str, *parts: str) -> str:
-    """Text is escaped by the function that first wraps it in a tag; `parts` are HTML already."""
+    """Return a whole HTML document. `parts` are HTML already, and all other text is escaped."""
     name, style = escape(Path(project).parent.name), files(__package__) / "report.css"
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
@@ -36,23 +37,29 @@ def page(kind: str, project: str, *parts: str) -> str:
 
 
 def section(title: str, *parts: str) -> str:
+    """Return a titled section around HTML `parts`."""
     return f"<section><h2>{escape(title)}</h2>{''.join(parts)}</section>\n"
 
 
 def paragraph(text: str, style: str = "") -> str:
+    """Return plain text as a paragraph with the CSS class `style`."""
     return f'<p class="{style}">{escape(text)}</p>'
 
 
 def beside(*parts: str) -> str:
+    """Return HTML `parts` laid out side by side."""
     return f'<div class="beside">{"".join(f"<div>{part}</div>" for part in parts)}</div>'
 
 
 def notes(texts: Iterable[str]) -> str:
+    """Return plain texts as a list, or nothing if there are none."""
     items = "".join(f"<li>{escape(text)}</li>" for text in texts)
     return f'<ul class="notes">{items}</ul>' if items else ""
 
 
 def table(content: Table, style: str = "") -> str:
+    """Return a table of plain text as HTML, with the CSS class `style`."""
+
     def row(cells: Iterable[str], tag: str) -> str:
         return f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>"
 
@@ -62,6 +69,7 @@ def table(content: Table, style: str = "") -> str:
 
 
 def facts(values: Mapping[str, Any], style: str = "facts") -> str:
+    """Return names and their values as a definition list."""
     items = (
         f"<div><dt>{escape(name)}</dt><dd>{escape(str(value))}</dd></div>"
         for name, value in values.items()
@@ -70,7 +78,7 @@ def facts(values: Mapping[str, Any], style: str = "facts") -> str:
 
 
 def settings(title: str, values: Mapping[str, Any]) -> str:
-    """Folded away, with nested keys joined by dots."""
+    """Return a collapsed list of settings, with nested keys joined by dots."""
     listed = facts(dict(_flat(values)), "facts settings")
     return f"<details><summary>{escape(title)}</summary>{listed}</details>"
 

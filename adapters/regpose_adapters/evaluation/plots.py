@@ -21,7 +21,7 @@ _SERIES = ((BLUE, "-"), (ORANGE, "--"), (GREEN, "-."), (PURPLE, ":"))
 
 
 def error_plot(errors: Mapping[str, Floats], within: float) -> str:
-    """PCK at every distance, so that no one choice of distance decides."""
+    """Plot PCK against distance, for each named array of errors in pixels."""
     axes = _axes("Distance from the truth (px)", "PCK")
     distances = np.linspace(0, 3 * within, 240)
     for (name, own), (colour, dashes) in zip(errors.items(), _SERIES, strict=False):
@@ -37,6 +37,7 @@ def error_plot(errors: Mapping[str, Floats], within: float) -> str:
 
 
 def calibration_plot(bands: Sequence[Band]) -> str:
+    """Plot the share of right points against the mean confidence of each band."""
     axes = _axes("Confidence", "Share right")
     axes.plot([0, 1], [0, 1], color=_MUTED, linewidth=1, linestyle=":")
     confidence, right = [band.confidence for band in bands], [band.right for band in bands]
@@ -48,6 +49,7 @@ def calibration_plot(bands: Sequence[Band]) -> str:
 
 
 def curve_plot(curve: Sequence[CurvePoint], within: float) -> str:
+    """Plot PCK at `within` pixels against the number of labelled frames."""
     axes = _axes("Labelled frames", f"PCK at {within:g} px, and 95% interval")
     counts, pck = [p.labelled_frames for p in curve], [p.accuracy.pck or 0 for p in curve]
     for point in curve:

@@ -12,6 +12,7 @@ from regpose_adapters.evaluation.worst import WorstFrame
 
 
 def evaluation_page(result: Evaluation, errors: Floats, worst: Sequence[WorstFrame]) -> str:
+    """Return the report as HTML. `errors` holds each scored point's error in pixels."""
     return page.page(
         "evaluation",
         result.project,

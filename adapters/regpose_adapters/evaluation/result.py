@@ -18,6 +18,8 @@ VERSION = 1
 
 @dataclass(frozen=True)
 class CurvePoint:
+    """The accuracy reached with one number of labelled frames."""
+
     labelled_frames: int
     scored_frames: int
     accuracy: Accuracy
@@ -26,6 +28,8 @@ class CurvePoint:
 
 @dataclass(frozen=True)
 class FrameScore:
+    """One scored frame: how many points are wrong, and which is worst."""
+
     recording: str
     frame: int
     image: str | None
@@ -38,6 +42,8 @@ class FrameScore:
 
 @dataclass(frozen=True)
 class Evaluation:
+    """All the scores of one run of `regpose evaluate`."""
+
     project: str
     method: Literal["cross-validation", "truth", "discovered"]
     truth: str | None
@@ -63,5 +69,6 @@ class Evaluation:
 
 
 def as_json(result: Any, kind: str) -> str:
+    """Return a result dataclass as JSON, stamped with its kind and version."""
     stamp = {"format": f"regpose {kind}", "version": VERSION, "regpose": version("regpose")}
     return json.dumps(stamp | asdict(result), indent=2, allow_nan=False)

@@ -52,13 +52,15 @@ def evaluate_project(
     progress: Progress = no_progress,
 ) -> Evaluation:
     """Score the project, and write the report into its results folder."""
-    dataset, settings, folder = _loaded(project), project.settings, project.output / FOLDER
+    dataset, settings, folder = _load_dataset(project), project.settings, project.output / FOLDER
     if truth and is_discovered(project, dataset):
         whole, found, lines = discovered_run(truth, project, dataset, within)
         with sole_writer(folder):
             scored = pairings(whole, found.tracks)
-            result, worst = _measured(project, truth, whole, [(whole, found)], scored, {}, within)
-            return _published(
+            result, worst = _measure_runs(
+                project, truth, whole, [(whole, found)], scored, {}, within
+            )
+            return _write_report(
                 replace(result, method="discovered", lines=lines), scored, worst, folder
             )
     dataset = _fit_to_track(project, dataset)
@@ -73,15 +75,16 @@ def evaluate_project(
         check_scored(scored)
         most = int(np.median([len(split.references(settings)) for split in parts]))
         by_count = dict(trials.fewer_labels(whole, most)) | {most: scored} if curve else {}
-        result, worst = _measured(project, truth, whole, runs, scored, by_count, within)
-        return _published(result, scored, worst, folder)
+        result, worst = _measure_runs(project, truth, whole, runs, scored, by_count, within)
+        return _write_report(result, scored, worst, folder)
 
 
 def checked_dataset(project: Project) -> Dataset:
-    return _fit_to_track(project, _loaded(project))
+    """Load the project's labelled recordings, and refuse those that cannot be evaluated."""
+    return _fit_to_track(project, _load_dataset(project))
 
 
-def _loaded(project: Project) -> Dataset:
+def _load_dataset(project: Project) -> Dataset:
     dataset = project.load()
     for problem in dataset.problems:
         warn(problem)
@@ -103,7 +106,7 @@ def _fit_to_track(project: Project, dataset: Dataset) -> Dataset:
     return dataset
 
 
-def _published(
+def _write_report(
     result: Evaluation, scored: list[Pairing], worst: list[WorstFrame], folder: Path
 ) -> Evaluation:
     html = evaluation_page(result, scored_errors(scored), worst)
@@ -112,6 +115,7 @@ def _published(
 
 
 def check_scored(scored: Sized) -> None:
+    """Raise an error if no scored frame could be tracked."""
     if not scored:
         raise RegposeError(
             "No scored frame can be tracked: without the selector, each recording needs a label "
@@ -160,7 +164,7 @@ def _finished_tracks(project: Project, dataset: Dataset, split: Split) -> Trial 
     return Trial.of(model, tracks) if model else None
 
 
-def _measured(
+def _measure_runs(
     project: Project,
     truth: Path | None,
     whole: Split,

@@ -18,24 +18,29 @@ Item = TypeVar("Item")
 
 @dataclass(frozen=True, eq=False)
 class Split:
+    """Recordings with the labels to learn from, and the withheld truth by recording name."""
+
     recordings: tuple[Recording, ...]
     """The input to a tool, with the labels of the scored frames removed."""
     truth: Mapping[str, Tracks]
 
     @classmethod
     def of_labels(cls, recordings: Iterable[Recording], settings: Settings) -> Self:
-        """Every label that the settings let regpose use, with nothing to score yet."""
+        """Return a split with every usable label to learn from, and nothing to score yet."""
         return cls(tuple(replace(r, labels=working_labels(r, settings)) for r in recordings), {})
 
     @property
     def labelled(self) -> list[Place]:
+        """The recording and frame of every label that is learned from."""
         return places({r.name: r.labels for r in self.recordings if r.labels is not None})
 
     @property
     def scored(self) -> list[Place]:
+        """The recording and frame of every label that is scored."""
         return places(self.truth)
 
     def recording(self, name: str) -> Recording:
+        """Return the recording with this name."""
         return next(recording for recording in self.recordings if recording.name == name)
 
     def references(self, settings: Settings) -> list[Place]:
@@ -43,17 +48,19 @@ class Split:
         return [(r.name, t) for r in self.recordings for t in anchor_frames(r, settings).tolist()]
 
     def holding_out(self, held: Collection[Place]) -> Self:
-        """These labelled frames become the truth."""
+        """Return a split in which these labelled frames are scored instead of learned from."""
         truth = _on({r.name: r.labels for r in self.recordings}, held)
         visible = {name: tracks for name, tracks in truth.items() if tracks.placed.any()}
         return replace(self.learning_from(set(self.labelled) - set(held)), truth=visible)
 
     def learning_from(self, kept: Collection[Place]) -> Self:
+        """Return a split that learns from only these labelled frames."""
         labels = _on({r.name: r.labels for r in self.recordings}, kept)
         recordings = tuple(replace(r, labels=labels.get(r.name)) for r in self.recordings)
         return replace(self, recordings=recordings)
 
     def scoring(self, kept: Collection[Place]) -> Self:
+        """Return a split that scores only these frames."""
         return replace(self, truth=_on(self.truth, kept))
 
 
@@ -66,6 +73,7 @@ def folds(whole: Split, settings: Settings, count: int) -> list[Split]:
 
 
 def hold_out(whole: Split, settings: Settings, share: float) -> Split:
+    """Withhold this share of the reference frames, evenly spaced, for scoring."""
     references = _two_or_more(whole, settings)
     count = int(np.clip(round(share * len(references)), 1, len(references) - 1))
     return whole.holding_out(spread(references, count))
@@ -78,10 +86,12 @@ def spread(items: Sequence[Item], count: int) -> list[Item]:
 
 
 def places(tracks: Mapping[str, Tracks]) -> list[Place]:
+    """Return the recording name and frame number of every row of these tracks."""
     return [(name, frame) for name, own in tracks.items() for frame in own.frames.tolist()]
 
 
 def frames_in(name: str, chosen: Iterable[Place]) -> list[int]:
+    """Return the sorted frame numbers in `chosen` that belong to one recording."""
     return sorted(frame for recording, frame in chosen if recording == name)
 
 

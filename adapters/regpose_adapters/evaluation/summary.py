@@ -22,6 +22,7 @@ class Table:
     rows: list[tuple[str, ...]]
 
     def lines(self) -> list[str]:
+        """Return the table as aligned lines for a terminal."""
         rows = [self.header, *self.rows]
         first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
         return [
@@ -31,31 +32,36 @@ class Table:
 
 
 def share(value: float | None) -> str:
+    """Format a share with two decimals."""
     return NONE if value is None else f"{value:.2f}"
 
 
 def percent(value: float | None) -> str:
-    """Only all of the points round to 100%."""
+    """Format a share as a percentage. A value below 1 is never rounded to 100%."""
     if value is None:
         return NONE
     return f"{min(value, 0.999):.1%}" if 0.99 < value < 1 else f"{value:.0%}"
 
 
 def pixels(value: float | None) -> str:
+    """Format a distance in pixels."""
     return NONE if value is None else f"{value:.1f} px"
 
 
 def interval(bounds: Interval | None) -> str:
+    """Format an interval as "0.10 to 0.20"."""
     return NONE if bounds is None else f"{bounds[0]:.2f} to {bounds[1]:.2f}"
 
 
 def duration(seconds: float) -> str:
+    """Format seconds as seconds, minutes or hours."""
     if seconds < 100:
         return f"{max(seconds, 1):.0f} s"
     return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
 
 
 def method(result: Evaluation) -> str:
+    """Return a sentence that says what was learned from and what was scored."""
     scored, labelled = counted(result.scored_frames, "frame"), result.labelled_frames
     if result.truth and result.method == "discovered":
         return (
@@ -69,6 +75,7 @@ def method(result: Evaluation) -> str:
 
 
 def headline(result: Evaluation) -> str:
+    """Return a sentence that gives the PCK and its interval."""
     bounds = result.pck_interval
     doubt = f" (95% interval {percent(bounds[0])} to {percent(bounds[1])})" if bounds else ""
     return (
@@ -77,6 +84,8 @@ def headline(result: Evaluation) -> str:
 
 
 def keypoint_table(result: Evaluation) -> Table:
+    """Tabulate each keypoint's accuracy. If there are many, only the worst are listed."""
+
     def row(name: str, score: Accuracy) -> tuple[str, ...]:
         errors = score.median_error_px, score.mean_error_px, score.p95_error_px
         cells = name, share(score.pck), *map(pixels, errors), f"{score.points:,}"
@@ -93,6 +102,7 @@ def keypoint_table(result: Evaluation) -> Table:
 
 
 def curve_table(result: Evaluation) -> Table:
+    """Tabulate accuracy against the number of labelled frames."""
     rows: list[tuple[str, ...]] = [
         (
             str(point.labelled_frames),
@@ -108,6 +118,7 @@ def curve_table(result: Evaluation) -> Table:
 
 
 def band_table(result: Evaluation) -> Table:
+    """Tabulate the share of right points in each band of confidence."""
     rows: list[tuple[str, ...]] = [
         (interval((b.low, b.high)), share(b.confidence), share(b.right), f"{b.points:,}")
         for b in result.calibration.bands
@@ -116,6 +127,7 @@ def band_table(result: Evaluation) -> Table:
 
 
 def tracking_facts(result: Evaluation) -> dict[str, str]:
+    """Return the tracking scores as text, by their titles."""
     mot, hota, identity = result.mot, result.hota, result.identity
     faults = (
         f"{mot.misses:,} missed, {mot.false_positives:,} false, {mot.switches:,} switched names"
@@ -140,6 +152,7 @@ def tracking_facts(result: Evaluation) -> dict[str, str]:
 
 
 def confidence_sentences(result: Evaluation) -> list[str]:
+    """Return sentences on how well confidence separates right points from wrong ones."""
     found, px = result.calibration, f"{result.tolerance_px:g} px"
     sure = f"No point has a confidence of {SURE} or more."
     if found.sure_right is not None:

@@ -28,6 +28,7 @@ def can_search(recording: Recording, settings: Settings) -> bool:
 
 
 def can_track(recording: Recording, settings: Settings) -> bool:
+    """Whether the method can detect animals in this recording, or has a label to start from."""
     return can_search(recording, settings) or anchor_frames(recording, settings).size > 0
 
 
@@ -62,7 +63,7 @@ def track_around(
 
 
 def _for_these_stills(model: Model, recording: Recording, wanted: Sequence[int]) -> Model:
-    """The model, set to pass over the other stills. Registration alone needs them as parents."""
+    """Return the model, set to skip the other stills unless registration needs them."""
     if not can_search(recording, model.settings):
         return model
     labelled = () if recording.labels is None else recording.labels.frames.tolist()
@@ -85,7 +86,7 @@ def _windows(segment: Segment, wanted: Sequence[int], run_up: int) -> list[Segme
 def _between_labels(
     segments: Sequence[Segment], anchors: np.ndarray, wanted: Sequence[int]
 ) -> Iterator[Segment]:
-    """All from the label before each wanted frame up to and with the label after it."""
+    """Yield the segments that run from the label before each wanted frame to the one after."""
     cuts = {segments[-1].stop, *(segment.start for segment in segments), *anchors.tolist()}
     needed = set(np.searchsorted(anchors, wanted, "right").tolist())
     for start, stop in pairwise(sorted(cuts)):

@@ -20,6 +20,8 @@ from regpose_adapters.project.project import Project
 
 @dataclass(frozen=True)
 class TreeFrame:
+    """The distance between the tracked and the true tree on one frame."""
+
     recording: str
     frame: int
     distance: TreeDistance
@@ -27,6 +29,8 @@ class TreeFrame:
 
 @dataclass(frozen=True)
 class TreeScore:
+    """The tree distances of all scored frames, with their mean."""
+
     mean: TreeDistance
     frames: list[TreeFrame]
     notes: list[str]
@@ -35,7 +39,7 @@ class TreeScore:
 def tree_score(
     project: Project, truth: Path | None, runs: Sequence[tuple[Split, Trial]]
 ) -> TreeScore | None:
-    """None for a method that tracks no trees."""
+    """Score tracked trees against the truth. Return None for a method that tracks no trees."""
     if method_of(project.settings).target != "tree":
         return None
     source, drawn = truth or project.labels_path, dict[tuple[str, int], list[Trace]]()
@@ -46,7 +50,7 @@ def tree_score(
     for split, trial in runs:
         for name in split.truth.keys() & trial.tracks.keys():
             true = split.truth[name]
-            frames += _scored(name, true, trial.tracks[name], drawn)
+            frames += _score_frames(name, true, trial.tracks[name], drawn)
             laid = true.frames[(true.source == Source.VERIFIED).any((1, 2))]
             retraced |= any((name, frame) in drawn for frame in laid.tolist())
     if not frames:
@@ -60,6 +64,7 @@ def tree_score(
 
 
 def tree_facts(score: TreeScore) -> dict[str, str]:
+    """Return the tree scores as text, by their titles."""
     mean, worst = score.mean, max(score.frames, key=lambda each: each.distance.sd_px)
     apart = f"{APART_PX:g} px or more apart"
     return {
@@ -70,7 +75,7 @@ def tree_facts(score: TreeScore) -> dict[str, str]:
     }
 
 
-def _scored(
+def _score_frames(
     name: str, truth: Tracks, found: Tracks, drawn: dict[tuple[str, int], list[Trace]]
 ) -> Iterator[TreeFrame]:
     tree, found = Tree.of(found.skeleton), found.on_frames(truth.frames)

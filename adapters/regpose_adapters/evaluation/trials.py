@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Trial:
+    """One fit's tracks on the scored frames, by recording name."""
+
     tracks: dict[str, Tracks]
     """By recording. One that cannot be tracked from the labels that are left is not here."""
     tolerance_px: float
@@ -34,9 +36,11 @@ class Trial:
 
     @classmethod
     def of(cls, model: Model, tracks: dict[str, Tracks]) -> Self:
+        """Return the trial of a model that gave these tracks."""
         return cls(tracks, model.tolerance_px, engine.lacks_backbone(model))
 
     def write(self, path: Path) -> None:
+        """Store the trial in an HDF5 file."""
         with hdf5.writing(path, "trial") as file:
             file.attrs.update(tolerance_px=self.tolerance_px, lacks_backbone=self.lacks_backbone)
             write_by_recording(file, self.tracks)
@@ -56,17 +60,20 @@ class Trial:
 
 
 def write_by_recording(group: h5py.Group, tracks: dict[str, Tracks]) -> None:
+    """Store each recording's tracks in an HDF5 group."""
     group["recordings"] = json.dumps(list(tracks))
     for number, own in enumerate(tracks.values()):
         hdf5.write_tracks(group.create_group(str(number)), own)
 
 
 def read_by_recording(group: h5py.Group) -> dict[str, Tracks]:
+    """Read what `write_by_recording` stored."""
     names = json.loads(group["recordings"][()])
     return {name: hdf5.read_tracks(group[str(number)]) for number, name in enumerate(names)}
 
 
 def pairings(split: Split, tracks: dict[str, Tracks]) -> list[Pairing]:
+    """Pair each scored recording's tracks with its truth."""
     return [
         Pairing.of(name, truth, tracks[name], ordered=split.recording(name).frames.ordered)
         for name, truth in split.truth.items()
@@ -90,6 +97,7 @@ def run_trial(
     *,
     keep_names: bool,
 ) -> Trial:
+    """Fit on the split and track its scored frames, unless `folder` holds that trial already."""
     path = folder / f"{digest(trial_key(split, settings), keep_names)}.h5"
     if stored := Trial.read(path, settings):
         return stored

@@ -25,6 +25,8 @@ _MOST_POINTS, _CLOSE_UP_POINTS = 100, 25
 
 @dataclass(frozen=True, eq=False)
 class WorstFrame:
+    """One row of a pairing, whose points count as right within `within` pixels."""
+
     frames: Frames
     pairing: Pairing
     row: int
@@ -32,6 +34,7 @@ class WorstFrame:
 
     @property
     def score(self) -> FrameScore:
+        """The frame's count of wrong points, and its worst one."""
         errors, truth = self.pairing.errors[self.row], self.pairing.truth
         frame, worst = int(truth.frames[self.row]), float(np.nanmax(errors))
         keypoints = truth.skeleton.keypoints
@@ -46,11 +49,12 @@ class WorstFrame:
         )
 
     def svg(self) -> str:
+        """Draw the frame with its true and its tracked points."""
         pairing, row = self.pairing, self.row
-        placed = self._shown()
+        placed = self._points_to_show()
         true = pairing.truth.positions[row][placed][:, :2]
         found = positions_of(pairing.matched)[row][placed][:, :2]
-        image = _displayed(self.frames, int(pairing.truth.frames[row]))
+        image = _read_as_grey(self.frames, int(pairing.truth.frames[row]))
         x1, x2, y1, y2 = _view(np.concatenate([true, found]), image.shape)
         zoom = min(_WIDTH / (x2 - x1), _HEIGHT / (y2 - y1))
         width, height = (max(1, round(zoom * side)) for side in (x2 - x1, y2 - y1))
@@ -62,7 +66,7 @@ class WorstFrame:
             f"{''.join(self._marks(placed, true, found))}</svg>"
         )
 
-    def _shown(self) -> Flags:
+    def _points_to_show(self) -> Flags:
         """Every true point; or, in a crowd, those around the worst one."""
         truth, errors = self.pairing.truth, self.pairing.errors[self.row]
         placed, positions = truth.placed[self.row], truth.positions[self.row, ..., :2]
@@ -85,7 +89,7 @@ class WorstFrame:
 
 
 def worst_frames(scored: Sequence[Pairing], split: Split, within: float) -> list[WorstFrame]:
-    """By the number of wrong points, then by the largest error."""
+    """Return the worst frames, ranked by their wrong points and then by the largest error."""
     ranked = []
     for pairing in scored:
         errors = np.nan_to_num(pairing.errors, posinf=np.inf)
@@ -105,7 +109,7 @@ def _alike(one: WorstFrame, other: WorstFrame) -> bool:
     return one.frames is other.frames and one.frames.ordered and gap < _APART
 
 
-def _displayed(frames: Frames, number: int) -> Image:
+def _read_as_grey(frames: Frames, number: int) -> Image:
     """Eight bits of grey. A volume shows its brightest voxels along z."""
     plane = one_plane(frames.original(number), frames.ndim, None)
     plane = plane.max(0) if frames.ndim == 3 else plane

@@ -72,6 +72,7 @@ def label_file(path: Path) -> Path:
 
 
 def read_file(path: Path, locator: MediaLocator, blanks: Blanks) -> Dataset:
+    """Read a label file with the reader for its format."""
     suffix = path.suffix.lower()
     if suffix in YAML_SUFFIXES:
         return read_dlc_project(path, locator, blanks)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from regpose import Detections, RegposeError
 from regpose.errors import warn
 from regpose_adapters.io.reading.numbers import decimals, frame_numbers
-from regpose_adapters.io.reading.points import coded
+from regpose_adapters.io.reading.points import factorize
 from regpose_adapters.io.reading.rows import Row, Sheet, heading, read_sheet
 from regpose_adapters.io.spreadsheet import unescape_name
 
@@ -32,7 +32,7 @@ class DetectionTable:
 
 
 def read_detections(path: Path) -> dict[str, DetectionTable]:
-    """By the name in the `video` column, which is empty if there is no such column."""
+    """Return each recording's detections by its `video` name, which may be empty."""
     sheet = read_sheet(path, _is_header)
     if (header := sheet.find(_is_header)) is None:
         raise RegposeError(
@@ -44,7 +44,7 @@ def read_detections(path: Path) -> dict[str, DetectionTable]:
     frames, points = frame_numbers(cells["frame"], body.where), _points(cells, body)
     if np.isnan(points).all():
         raise RegposeError(f"{path} holds no detections. Add rows, or remove it from the project.")
-    videos, codes = coded(
+    videos, codes = factorize(
         [unescape_name(v.strip()) for v in cells.get("video", [""] * len(frames))]
     )
     if "" in videos and len(videos) > 1:

@@ -1,4 +1,4 @@
-"""Who divided into whom, as a CSV with a row for each cell and each track that lies on it."""
+"""Cell divisions as a CSV, with a row for each cell and each track that follows it."""
 
 import numpy as np
 
@@ -11,6 +11,7 @@ HEADER = "video,cell,parent,generation,first_frame,last_frame,individual,keypoin
 
 
 def write(job: Job) -> ExportReport:
+    """Write the lineage of all recordings into one CSV."""
     clips, lines = job.clips_with_points, [HEADER]
     for clip in clips:
         tracks = clip.tracks()

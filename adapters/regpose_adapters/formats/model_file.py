@@ -32,10 +32,12 @@ class ModelHeader:
 
     @property
     def is_current(self) -> bool:
+        """Whether the installed version of regpose fitted this model."""
         return (self.regpose, self.engine) == (version("regpose"), engine_digest())
 
 
 def write_model(path: Path, model: Model, key: str, settings: Settings) -> ModelHeader:
+    """Store a model with its settings. `key` is the digest of what it was fitted on."""
     arrays = engine.dump_model(model)
     header = ModelHeader(
         key=key,
@@ -57,7 +59,7 @@ def write_model(path: Path, model: Model, key: str, settings: Settings) -> Model
 
 
 def read_model_header(path: Path) -> ModelHeader | None:
-    """None unless the file holds a readable model, of this release or another."""
+    """Return a model file's header, or None if the file is missing or damaged."""
     try:
         with hdf5.reading(path, "model") as file:
             return ModelHeader(**json.loads(file.attrs["header"]))
@@ -78,12 +80,13 @@ def saved_header(path: Path) -> ModelHeader:
 
 
 def method_of_model(path: Path) -> str:
+    """Return the name of the method that a saved model was fitted with."""
     with hdf5.reading(path, "model") as file:
         return json.loads(file.attrs["settings"])["method"]
 
 
 def read_model(path: Path, settings: Settings, content: str | None = None) -> Model:
-    """The model under the settings of its fit, but for the device and each recording's own."""
+    """Load a model with the settings of its fit, except for the device and per-recording ones."""
     with hdf5.reading(path, "model") as file:
         header = ModelHeader(**json.loads(file.attrs["header"]))
         fitted_with = json.loads(file.attrs["settings"])
@@ -115,6 +118,7 @@ def names_of_model(path: Path) -> tuple[Skeleton, tuple[str, ...]]:
 
 
 def check_saved_model(path: Path, settings: Settings) -> None:
+    """Raise an error unless `path` holds a model of the method in `settings`."""
     saved_header(path)
     if (fitted := method_of_model(path)) != settings.method:
         raise RegposeError(

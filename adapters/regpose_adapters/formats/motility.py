@@ -19,6 +19,7 @@ HEADER = (
 
 
 def write(job: Job) -> ExportReport:
+    """Write one CSV with a row for each animal of each recording."""
     clips, lines = job.clips_with_points, [HEADER]
     for clip in clips:
         _check_slender(clip)

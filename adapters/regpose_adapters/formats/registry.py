@@ -14,6 +14,8 @@ _TIDYING = ("smooth", "fill_gaps")
 
 @dataclass(frozen=True)
 class Format:
+    """An export format: its writer, the options that it takes, and the data that it suits."""
+
     summary: str
     example: str  # A fitting name for the output.
     writer: str  # The module of this package with its `write(job)`, and perhaps `merge(job)`.
@@ -102,7 +104,7 @@ FORMATS = {
 
 
 def find_format(name: str, options: Options) -> Format:
-    """The format of this name, once it is known to take these options."""
+    """Return the format with this name, after checking that it takes these options."""
     if name not in FORMATS:
         raise RegposeError(f"There is no format '{name}'. {did_you_mean(name, FORMATS)}")
     for option in fields(options):

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from regpose import Recording, RegposeError, Skeleton, Tracks
-from regpose.core.labels import narrowed
+from regpose.core.labels import select_keypoints
 from regpose.errors import did_you_mean
 from regpose_adapters.io.reconstruction import Trace
 
@@ -62,6 +62,7 @@ class Origin:
     recordings: Mapping[str, RecordingOrigin] = field(default_factory=dict)
 
     def of(self, recording: str) -> RecordingOrigin:
+        """Return the origin of one recording, which is empty if none is known."""
         return self.recordings.get(recording, RecordingOrigin())
 
 
@@ -89,6 +90,7 @@ class Dataset:
     """The files of detections, maps and behaviour videos."""
 
     def recording(self, name: str) -> Recording:
+        """Return the recording with this name, or raise an error that suggests the nearest."""
         for recording in self.recordings:
             if recording.name == name:
                 return recording
@@ -127,22 +129,22 @@ class Dataset:
             return None
         recording = self.recording(name)
         layers = [results, recording.labels and labelled_part(recording.labels)]
-        skeleton = united([layer.skeleton for layer in layers if layer])
+        skeleton = merge_skeletons([layer.skeleton for layer in layers if layer])
         individuals = dict.fromkeys(n for layer in layers if layer for n in layer.individuals)
         return Tracks.empty(skeleton, tuple(individuals), [], recording.frames.ndim)
 
 
-def united(skeletons: Sequence[Skeleton]) -> Skeleton:
-    """All their keypoints, edges and pairs, in the order in which they first come."""
+def merge_skeletons(skeletons: Sequence[Skeleton]) -> Skeleton:
+    """Merge skeletons, keeping keypoints, edges and pairs in the order of first appearance."""
     parts = ([each for s in skeletons for each in getattr(s, f.name)] for f in fields(Skeleton))
     return Skeleton(*(tuple(dict.fromkeys(part)) for part in parts))
 
 
 def labelled_part(labels: Tracks) -> Tracks:
-    """Without the keypoints and animals that have no label."""
+    """Return the labels without the keypoints and animals that have no label."""
     keypoints = list(compress(labels.skeleton.keypoints, np.ravel(labels.given.any((0, 1)))))
     individuals = tuple(compress(labels.individuals, np.ravel(labels.given.any((0, 2)))))
-    return labels.with_names(narrowed(labels.skeleton, keypoints), individuals)
+    return labels.with_names(select_keypoints(labels.skeleton, keypoints), individuals)
 
 
 def files_of(dataset: Dataset) -> list[Path]:

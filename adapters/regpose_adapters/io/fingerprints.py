@@ -72,10 +72,11 @@ class Inputs:
         self._labelled = [r for r in recordings if r.labels is not None and r.labels.given.any()]
 
     def model_key(self) -> str:
-        """Stays the same when a recording without labels is added, removed or changed."""
+        """A digest of all that the fit depends on. Recordings without labels do not change it."""
         return digest(self._labels, self._labelled_frames, self._common_settings)
 
     def stamp(self, recording: Recording) -> InputFingerprint:
+        """Return the fingerprint of all that this recording's tracks depend on."""
         settings = self._common_settings | self._own_settings(recording)
         frames = _fingerprint(recording.frames)
         return InputFingerprint(

@@ -92,19 +92,20 @@ def write_array(group: h5py.Group, name: str, array: np.ndarray) -> None:
 
 
 def write_arrays(file: h5py.File, arrays: Mapping[str, np.ndarray]) -> None:
-    """Under numbers, so that a name may hold any character."""
+    """Store named arrays. The datasets are numbered, so that a name may hold any character."""
     file.attrs["arrays"] = json.dumps(list(arrays))
     for number, array in enumerate(arrays.values()):
         write_array(file, str(number), array)
 
 
 def read_arrays(file: h5py.File) -> dict[str, np.ndarray]:
+    """Read what `write_arrays` stored."""
     names = json.loads(file.attrs["arrays"])
     return {name: file[str(number)][...] for number, name in enumerate(names)}
 
 
 def write_tracks(file: h5py.File, tracks: LazyTracks) -> None:
-    """Compressed in runs of frames, so that any run can be read alone."""
+    """Store tracks in compressed blocks of frames, so that any block can be read alone."""
     count, row = len(tracks.frames), 0
     for block in blocks(tracks):
         if not row:

@@ -24,24 +24,27 @@ def path_from(folder: Path, written: str) -> Path:
 
 
 def absolute(path: Path) -> Path:
-    """Without following links, so that a linked file keeps the name and place it was given."""
+    """Return an absolute path without following links, so that a linked file keeps its name."""
     return Path(os.path.abspath(os.path.expanduser(path)))
 
 
-def folded(name: str) -> str:
+def fold_name(name: str) -> str:
     """A file name as Windows and macOS compare it."""
     return normalize("NFC", name).casefold()
 
 
 def exists(path: Path) -> bool:
+    """Whether the path exists. An impossible name gives False rather than an error."""
     return os.path.exists(path)
 
 
 def is_folder(path: str | Path) -> bool:
+    """Whether the path is a folder. An impossible name gives False rather than an error."""
     return os.path.isdir(path)
 
 
 def check_exists(path: Path) -> None:
+    """Raise an error that suggests a similar name if the path does not exist."""
     if not exists(path):
         beside = [other.name for other in path.parent.iterdir()] if is_folder(path.parent) else []
         hint = did_you_mean(path.name, beside)

@@ -1,6 +1,6 @@
-"""Who placed each exported point, for formats that take every point for a person's.
+"""A record of who placed each exported point, for formats that treat every point as a label.
 
-A training set may hold tracked frames. This record lets them come back as `tracked`, unless a
+A training set may hold tracked frames. This record lets them be read back as `tracked`, unless a
 person has changed them since. It is a side file, or part of a SLEAP file's provenance.
 """
 
@@ -27,6 +27,8 @@ SourceName = Literal["unknown", "tracked", "verified", "human"]
 
 
 class PointRecord(BaseModel):
+    """One exported point, with its position in the exported image's pixels."""
+
     individual: str
     keypoint: str
     position: tuple[float, float] | None
@@ -35,6 +37,8 @@ class PointRecord(BaseModel):
 
 
 class FrameRecord(BaseModel):
+    """One exported frame. `frame` is its image's name, or its number in the file."""
+
     recording: str
     frame: str
     """The exported image's file name, or else the frame's number in the exported file."""
@@ -44,6 +48,8 @@ class FrameRecord(BaseModel):
 
 
 class Sources(BaseModel):
+    """The records of an export's frames, and its left and right pairs."""
+
     version: int = VERSION
     frames: list[FrameRecord] = []
     symmetries: list[tuple[str, str]] = []
@@ -60,7 +66,7 @@ class Sources(BaseModel):
         for record in self.frames:
             records[record.frame].append(record)
         for row, key in enumerate(keys):
-            matches = [_unchanged(record, tracks, row) for record in records.get(str(key), ())]
+            matches = [_match_record(record, tracks, row) for record in records.get(str(key), ())]
             best = max(matches, key=_placed_count, default={})
             if _placed_count(best):
                 _restore_row(tracks, row, best)
@@ -89,11 +95,13 @@ def frame_records(
 def write_sources(
     path: Path, records: Iterable[FrameRecord], symmetries: Iterable[tuple[str, str]] = ()
 ) -> None:
+    """Write the records as a JSON side file."""
     document = sources_document(records) | {"symmetries": list(symmetries)}
     path.write_text(json.dumps(document), encoding="utf-8")
 
 
 def sources_document(records: Iterable[FrameRecord]) -> dict[str, Any]:
+    """Return the records as JSON data."""
     return Sources(frames=list(records)).model_dump(mode="json")
 
 
@@ -104,6 +112,7 @@ def read_sources(folder: Path) -> Sources:
 
 
 def parse_sources(document: object, where: Path) -> Sources:
+    """Validate JSON data as records. `where` is the file that any error names."""
     version = document.get("version") if isinstance(document, dict) else None
     if isinstance(version, int) and version > VERSION:
         raise RegposeError(f"{where} was written by a newer regpose. Upgrade regpose to read it.")
@@ -134,7 +143,7 @@ def _point_record(tracks: Tracks, at: tuple[int, int, int]) -> PointRecord:
 _Unchanged = dict[tuple[int, int], PointRecord | None]
 
 
-def _unchanged(record: FrameRecord, tracks: Tracks, row: int) -> _Unchanged:
+def _match_record(record: FrameRecord, tracks: Tracks, row: int) -> _Unchanged:
     """By (individual, keypoint): its record if the point is as exported, and None if it is not."""
     animals = {name: index for index, name in enumerate(tracks.individuals)}
     keypoints = {name: index for index, name in enumerate(tracks.skeleton.keypoints)}

@@ -41,7 +41,7 @@ def safe_names(names: Iterable[str]) -> list[str]:
 
 
 def unused_path(folder: Path, prefix: str = "") -> Path:
-    """A path that is named for this moment."""
+    """Return a free path in `folder`, named after the present date and time."""
     name = prefix + time.strftime("%Y%m%d-%H%M%S")
     choices = itertools.chain([name], (f"{name}-{n}" for n in itertools.count(2)))
     return next(folder / choice for choice in choices if not (folder / choice).exists())
@@ -74,7 +74,7 @@ def check_free(path: Path, overwrite: bool, sources: Sequence[Path] = ()) -> Non
 
 @contextmanager
 def staged_file(path: Path, overwrite: bool, sources: Sequence[Path] = ()) -> Iterator[Path]:
-    """A place to write one file, which becomes `path` when the block ends well."""
+    """Yield a temporary path, which becomes `path` if the block raises no error."""
     check_free(path, overwrite, sources)
     with _workspace(path.parent) as work:
         yield work / path.name
@@ -86,7 +86,7 @@ def staged_file(path: Path, overwrite: bool, sources: Sequence[Path] = ()) -> It
 def staged_files(
     folder: Path, overwrite: bool, sources: Sequence[Path] = (), backup: Path | None = None
 ) -> Iterator[Path]:
-    """An empty folder whose files all join `folder` when the block ends well, or else none does.
+    """Yield an empty folder, whose files all move into `folder` if the block raises no error.
 
     The files that they replace are first copied to `backup`, if that is given.
     """
@@ -120,7 +120,7 @@ def _move_all(names: Sequence[Path], new: Path, folder: Path, old: Path) -> None
 
 @contextmanager
 def staged_folder(path: Path, overwrite: bool, sources: Sequence[Path] = ()) -> Iterator[Path]:
-    """An empty folder that takes the place of `path` when the block ends well.
+    """Yield an empty folder, which replaces `path` if the block raises no error.
 
     Only an untouched export is ever deleted. Any other folder is kept under another name.
     """

@@ -29,6 +29,8 @@ Place = tuple[str | int, ...]
 
 @dataclass
 class YamlFile:
+    """A YAML file's values as text, and the line of each by its path of keys."""
+
     path: Path
     values: dict[str, Any] = field(default_factory=dict)
     lines: dict[Place, int] = field(default_factory=dict)
@@ -41,7 +43,7 @@ class YamlFile:
 
 
 def read_yaml(path: Path) -> YamlFile:
-    """A file of `key: value` lines."""
+    """Read a YAML file whose top level is a mapping."""
     file, text = YamlFile(path), read_text(path, limits.YAML_BYTES)
     text = _PASTED_SPACES.sub(lambda found: " " * len(found[0]), text)
     try:
@@ -117,10 +119,10 @@ class _Builder:
             value = self._value(event := next(self._events), (*place, key))
             is_plain = isinstance(event, events.ScalarEvent) and not event.style
             values[key] = None if is_plain and value in _NULLS else value
-        return _merged(values)
+        return _apply_merge_keys(values)
 
 
-def _merged(values: dict[str, Any]) -> dict[str, Any]:
+def _apply_merge_keys(values: dict[str, Any]) -> dict[str, Any]:
     """With the mappings under YAML's merge key, `<<`, folded in."""
     shared = values.get("<<")
     mappings: Sequence[Any] = shared if isinstance(shared, list) else [shared]

@@ -35,16 +35,19 @@ NO_HINT = AxesHint()
 
 @dataclass(frozen=True)
 class Layout:
+    """The length of each axis of a stored array, in order, by its letter in "TZYXC"."""
+
     sizes: dict[str, int]
     """Of Y, X and each of T, Z and C that is longer than 1, in their stored order."""
 
     @property
     def count(self) -> int:
+        """The number of frames."""
         return self.sizes.get("T", 1)
 
     @property
     def size(self) -> tuple[int, ...]:
-        """([depth,] height, width)"""
+        """A frame's ([depth,] height, width)."""
         return tuple(self.sizes[axis] for axis in "ZYX" if axis in self.sizes)
 
     def blocks_of(self, index: int, count: int) -> NDArray[np.intp] | None:
@@ -65,7 +68,10 @@ class Layout:
 
 
 def layout_of(path: Path, axes: str, shape: Sequence[int], hint: AxesHint, depth: int) -> Layout:
-    """`axes` are the file's own names, in tifffile's letters. `depth` is the bytes of a value."""
+    """Decide what an array's axes mean. `axes` are the file's own, in tifffile's letters.
+
+    `depth` is the size of one value in bytes.
+    """
     if hint.given:
         sizes = _as_given(hint.given, axes, shape, path)
     else:

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from regpose import Frames, RegposeError
-from regpose_adapters.media.cache import remembered
+from regpose_adapters.media.cache import load_or_compute
 
 
 class FileFrames(Frames):
@@ -18,10 +18,10 @@ class FileFrames(Frames):
         """A digest of the content, which stays the same when the files are moved or copied."""
         with reading(self.files[0]):
             states = [(str(path), *_state(path)) for path in self.files]
-            return str(remembered(("digest", states), lambda: _digest(self.files)))
+            return str(load_or_compute(("digest", states), lambda: _digest(self.files)))
 
     def close(self) -> None:
-        """Let go of open files. They open again when a frame is read."""
+        """Close any open files. They open again when a frame is read."""
 
     def _checked(self, index: int) -> int:
         if not 0 <= index < len(self):
@@ -62,7 +62,7 @@ def _digest(paths: Iterable[Path]) -> str:
 
 
 def size_of(frames: Frames, frame: int) -> tuple[int, ...]:
-    """([depth,] height, width)"""
+    """Return one frame's ([depth,] height, width)."""
     if isinstance(frames, FileFrames):
         return frames.size_of(frame)
     return frames.original(frame).shape[: frames.ndim]

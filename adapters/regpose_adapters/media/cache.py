@@ -20,8 +20,8 @@ _VERSION = 3
 _WORTH_KEEPING_S = 0.05
 
 
-def remembered(key: object, compute: Callable[[], Any]) -> Any:
-    """What `compute` gives, which must be JSON data, from an earlier call if there was one."""
+def load_or_compute(key: object, compute: Callable[[], Any]) -> Any:
+    """Return the cached JSON value for `key`, or else compute and cache it."""
     folder = Path(os.environ.get("REGPOSE_CACHE") or platformdirs.user_cache_dir("regpose"))
     path = folder / "media" / f"{hashlib.sha256(ascii((_VERSION, key)).encode()).hexdigest()}.json"
     with contextlib.suppress(OSError, ValueError):

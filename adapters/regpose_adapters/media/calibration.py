@@ -15,6 +15,8 @@ _SECONDS = {"ms": 1e-3, "msec": 1e-3, "s": 1.0, "sec": 1.0, "min": 60.0, "h": 36
 
 @dataclass(frozen=True)
 class StackCalibration:
+    """A stack's voxel size in micrometres by axis, and its frame interval in seconds."""
+
     sizes: Mapping[str, float | None] = field(default_factory=dict)  # by axis, in micrometres
     interval: float | None = None  # in seconds
 
@@ -25,17 +27,19 @@ class StackCalibration:
 
     @property
     def fps(self) -> float | None:
+        """Frames per second, if the interval is known."""
         return 1 / self.interval if self.interval else None
 
 
 def calibration_of(file: tifffile.TiffFile) -> StackCalibration:
+    """Read the calibration from a TIFF's OME or ImageJ header."""
     if file.is_ome:
         return _of_ome(file.ome_metadata or "")
     return _of_imagej(file.imagej_metadata or {}, file.pages.first)
 
 
-def measured(value: Any, unit: Any, units: Mapping[str, float] = _MICROMETRES) -> float | None:
-    """None for what is missing, is no positive number, or is in a unit such as `pixel`."""
+def convert_unit(value: Any, unit: Any, units: Mapping[str, float] = _MICROMETRES) -> float | None:
+    """Convert a header's value by its unit. Return None if either is missing or unusable."""
     try:
         result = float(value) * units[str(unit).strip().casefold()]
     except (KeyError, TypeError, ValueError):
@@ -49,12 +53,12 @@ def _of_imagej(header: Mapping[str, Any], page: tifffile.TiffPage) -> StackCalib
     # ImageJ leaves out a spacing of 1.
     z = header.get("spacing", 1 if header.get("slices", 1) > 1 else None)
     sizes = {
-        "X": measured(x, unit),
-        "Y": measured(y, header.get("yunit", unit)),
-        "Z": measured(z, header.get("zunit", unit)),
+        "X": convert_unit(x, unit),
+        "Y": convert_unit(y, header.get("yunit", unit)),
+        "Z": convert_unit(z, header.get("zunit", unit)),
     }
     return StackCalibration(
-        sizes, measured(header.get("finterval"), header.get("tunit", "s"), _SECONDS)
+        sizes, convert_unit(header.get("finterval"), header.get("tunit", "s"), _SECONDS)
     )
 
 
@@ -65,8 +69,10 @@ def _of_ome(xml: str) -> StackCalibration:
         pixels = None
     said = {} if pixels is None else pixels.attrib
     sizes = {
-        axis: measured(said.get(f"PhysicalSize{axis}"), said.get(f"PhysicalSize{axis}Unit", "um"))
+        axis: convert_unit(
+            said.get(f"PhysicalSize{axis}"), said.get(f"PhysicalSize{axis}Unit", "um")
+        )
         for axis in "XYZ"
     }
-    interval = measured(said.get("TimeIncrement"), said.get("TimeIncrementUnit", "s"), _SECONDS)
+    interval = convert_unit(said.get("TimeIncrement"), said.get("TimeIncrementUnit", "s"), _SECONDS)
     return StackCalibration(sizes, interval)

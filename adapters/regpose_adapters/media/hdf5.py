@@ -14,7 +14,7 @@ from regpose.core.frames import Image
 from regpose.errors import did_you_mean
 from regpose_adapters.media.axes import AxesHint, layout_of
 from regpose_adapters.media.base import reading
-from regpose_adapters.media.calibration import StackCalibration, measured
+from regpose_adapters.media.calibration import StackCalibration, convert_unit
 from regpose_adapters.media.hdf5_access import open_hdf5
 from regpose_adapters.media.stacks import StackFrames
 
@@ -41,9 +41,11 @@ def holds_frames(path: Path) -> bool:
 
 
 class Hdf5Frames(StackFrames):
+    """The frames of one array in an HDF5 file."""
+
     def __init__(self, path: Path, array: str | None, hint: AxesHint) -> None:
         with reading(path, "an HDF5 recording"), open_hdf5(path) as file:
-            self.array = _chosen(file, array, path)
+            self.array = _choose_array(file, array, path)
             data = file[self.array]
             hint = replace(hint, pages_are_time=False)  # Here, time is as often last as first.
             layout = layout_of(path, _axes(data), data.shape, hint, data.dtype.itemsize)
@@ -80,7 +82,7 @@ def _arrays(file: h5py.File) -> list[str]:
     ]
 
 
-def _chosen(file: h5py.File, wanted: str | None, path: Path) -> str:
+def _choose_array(file: h5py.File, wanted: str | None, path: Path) -> str:
     arrays = _arrays(file)
     if not arrays:
         raise RegposeError(
@@ -115,7 +117,7 @@ def _calibration(data: h5py.Dataset) -> StackCalibration:
     """From the attribute that Fiji's HDF5 plugin and ilastik use, which runs z, y, x."""
     sizes = np.ravel(data.attrs.get("element_size_um", ()))[::-1]
     return StackCalibration(
-        {axis: measured(size, "um") for axis, size in zip("XYZ", sizes, strict=False)}
+        {axis: convert_unit(size, "um") for axis, size in zip("XYZ", sizes, strict=False)}
     )
 
 

@@ -21,7 +21,7 @@ def open_hdf5(path: Path) -> h5py.File:
 
 
 @contextmanager
-def unlocked(path: Path) -> Iterator[Path]:
+def readable_path(path: Path) -> Iterator[Path]:
     """The file, or a copy if it cannot be locked: for libraries that always ask for a lock."""
     try:
         h5py.File(path, "r").close()

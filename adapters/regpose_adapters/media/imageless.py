@@ -7,6 +7,8 @@ from regpose.core.frames import Image
 
 
 class ImagelessFrames(Frames):
+    """Has a length and a number of dimensions. Asking for an image raises an error."""
+
     has_images = False
 
     def __init__(self, table: Path, count: int, ndim: int) -> None:

@@ -57,7 +57,7 @@ class ImageFrames(FileFrames):
             plane = one_plane(self.original(index), 2, channel)
             dtype, white = self._deepest
             if plane.dtype != dtype:
-                plane = _rescaled(plane, white / _white_level([plane]), dtype)
+                plane = _rescale(plane, white / _white_level([plane]), dtype)
             yield plane
 
     @cached_property
@@ -78,6 +78,7 @@ def images_in(folder: Path) -> list[Path]:
 
 
 def is_image(path: Path) -> bool:
+    """Whether a file's name is that of an image, and not of an overlay or a hidden file."""
     named_so = path.suffix.lower() in IMAGE_SUFFIXES and not path.name.startswith(".")
     return named_so and not _OVERLAY.fullmatch(path.stem)
 
@@ -89,7 +90,7 @@ def natural_order(path: Path | str) -> tuple[list[str | int], str]:
 
 
 def read_image(path: Path) -> Image:
-    """(y, x) or (y, x, channels), in the file's own number type."""
+    """Read an image as (y, x) or (y, x, channels), in the file's own number type."""
     with reading(path, "an image"):
         if path.suffix.lower() in TIFF_SUFFIXES:
             return _read_tiff(path)
@@ -106,7 +107,7 @@ def decode_image(data: Image) -> Image:
 
 
 def page_count(path: Path) -> int:
-    """1 for a plain image, and more for a stack."""
+    """Return how many images a file holds, which is 1 except for a TIFF stack."""
     if path.suffix.lower() not in TIFF_SUFFIXES:
         return 1
     with reading(path, "a TIFF file"), tifffile.TiffFile(path) as file:
@@ -173,7 +174,7 @@ def _white_level(images: Iterable[Image]) -> float:
     return next((level for level in levels if level >= peak), peak)
 
 
-def _rescaled(plane: Image, gain: float, dtype: np.dtype) -> Image:
+def _rescale(plane: Image, gain: float, dtype: np.dtype) -> Image:
     scaled = plane * np.float32(gain)
     if dtype.kind != "f":
         scaled = scaled.round().clip(0, np.iinfo(dtype).max)

@@ -16,7 +16,7 @@ _SAME_RATE = 0.05  # A camera's measured rate differs a little from file to file
 
 
 class JoinedFrames(FileFrames):
-    """Frame numbers and time run on from each part to the next."""
+    """Several videos as one. Frame numbers and time continue from each part to the next."""
 
     def __init__(self, parts: Sequence[FileFrames]) -> None:
         first = parts[0]
@@ -39,6 +39,7 @@ class JoinedFrames(FileFrames):
 
     @property
     def is_uneven(self) -> bool:
+        """Whether any part's frames are unevenly spaced in time."""
         return any(getattr(part, "is_uneven", False) for part in self.parts)
 
     def times(self) -> NDArray[np.float64] | None:

@@ -17,6 +17,7 @@ FRAME_PIXELS = 2**27  # about 11,500 × 11,500
 
 
 def check_limit(amount: int, limit: int, what: str, where: object) -> None:
+    """Raise an error that names `where` if the amount of `what` exceeds the limit."""
     if amount > limit:
         raise RegposeError(
             f"{where}: {amount:,} {what} is more than the {limit:,} that regpose reads. "
@@ -25,8 +26,10 @@ def check_limit(amount: int, limit: int, what: str, where: object) -> None:
 
 
 def check_file_size(path: Path, limit: int) -> None:
+    """Raise an error if a file has more than `limit` bytes."""
     check_limit(path.stat().st_size, limit, "bytes", path)
 
 
 def check_frame_size(width: int, height: int, where: object) -> None:
+    """Raise an error if a frame has too many pixels."""
     check_limit(width * height, FRAME_PIXELS, "pixels in a frame", where)

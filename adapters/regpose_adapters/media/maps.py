@@ -14,6 +14,8 @@ _PIXEL_VARIANCE = 1 / 12
 
 
 class Maps(FileFrames):
+    """Stored images, each converted to a map of values from 0 to 1."""
+
     def __init__(self, stored: FileFrames) -> None:
         self._stored, self.files, self.ndim = stored, stored.files, stored.ndim
 
@@ -39,7 +41,7 @@ class Maps(FileFrames):
 
 
 class ProbabilityMaps(Maps):
-    """Floats from 0 to 1, or whole numbers over their type's full range."""
+    """Maps that are stored as floats from 0 to 1, or as integers over their type's range."""
 
     def _map(self, image: Image, where: str) -> NDArray[np.float32]:
         white = np.iinfo(image.dtype).max if image.dtype in (np.uint8, np.uint16) else 1

@@ -1,4 +1,4 @@
-"""Frames that labels name, but that are not at hand."""
+"""Frames that labels refer to, but whose files cannot be found."""
 
 from collections.abc import Mapping
 
@@ -7,7 +7,7 @@ from regpose.core.frames import Image
 
 
 class MissingFrames(Frames):
-    """Lets labels be converted without their images. Asking for an image says what is wrong."""
+    """Lets labels be converted without their images. Asking for an image raises an error."""
 
     def __init__(
         self, problem: str, count: int, images: Mapping[int, str] | None = None, ndim: int = 2

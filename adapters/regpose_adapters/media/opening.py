@@ -1,4 +1,4 @@
-"""From a path to the frames that it holds."""
+"""Opening the video, stack or folder of images at a path."""
 
 import os
 from itertools import islice
@@ -33,6 +33,7 @@ def open_frames(path: Path, hint: AxesHint = NO_HINT) -> FileFrames:
 
 
 def recording_name(path: Path) -> str:
+    """Return the default name of the recording at this path."""
     if path.is_dir():
         return path.name
     if inside := split_hdf5_path(path):

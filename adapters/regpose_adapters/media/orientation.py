@@ -22,7 +22,7 @@ _TURNS = {
 
 
 def orientation_of(path: Path) -> int:
-    """An unreadable image counts as upright, and is reported when its pixels are needed."""
+    """Return an image's EXIF orientation. An unreadable image counts as upright."""
     with suppress(OSError, ValueError, SyntaxError, PIL.Image.DecompressionBombError):
         with PIL.Image.open(path) as image:
             # Asking a PNG for its tags would decode it, unless they come before the pixels.
@@ -33,6 +33,7 @@ def orientation_of(path: Path) -> int:
 
 
 def swaps_axes(orientation: int) -> bool:
+    """Whether this EXIF orientation exchanges width and height."""
     return orientation != UPRIGHT and _TURNS[orientation][0]
 
 

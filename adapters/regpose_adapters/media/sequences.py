@@ -40,7 +40,7 @@ def is_one_frame(stack: Path, axes: str | None) -> bool:
 
 
 class SequenceFrames(BlockFrames):
-    """`axes` and `shape` say how the files are ordered; each file adds its own axes."""
+    """Many files as one stack. `axes` and `shape` give the order of the files."""
 
     def __init__(
         self, files: Sequence[Path], axes: str, shape: tuple[int, ...], hint: AxesHint

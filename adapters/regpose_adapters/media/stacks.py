@@ -37,6 +37,8 @@ class StackFrames(FileFrames):
 
 
 class BlockFrames(StackFrames):
+    """A stack that is stored in equal blocks, which can be read one at a time."""
+
     _block_count: int
 
     def original(self, index: int) -> Image:
@@ -56,6 +58,8 @@ class BlockFrames(StackFrames):
 
 @dataclass(frozen=True)
 class TiffHeader:
+    """The axes, shape, number type and calibration of a TIFF stack."""
+
     axes: str
     shape: tuple[int, ...]
     dtype: np.dtype
@@ -66,6 +70,7 @@ class TiffHeader:
 
     @classmethod
     def of(cls, path: Path) -> Self:
+        """Read a TIFF's header, and check that the file is as long as that says."""
         with reading(path, "a TIFF stack"), tifffile.TiffFile(path) as file:
             series, *others = file.series
             axes, shape, offset, page = (

@@ -12,7 +12,7 @@ from regpose import Detections, Frames, Recording, RegposeError
 from regpose.errors import did_you_mean
 from regpose_adapters.formats.detections_table import DetectionTable, read_detections
 from regpose_adapters.io.dataset import Dataset
-from regpose_adapters.io.paths import check_exists, folded
+from regpose_adapters.io.paths import check_exists, fold_name
 from regpose_adapters.media.axes import AxesHint
 from regpose_adapters.media.base import FileFrames, size_of
 from regpose_adapters.media.imageless import ImagelessFrames
@@ -29,6 +29,8 @@ _MOST_EMPTY = 1000  # frames for each that has a detection; beyond it, they are 
 
 @dataclass(frozen=True)
 class AuxiliaryInputs:
+    """The files of detections, maps and behaviour videos that a project names."""
+
     project: Path
     files: AuxiliaryFiles = field(default_factory=dict)
 
@@ -60,14 +62,14 @@ class AuxiliaryInputs:
         return recordings
 
     def added_to(self, dataset: Dataset) -> Dataset:
-        """A recording that one of them does not fit is left out, as a broken video is."""
+        """Attach the files to their recordings. One that does not fit is reported and left out."""
         given: dict[str, Mapping[str, Any]] = {**self.files, "detections": self._tables}
         aids = {key: self._by_recording(key, given.get(key, {}), dataset) for key in AUXILIARY_KEYS}
         recordings, problems = [], list(dataset.problems)
         for recording in dataset.recordings:
             try:
                 own = {key: aids[key].get(recording.name) for key in AUXILIARY_KEYS}
-                recordings.append(self._aided(recording, **own))
+                recordings.append(self._attach(recording, **own))
             except RegposeError as error:
                 problems.append(str(error))
         if not recordings:
@@ -101,7 +103,7 @@ class AuxiliaryInputs:
             )
         found = {}
         for written, aid in given.items():
-            if name := _meant(written, names) if written else names[0]:
+            if name := _resolve_name(written, names) if written else names[0]:
                 if name in found:
                     raise RegposeError(
                         f"{self.project}: `{key}` names the recording '{name}' in two ways, such "
@@ -115,7 +117,7 @@ class AuxiliaryInputs:
                 )
         return found
 
-    def _aided(
+    def _attach(
         self,
         recording: Recording,
         detections: DetectionTable | None,
@@ -137,12 +139,12 @@ class AuxiliaryInputs:
         )
 
 
-def _meant(written: str, names: Sequence[str]) -> str | None:
+def _resolve_name(written: str, names: Sequence[str]) -> str | None:
     """A recording by its name, or by its file's."""
     if written in names:
         return written
-    spellings = folded(written), folded(PureWindowsPath(written).stem.removesuffix(".ome"))
-    return next((name for each in spellings for name in names if folded(name) == each), None)
+    spellings = fold_name(written), fold_name(PureWindowsPath(written).stem.removesuffix(".ome"))
+    return next((name for each in spellings for name in names if fold_name(name) == each), None)
 
 
 def _fitting_detections(table: DetectionTable, recording: Recording) -> Detections:
@@ -165,7 +167,7 @@ def _fitting_detections(table: DetectionTable, recording: Recording) -> Detectio
     if table.unit or 20 * outside.sum() > len(found.points):
         fault = f"are in {table.unit}" if table.unit else "lie outside the image"
         raise RegposeError(
-            f"{table.path}: the detections {fault}, and '{name}' is {_shown(size)} pixels. "
+            f"{table.path}: the detections {fault}, and '{name}' is {_format_size(size)} pixels. "
             "Beside images, give x and y in pixels and z in slices, each counted from 0."
         )
     return found
@@ -178,13 +180,13 @@ def _fitting_maps(path: Path, kind: Callable[[FileFrames], Maps], recording: Rec
     maps = kind(open_frames(path, AxesHint(otherwise=axes)))
     if (found := (len(maps), *maps.original(0).shape)) != shape:
         raise RegposeError(
-            f"{path} holds {found[0]} frames of {_shown(found[:0:-1])} pixels, but "
-            f"'{recording.name}' has {shape[0]} of {_shown(shape[:0:-1])}. Give a map of the same "
-            "size for every frame."
+            f"{path} holds {found[0]} frames of {_format_size(found[:0:-1])} pixels, but "
+            f"'{recording.name}' has {shape[0]} of {_format_size(shape[:0:-1])}. Give a map of the "
+            "same size for every frame."
         )
     maps.close()
     return maps
 
 
-def _shown(size: Any) -> str:
+def _format_size(size: Any) -> str:
     return " × ".join(map(str, size))

@@ -1,4 +1,4 @@
-"""Fits a dataset to a project: its settings on the recordings, and the labels on the frames."""
+"""Applying a project's settings to its recordings, and checking its labels against the frames."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -18,7 +18,7 @@ from regpose_adapters.media.orientation import UPRIGHT, orientation_of
 
 
 def without_missing(dataset: Dataset) -> Dataset:
-    """The recordings that can be read. Losing all of the labels with the others is an error."""
+    """Drop the recordings that cannot be read. It is an error if no label is left."""
     kept, missing = [], []
     for recording in dataset.recordings:
         if isinstance(recording.frames, MissingFrames):
@@ -38,7 +38,7 @@ def without_missing(dataset: Dataset) -> Dataset:
 
 
 def with_labelled_animals(dataset: Dataset) -> Dataset:
-    """Without the names that only predictions use: a tracker may leave hundreds."""
+    """Drop the animals that only predictions name, since a tracker may leave hundreds."""
     labels = [r.labels for r in dataset.recordings if r.labels is not None]
     if not labels or not dataset.predictions or dataset.skeleton is None:
         return dataset
@@ -53,6 +53,7 @@ def with_labelled_animals(dataset: Dataset) -> Dataset:
 
 
 def with_settings(dataset: Dataset, settings: Settings, project: Path) -> Dataset:
+    """Apply the frame rate, voxel size, mask and identity settings, and check the labels."""
     _check_names(dataset, settings, project)
     recordings = []
     identity = settings.identity

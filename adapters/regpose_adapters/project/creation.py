@@ -46,6 +46,8 @@ _NAMED_BY_FOLDER = re.compile(
 
 @dataclass(frozen=True)
 class NewProject:
+    """What `init_project` found: the recordings, the preset and its reason, and any series."""
+
     dataset: Dataset
     preset: str
     settings: Settings
@@ -54,6 +56,7 @@ class NewProject:
 
 
 def is_project_file(path: Path) -> bool:
+    """Whether this is regpose's project file, rather than a DeepLabCut config or labels."""
     if path.suffix.lower() not in YAML_SUFFIXES or path.is_dir():
         return False
     return path.name == PROJECT_FILE or not is_dlc_config(read_yaml(path))
@@ -81,15 +84,15 @@ def init_project(
     entries = [entry for video in videos for entry in _entries(video, folder)]
     aids = AuxiliaryInputs(path, {"detections": {"": detections}} if detections else {})
     settings, reason = _settings(preset or DEFAULT_PRESET, axes), None
-    dataset = _opened(labels, entries, aids, settings)
+    dataset = _open_sources(labels, entries, aids, settings)
     if preset is None:
         preset, reason = fitting_preset(dataset)
     if reason:
         settings = _settings(preset, axes)
         _recordings(entries, folder, settings)  # Under this method, pages may be slices.
     if preset.lower().endswith(YAML_SUFFIXES):
-        preset = _written(absolute(Path(preset)), folder)
-    file, table = (_written(each, folder) if each else None for each in (labels, detections))
+        preset = _path_to_write(absolute(Path(preset)), folder)
+    file, table = (_path_to_write(each, folder) if each else None for each in (labels, detections))
     series = find_series(dataset.recordings)
     if join and not series:
         raise RegposeError(
@@ -98,7 +101,8 @@ def init_project(
         )
     names = unique_names([(series_name(each[0]), each[0].parent.parts[1:-1]) for each in series])
     parts = {
-        name: [_written(x, folder) for x in each] for name, each in zip(names, series, strict=True)
+        name: [_path_to_write(x, folder) for x in each]
+        for name, each in zip(names, series, strict=True)
     }
     folder.mkdir(parents=True, exist_ok=True)
     text = project_text(file, entries, table, preset, settings, axes, parts, join)
@@ -134,7 +138,11 @@ def remember_model(path: Path, model: Path) -> None:
     yaml = YAML()
     yaml.preserve_quotes, yaml.width = True, 4096
     yaml.indent(sequence=4, offset=2)
-    before, written, text = read_yaml(path).values, _written(model, path.parent), read_text(path)
+    before, written, text = (
+        read_yaml(path).values,
+        _path_to_write(model, path.parent),
+        read_text(path),
+    )
     line = f"  model: {json.dumps(written, ensure_ascii=False)}"
     settings = {**(before.get("settings") or {}), "model": written}
     # Most files need one line added or changed. Any other is written anew by the YAML library.
@@ -177,7 +185,7 @@ def _recordings(entries: Sequence[str], folder: Path, settings: Settings) -> lis
     return recordings
 
 
-def _opened(
+def _open_sources(
     labels: Path | None, entries: Sequence[str], aids: AuxiliaryInputs, settings: Settings
 ) -> Dataset:
     folder = aids.project.parent
@@ -222,7 +230,7 @@ def _entries(video: Path, folder: Path) -> list[str]:
     """The entry for a recording, or patterns for the videos that a folder holds."""
     inside = video.iterdir() if video.is_dir() else ()
     suffixes = sorted({path.suffix for path in inside if path.suffix and is_video(path)})
-    written = _written(video, folder)
+    written = _path_to_write(video, folder)
     if suffixes and len(images := images_in(video)) >= _FEWEST_FRAMES:
         videos = sum(path.suffix in suffixes for path in video.iterdir())
         if len(images) > _FRAMES_PER_VIDEO * videos and images[0].suffix.lower() in TIFF_SUFFIXES:
@@ -241,7 +249,7 @@ def _entries(video: Path, folder: Path) -> list[str]:
     return [f"{glob.escape(written)}/{pattern}" for pattern in patterns] or [written]
 
 
-def _written(path: Path, folder: Path) -> str:
+def _path_to_write(path: Path, folder: Path) -> str:
     """Relative where the two are near enough to be moved together."""
     try:
         relative = Path(os.path.relpath(path, folder))

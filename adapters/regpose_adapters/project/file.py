@@ -34,6 +34,8 @@ AuxiliaryFiles = Mapping[str, Mapping[str, Path]]
 
 @dataclass(frozen=True)
 class ProjectFile:
+    """Typed access to the keys of a project.yaml."""
+
     yaml: YamlFile
 
     def __post_init__(self) -> None:
@@ -50,13 +52,15 @@ class ProjectFile:
             raise RegposeError(f"{self.yaml.where(key)}: there is no key `{key}`. {hint}")
 
     def text(self, key: str) -> str | None:
+        """Return a key's single value, or None if it is blank."""
         value = self.yaml.values.get(key)
         if value is not None and not _is_text(value):
             raise RegposeError(f"{self.yaml.where(key)}: `{key}` takes one value. Give just one.")
         return value or None
 
     def texts(self, key: str) -> tuple[str, ...]:
-        values = [x for x in self._listed(key) if key != "videos" or not isinstance(x, dict)]
+        """Return a key's list of paths."""
+        values = [x for x in self._as_list(key) if key != "videos" or not isinstance(x, dict)]
         if not all(map(_is_text, values)):
             raise RegposeError(
                 f"{self.yaml.where(key)}: `{key}` takes a list of paths, such as [a.mp4, b.mp4]."
@@ -66,17 +70,18 @@ class ProjectFile:
     @property
     def entries(self) -> tuple[VideoEntry, ...]:
         """The entries under `videos` that say more than a path."""
-        listed = enumerate(self._listed("videos"))
+        listed = enumerate(self._as_list("videos"))
         return tuple(
             read_entry(self.yaml, ("videos", n), x) for n, x in listed if isinstance(x, dict)
         )
 
-    def _listed(self, key: str) -> list[Any]:
+    def _as_list(self, key: str) -> list[Any]:
         value = self.yaml.values.get(key) or []
         return value if isinstance(value, list) else [value]
 
     @property
     def aids(self) -> AuxiliaryFiles:
+        """The files of detections, maps and behaviour videos, by key and then by recording."""
         files = {}
         for key in (key for key in AUXILIARY_KEYS if self.yaml.values.get(key)):
             value = self.yaml.values[key]
@@ -91,10 +96,11 @@ class ProjectFile:
 
     @property
     def preset(self) -> str:
+        """The name or path of the preset."""
         return self.text("preset") or DEFAULT_PRESET
 
     def settings(self, overrides: Mapping[str, Any]) -> Settings:
-        """The preset's settings, under the project's, under the overrides."""
+        """Return the settings: the overrides first, then the project's, then the preset's."""
         folder = self.yaml.path.parent
         preset = read_yaml(preset_file(self.preset, folder, self.yaml.where("preset")))
         own = self.yaml.values.get("settings") or {}
@@ -103,16 +109,16 @@ class ProjectFile:
                 f"{self.yaml.where('settings')}: `settings` takes indented `name: value` lines."
             )
         places = {name: self.yaml.where("settings", name) for name in own}
-        values = _anchored(own, folder, folder) | dict(overrides)
+        values = _rebase_paths(own, folder, folder) | dict(overrides)
         return checked_settings(preset, values, folder, places | dict.fromkeys(overrides, ""))
 
 
 def checked_settings(
     preset: YamlFile, values: Mapping[str, Any], project: Path, places: Mapping[str, str]
 ) -> Settings:
-    """The preset's settings under these values. `places` says where each of those was written."""
+    """Validate `values` over the preset's. `places` says where each value was written."""
     try:
-        shared = _anchored(preset.values, preset.path.parent, project)
+        shared = _rebase_paths(preset.values, preset.path.parent, project)
         return Settings.model_validate(shared | dict(values))
     except ValidationError as error:
         faults = error.errors()
@@ -123,15 +129,15 @@ def checked_settings(
         )
         name = str(fault["loc"][0]) if fault["loc"] else ""
         where = places[name] if name in places else preset.where(name)
-        raise RegposeError((f"{where}: " if where else "") + _said(fault)) from error
+        raise RegposeError((f"{where}: " if where else "") + _describe_fault(fault)) from error
 
 
 def _is_text(value: object) -> bool:
     return isinstance(value, str) and "\0" not in value and len(value) < 4096
 
 
-def _anchored(values: dict[str, Any], home: Path, project: Path) -> dict[str, Any]:
-    """Settings whose paths were written from `home`, so that they hold from the project."""
+def _rebase_paths(values: dict[str, Any], home: Path, project: Path) -> dict[str, Any]:
+    """Rewrite paths that are relative to `home`, so that they are valid for the project."""
     values, mask = dict(values), values.get("mask")
     for name in ("backbone", "teacher_backbone", "worm_weights", "model"):
         if _is_text(written := values.get(name)):
@@ -145,7 +151,7 @@ def _anchored(values: dict[str, Any], home: Path, project: Path) -> dict[str, An
     return values
 
 
-def _said(fault: Any) -> str:
+def _describe_fault(fault: Any) -> str:
     place: Sequence[Any] = fault["loc"] or ("settings",)
     if fault["type"] == "extra_forbidden":
         choices = Settings.model_fields if len(place) == 1 else Phase.model_fields

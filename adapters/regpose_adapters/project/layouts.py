@@ -18,7 +18,7 @@ from regpose.core.geometry import weighted_mean
 from regpose.core.skeleton import SCENE
 from regpose.errors import counted, warn
 from regpose_adapters.io.dataset import Box, Dataset, RecordingOrigin
-from regpose_adapters.io.paths import folded
+from regpose_adapters.io.paths import fold_name
 from regpose_adapters.io.reading.locator import MediaLocator, same_files
 from regpose_adapters.media.base import FileFrames
 from regpose_adapters.media.joined import JoinedFrames
@@ -37,6 +37,7 @@ class Layout:
 
     @classmethod
     def opened(cls, entry: VideoEntry, locator: MediaLocator, settings: Settings) -> Self:
+        """Open an entry's files, and join them if there are several."""
         parts, problems = open_videos(entry.parts, locator, settings)
         if problems:  # Leaving a part out would shift every later frame's number.
             raise RegposeError(f"{entry.where}: {problems[0]}")
@@ -70,7 +71,7 @@ class Layout:
         origins, own = dict(dataset.origin.recordings), {each.name for each in self.recordings}
         has_identities = all(each.has_identities for each in sources)
         for recording, arena in zip(self.recordings, self.entry.arenas or [None], strict=True):
-            if folded(recording.name) in {folded(each.name) for each in kept}:
+            if fold_name(recording.name) in {fold_name(each.name) for each in kept}:
                 raise RegposeError(
                     f"{self.entry.where}: another recording is called '{recording.name}' already. "
                     "Give this one another name."
@@ -79,10 +80,12 @@ class Layout:
             for source in (x for x in sources if x.name == recording.name or x.name not in own):
                 box = arena.crop if arena and source.name not in own else None
                 start = starts[source.name] or 0
-                labels.append(_moved(source.labels, start, box))
-                predicted.append(_moved(dataset.predictions.get(source.name), start, box))
-            kept.append(replace(recording, labels=_joined(labels), has_identities=has_identities))
-            if (tracks := _joined(predicted)) is not None:
+                labels.append(_move_tracks(source.labels, start, box))
+                predicted.append(_move_tracks(dataset.predictions.get(source.name), start, box))
+            kept.append(
+                replace(recording, labels=_overlay_all(labels), has_identities=has_identities)
+            )
+            if (tracks := _overlay_all(predicted)) is not None:
                 predictions[recording.name] = tracks
             origins[recording.name] = self._origin(dataset, sources, arena)
         for source in (each for each in sources if each.name not in own):
@@ -102,7 +105,7 @@ class Layout:
         return Recording(arena.name, self.frames, mask=mask, animals=arena.animals)
 
     def _start_of(self, recording: Recording) -> int | None:
-        """Return our number for a recording's first frame; None if it shows other files."""
+        """Return where a recording's first frame lies in this entry, or None if it is not in it."""
         files: Sequence[Path] = getattr(recording.frames, "files", ())
         if not recording.frames.ordered:
             return None
@@ -145,7 +148,7 @@ def check_distinct(layouts: Sequence[Layout]) -> None:
     """Raise RegposeError if two entries use one file, or give one name."""
     for one, other in combinations(layouts, 2):
         files = [{path.resolve() for path in each.frames.files} for each in (one, other)]
-        names = [{folded(x.name) for x in each.recordings} for each in (one, other)]
+        names = [{fold_name(x.name) for x in each.recordings} for each in (one, other)]
         for path in sorted(files[0] & files[1])[:1]:
             raise RegposeError(
                 f"{other.entry.where}: {path.name} is listed twice. Give its arenas in one entry."
@@ -157,7 +160,7 @@ def check_distinct(layouts: Sequence[Layout]) -> None:
             )
 
 
-def _moved(tracks: Tracks | None, start: int, box: Box | None) -> Tracks | None:
+def _move_tracks(tracks: Tracks | None, start: int, box: Box | None) -> Tracks | None:
     """Return the tracks from frame `start` on, with the animals outside the box as absent."""
     if tracks is None:
         return None
@@ -182,6 +185,6 @@ def _in_box(tracks: Tracks, box: Box) -> np.ndarray:
     return (box[0] - 0.5 <= x) & (x < box[1] - 0.5) & (box[2] - 0.5 <= y) & (y < box[3] - 0.5)
 
 
-def _joined(layers: Sequence[Tracks | None]) -> Tracks | None:
+def _overlay_all(layers: Sequence[Tracks | None]) -> Tracks | None:
     present = [each for each in layers if each is not None]
     return reduce(Tracks.overlaid, present) if present else None

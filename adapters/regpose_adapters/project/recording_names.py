@@ -16,7 +16,7 @@ from pydantic import BaseModel, ValidationError
 
 from regpose import Recording, RegposeError
 from regpose_adapters.io.dataset import Dataset
-from regpose_adapters.io.paths import folded
+from regpose_adapters.io.paths import fold_name
 from regpose_adapters.io.reading.assembly import unique_names
 from regpose_adapters.io.reading.text import read_json
 from regpose_adapters.io.staging import staged_file
@@ -29,6 +29,8 @@ VERSION = 1
 
 
 class KnownVideo(BaseModel):
+    """A video's recording name, with the path and the content digest that identify it."""
+
     name: str
     path: str  # from the project's folder
     digest: str
@@ -40,7 +42,7 @@ class _Stored(BaseModel):
 
 
 class RecordingNames:
-    """Until the project `has_stored` results or edits, a renamed file renames its recording."""
+    """A project's stored names. Until it has results or edits, names follow file names."""
 
     def __init__(self, project_file: Path, *, has_stored: bool) -> None:
         self._path, self._has_stored = project_file.with_suffix(".names.json"), has_stored
@@ -80,7 +82,7 @@ class RecordingNames:
         """Return, by row, what is known of each video that the project has had before."""
 
         def stem(video: KnownVideo) -> str:
-            return folded(PurePosixPath(video.path).stem)
+            return fold_name(PurePosixPath(video.path).stem)
 
         keys: list[Callable[[KnownVideo], object]] = [
             lambda video: (video.path, video.digest, video.name),  # SLEAP's crops share one file.
@@ -103,7 +105,7 @@ class RecordingNames:
         return found
 
     def _describe(self, recording: Recording) -> KnownVideo | None:
-        """Return None for stills, whose folder's name is theirs for good."""
+        """Return what identifies a video, or None for stills, which keep their folder's name."""
         frames = recording.frames
         if not (isinstance(frames, FileFrames) and frames.ordered and frames.has_images):
             return None
@@ -126,8 +128,8 @@ class RecordingNames:
         return (self._path.parent / video.path).resolve().parent.parts[1:] if video else ()
 
     def _store(self, present: list[KnownVideo]) -> None:
-        names = {folded(each.name) for each in present}
-        gone = [each for each in self._known if folded(each.name) not in names]
+        names = {fold_name(each.name) for each in present}
+        gone = [each for each in self._known if fold_name(each.name) not in names]
         known = sorted(present + gone * self._has_stored, key=lambda each: each.name)
         if known != self._known:
             # A project that cannot be written to gets no edits either, so nothing can be lost.
@@ -149,6 +151,6 @@ def _read(path: Path) -> list[KnownVideo]:
         ) from error
     if stored.version > VERSION:
         raise RegposeError(f"{path} was written by a newer regpose. Upgrade regpose.")
-    if len({folded(each.name) for each in stored.recordings}) < len(stored.recordings):
+    if len({fold_name(each.name) for each in stored.recordings}) < len(stored.recordings):
         raise RegposeError(f"{path} gives two recordings one name. {remedy}")
     return stored.recordings

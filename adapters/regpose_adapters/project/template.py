@@ -62,25 +62,25 @@ def project_text(
 ) -> str:
     """Return the file. `series` are commented out, unless they are to be joined."""
     joined = {part for parts in (series or {}).values() for part in parts if join}
-    listed = "".join(f"\n  - {_quoted(video)}" for video in videos if video not in joined)
+    listed = "".join(f"\n  - {_quote(video)}" for video in videos if video not in joined)
     for name, parts in (series or {}).items():
-        lines = [f"- name: {_quoted(name)}", "  parts:", *(f"    - {_quoted(x)}" for x in parts)]
+        lines = [f"- name: {_quote(name)}", "  parts:", *(f"    - {_quote(x)}" for x in parts)]
         listed += "" if join else f"\n  {_PROPOSAL}"
         listed += "".join(f"\n  {'' if join else '# '}{line}" for line in lines)
-    table = f"detections: {_quoted(detections)}" if detections else "# detections: spots.csv"
+    table = f"detections: {_quote(detections)}" if detections else "# detections: spots.csv"
     of_animals = method_of(settings).target == "animals"
     of_cells = method_of(settings).target == "cells"
     given = f"  axes: {settings.axes}\n" if axes else ""
     return _TEMPLATE.format(
         version=VERSION,
-        labels=f"labels: {_quoted(labels)}" if labels else "# labels: config.yaml",
+        labels=f"labels: {_quote(labels)}" if labels else "# labels: config.yaml",
         videos=f"videos:{listed}" if listed else '# videos: [day1.mp4, "day2/*.avi"]',
         detections=_DETECTIONS.format(table) if detections or of_cells else "",
-        preset=_quoted(preset),
+        preset=_quote(preset),
         settings=given + (_FOR_ANIMALS if of_animals else _FOR_MICROSCOPY),
     )
 
 
-def _quoted(text: str) -> str:
+def _quote(text: str) -> str:
     plain = re.fullmatch(r"[\w./][\w./-]*", text) and text.lower() != "null"
     return text if plain else json.dumps(text, ensure_ascii=False)

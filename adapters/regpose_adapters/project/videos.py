@@ -97,7 +97,7 @@ def _places(
             raise RegposeError(f"{path} is not there. Restore it, or correct `videos`.")
         yield moved[0], []
     else:
-        yield from _grouped(_matches(entry, locator), settings)
+        yield from _group_sequences(_matches(entry, locator), settings)
 
 
 def _matches(pattern: str, locator: MediaLocator) -> list[Path]:
@@ -124,7 +124,7 @@ def _is_video(path: Path, pattern: str) -> bool:
     return pattern.lower().endswith(suffix or "/") or usual or is_video(path)
 
 
-def _grouped(paths: list[Path], settings: Settings) -> Iterator[tuple[Path, list[Path]]]:
+def _group_sequences(paths: list[Path], settings: Settings) -> Iterator[tuple[Path, list[Path]]]:
     """Each video by itself, and the single images of each folder as one sequence."""
     sequences: dict[Path, list[Path]] = {}
     for path in paths:

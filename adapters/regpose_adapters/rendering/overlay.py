@@ -40,6 +40,7 @@ def write_overlay(
     trails: int,
     progress: Progress,
 ) -> None:
+    """Write an MP4 of the tracked frames, with trails that are `trails` frames long."""
     frames = recording.frames
     size = _video_size(images.image(int(tracks.frames[0]), look))
     painter = Painter(tracks, size, trails if frames.ordered else 0)
@@ -47,7 +48,7 @@ def write_overlay(
     with av.open(f"file:{path}", "w", "mp4", options={"movflags": "+faststart"}) as video:
         stream = _h264_stream(video, size, rate)
         for row, frame in enumerate(tracks.frames.tolist()):
-            canvas, scale = _fitted(images.image(frame, look), size)
+            canvas, scale = _fit_to_canvas(images.image(frame, look), size)
             painter.paint(canvas, row, scale)
             image = av.VideoFrame.from_ndarray(canvas, "rgb24")
             video.mux(
@@ -82,7 +83,9 @@ def _video_size(image: NDArray[np.uint8]) -> tuple[int, int]:
     return 2 * int(np.ceil(width * scale / 2)), 2 * int(np.ceil(height * scale / 2))
 
 
-def _fitted(image: NDArray[np.uint8], size: tuple[int, int]) -> tuple[NDArray[np.uint8], float]:
+def _fit_to_canvas(
+    image: NDArray[np.uint8], size: tuple[int, int]
+) -> tuple[NDArray[np.uint8], float]:
     """The image in colour on a canvas of this size, and its scale. Stills may differ in shape."""
     scale = min(size[0] / image.shape[1], size[1] / image.shape[0])
     method = cv2.INTER_AREA if scale < 1 else cv2.INTER_LINEAR
@@ -93,6 +96,8 @@ def _fitted(image: NDArray[np.uint8], size: tuple[int, int]) -> tuple[NDArray[np
 
 
 class Painter:
+    """Draws the points, edges and trails of tracks on frames."""
+
     def __init__(self, tracks: Tracks, size: tuple[int, int], trails: int) -> None:
         self._tracks, self._trails, self._doubtful = tracks, trails, tracks.doubtful
         self._colours = [_rgb(colour) for colour in keypoint_colours(tracks.skeleton)]

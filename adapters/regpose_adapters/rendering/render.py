@@ -21,6 +21,8 @@ _ENDINGS = {"film": ["overlay.mp4"], "plots": ["trajectories.png", "confidence.p
 
 @dataclass(frozen=True)
 class RenderReport:
+    """The files that were written, and a message for each recording that failed."""
+
     files: tuple[Path, ...]
     problems: tuple[str, ...]  # why some of the project's videos were left out
 
@@ -36,7 +38,10 @@ def render_project(
     overwrite: bool = False,
     progress: Progress = no_progress,
 ) -> RenderReport:
-    """Without `out`, the files go among the results, where they may always be replaced."""
+    """Write each recording's overlay video and plots.
+
+    Without `out`, the files go into the results folder, where they may always be replaced.
+    """
     workspace = Workspace(project)
     folder, overwrite = out or project.output / "render", overwrite or out is None
     stems = dict(zip(workspace.recording_names, safe_names(workspace.recording_names), strict=True))

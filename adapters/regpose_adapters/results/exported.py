@@ -23,6 +23,7 @@ from regpose_adapters.results import (
 
 
 def stored_results(project: Project, recording: Recording) -> Tracked | None:
+    """Return a lazy reader of a recording's results, or None if it has none."""
     name = recording.name
     stamp, frames = results_stamp(project, name), result_frames(project, name)
     if frames is None:
@@ -55,7 +56,7 @@ def stored_results(project: Project, recording: Recording) -> Tracked | None:
 
 
 def _on_present_images(tracks: Tracks, images: Sequence[str], frames: Frames) -> Tracks:
-    """Stills are numbered by their place in a folder, which may have gained or lost some."""
+    """Renumber stills by their image names, since their folder may have changed."""
     if frames.image_name(0) is None:
         return tracks.take(slice(0))
     present = {PurePosixPath(frames.image_name(t) or "").name: t for t in range(len(frames))}

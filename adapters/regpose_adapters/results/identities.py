@@ -26,6 +26,7 @@ class AnsweredIdentities:
 
 
 def write_identities(file: h5py.File, identities: Identities) -> None:
+    """Add the tracklets, their scores and their names to a results file."""
     group = file.create_group(_GROUP)
     group.attrs["individuals"] = json.dumps(identities.individuals)
     arrays = {"scores": identities.scores, "clear_frames": identities.clear_frames}

@@ -61,12 +61,13 @@ class Header:
 
     @classmethod
     def of(cls, file: h5py.File) -> Self:
+        """Read the header of an open results file."""
         fields = json.loads(file.attrs["header"])
         return cls(**fields | {"stamp": InputFingerprint(**fields["stamp"])})
 
 
 def file_stem(name: str) -> str:
-    """Safe on every system, and distinct even for names that differ only in case."""
+    """Return a recording's file name, which is safe on every system and unique to it."""
     return f"{re.sub(r'[^A-Za-z0-9_-]+', '_', name)[:60]}-{digest(name)[:8]}"
 
 
@@ -85,6 +86,7 @@ def write_results(
     header: Header,
     provenance: Mapping[str, Any] | None = None,
 ) -> None:
+    """Store a recording's tracks, replacing any earlier ones in one step."""
     name, frames = recording.name, recording.frames
     with hdf5.writing(tracks_path(project, name, part=bool(header.part)), "tracks") as file:
         file.attrs.update(recording=json.dumps(name), header=json.dumps(asdict(header)))
@@ -140,7 +142,7 @@ def latest_tracks(project: Project, name: str, frames: range | None = None) -> T
     answers = (
         stored_answers(project.path, name, images) if tracks.identity_confidence is not None else ()
     )
-    if answers and (found := _answered(project, name, answers)):
+    if answers and (found := _apply_answers(project, name, answers)):
         found.stored.rename(tracks, found.naming)
         for answer in found.unfulfilled[:1]:
             warn(
@@ -163,11 +165,13 @@ def read_identities(
     """Return a recording's naming under its stored answers and `more`; None if it has none."""
     with suppress(hdf5.DamagedFile):
         answers = stored_answers(project.path, name, result_images(project, name))
-        return _answered(project, name, (*answers, *more))
+        return _apply_answers(project, name, (*answers, *more))
     return None
 
 
-def _answered(project: Project, name: str, answers: Sequence[Answer]) -> AnsweredIdentities | None:
+def _apply_answers(
+    project: Project, name: str, answers: Sequence[Answer]
+) -> AnsweredIdentities | None:
     if (stamp := results_stamp(project, name)) is None:
         return None
     path = tracks_path(project, name, part=tracks_path(project, name, part=True).exists())
@@ -175,7 +179,7 @@ def _answered(project: Project, name: str, answers: Sequence[Answer]) -> Answere
 
 
 def result_header(project: Project, name: str) -> Header | None:
-    """None where there are no tracks, or damaged ones."""
+    """Return the header of a recording's tracks, or None if they are missing or damaged."""
     with suppress(hdf5.DamagedFile):
         return _read_latest(project, name, Header.of)
     return None

@@ -20,12 +20,15 @@ _SHARE_OF_SIZE, _LEAST_TOLERANCE_PX = 0.08, 3.0
 
 @dataclass(frozen=True)
 class OtherPredictions:
+    """Another tool's predictions, by the project's recording names."""
+
     path: Path
     tracks: Mapping[str, Tracks]
     tolerance_px: float | None
 
     @classmethod
     def read(cls, path: Path, workspace: Workspace) -> Self:
+        """Read predictions, and check that regpose has tracked one of their recordings."""
         project, dataset = workspace.project, workspace.dataset()
         outside = ExternalPoints.read(path, project, dataset)
         if not (tracks := outside.moved(outside.theirs.predictions)):
@@ -44,7 +47,7 @@ class OtherPredictions:
         return cls(path, tracks, project.settings.tolerance_px)
 
     def beside(self, name: str, own: Tracks) -> Floats:
-        """Their positions in the shape of `own`, each animal with the one that it lies on."""
+        """Return the other tool's positions in the shape of `own`, pairing the nearest animals."""
         if name not in self.tracks:
             return np.full_like(own.positions, np.nan)
         known = replace(own, source=np.where(own.source, Source.HUMAN, Source.UNKNOWN))
@@ -53,7 +56,7 @@ class OtherPredictions:
         return np.where(sure[..., None], theirs.positions, np.nan)[:, : len(own.individuals)]
 
     def agreement(self, name: str, own: Tracks) -> Tracks:
-        """`own` on their frames, with a confidence that is 0.5 at the tolerance's distance."""
+        """Return `own` with agreement as its confidence, which is 0.5 at the tolerance."""
         own = own.take(np.isin(own.frames, self.tracks[name].frames if name in self.tracks else []))
         if not len(own.frames):
             return own

@@ -30,6 +30,8 @@ class DisplayOptions:
 
 
 class DisplayFrames:
+    """A recording's frames as 8-bit images, on one intensity scale."""
+
     def __init__(self, frames: Frames) -> None:
         self._frames = frames
         self._recent: OrderedDict[int, Image] = OrderedDict()
@@ -38,12 +40,12 @@ class DisplayFrames:
 
     @property
     def depth(self) -> int | None:
-        """How many slices a volume has."""
+        """The number of slices in a volume, or None for 2D frames."""
         return len(self._original(0)) if self._frames.ndim == 3 else None
 
     @property
     def channels(self) -> int:
-        """A grey video that is stored in colour has one."""
+        """The number of channels. A grey video that is stored in colour has one."""
         image = self._original(0)
         if image.ndim == self._frames.ndim:
             return 1
@@ -51,10 +53,10 @@ class DisplayFrames:
         return 1 if grey else image.shape[-1]
 
     def image(self, index: int, options: DisplayOptions) -> NDArray[np.uint8]:
-        """Grey (y, x), or RGB (y, x, 3)."""
+        """Return a frame as 8-bit grey (y, x) or RGB (y, x, 3)."""
         image = self._channels(self._original(index), options.channel)
         if self._frames.ndim == 3:
-            image = _flattened(image, options)
+            image = _project_volume(image, options)
         if image.dtype != np.uint8:
             return _levels(image.astype(np.float32), *self._range(options.channel), options)
         if (options.black, options.white, options.gamma) == (0, 1, 1):
@@ -64,7 +66,7 @@ class DisplayFrames:
     def completed(
         self, index: int, position: tuple[float | None, ...], channel: int | None
     ) -> tuple[float, ...]:
-        """A click on a projection, with the depth of the brightest voxel under it."""
+        """Fill in the missing coordinate of a click on a projection, from the brightest voxel."""
         if None not in position:
             return tuple(value for value in position if value is not None)
         volume = one_plane(self._original(index), self._frames.ndim, channel).T
@@ -107,7 +109,7 @@ class DisplayFrames:
         return self._ranges[channel]
 
 
-def _flattened(volume: Image, options: DisplayOptions) -> Image:
+def _project_volume(volume: Image, options: DisplayOptions) -> Image:
     """Rows and columns are y and x, but z and x when seen along y, and y and z along x."""
     if options.projection == "slice":
         return volume[min(options.z, len(volume) - 1)]

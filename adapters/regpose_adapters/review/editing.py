@@ -29,12 +29,13 @@ def check_unchanged(
 ) -> None:
     """Refuse to replace a label that the person has not seen.
 
-    They saw the point as `seen`, with a label or without one. They make it `wanted`, or with None
-    remove its label. That may have been done already, by a request that got no answer.
+    `seen` is the point as it was shown, and `labelled` says whether it was a label then. `wanted`
+    is the new label, or None to remove it. A repeated request is accepted, since its first reply
+    may have been lost.
     """
     _check_frame(workspace, seen.recording, seen.frame)
     tracks = workspace.tracks(seen.recording, range(seen.frame, seen.frame + 1))
-    _checked(seen, tracks)
+    _check_point(seen, tracks)
     at = 0, *_index(tracks, (seen.individual, seen.keypoint))
 
     def is_stored(point: Point | None) -> bool:
@@ -46,20 +47,20 @@ def check_unchanged(
 
     if not (is_stored(seen if labelled else None) or is_stored(wanted)):
         raise RegposeError(
-            f"The label of {_described([seen])} has changed since it was shown. Look at it again."
+            f"The label of {_describe([seen])} has changed since it was shown. Look at it again."
         )
 
 
 def label(workspace: Workspace, points: Sequence[Point]) -> None:
     """Place points, or mark them as hidden."""
     verb = "Hide" if points[0].position is None else "Place"
-    _commit(workspace, f"{verb} {_described(points)}", points, Source.HUMAN)
+    _commit(workspace, f"{verb} {_describe(points)}", points, Source.HUMAN)
 
 
 def withdraw(workspace: Workspace, points: Sequence[Point]) -> None:
     """Take labels back, so that the tracker decides again. A source file keeps its own."""
     cleared = [point._replace(position=None) for point in points]
-    _commit(workspace, f"Remove the label of {_described(points)}", cleared, Source.UNKNOWN)
+    _commit(workspace, f"Remove the label of {_describe(points)}", cleared, Source.UNKNOWN)
 
 
 def verify(
@@ -72,7 +73,7 @@ def verify(
     given = set().union(*(_given(workspace, name) for name in {p.recording for p in points}))
     points = [point for point in points if point[:4] not in given]  # another tab may have been here
     if points or rejected:
-        description = f"Verify {_described(points)}" if points else "Reject a contact sheet"
+        description = f"Verify {_describe(points)}" if points else "Reject a contact sheet"
         _commit(workspace, description, points, Source.VERIFIED, rejected)
 
 
@@ -85,7 +86,7 @@ def swap(workspace: Workspace, recording: str, frames: range, individuals: Seque
     _check_frame(workspace, recording, frames[-1])
     tracks, places = workspace.tracks(recording, frames), workspace.places(recording)
     pairs, what = _pairs(tracks, individuals)
-    involved = _involved(tracks, pairs)
+    involved = _points_in_pairs(tracks, pairs)
     if not tracks.source[:, involved].any():
         raise RegposeError("Those frames hold no points to swap. Label or track them first.")
     single = len(frames) == 1
@@ -118,7 +119,7 @@ def _index(tracks: Tracks, name: tuple[str, str]) -> tuple[int, int]:
     return tracks.individuals.index(name[0]), tracks.skeleton.index(name[1])
 
 
-def _involved(tracks: Tracks, pairs: Sequence[Pair]) -> np.ndarray:
+def _points_in_pairs(tracks: Tracks, pairs: Sequence[Pair]) -> np.ndarray:
     involved = np.zeros(tracks.source.shape[1:], bool)
     for name in (name for pair in pairs for name in pair):
         involved[_index(tracks, name)] = True
@@ -163,7 +164,7 @@ def _commit(
     changes = []
     for recording in dict.fromkeys(recording for recording, _ in touched):
         place, names = workspace.places(recording).place, workspace.tracks(recording, range(0))
-        own = [_checked(point, names) for point in points if point.recording == recording]
+        own = [_check_point(point, names) for point in points if point.recording == recording]
         edits = [
             PointEdit(place(frame), individual, keypoint, source, position is not None, position)
             for _, frame, individual, keypoint, position in own
@@ -211,7 +212,7 @@ def _check_individual(names: Tracks, individual: str) -> None:
         raise RegposeError(f"There is no animal called '{individual}'. {hint}")
 
 
-def _checked(point: Point, names: Tracks) -> Point:
+def _check_point(point: Point, names: Tracks) -> Point:
     names.skeleton.index(point.keypoint)
     _check_individual(names, point.individual)
     if not names.skeleton.owns(point.individual, point.keypoint):
@@ -230,7 +231,7 @@ def _given(workspace: Workspace, recording: str) -> set[tuple[str, int, str, str
     }
 
 
-def _described(points: Sequence[Point]) -> str:
+def _describe(points: Sequence[Point]) -> str:
     first, frames = points[0], {(point.recording, point.frame) for point in points}
     if len(frames) > 1:
         return f"{len(frames)} frames"

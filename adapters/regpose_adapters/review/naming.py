@@ -12,6 +12,8 @@ from regpose_adapters.review.workspace import Workspace
 
 
 class Name(NamedTuple):
+    """A name in the Skeleton dialog, with its earlier spelling if it had one."""
+
     now: str
     was: str | None = None  # None for a new one
 
@@ -48,7 +50,7 @@ def set_names(
     animals = _fates(named.individuals, individuals)
     points = _fates(named.skeleton.keypoints if named.skeleton else (), keypoints)
     edited = [name for name in workspace.store.revisions() if name not in named.discovered]
-    changes = [_renamed(workspace, name, animals, points) for name in edited]
+    changes = [_renaming_change(workspace, name, animals, points) for name in edited]
     workspace.store.commit("Edit the skeleton", changes, names=names)
 
 
@@ -86,7 +88,7 @@ def _fates(before: Sequence[str], after: Sequence[Name]) -> dict[str, str | None
     return {name: renamed.get(name, kept.get(name)) for name in before}
 
 
-def _renamed(
+def _renaming_change(
     workspace: Workspace,
     recording: str,
     animals: Mapping[str, str | None],

@@ -15,6 +15,8 @@ State = Literal["not tracked", "tracked", "partly tracked", "out of date", "cann
 
 @dataclass(frozen=True)
 class RecordingSummary:
+    """One row of the Project view."""
+
     name: str  # empty for an entry of the project that could not be opened
     frames: int
     labelled: int  # frames with any labelled or verified point

@@ -18,6 +18,8 @@ _KIND = "retracked stretch"
 
 @dataclass(frozen=True, eq=False)
 class Patch:
+    """A re-tracked segment, with the id of the action that caused it."""
+
     action: int  # the last edit that it reflects; undoing that edit removes the patch
     tracks: Tracks
 
@@ -41,7 +43,7 @@ class Patches:
         self._lock = threading.RLock()
 
     def of(self, recording: str, stamp: str | None) -> list[Patch]:
-        """Oldest first."""
+        """Return a recording's patches for this version of its results, oldest first."""
         key = digest(stamp)
         with self._lock:
             if recording not in self._loaded or self._loaded[recording][0] != key:
@@ -50,6 +52,7 @@ class Patches:
             return self._loaded[recording][1]
 
     def add(self, recording: str, stamp: str, patch: Patch) -> None:
+        """Store a patch, and delete those that belong to older results."""
         key, folder = digest(stamp), self._folder / file_stem(recording)
         with self._lock:
             patches = self.of(recording, stamp)

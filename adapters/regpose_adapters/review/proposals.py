@@ -27,7 +27,7 @@ _FEW_CORRECTIONS = 0.03
 
 
 class Proposer:
-    """Its model and its proposals live in memory only. A proposal is never a label."""
+    """Fits on the labels so far and proposes points, which are never stored as labels."""
 
     def __init__(self, workspace: Workspace) -> None:
         self.fitted_on = 0  # frames
@@ -63,6 +63,7 @@ class Proposer:
             raise
 
     def adopt(self, model: Model) -> None:
+        """Use this model for later proposals."""
         self._model = model
 
     def propose(self, name: str, frame: int) -> bool:
@@ -74,7 +75,7 @@ class Proposer:
         begun_unaided = shown.given.any() and not workspace.has_proposal(name, frame)
         if begun_unaided or whole_frames(shown).all():
             return False  # Points that appear in mid-frame would change what a click does.
-        workspace.add_proposal(name, self._tracked(self._model, name, shown))
+        workspace.add_proposal(name, self._track_frame(self._model, name, shown))
         self._offered[name, frame] = None
         return True
 
@@ -86,7 +87,7 @@ class Proposer:
         for each in spread_frames(self._workspace, max(_SURVEYED, count), besides, self.fitted_on):
             with suppress(RegposeError):
                 blank = self._workspace.tracks(each.recording, range(each.frame, each.frame + 1))
-                tracks = self._tracked(model, each.recording, blank)
+                tracks = self._track_frame(model, each.recording, blank)
                 if tracks.visible.any():
                     doubts[each] = float((1 - tracks.confidence[tracks.visible]).mean())
         chosen: list[Suggestion] = []
@@ -103,7 +104,7 @@ class Proposer:
     def has_stopped_paying(self) -> bool:
         """Whether the latest proposals needed hardly any correction, or no less than before."""
         shares = [
-            share for at in list(self._offered) if (share := self._corrected(*at)) is not None
+            share for at in list(self._offered) if (share := self._corrected_share(*at)) is not None
         ]
         recent, earlier = shares[-_RECENT:], shares[-2 * _RECENT : -_RECENT]
         if len(recent) < _RECENT:
@@ -111,14 +112,14 @@ class Proposer:
         no_better = len(earlier) == _RECENT and np.mean(recent) >= np.mean(earlier)
         return bool(np.mean(recent) <= _FEW_CORRECTIONS or no_better)
 
-    def _corrected(self, name: str, frame: int) -> float | None:
+    def _corrected_share(self, name: str, frame: int) -> float | None:
         """The share of a finished frame's points that a person had to set."""
         labels = self._workspace.labels(name) if name in self._workspace.recording_names else None
         if labels is None or not whole_frames(row := labels.on_frames([frame]))[0]:
             return None
         return float((row.source[0][row.owned] == Source.HUMAN).mean())
 
-    def _tracked(self, model: Model, name: str, shown: Tracks) -> Tracks:
+    def _track_frame(self, model: Model, name: str, shown: Tracks) -> Tracks:
         frame, recording = int(shown.frames[0]), self._workspace.recording(name)
         # Only this frame's labels count, so that the neighbouring frames need not be decoded.
         labels = recording.labels and recording.labels.take(recording.labels.frames == frame)

@@ -33,7 +33,7 @@ def segment_to_retrack(workspace: Workspace, recording: str, frame: int) -> rang
 
 
 def model_stamp(workspace: Workspace, recording: str) -> tuple[Path, int] | None:
-    """None where there is no model to track with, as for tracks that were discovered."""
+    """Return the model file and its modification time, or None if there is no model."""
     try:
         path = path_of_model_behind(workspace.project, recording)
         return (path, path.stat().st_mtime_ns) if path else None
@@ -42,6 +42,7 @@ def model_stamp(workspace: Workspace, recording: str) -> tuple[Path, int] | None
 
 
 def first_with_results(workspace: Workspace) -> str | None:
+    """Return the name of the first recording that has stored tracks, if any."""
     names = workspace.recording_names
     return next((name for name in names if results_stamp(workspace.project, name)), None)
 
@@ -49,7 +50,7 @@ def first_with_results(workspace: Workspace) -> str | None:
 def warm_up(workspace: Workspace, recording: str) -> None:
     """Load imports, weights and compiled code before the first correction needs them."""
     middle = len(workspace.sources.recording(recording).frames) // 2
-    _retracked(workspace, recording, range(middle, middle + 1), no_progress)
+    _track_again(workspace, recording, range(middle, middle + 1), no_progress)
 
 
 def retrack(workspace: Workspace, recording: str, frames: range, progress: Progress) -> None:
@@ -57,12 +58,14 @@ def retrack(workspace: Workspace, recording: str, frames: range, progress: Progr
     stamp, (last, _) = results_stamp(workspace.project, recording), workspace.store.history()
     if stamp is None or last is None:
         return
-    tracks = _retracked(workspace, recording, frames, progress)
+    tracks = _track_again(workspace, recording, frames, progress)
     if tracks is not None and stamp == results_stamp(workspace.project, recording):
         workspace.patches.add(recording, stamp, Patch(last.id, tracks))
 
 
-def _retracked(workspace: Workspace, name: str, frames: range, progress: Progress) -> Tracks | None:
+def _track_again(
+    workspace: Workspace, name: str, frames: range, progress: Progress
+) -> Tracks | None:
     model: Model | None = workspace.cached(
         "model", model_stamp(workspace, name), lambda: load_model(workspace.project, name)
     )
@@ -81,10 +84,10 @@ def _retracked(workspace: Workspace, name: str, frames: range, progress: Progres
 
 
 def _keep_sure_points(tracks: Tracks, before: Tracks) -> None:
-    """Put back each point that was sure and has become doubtful, except on a corrected frame.
+    """Restore each point that was sure and has become doubtful, except on a corrected frame.
 
-    A short segment is tracked with less of the video in view than the whole recording was, so such
-    a doubt is no news. It would only send the person to frames that need nothing.
+    Re-tracking sees less of the video than the whole run did, so its new doubts are unreliable.
+    They would send the person to frames that need no correction.
     """
     before = before.with_names(tracks.skeleton, tracks.individuals)
     corrected = (tracks.source == Source.HUMAN).any((1, 2), keepdims=True)

@@ -17,6 +17,8 @@ from regpose_adapters.review.workspace import Workspace
 
 @dataclass(frozen=True)
 class Suggestion:
+    """A frame to label. `item` gives its doubtful points if it was tracked."""
+
     recording: str
     frame: int
     item: ReviewItem | None = None  # None for a frame that was chosen by appearance
@@ -32,7 +34,7 @@ def varied_frames(
     workspace: Workspace, count: int, besides: Collection[Suggestion] = ()
 ) -> list[Suggestion]:
     """Choose varied frames by k-medoids on each recording's thumbnails, given the labelled ones."""
-    taken = _taken(workspace, besides)
+    taken = _taken_frames(workspace, besides)
     return [
         Suggestion(name, frame)
         for name, share in _shares(workspace, count, taken).items()
@@ -44,7 +46,7 @@ def spread_frames(
     workspace: Workspace, count: int, besides: Collection[Suggestion], seed: int
 ) -> list[Suggestion]:
     """Choose unlabelled frames at random, evenly among the recordings. No image is read."""
-    taken, rng = _taken(workspace, besides), np.random.default_rng(seed)
+    taken, rng = _taken_frames(workspace, besides), np.random.default_rng(seed)
     return [
         Suggestion(name, int(frame))
         for name, share in _shares(workspace, count, taken).items()
@@ -54,7 +56,7 @@ def spread_frames(
     ]
 
 
-def _taken(workspace: Workspace, besides: Collection[Suggestion]) -> dict[str, set[int]]:
+def _taken_frames(workspace: Workspace, besides: Collection[Suggestion]) -> dict[str, set[int]]:
     taken = {name: labelled_frames(workspace, name) for name in workspace.recording_names}
     for suggestion in besides:
         taken[suggestion.recording].add(suggestion.frame)
@@ -93,6 +95,7 @@ class _Some(Frames):
 
 
 def labelled_frames(workspace: Workspace, name: str) -> set[int]:
+    """Return the frames of a recording on which a person placed or verified a point."""
     labels = workspace.recording(name).labels
     return set() if labels is None else set(labels.frames[labels.given.any((1, 2))].tolist())
 

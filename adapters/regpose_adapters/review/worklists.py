@@ -20,7 +20,7 @@ _MOST_RECORDINGS = 50  # Hundreds would take too long to read. The others follow
 def project_queue(
     workspace: Workspace, count: int, other: OtherPredictions | None = None
 ) -> list[tuple[str, ReviewItem]]:
-    """Ranked by doubt, or else by disagreement with the `other` predictions."""
+    """Return (recording, frame to check), ranked by doubt or by disagreement with `other`."""
 
     def of(name: str) -> list[ReviewItem]:
         ordered = workspace.sources.recording(name).frames.ordered
@@ -46,6 +46,7 @@ def project_queue(
 
 
 def project_sheet(workspace: Workspace, count: int) -> list[tuple[str, Candidate]]:
+    """Return (recording, frame) for a contact sheet of up to `count` frames."""
     model = read_model_header(model_path(workspace.project))
     turn = model is None or model.turns
 

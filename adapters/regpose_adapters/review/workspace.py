@@ -1,4 +1,4 @@
-"""The project as it stands now: results, then re-tracked segments, swaps and labels on top."""
+"""The project's present state: its results, with re-tracked segments, swaps and labels on top."""
 
 import threading
 from collections.abc import Callable, Hashable
@@ -45,7 +45,7 @@ class _History:
 
 
 class Workspace:
-    """Safe to share between threads. It notices what other processes store."""
+    """The present state of a project. It is thread-safe, and sees other processes' changes."""
 
     def __init__(self, project: Project) -> None:
         self.store = EditStore(project.path)
@@ -61,6 +61,7 @@ class Workspace:
 
     @property
     def recording_names(self) -> list[str]:
+        """The names of all recordings, in order."""
         return [recording.name for recording in self.sources.recordings]
 
     def named(self) -> Dataset:
@@ -70,6 +71,7 @@ class Workspace:
 
     @property
     def renaming(self) -> Renaming:
+        """Return the translation from earlier names of points and animals to the present ones."""
         return self._history().renaming
 
     def dataset(self) -> Dataset:
@@ -78,6 +80,8 @@ class Workspace:
         return replace(self.named(), recordings=recordings)
 
     def recording(self, name: str) -> Recording:
+        """Return one recording with its edited labels."""
+
         def edited() -> Recording:
             own = self.named().recording(name)
             return replace(own, labels=edited_labels(self.store, self.named(), own))
@@ -85,22 +89,26 @@ class Workspace:
         return self.cached(("recording", name), self._edit_version(name), edited)
 
     def places(self, name: str) -> Places:
+        """Return the translation between a recording's frame numbers and stored places."""
         frames = self.sources.recording(name).frames
         return self.cached(("places", name), None, lambda: Places.of(frames))
 
     def images(self, name: str) -> DisplayFrames:
-        """Only the recording that was asked for last keeps its frames in memory."""
+        """Return a recording's display images. Only the latest recording's stay in memory."""
         frames = self.sources.recording(name).frames
         return self.cached("images", name, lambda: DisplayFrames(frames))
 
     def rejected(self, name: str) -> list[int]:
+        """Return the frames of a recording that were rejected in a contact sheet."""
         places = self.store.rejected(name)
         return self.places(name).frames(places) if places else []
 
     def is_tracked(self, name: str) -> bool:
+        """Whether a recording has results, or another tool's predictions."""
         return results_stamp(self.project, name) is not None or name in self.sources.predictions
 
     def header(self, name: str) -> Header | None:
+        """Return the header of a recording's results, if it has any."""
         stamp = results_stamp(self.project, name)
         return self.cached(("header", name), stamp, lambda: result_header(self.project, name))
 
@@ -120,7 +128,7 @@ class Workspace:
         return self.cached(("own names", name), version, names)
 
     def labels(self, name: str) -> Tracks | None:
-        """Under all the recording's names, so that what a frame still lacks can be counted."""
+        """Return a recording's labels under all its names, so that missing points count too."""
         labels, own = self.recording(name).labels, self.own_names(name)
         return labels.with_names(own.skeleton, own.individuals) if labels and own else labels
 
@@ -129,18 +137,18 @@ class Workspace:
         return result_problem(self.project, self.dataset(), name)
 
     def version(self, name: str) -> str:
-        """Changes whenever `tracks` would give another answer."""
+        """Return a token that changes whenever the result of `tracks` does."""
         stamp = results_stamp(self.project, name)
         patches = [patch.action for patch in self.patches_in_force(name)]
         return digest(self._loads, repr(self._edit_version(name)), stamp, patches)
 
     def skeleton_version(self) -> str:
-        """Changes with the keypoints, animals, edges and pairs. It outlasts a restart."""
+        """Return a token of the keypoints, animals, edges and pairs, which survives a restart."""
         dataset = self.named()
         return digest(dataset.skeleton and asdict(dataset.skeleton), dataset.individuals)
 
     def naming_version(self, name: str) -> str:
-        """Changes when a name comes to mean another point: by a swap, an answer or a renaming."""
+        """Return a token that changes when a swap, an answer or a renaming moves a name."""
 
         def version() -> str:
             ids = (self._history().names or Names()).ids
@@ -149,10 +157,11 @@ class Workspace:
         return self.cached(("naming version", name), self._edit_version(name), version)
 
     def has_edits(self, name: str) -> bool:
+        """Whether a recording has an edit that has not been undone."""
         return name in self._history().revisions
 
     def project_version(self) -> str:
-        """Changes whenever any recording's does. It is cheap for hundreds of them."""
+        """Return a token that changes when any recording's does. It is cheap for hundreds."""
         stamps = [results_stamp(self.project, name) for name in self.recording_names]
         return digest(
             self._loads, self.store.revision(), stamps, self.patches.added, self._proposed
@@ -167,10 +176,11 @@ class Workspace:
         self._proposed += 1
 
     def has_proposal(self, name: str, frame: int) -> bool:
+        """Whether points have been proposed for this frame."""
         return frame in self._proposals.get(name, ())
 
     def patches_in_force(self, name: str) -> list[Patch]:
-        """Return the re-tracked segments whose edits and labels stand, under the present names."""
+        """Return the re-tracked segments whose edits were not undone, under the present names."""
         history, stamp = self._history(), results_stamp(self.project, name)
         patches = self.patches.of(name, stamp)
 
@@ -196,7 +206,7 @@ class Workspace:
         """
         recording = self.recording(name)
         frames = range(len(recording.frames)) if frames is None else frames
-        tracks = self._tracked(name, frames)
+        tracks = self._predictions(name, frames)
         if recording.labels is None:
             return tracks
         labels = _within(recording.labels, frames).with_names(tracks.skeleton, tracks.individuals)
@@ -207,11 +217,11 @@ class Workspace:
         return tracks.overlaid(named_after(labels, tracks))
 
     def overview(self, name: str) -> Tracks:
-        """All of `tracks`, not to be changed. The timeline and the lists share one reading."""
+        """Return all of a recording's `tracks`. The result is shared, and must not be changed."""
         with self._reading_whole:
             return self.cached("overview", (name, self.version(name)), lambda: self.tracks(name))
 
-    def _tracked(self, name: str, frames: range) -> Tracks:
+    def _predictions(self, name: str, frames: range) -> Tracks:
         """Return the tracks without the labels: results, re-tracked segments and swaps."""
         tracks = self._results(name, frames)
         if (proposals := self._proposals.get(name)) and not self.is_tracked(name):

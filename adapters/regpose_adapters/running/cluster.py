@@ -31,7 +31,7 @@ _IGNORE_CTRL_C = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
 
 
 class UnfitWorker(StopsTheRun):
-    """A worker that could track no recording at all."""
+    """A worker that cannot track any recording."""
 
 
 @contextmanager
@@ -53,6 +53,7 @@ def local_workers(count: int) -> Iterator[Any]:
 
 @contextmanager
 def scheduler_at(address: str) -> Iterator[Any]:
+    """Yield a client of the Dask scheduler at this address."""
     try:
         client = distributed.Client(address, set_as_default=False)
     except (OSError, ValueError, RuntimeError, TypeError) as error:
@@ -68,6 +69,7 @@ def scheduler_at(address: str) -> Iterator[Any]:
 
 @contextmanager
 def while_linked() -> Iterator[None]:
+    """Turn the loss of the connection to the scheduler into one clear error."""
     try:
         yield
     except (OSError, CancelledError, distributed.client.ClosedClientError) as error:
@@ -85,11 +87,12 @@ def capacity(client: Any) -> int:
 
 
 def submit(client: Any, task: Callable[[], Any]) -> Any:
+    """Send a task to a worker, and return its future."""
     return client.submit(_run, task, version("regpose"), key=f"regpose-{uuid.uuid4().hex}")
 
 
 def result(future: Any, what: str) -> Any:
-    """What a submitted task returned. Its warnings, which nobody saw there, are given here."""
+    """Return a task's result, and repeat here the warnings that it gave on the worker."""
     try:
         value, messages = future.result()
     except distributed.KilledWorker:

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 def track_on(
     client: Any, stored: StoredModel, units: Iterable[Unit], on_frames: OnFrames
 ) -> Iterator[Outcome]:
+    """Track units on Dask's workers. Yield each as it ends, with its error message or None."""
     topic = f"regpose-{uuid.uuid4().hex}"
     notifications: queue.SimpleQueue[tuple[int, int | None]] = (
         queue.SimpleQueue()

@@ -21,7 +21,7 @@ from regpose_adapters.results import latest_tracks
 from regpose_adapters.results.store import Header
 from regpose_adapters.running.jobs import Job
 from regpose_adapters.running.lock import sole_writer
-from regpose_adapters.running.places import Cluster, check_device, connected
+from regpose_adapters.running.places import Cluster, check_device, connect
 from regpose_adapters.running.report import RunReport
 from regpose_adapters.running.state import RunState
 from regpose_adapters.running.steps import StoredExecutor
@@ -63,13 +63,15 @@ def discover_project(
     if not method_of(project.settings).discoverer:
         engine.validate_discovery(state.recordings[0], project.settings)  # It says what to do.
     check_device(project.settings)
-    with sole_writer(project.output), connected(workers, scheduler) as cluster:
+    with sole_writer(project.output), connect(workers, scheduler) as cluster:
         for recording in state.recordings:
             with state.alone(recording):
                 name = recording.name
                 stamp = discovery_fingerprint(state.dataset, name, project.settings)
                 job = Job(project, recording, stamp, own_names=True, discovery=True)
-                titled = progress if len(state.recordings) == 1 else _titled(name, progress)
+                titled = (
+                    progress if len(state.recordings) == 1 else _prefix_progress(name, progress)
+                )
                 earlier = job.stored()
                 header = earlier or _discover(job, titled, cluster)
                 state.reports[name] = job.conclude(header, reused=earlier is not None)
@@ -112,5 +114,5 @@ def _under_known_names(found: LazyTracks, project: Project, recording: Recording
     return Renamed(found, sample.skeleton, sample.individuals)
 
 
-def _titled(name: str, progress: Progress) -> Progress:
+def _prefix_progress(name: str, progress: Progress) -> Progress:
     return lambda task, done, total: progress(f"{name}: {task}", done, total)

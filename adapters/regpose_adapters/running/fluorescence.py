@@ -29,6 +29,8 @@ _LABELS = {"dff": "ΔF/F₀", "drr": "ΔR/R₀"}
 
 @dataclass(frozen=True)
 class Measured:
+    """The traces that were written for one recording."""
+
     name: str
     traces: int
     doubtful_share: float
@@ -39,6 +41,8 @@ class Measured:
 
 @dataclass(frozen=True)
 class TracesReport:
+    """What `write_traces` wrote, and a message for each recording that failed."""
+
     recordings: tuple[Measured, ...]
     problems: tuple[str, ...]  # why some of the project's videos were left out
 
@@ -142,6 +146,7 @@ def heat_map(video: str, traces: Traces, times: Floats | None) -> Figure:
 
 
 def write_table(path: Path, video: str, traces: Traces, times: Floats | None) -> None:
+    """Write traces as a CSV with a row for each frame and cell. `times` are in seconds."""
     columns = traces.columns | {"confidence": traces.confidence}
     names = [",".join(map(name_cell, pair)) for pair in traces.names]
     header = ["video", "frame", "time_s", "individual", "keypoint", *columns, "doubtful"]

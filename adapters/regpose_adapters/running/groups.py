@@ -30,6 +30,8 @@ TRACKING = "Tracking frames"
 
 @dataclass(eq=False)
 class GroupRun:
+    """Plans, fits and tracks one group of recordings that share a model."""
+
     state: RunState
     group: Dataset
     progress: Progress
@@ -44,6 +46,7 @@ class GroupRun:
 
     @property
     def labelled(self) -> bool:
+        """Whether any recording of the group has labels."""
         return any(recording.labels is not None for recording in self.group.recordings)
 
     @property
@@ -58,6 +61,7 @@ class GroupRun:
 
     @cached_property
     def settings(self) -> Settings:
+        """The project's settings, without those for recordings outside the group."""
         return selection.settings_for(self.group.recordings, self.state.project.settings)
 
     def plan(self, frames: range | None) -> dict[Job, Plan]:
@@ -97,6 +101,7 @@ class GroupRun:
             return None
 
     def fit(self) -> StoredModel:
+        """Fit the group's model, and store it in the results folder."""
         model = engine.fit(self.group.recordings, self.settings, self.progress)
         header = model_file.write_model(self._path, model, self._inputs.model_key(), self.settings)
         self.chosen, self.fitted = header.chosen, True
@@ -104,6 +109,7 @@ class GroupRun:
         return self._read_model(header)
 
     def track(self, plans: dict[Job, Plan], stored: StoredModel, tracker: Tracker) -> None:
+        """Track the planned segments, and store each recording's results when it is complete."""
         jobs = {job.recording.name: job for job in plans}
         units = {job.recording.name: job.units(*plans[job], stored.header) for job in plans}
         left = {name: len(own) for name, own in units.items()}
@@ -189,6 +195,7 @@ class FrameCount:
         progress(TRACKING, self._done, self._total)
 
     def update(self, unit: Unit, count: int) -> None:
+        """Note that `count` frames of this unit are done, and report the new total."""
         if count > self._counts[unit]:
             self._done += count - self._counts[unit]
             self._counts[unit] = count

@@ -35,6 +35,8 @@ _RANKED = 5
 
 @dataclass(frozen=True, eq=False)
 class Job:
+    """One recording, with the fingerprint of the inputs that its tracks must come from."""
+
     project: Project
     recording: Recording
     stamp: InputFingerprint
@@ -42,7 +44,7 @@ class Job:
     discovery: bool = False
 
     def stored(self, *, part: bool = False) -> Header | None:
-        """The header of stored tracks, if they are sound and come from today's inputs."""
+        """Return the header of the stored tracks, if they are undamaged and up to date."""
         wanted = self.stamp, self.own_names, self.discovery
         try:
             with hdf5.reading(self._path(part=part), "tracks") as file:
@@ -103,6 +105,8 @@ class Job:
         size_px: float | None = None,
         provenance: Mapping[str, Any] | None = None,
     ) -> Header:
+        """Write the tracks with their header, and for microscopy a preview image."""
+
         def poses() -> Iterator[Tracks]:
             return (block.without_identity_doubt() for block in blocks(tracks))
 
@@ -161,6 +165,7 @@ class Job:
 
     @property
     def checkpoints(self) -> Path:
+        """The folder of this recording's checkpoints."""
         return self.project.output / "checkpoints" / file_stem(self.recording.name)
 
 

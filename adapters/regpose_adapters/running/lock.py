@@ -16,7 +16,7 @@ _NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOTSUP, errno.
 
 @contextmanager
 def sole_writer(output: Path) -> Iterator[None]:
-    """Hold the folder, which is made if need be. The system frees the lock if the run is killed."""
+    """Create and lock the results folder. The system frees the lock if the run is killed."""
     lock = filelock.FileLock(output / ".lock")
     try:
         output.mkdir(parents=True, exist_ok=True)

@@ -13,13 +13,14 @@ Cluster = Callable[[], Any]
 
 
 def check_device(settings: Settings) -> None:
+    """Raise an error if the settings name a device that is not available."""
     if settings.device not in ("auto", "cpu"):  # Those two are always there, and need no torch.
         device.check_device(settings)
 
 
 @contextmanager
-def connected(workers: int | None, scheduler: str | None) -> Iterator[Cluster | None]:
-    """None for a run in this process."""
+def connect(workers: int | None, scheduler: str | None) -> Iterator[Cluster | None]:
+    """Yield a function that gives a Dask client, or None for a run in this process."""
     if workers is None and scheduler is None:
         yield None
         return

@@ -6,6 +6,8 @@ from pathlib import Path
 
 @dataclass(frozen=True)
 class RecordingReport:
+    """What a run did for one recording. `reused` means that its tracks were up to date."""
+
     name: str
     frames: int
     doubtful_frames: int

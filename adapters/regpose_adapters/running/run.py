@@ -14,7 +14,7 @@ from regpose_adapters.project.project import Project
 from regpose_adapters.running import selection
 from regpose_adapters.running.groups import GroupRun
 from regpose_adapters.running.lock import sole_writer
-from regpose_adapters.running.places import Cluster, check_device, connected
+from regpose_adapters.running.places import Cluster, check_device, connect
 from regpose_adapters.running.report import RunReport
 from regpose_adapters.running.state import RunState
 from regpose_adapters.running.trackers import Tracker, track_here
@@ -53,7 +53,7 @@ def propagate_project(
     selection.check_frames(frames)
     state = RunState(project, videos)
     runs = _checked_runs(state, progress)
-    with sole_writer(state.project.output), connected(workers, scheduler) as cluster:
+    with sole_writer(state.project.output), connect(workers, scheduler) as cluster:
         for run in runs:
             if plans := run.plan(frames):
                 run.track(plans, run.stored_model() or run.fit(), _tracker(cluster))

@@ -74,7 +74,7 @@ def save_model(
 
 
 def keep_model(project: Project) -> bool:
-    """Write the model that was given for one run into a project that has nothing else to go by.
+    """Write the model that was given for one run into a project that has no other.
 
     A project with a label file, or with a model fitted on its own labels, is left as it is. Return
     whether the file was changed.

@@ -44,6 +44,7 @@ def settings_for(recordings: Sequence[Recording], settings: Settings) -> Setting
 
 
 def check_frames(frames: range | None) -> None:
+    """Raise an error unless `frames` is None or a range of consecutive frames."""
     is_run = isinstance(frames, range) and frames.step == 1 and 0 <= frames.start < frames.stop
     if frames is not None and not is_run:
         raise RegposeError(

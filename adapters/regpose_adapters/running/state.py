@@ -15,6 +15,8 @@ from regpose_adapters.running.report import RecordingReport, RunReport
 
 
 class RunState:
+    """Collects each recording's report or error during a run."""
+
     def __init__(self, project: Project | str | PathLike[str], videos: Sequence[str] | None):
         self._began = time.monotonic()
         project = as_project(project)
@@ -43,6 +45,7 @@ class RunState:
                     frames.close()  # Or hundreds of videos would each keep a decoder.
 
     def fail(self, name: str, problem: str) -> None:
+        """Record a recording's first error."""
         if name not in self.failed:
             self.failed.add(name)
             self.problems.append(problem if name in problem else f"{name}: {problem}")
@@ -54,6 +57,7 @@ class RunState:
         fitted: bool = False,
         lacks_backbone: bool = False,
     ) -> RunReport:
+        """Return the report of the whole run."""
         return RunReport(
             output=self.project.output,
             recordings=tuple(

@@ -22,6 +22,8 @@ _KIND = "discovery step"
 
 @dataclass(frozen=True)
 class StoredExecutor:
+    """Runs steps here or on a cluster, and stores each result so that a run can resume."""
+
     folder: Path
     key: str  # Of everything that the discovery depends on.
     progress: Progress
@@ -29,6 +31,7 @@ class StoredExecutor:
     _stages: set[str] = field(default_factory=set)
 
     def map(self, stage: str, step: Step, items: Sequence[Any]) -> Iterator[Arrays]:
+        """Yield the result of `step` for each item, in order, reusing stored results."""
         if stage in self._stages:
             raise ValueError(f"Two stages are called '{stage}', and would share their results.")
         self._stages.add(stage)
@@ -36,19 +39,19 @@ class StoredExecutor:
         paths = [self.folder / f"{stem}-{number}.h5" for number in range(len(items))]
         held = [path.exists() for path in paths]
         wanted = [item for item, is_held in zip(items, held, strict=True) if not is_held]
-        fresh, done = self._computed(stage, step, wanted), sum(held)
+        fresh, done = self._compute(stage, step, wanted), sum(held)
         self.progress(stage, done, len(items))
         for item, path, is_held in zip(items, paths, held, strict=True):
             if not is_held:
-                result = _stored(path, next(fresh))
+                result = _store(path, next(fresh))
                 self.progress(stage, done := done + 1, len(items))
                 yield result
             elif (earlier := _read(path)) is not None:
                 yield earlier
             else:
-                yield _stored(path, next(self._computed(stage, step, [item])))
+                yield _store(path, next(self._compute(stage, step, [item])))
 
-    def _computed(self, stage: str, step: Step, items: Sequence[Any]) -> Iterator[Arrays]:
+    def _compute(self, stage: str, step: Step, items: Sequence[Any]) -> Iterator[Arrays]:
         if self.cluster is None:
             yield from map(step, items)
             return
@@ -64,7 +67,7 @@ class StoredExecutor:
             yield result
 
 
-def _stored(path: Path, result: Arrays) -> Arrays:
+def _store(path: Path, result: Arrays) -> Arrays:
     # Use the memory layout that reading back gives, since a sum's rounding depends on it.
     arrays = {
         name: np.require(array, requirements=("C", "W", "E")) for name, array in result.items()

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class StoredModel:
+    """A loaded model, with the file that workers can load it from."""
+
     model: Model
     header: ModelHeader
     path: Path
@@ -34,6 +36,7 @@ Tracker = Callable[[StoredModel, Iterable[Unit], OnFrames], Iterator[Outcome]]
 def track_here(
     stored: StoredModel, units: Iterable[Unit], on_frames: OnFrames
 ) -> Iterator[Outcome]:
+    """Track units in this process. Yield each as it ends, with its error message or None."""
     for unit in units:
         try:
             track_unit(stored.model, unit, partial(on_frames, unit))

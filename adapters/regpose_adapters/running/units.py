@@ -29,6 +29,8 @@ _WORK_PER_SAVE = 30  # On a slow disk, save less often: so that saving stays a s
 
 @dataclass(frozen=True, eq=False)
 class Unit:
+    """One segment to track. `wanted` are those of its frames that the run asks for."""
+
     recording: Recording
     segment: Segment
     wanted: range  # The frames of the segment that this run needs.

@@ -18,7 +18,7 @@ VIDEO, DIVISIONS = "nuclei.tif", "divisions.csv"
 
 
 def nuclei_project(simulation: NucleiSimulation, labelled_frames: int = 1) -> SimulatedProject:
-    """Labels spread out from the first frame; from the last one, if cells divide."""
+    """Return a project with evenly spaced labels, counted from the end if cells divide."""
     frames, count = simulation.frames, len(simulation.frames)
     labelled = np.linspace(0, count, labelled_frames, endpoint=False).astype(int)
     settings: dict[str, Any] = {"channel": 0} if simulation.has_second_channel else {}

@@ -32,6 +32,8 @@ FileWriter = Callable[[Path], object]
 
 @dataclass(frozen=True, eq=False)
 class SimulatedProject:
+    """A simulation's files. `entries` are further keys for its project.yaml."""
+
     kind: str
     """As in `regpose simulate KIND`."""
     frames: Frames
@@ -82,6 +84,7 @@ class SimulatedProject:
 
 
 def mouse_project(simulation: Simulation, labelled_frames: int = 10) -> SimulatedProject:
+    """Return the project of a simulated mouse video, with this many labelled frames."""
     labels = simulation.labels(labelled_frames)
     return SimulatedProject("mouse", simulation.frames, "mouse.mp4", simulation.truth, labels)
 

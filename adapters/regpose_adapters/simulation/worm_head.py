@@ -22,6 +22,7 @@ VIDEO, DETECTIONS, BEHAVIOUR = "head.tif", "head.csv", "behaviour.mp4"
 def worm_head_project(
     worm: WormHead, *, points_only: bool = False, behaviour: bool = False, labelled: int = 0
 ) -> SimulatedProject:
+    """Return the project of a simulated worm, as volumes or else as detections only."""
     volumes, truth = Volumes(worm), worm.truth
     entries: dict[str, Any] = {"preset": "worm-head"}
     settings: dict[str, Any] = {}

@@ -13,6 +13,7 @@ LEARNED_PCK = 0.5
 
 
 def check_trainable(trainer: Trainer, split: Split) -> None:
+    """Raise an error if the tool cannot handle the split's volumes or scene keypoints."""
     if any(recording.frames.ndim == 3 for recording in split.recordings):
         raise RegposeError(f"{trainer.name} does not track in volumes. Use `regpose evaluate`.")
     unique = {name for tracks in split.truth.values() for name in tracks.skeleton.unique}
@@ -30,6 +31,7 @@ def training_pck(outcome: Outcome, split: Split, within_px: float) -> float:
 
 
 def not_learned(name: str, pck: float) -> str:
+    """Return the warning for a network that fails on its own training frames."""
     return (
         f"{name} has not learned: it finds {pck:.0%} of the points that it was trained on, so its "
         "score says nothing of the tool. Give more --steps."

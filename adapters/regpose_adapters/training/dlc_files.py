@@ -8,7 +8,7 @@ from regpose_adapters.evaluation.splits import Split
 from regpose_adapters.formats.detection import absolute, check_exists
 from regpose_adapters.formats.dlc.read_table import read_table
 from regpose_adapters.io.dataset import Dataset
-from regpose_adapters.io.reading.locator import folded, parts_of
+from regpose_adapters.io.paths import fold_name, parts_of
 from regpose_adapters.io.reading.stills import frame_in_name
 from regpose_adapters.io.staging import safe_name
 from regpose_adapters.io.yaml_file import read_yaml
@@ -17,7 +17,7 @@ MODEL_CONFIG = "pytorch_config.yaml"
 
 
 def project_folder(path: Path) -> Path:
-    """From the folder itself, or from its config.yaml."""
+    """Return a DeepLabCut project's folder, given that folder or its config.yaml."""
     check_exists(path := absolute(path))
     folder = path if path.is_dir() else path.parent
     if not (folder / "config.yaml").is_file() or path not in (folder, folder / "config.yaml"):
@@ -26,6 +26,7 @@ def project_folder(path: Path) -> Path:
 
 
 def model_folder(project: Path, shuffle: int = 1) -> Path:
+    """Return the `train` folder of a shuffle's PyTorch network."""
     models = project / "dlc-models-pytorch" / _iteration(project)
     found = sorted(models.glob(f"*shuffle{shuffle}/train/{MODEL_CONFIG}"))
     if len(found) > 1:
@@ -42,7 +43,7 @@ def model_folder(project: Path, shuffle: int = 1) -> Path:
 
 
 def snapshots(folder: Path, prefix: str = "snapshot") -> list[tuple[int, Path]]:
-    """With their epochs. The last is what DeepLabCut uses: its best, or else its latest."""
+    """Return (epoch, file) for each snapshot. The last is the one that DeepLabCut uses."""
     names = (re.fullmatch(rf"{prefix}-(best-)?(\d+)\.pt", path.name) for path in folder.iterdir())
     ranked = sorted((bool(name[1]), int(name[2]), name[0]) for name in names if name)
     return [(epoch, folder / name) for _, epoch, name in ranked]
@@ -60,7 +61,7 @@ def frames_seen(project: Path, dataset: Dataset, split: Split) -> int | None:
     numbered = {(folder, frame_in_name(name)) for folder, name in images}
     seen = 0
     for name, frame in split.scored:
-        frames, own = split.recording(name).frames, folded(safe_name(name))
+        frames, own = split.recording(name).frames, fold_name(safe_name(name))
         image = frames.image_name(frame) or dataset.origin.of(name).images.get(frame)
         by_name = image and not images.isdisjoint({_key(image), (own, _key(image)[1])})
         seen += bool(by_name or (frames.ordered and (own, frame) in numbered))
@@ -69,7 +70,7 @@ def frames_seen(project: Path, dataset: Dataset, split: Split) -> int | None:
 
 def _key(image: str) -> tuple[str, str]:
     *_, folder, name = "", "", *parts_of(image)
-    return folded(folder), folded(name)
+    return fold_name(folder), fold_name(name)
 
 
 def _iteration(project: Path) -> str:

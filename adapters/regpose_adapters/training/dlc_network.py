@@ -16,6 +16,8 @@ from regpose_adapters.training.prediction import Network
 
 
 class DlcNetwork(Network):
+    """The DeepLabCut network in a `train` folder."""
+
     def __init__(self, folder: Path, device: str) -> None:
         from deeplabcut.core.config import read_config_as_dict
         from deeplabcut.pose_estimation_pytorch.apis.utils import get_inference_runners
@@ -40,7 +42,7 @@ class DlcNetwork(Network):
         return named | json.loads(json.dumps(self._config, default=str), parse_constant=str)
 
     def poses(self, images: Iterable[Image], batch_size: int) -> list[Floats]:
-        """Given a stream, it decodes one batch while it works on another, as on a video."""
+        """Predict the poses. DeepLabCut prepares one batch while it runs another, as on a video."""
         for runner in filter(None, (self._pose_runner, self._detector)):
             runner.batch_size = batch_size
         inputs: Iterable[Any] = images

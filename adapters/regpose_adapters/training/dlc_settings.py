@@ -21,6 +21,8 @@ _BACKBONE, _FROZEN = "model.backbone.model_name", "model.backbone.freeze_bn_stat
 
 @dataclass(frozen=True)
 class Schedule:
+    """The length of a DeepLabCut training. `full_epochs` is the tool's own default."""
+
     frames: int
     batch_size: int
     epochs: int
@@ -28,14 +30,17 @@ class Schedule:
 
     @property
     def steps_per_epoch(self) -> int:
+        """The number of batches in one pass over the frames."""
         return math.ceil(self.frames / self.batch_size)
 
     @property
     def steps(self) -> int:
+        """The number of batches in the whole training."""
         return self.epochs * self.steps_per_epoch
 
 
 def schedule_for(frames: int, training: Training, defaults: Mapping[str, Any]) -> Schedule:
+    """Return the schedule for this many frames, from the options and DeepLabCut's defaults."""
     usual = defaults["train_settings"]
     batch_size = training.batch_size or usual["batch_size"]
     schedule = Schedule(frames, batch_size, training.epochs or usual["epochs"], usual["epochs"])
@@ -45,7 +50,7 @@ def schedule_for(frames: int, training: Training, defaults: Mapping[str, Any]) -
 
 
 def config_updates(plan: Plan, schedule: Schedule, defaults: Mapping[str, Any]) -> dict[str, Any]:
-    """By dotted key. The user's own come last, and so prevail."""
+    """Return the changes by dotted key. The user's own take precedence."""
     updates: dict[str, Any] = {
         "train_settings.batch_size": schedule.batch_size,
         "runner.eval_interval": NEVER,  # or the test frames would choose the snapshot
@@ -87,7 +92,7 @@ def _cpu_recipe(size: InputSize) -> dict[str, Any]:
 
 
 def _learning_rates(epochs: int, peak: float) -> dict[str, Any]:
-    """A warm-up allows a high rate, and a fall to zero settles so short a training."""
+    """Return a schedule that warms up to `peak`, and falls to zero by the end."""
     edges = np.unique(np.linspace(0, epochs, _RATE_STAGES + 1).round().astype(int))
     rates = np.interp((edges[:-1] + edges[1:]) / 2 / epochs, (0, 0.1, 0.4, 1), (0, peak, peak, 0))
     return {
@@ -103,13 +108,13 @@ def _small_heads(defaults: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
             if head.get(part):
                 channels = [_SMALL_CHANNELS, *head[part]["channels"][1:]]
                 yield f"model.heads.{name}.{part}.channels", channels
-        yield f"model.heads.{name}.target_generator", _halved(head["target_generator"])
+        yield f"model.heads.{name}.target_generator", _halve_radius(head["target_generator"])
 
 
-def _halved(generator: Mapping[str, Any]) -> dict[str, Any]:
+def _halve_radius(generator: Mapping[str, Any]) -> dict[str, Any]:
     halved = {key: generator[key] / 2 for key in ("pos_dist_thresh",) if key in generator}
     if parts := generator.get("generators"):
-        halved["generators"] = [_halved(part) for part in parts]
+        halved["generators"] = [_halve_radius(part) for part in parts]
     return {**generator, **halved}
 
 

@@ -28,7 +28,7 @@ _SNAPSHOTS = 20  # in a run, so that a stop loses a twentieth of it at most
 
 def estimate_training_time(project: Path, plan: Plan, progress: Progress) -> TrainingTimeEstimate:
     """Start the real training, and stop it after a few steps. The first one only warms up."""
-    frames, defaults = _prepared(project, plan.training)
+    frames, defaults = _prepare(project, plan.training)
     schedule = schedule_for(frames, plan.training, defaults)
     updates = config_updates(plan, schedule, defaults)
     times = step_times(partial(_train, project, updates, NEVER, plan.device), plan.device)
@@ -39,9 +39,9 @@ def estimate_training_time(project: Path, plan: Plan, progress: Progress) -> Tra
 
 
 def train(project: Path, plan: Plan, progress: Progress) -> Run:
-    """Go on from the last whole snapshot, if there is one."""
+    """Train the network, resuming from the last whole snapshot if there is one."""
     import_module("deeplabcut.pose_estimation_pytorch")  # before the clock starts
-    frames, defaults = _prepared(project, plan.training)
+    frames, defaults = _prepare(project, plan.training)
     schedule, log = schedule_for(frames, plan.training, defaults), TrainingLog(project)
     snapshot, epoch = _resumable(model_folder(project), log)
     if epoch < schedule.epochs:
@@ -71,7 +71,7 @@ def _resumable(folder: Path, log: TrainingLog) -> tuple[Path | None, int]:
     return None, 0
 
 
-def _prepared(project: Path, training: Training) -> tuple[int, dict[str, Any]]:
+def _prepare(project: Path, training: Training) -> tuple[int, dict[str, Any]]:
     """The number of frames, and DeepLabCut's own settings for them."""
     if not (project / _DEFAULTS).exists():
         frames = _create_dataset(project / "config.yaml", training.network)

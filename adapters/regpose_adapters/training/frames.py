@@ -48,7 +48,7 @@ def addable(split: Split, settings: Settings) -> dict[str, NDArray[np.int64]]:
 
 
 def half_scored(split: Split) -> Split:
-    """For a truth that covers every frame: every other still, or every other run of a video."""
+    """Score only every other still, or every other run of a video's frames."""
     truth = {}
     for name, tracks in split.truth.items():
         count = len(tracks.frames)

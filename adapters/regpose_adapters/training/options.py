@@ -15,7 +15,7 @@ Recipe = Literal["auto", "cpu", "full"]
 
 @dataclass(frozen=True)
 class Training:
-    """None leaves the choice to the recipe."""
+    """The options for training another tool. None leaves a choice to the recipe."""
 
     network: str | None = None
     epochs: int | None = None

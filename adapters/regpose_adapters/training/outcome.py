@@ -12,7 +12,7 @@ from regpose_adapters.io import hdf5
 
 @dataclass(frozen=True)
 class Run:
-    """None is what was not measured, or does not apply to the tool."""
+    """The cost of one tool's run. None means not measured, or not applicable to the tool."""
 
     device: str | None = None
     threads: int | None = None
@@ -31,21 +31,26 @@ class Run:
 
     @property
     def cut_short(self) -> bool:
+        """Whether it trained for fewer epochs than the tool's default."""
         return (self.epochs or 0) < (self.full_epochs or 0)
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
+    """One tool's predictions by recording name, and their cost."""
+
     tracks: dict[str, Tracks]
     run: Run
 
     def write(self, path: Path) -> None:
+        """Store the outcome in an HDF5 file."""
         with hdf5.writing(path, "outcome") as file:
             file["run"] = json.dumps(asdict(self.run))
             write_by_recording(file, self.tracks)
 
     @classmethod
     def read(cls, path: Path) -> Self | None:
+        """Return a stored outcome, or None if its file is missing or damaged."""
         try:
             with hdf5.reading(path, "outcome") as file:
                 return cls(read_by_recording(file), Run(**json.loads(file["run"][()])))
@@ -55,11 +60,12 @@ class Outcome:
 
 @dataclass(frozen=True)
 class TrainingTimeEstimate:
-    """From a few timed steps on the labelled frames."""
+    """The expected training time, from a few timed steps on the labelled frames."""
 
     seconds: float
     frames: int | None
     """Of that set. None if the number of steps is fixed, so that more frames cost no more."""
 
     def with_added(self, added: int) -> float:
+        """Return the expected seconds with this many more training frames."""
         return self.seconds * (1 + added / self.frames if self.frames else 1)

@@ -31,7 +31,7 @@ class InputSize:
 
     @classmethod
     def of(cls, split: Split) -> Self:
-        """Leave each keypoint about the same room, whatever the camera's resolution."""
+        """Choose a size that gives each keypoint about the same area at any resolution."""
         spans, counts, shapes = [], [], []
         for recording in split.recordings:
             if (labels := recording.labels) is None or not labels.placed.any():
@@ -66,6 +66,7 @@ class Plan:
 
     @classmethod
     def of(cls, training: Training, split: Split, device: str) -> Self:
+        """Resolve the recipe for this device, and size its input from the split's labels."""
         if training.recipe_on(device) == "full":
             return cls(replace(training, recipe="full"), device, None)
         training = replace(

@@ -26,6 +26,8 @@ _MOST_LABELLED = 20
 
 
 class Network(ABC):
+    """Another tool's trained network."""
+
     skeleton: Skeleton
 
     @abstractmethod

@@ -23,6 +23,8 @@ FOLDER = "training"
 
 @dataclass(frozen=True)
 class TrainingReport:
+    """Where the trained network is, and its accuracy on the test frames."""
+
     folder: Path
     """The tool's own project, with its training set, test split and network."""
     predictions: Path
@@ -45,7 +47,10 @@ def train_project(
     progress: Progress = no_progress,
     announce: Callable[[str], None] = lambda text: None,
 ) -> TrainingReport:
-    """regpose is fitted again without the test frames, so the added frames owe them nothing."""
+    """Train a tool on the labels and on tracked frames, and test it on withheld labels.
+
+    regpose is fitted again without the test frames, so that the added frames do not depend on them.
+    """
     (trainer := TRAINERS[training.tool]).check_installed()
     dataset, settings = checked_dataset(project), on_one_device(project.settings)
     split, notes = _test_split(Split.of_labels(dataset.recordings, settings), settings, held_share)
@@ -73,7 +78,7 @@ def train_project(
 
 
 def _test_split(whole: Split, settings: Settings, share: float) -> tuple[Split, list[str]]:
-    """Test on frames placed by hand. A verified point is regpose's, though a person agreed."""
+    """Withhold frames that were placed by hand, since verified points are regpose's own."""
     whole = whole.learning_from(whole.references(settings))
     by_hand = {
         r.name: r.labels.take(~(r.labels.source == Source.VERIFIED).any((1, 2)))

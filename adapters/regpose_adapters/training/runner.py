@@ -41,7 +41,7 @@ def on_one_device(settings: Settings) -> Settings:
 
 @dataclass
 class Runner:
-    """Its folders are named by a digest of their inputs, so none is reused stale."""
+    """Runs each tool on one split. Results are cached in folders named by their inputs."""
 
     folder: Path
     dataset: Dataset
@@ -56,15 +56,17 @@ class Runner:
 
     @property
     def trainer(self) -> Trainer:
+        """The tool that is trained."""
         return TRAINERS[self.training.tool]
 
     @cached_property
     def plan(self) -> Plan:
+        """The settings of its training."""
         return Plan.of(self.training, self.split, self.settings.device)
 
     @cached_property
     def regpose(self) -> tuple[Outcome, Trial]:
-        """Its outcome, and the frames that it offers for training."""
+        """regpose's outcome, and the tracked frames that may be added to a training set."""
         folder = self._place("regpose", self.add_tracked)
         outcome = Outcome.read(folder / "outcome.h5")
         pool = Trial.read(folder / "pool.h5", self.settings)
@@ -77,10 +79,12 @@ class Runner:
 
     @cached_property
     def labels_alone(self) -> TrainingSet:
+        """The training set with no tracked frames."""
         return TrainingSet(self.dataset, self.split, {}, self.tested)
 
     @cached_property
     def with_tracked(self) -> TrainingSet:
+        """The training set with regpose's chosen frames added."""
         if not self.add_tracked:
             return self.labels_alone
         offered = TrainingSet(self.dataset, self.split, self.regpose[1].tracks, self.tested)
@@ -99,12 +103,13 @@ class Runner:
         return folder
 
     def trained(self, name: str, frames: TrainingSet, also: Sequence[Place] = ()) -> Outcome:
+        """Train the tool on these frames, and predict the scored frames and those in `also`."""
         folder = self.written(frames)
         given = folder / PROJECT, self.plan, self.split, self.settings
         return self._once(partial(self.trainer.train_and_predict, *given, also=also), name, folder)
 
     def trained_elsewhere(self, network: Path) -> Outcome:
-        """`network` is the folder of a user's DeepLabCut model. Nothing is written there."""
+        """Run the user's DeepLabCut network in this folder, without writing there."""
         found, trainer = snapshots(network), TRAINERS["dlc"]
         planned = read_yaml(network / MODEL_CONFIG).values["train_settings"]["epochs"]
         run = Run(epochs=max(epoch for epoch, _ in found), full_epochs=int(planned))

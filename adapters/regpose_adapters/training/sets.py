@@ -25,6 +25,8 @@ _TEST_IMAGES, _VERSION = "regpose-test-images.json", 1
 
 @dataclass(frozen=True, eq=False)
 class TrainingSet:
+    """A split's labels and `added` tracked frames. If `tested`, its truth is the test set."""
+
     dataset: Dataset
     split: Split
     """Its labels are trained on."""
@@ -35,6 +37,7 @@ class TrainingSet:
 
     @property
     def added_count(self) -> int:
+        """The number of added frames."""
         return sum(len(tracks.frames) for tracks in self.added.values())
 
     def with_chosen(self, count: int, min_confidence: float | None) -> "TrainingSet":
@@ -45,6 +48,7 @@ class TrainingSet:
         return replace(self, added={name: t for name, t in chosen.items() if len(t.frames)})
 
     def write_dlc(self, folder: Path) -> None:
+        """Write the set as a DeepLabCut project, unless the folder holds one already."""
         if (folder / "config.yaml").exists():
             return
         job = self._job(folder, self._with_truth if self.tested else self.split, self.added)
@@ -62,6 +66,7 @@ class TrainingSet:
             (staged / _TEST_IMAGES).write_text(json.dumps({"version": _VERSION, "images": held}))
 
     def write_sleap(self, folder: Path) -> None:
+        """Write the set as SLEAP training and test files, unless they are there already."""
         from regpose_adapters.formats.sleap import write_labels
 
         if (folder / SLEAP_TRAIN).exists():

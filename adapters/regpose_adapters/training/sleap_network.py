@@ -17,6 +17,8 @@ from regpose_adapters.training.sleap_settings import STAGES, most_animals
 
 
 class SleapNetwork(Network):
+    """The centroid network and the pose network of a top-down SLEAP model."""
+
     def __init__(self, folder: Path, device: str) -> None:
         from sleap_nn.inference import Predictor
 

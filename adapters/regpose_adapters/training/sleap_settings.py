@@ -24,12 +24,15 @@ _ALIGNED = 0.9  # Animals whose axes agree this well are seen from the side, or 
 
 @dataclass(frozen=True)
 class Schedule:
+    """The length of one SLEAP network's training. `full_epochs` is the tool's own default."""
+
     epochs: int
     steps_per_epoch: int
     full_epochs: int = _FULL_EPOCHS
 
     @classmethod
     def of(cls, plan: Plan, stage: str) -> Self:
+        """Return the schedule for the centroid stage or the pose stage of a plan."""
         if not (steps := plan.training.steps):
             return cls(plan.training.epochs or _FULL_EPOCHS, _STEPS_PER_EPOCH)
         if plan.size and stage == CENTROID:
@@ -39,19 +42,22 @@ class Schedule:
 
     @property
     def steps(self) -> int:
+        """The number of batches in the whole training."""
         return self.epochs * self.steps_per_epoch
 
 
 def most_animals(folder: Path) -> int:
+    """Return the largest number of animals in a frame of the folder's training file."""
     return max(len(frame.user_instances) for frame in _labels(folder))
 
 
 def training_frames(folder: Path) -> int:
+    """Return the number of labelled frames in the folder's training file."""
     return len(_labels(folder).user_labeled_frames)
 
 
 def config_entries(folder: Path, plan: Plan, stage: str) -> dict[str, Any]:
-    """By dotted key. What is not named keeps sleap-nn's default."""
+    """Return one stage's settings by dotted key. The others keep sleap-nn's defaults."""
     schedule, turn = Schedule.of(plan, stage), _rotation_degrees(folder)
     entries: dict[str, Any] = {
         "data_config.train_labels_path": [str(folder / SLEAP_TRAIN)],

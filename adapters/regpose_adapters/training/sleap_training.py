@@ -27,6 +27,7 @@ _WEIGHTS, _RESUMED, _FINISHED = "best.ckpt", "resumed.ckpt", "finished"
 
 
 def estimate_training_time(folder: Path, plan: Plan, progress: Progress) -> TrainingTimeEstimate:
+    """Time a few steps of both networks, and extrapolate to the whole training."""
     seconds = 0.0
     for stage in STAGES:
         with tempfile.TemporaryDirectory() as scratch:
@@ -38,7 +39,7 @@ def estimate_training_time(folder: Path, plan: Plan, progress: Progress) -> Trai
 
 
 def train(folder: Path, plan: Plan, progress: Progress) -> Run:
-    """The epochs and steps of the result are those of the pose network."""
+    """Train both networks. The returned epochs and steps are those of the pose network."""
     import_module("sleap_nn.training.model_trainer")  # before the clock starts
     runs = [_trained_stage(folder, plan, stage, progress) for stage in STAGES]
     schedule = Schedule.of(plan, INSTANCE)

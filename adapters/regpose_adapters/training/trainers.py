@@ -22,7 +22,7 @@ from regpose_adapters.training.sleap_network import SleapNetwork
 
 @dataclass(frozen=True)
 class Trainer:
-    """All but `write` import the tool, and so belong in a process of their own."""
+    """One tool's functions. All except `write` import the tool, so they run in a subprocess."""
 
     name: str
     module: str
@@ -34,9 +34,11 @@ class Trainer:
 
     @property
     def version(self) -> str:
+        """The installed version of the tool."""
         return version(self.module)
 
     def check_installed(self, alternative: str = "") -> None:
+        """Raise an error that says how to install the tool, if it is missing."""
         if importlib.util.find_spec(self.module) is None:
             raise RegposeError(
                 f"{self.name} is not installed. Install it with: "

@@ -11,6 +11,8 @@ from regpose_adapters.training.outcome import Run
 
 
 class TrainingLog:
+    """The time, steps and memory of a training up to each epoch, stored in its folder."""
+
     def __init__(self, folder: Path) -> None:
         self._path = folder / "costs.jsonl"
         self.runs: dict[int, Run] = {}

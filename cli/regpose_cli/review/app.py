@@ -18,6 +18,7 @@ _PAGE = Path(__file__).with_name("page")
 
 
 def create_app(session: Session, token: str) -> ASGIApp:
+    """Return the application, which answers only under the path `/TOKEN`."""
     # Windows' registry may call these plain text, and browsers then refuse them.
     mimetypes.add_type("text/javascript", ".js")
     mimetypes.add_type("text/css", ".css")

@@ -9,6 +9,8 @@ from regpose_cli.review.notifications import Notifications
 
 
 class Assistant:
+    """Refits and proposes points in the background while a person labels."""
+
     def __init__(
         self,
         proposer: Proposer,
@@ -38,6 +40,7 @@ class Assistant:
         self._to_fit.set()
 
     def close(self, wait_seconds: float) -> None:
+        """Stop both threads, and wait up to this long for each."""
         self._closed = True
         self._to_propose.set()
         self._to_fit.set()

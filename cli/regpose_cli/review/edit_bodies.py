@@ -18,6 +18,8 @@ class _Body(BaseModel):
 
 
 class EditBody(_Body):
+    """An edit. A repeated request with the same `id` is applied only once."""
+
     id: Word | None = None
     """A request that is sent again with the same id is answered again, and changes nothing."""
 
@@ -30,6 +32,8 @@ class SeenBody(_Body):
 
 
 class PointBody(_Body):
+    """One point. Without a position it is hidden."""
+
     individual: str
     keypoint: str
     position: tuple[Coordinate | None, ...] | None = None
@@ -38,6 +42,8 @@ class PointBody(_Body):
 
 
 class FrameBody(_Body):
+    """Points of one frame. `version` identifies the naming that the page showed."""
+
     recording: str
     frame: Frame
     points: list[PointBody] = []
@@ -46,16 +52,22 @@ class FrameBody(_Body):
 
 
 class LabelBody(FrameBody, EditBody):
+    """Points to place or to withdraw. `channel` gives the depth of a click on a projection."""
+
     points: list[PointBody] = Field(min_length=1)
     channel: int | None = Field(None, ge=0)
 
 
 class VerifyBody(EditBody):
+    """Frames to verify, and those that were rejected in the same contact sheet."""
+
     frames: list[FrameBody]
     rejected: list[FrameBody] = []
 
 
 class SwapBody(EditBody):
+    """A swap from `first` to `last` inclusive: of two animals, or of one animal's sides."""
+
     recording: str
     first: Frame
     last: Frame
@@ -64,6 +76,8 @@ class SwapBody(EditBody):
 
 
 class SightingBody(_Body):
+    """An animal, identified by a frame and its centre there in pixels."""
+
     frame: Frame
     centre: tuple[Coordinate, Coordinate]
 
@@ -78,6 +92,8 @@ class AnswerBody(EditBody):
 
 
 class NamesBody(EditBody):
+    """The whole skeleton. Each keypoint and animal is (name, earlier name or null)."""
+
     keypoints: list[tuple[Word, str | None]]
     individuals: list[tuple[Word, str | None]]
     edges: list[tuple[str, str]] = []
@@ -87,5 +103,7 @@ class NamesBody(EditBody):
 
 
 class StepBody(EditBody):
+    """An undo or a redo of the action with this id."""
+
     direction: Literal["undo", "redo"]
     action: int

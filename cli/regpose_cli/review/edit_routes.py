@@ -54,6 +54,7 @@ def _edit(route: Callable[[Session, Body], Reply]) -> Callable[[Session, Body], 
 @router.post("/label")
 @_edit
 def label(session: Current, body: LabelBody) -> Reply:
+    """Place or hide points, and re-track the segment around them."""
     points = _points(session, body, body.channel)
     _check_labels(session, body, points)
     segment = segment_to_retrack(session.workspace, body.recording, body.frame)
@@ -75,6 +76,7 @@ def propose(session: Current, body: FrameBody) -> Reply:
 @router.post("/withdraw")
 @_edit
 def withdraw(session: Current, body: LabelBody) -> Reply:
+    """Remove labels, so that the tracked points show again."""
     points = _points(session, body)
     _check_labels(session, body, [None] * len(points))
     editing.withdraw(session.workspace, points)
@@ -85,6 +87,7 @@ def withdraw(session: Current, body: LabelBody) -> Reply:
 @router.post("/verify")
 @_edit
 def verify(session: Current, body: VerifyBody) -> Reply:
+    """Accept the points of frames at the positions that the page showed."""
     points = [point for frame in body.frames for point in _points(session, frame)]
     rejected = [(frame.recording, frame.frame) for frame in body.rejected]
     # A contact sheet's frames have no doubtful neighbours to re-track.
@@ -100,6 +103,7 @@ def verify(session: Current, body: VerifyBody) -> Reply:
 @router.post("/swap")
 @_edit
 def swap(session: Current, body: SwapBody) -> Reply:
+    """Swap two animals, or left and right, and say how many frames kept their labels."""
     if body.last < body.first:
         raise RegposeError(f"The range from {body.first} to {body.last} holds no frame.")
     _check_names(session, body.recording, body.version)
@@ -110,6 +114,7 @@ def swap(session: Current, body: SwapBody) -> Reply:
 @router.post("/identity")
 @_edit
 def identity(session: Current, body: AnswerBody) -> Reply:
+    """Store whether two sightings are one animal, and say how many frames were renamed."""
     before, after = (Sighting(each.frame, each.centre) for each in (body.before, body.after))
     answer = Answer(before, after, body.same)
     return {"renamed": identities.answer(session.workspace, body.recording, answer)}
@@ -118,6 +123,7 @@ def identity(session: Current, body: AnswerBody) -> Reply:
 @router.post("/names")
 @_edit
 def names(session: Current, body: NamesBody) -> Reply:
+    """Store the keypoints, animals, edges and pairs."""
     if body.version not in (None, session.workspace.skeleton_version()):
         raise RegposeError(
             "The skeleton has changed since this dialog was opened. Cancel, and open it again."
@@ -131,6 +137,7 @@ def names(session: Current, body: NamesBody) -> Reply:
 @router.post("/history")
 @_edit
 def history(session: Current, body: StepBody) -> Reply:
+    """Undo or redo an action, and return the frame on which it was taken."""
     store = session.workspace.store
     action = store.undo(body.action) if body.direction == "undo" else store.redo(body.action)
     if (at := _frame_of(session, action)) is None:

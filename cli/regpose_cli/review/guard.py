@@ -22,7 +22,7 @@ _HEADERS = {
 
 
 class Guard:
-    """Lets a request through only if its path starts with the token, and it comes from the page.
+    """Admits a request only if its path starts with the token and it comes from the page.
 
     The token is in the path, not in a cookie, because cookies are sent to every port of a host.
     """

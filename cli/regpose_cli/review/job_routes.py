@@ -26,12 +26,15 @@ _MORE_SUGGESTIONS = 5
 
 
 class ExportBody(BaseModel):
+    """An export's format, and whether to track the project first."""
+
     format: str
     track_first: bool = False
 
 
 @router.post("/track")
 def track(session: Current) -> dict[str, Any]:
+    """Start tracking the project in the background."""
     labelled = any(recording.labels for recording in session.workspace.dataset().recordings)
     if not (labelled or session.discovers() or session.workspace.project.settings.model):
         raise RegposeError("Label a few frames first: tracking starts from them.")
@@ -41,6 +44,7 @@ def track(session: Current) -> dict[str, Any]:
 
 @router.get("/formats")
 def formats(session: Current) -> list[dict[str, Any]]:
+    """List the export formats, and whether each suits the project's method."""
     target = method_of(session.workspace.project.settings).target
     return [
         {
@@ -56,6 +60,7 @@ def formats(session: Current) -> list[dict[str, Any]]:
 
 @router.post("/export")
 def export(session: Current, body: ExportBody) -> dict[str, Any]:
+    """Start an export in the background."""
     find_format(body.format, Options())
     session.jobs.start("Exporting", partial(_export, session, body), "export")
     return {"status": current_status(session)}
@@ -63,12 +68,14 @@ def export(session: Current, body: ExportBody) -> dict[str, Any]:
 
 @router.post("/stop")
 def stop(session: Current) -> dict[str, Any]:
+    """Ask the running job to stop."""
     session.jobs.stop()
     return {"status": current_status(session)}
 
 
 @router.post("/suggestions")
 def more_suggestions(session: Current) -> dict[str, Any]:
+    """Add more frames to the Label list."""
     session.suggestions(_MORE_SUGGESTIONS)
     return {"status": current_status(session)}
 
@@ -93,7 +100,7 @@ def _track(session: Session, progress: Progress, *, quick: bool = True) -> None:
 
 
 def _export(session: Session, body: ExportBody, progress: Progress) -> None:
-    """Into a new folder each time: the page chooses no path, and replaces no file."""
+    """Export into a new folder, so that the page chooses no path and replaces no file."""
     if body.track_first:
         _track(session, progress, quick=False)
     project = session.workspace.project

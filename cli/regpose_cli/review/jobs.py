@@ -17,6 +17,8 @@ class Stopped(Exception):
 
 @dataclass(frozen=True)
 class Activity:
+    """Background work and its progress, as the page shows them."""
+
     title: str
     task: str = ""
     done: int = 0
@@ -37,6 +39,8 @@ def failures_as_notifications(notifications: Notifications, title: str) -> Itera
 
 
 class Jobs:
+    """Runs one background job at a time."""
+
     def __init__(self, notifications: Notifications) -> None:
         self.activity: Activity | None = None
         self._news = notifications
@@ -57,6 +61,7 @@ class Jobs:
         self._news.announce()
 
     def stop(self, wait_seconds: float = 0) -> None:
+        """Ask the running job to stop, and wait up to this long for it."""
         self._stop.set()
         if self._thread:
             self._thread.join(wait_seconds)

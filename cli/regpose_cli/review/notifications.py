@@ -15,6 +15,8 @@ Kind = Literal["info", "warning", "error"]
 
 
 class Notice(NamedTuple):
+    """A message for the page. One that `stays` is shown until it is dismissed."""
+
     id: int
     kind: Kind
     text: str
@@ -22,6 +24,8 @@ class Notice(NamedTuple):
 
 
 class Notifications:
+    """The notices and warnings for the page, and a counter that rises with every change."""
+
     def __init__(self) -> None:
         self._changed = threading.Condition()
         self.count = 0
@@ -31,16 +35,19 @@ class Notifications:
         self._thread = threading.local()
 
     def announce(self) -> None:
+        """Wake the requests that wait for a change."""
         with self._changed:
             self.count += 1
             self._changed.notify_all()
 
     def tell(self, kind: Kind, text: str, *, stays: bool = False) -> None:
+        """Add a notice. Warnings and errors always stay until they are dismissed."""
         with self._changed:
             self.notices.append(Notice(next(self._ids), kind, text, stays or kind != "info"))
             self.announce()
 
     def withdraw_notices(self) -> None:
+        """Remove all notices."""
         with self._changed:
             self.notices = []
 
@@ -71,7 +78,8 @@ class Notifications:
             self._thread.collected = None
 
     def grouped_warnings(self) -> list[str]:
-        return _grouped(self._warnings)
+        """Return the project's warnings, with alike ones joined."""
+        return _group(self._warnings)
 
     def wait(self, seen: int, seconds: float) -> None:
         """Return when there is something that the page has not seen, or after the timeout."""
@@ -80,7 +88,7 @@ class Notifications:
 
 
 @lru_cache(maxsize=1)
-def _grouped(texts: tuple[str, ...]) -> list[str]:
+def _group(texts: tuple[str, ...]) -> list[str]:
     return [summary(kind) for kind in kinds_of(texts)]
 
 

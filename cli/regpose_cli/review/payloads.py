@@ -14,6 +14,7 @@ _TIMELINE_BINS = 1500
 
 
 def names_payload(skeleton: Skeleton, individuals: tuple[str, ...]) -> dict[str, Any]:
+    """Return the skeleton, the individuals and the keypoints' colours."""
     return {
         "skeleton": asdict(skeleton),
         "individuals": individuals,
@@ -38,7 +39,7 @@ def points_payload(tracks: Tracks) -> dict[str, Any]:
 
 
 def positions_payload(positions: NDArray[Any]) -> list[Any]:
-    """Not rounded: the page sends positions back when they are verified."""
+    """Return positions as lists, unrounded because the page sends them back to verify."""
     frames, individuals, keypoints, ndim = positions.shape
     flat = positions.reshape(frames, individuals * keypoints, ndim)
     return list(np.where(np.isfinite(flat), flat.astype(object), np.array(None)).tolist())

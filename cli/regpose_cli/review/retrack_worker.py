@@ -22,6 +22,8 @@ class _Request(NamedTuple):
 
 
 class RetrackWorker:
+    """A queue of segments to re-track, and the thread that works through it."""
+
     def __init__(self, workspace: Workspace, notifications: Notifications) -> None:
         self.activity: Activity | None = None
         self._workspace, self._news = workspace, notifications
@@ -38,6 +40,7 @@ class RetrackWorker:
                 self._thread.start()
 
     def close(self, wait_seconds: float) -> None:
+        """Stop the thread, and wait up to this long for it."""
         with self._changed:
             self._closed = True
             self._changed.notify()
@@ -45,6 +48,7 @@ class RetrackWorker:
             self._thread.join(wait_seconds)
 
     def request(self, recording: str, frame: int, segment: range) -> None:
+        """Queue a corrected frame and the segment around it."""
         if retracking.model_stamp(self._workspace, recording) is None:
             return
         self.start()
@@ -57,6 +61,7 @@ class RetrackWorker:
             self._changed.notify()
 
     def forget(self, recording: str, frame: int) -> None:
+        """Drop the waiting requests for this frame."""
         with self._changed:
             self._take(recording, frame)
 

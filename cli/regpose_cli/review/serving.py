@@ -31,6 +31,7 @@ def serve(
     proposes: bool = True,
     against: Path | None = None,
 ) -> None:
+    """Serve the review page until Ctrl+C. `against` is a file of another tool's predictions."""
     notifications = Notifications()
     with warnings_as_notifications(notifications):
         workspace = Workspace(open_project(project))
@@ -46,7 +47,9 @@ def serve(
         ):
             url = f"http://{_LOOPBACK}:{listener.getsockname()[1]}/{token}/"
             console.say(f"Review is open at {url}")
-            console.say(f"Edits are saved in {console.shown(workspace.store.path)}. Ctrl-C stops.")
+            console.say(
+                f"Edits are saved in {console.short_path(workspace.store.path)}. Ctrl-C stops."
+            )
             if open_browser:
                 threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
             _run(session, token, listener)

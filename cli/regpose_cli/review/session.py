@@ -20,6 +20,8 @@ _CLOSING_SECONDS = 10
 
 
 class Session:
+    """The workspace and the background workers that all requests share."""
+
     def __init__(
         self,
         workspace: Workspace,
@@ -48,9 +50,11 @@ class Session:
         self.retrack_worker.close(_CLOSING_SECONDS)
 
     def discovers(self) -> bool:
+        """Whether the project is tracked by `discover`, rather than by `propagate`."""
         return next_command(self.workspace.project, self.workspace.dataset()) == "discover"
 
     def look_at(self, recording: str, frame: int) -> None:
+        """Ask for a proposal on this frame, unless proposals are switched off."""
         if self._proposes:
             self.assistant.look_at(recording, frame)
 

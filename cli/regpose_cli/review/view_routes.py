@@ -47,6 +47,7 @@ def status(session: Current, seen: int = -1) -> dict[str, Any]:
 
 
 def current_status(session: Session) -> dict[str, Any]:
+    """Return the project's version, the undo history, the running work and the notices."""
     workspace, seen = session.workspace, session.notifications.count
     job, mending = session.jobs.activity, session.retrack_worker.activity
     mending = mending or session.assistant.activity
@@ -66,6 +67,7 @@ def current_status(session: Session) -> dict[str, Any]:
 
 @router.get("/project")
 def project(session: Current) -> dict[str, Any]:
+    """Return the project's names, its recordings and its labelled frames."""
     workspace = session.workspace
     version = workspace.skeleton_version()  # first, so that it is never newer than the names
     dataset, sources = workspace.dataset(), workspace.sources
@@ -98,11 +100,13 @@ def project(session: Current) -> dict[str, Any]:
 
 @router.get("/recordings")
 def recordings(session: Current) -> list[dict[str, Any]]:
+    """Return the rows of the Project view."""
     return [asdict(summary) for summary in recording_summaries(session.workspace)]
 
 
 @router.get("/recording")
 def recording(session: Current, recording: str) -> dict[str, Any]:
+    """Return one recording's length, rate, depth and channels."""
     workspace = session.workspace
     frames = workspace.sources.recording(recording).frames
     images, named = workspace.images(recording), frames.image_name(0) is not None
@@ -130,6 +134,7 @@ def image(
     white: Share = 1,
     gamma: Annotated[float, Query(ge=0.1, le=10)] = 1,
 ) -> Response:
+    """Return one frame as a PNG, or as a JPEG if it is large."""
     options = DisplayOptions(channel, projection, z, black, white, gamma)
     image = session.workspace.images(recording).image(frame, options)
     if image.ndim == 3:
@@ -142,6 +147,7 @@ def image(
 
 @router.get("/points")
 def points(session: Current, recording: str, start: Index, count: Count = 1) -> Response:
+    """Return the points of `count` frames from `start`."""
     length = len(session.workspace.sources.recording(recording).frames)
     frames = range(min(start, length), min(start + count, length))
     payload, tracks = _points(session.workspace, recording, frames)
@@ -152,6 +158,7 @@ def points(session: Current, recording: str, start: Index, count: Count = 1) -> 
 
 @router.get("/timeline")
 def timeline(session: Current, recording: str) -> Response:
+    """Return a recording's binned confidence, and why its tracks are out of date if they are."""
     workspace = session.workspace
     bins = workspace.cached(
         ("timeline", recording),
@@ -163,6 +170,7 @@ def timeline(session: Current, recording: str) -> Response:
 
 @router.get("/queue")
 def queue(session: Current) -> list[dict[str, Any]]:
+    """Return the Check list, worst first."""
     return [
         {
             "recording": name,
@@ -178,16 +186,19 @@ def queue(session: Current) -> list[dict[str, Any]]:
 
 @router.get("/identities")
 def identities(session: Current) -> list[dict[str, Any]]:
+    """Return the moments at which names may have been exchanged, worst first."""
     return list(map(moment_payload, doubtful_moments(session.workspace, _QUEUE_LENGTH)))
 
 
 @router.get("/suggestions")
 def suggestions(session: Current) -> list[dict[str, Any]]:
+    """Return the Label list."""
     return [{"recording": s.recording, "frame": s.frame} for s in session.suggestions()]
 
 
 @router.get("/sheet")
 def sheet(session: Current, count: Count) -> Response:
+    """Return the tiles of a contact sheet, each with its points and its crops."""
     workspace = session.workspace
     tiles = [
         {

@@ -48,5 +48,5 @@ def write(project: SimulatedProject, out: Path, overwrite: bool, next_command: s
     with console.progress_bars() as progress:
         path = project.write(out, overwrite=overwrite, progress=progress)
     drawn = counted(len(project.frames), "synthetic frame")
-    console.say(f"Wrote {drawn}, their truth and a project to {console.shown(out)}")
+    console.say(f"Wrote {drawn}, their truth and a project to {console.short_path(out)}")
     console.say(f"Next: {console.command_line(next_command, path)}")

@@ -32,12 +32,12 @@ def laid_onto(tree: Tree, nodes: Floats, other: Tree, other_nodes: Floats) -> Fl
         first, tree, ours - corner, appearance, None, Settings(branch_reach_px=_MARGIN_PX)
     )
     # The two may be rooted at the same soma, or not.
-    poses = [_followed(neuron, second, start - corner) for start in (moved, ours)]
+    poses = [_follow(neuron, second, start - corner) for start in (moved, ours)]
     best = max(poses, key=lambda pose: float(pose.lit.sum()))
     return np.where(best.lit[:, None] > _ON_THE_LINE, as_points(best.nodes + corner), np.nan)
 
 
-def _followed(neuron: Neuron, image: Image, nodes: Complexes) -> TreePose:
+def _follow(neuron: Neuron, image: Image, nodes: Complexes) -> TreePose:
     no_pins, no_neighbours = np.full(len(nodes), np.nan, complex), np.empty(0, complex)
     for _ in range(_STEPS):
         pose = neuron.settle(neuron.approach(image, nodes), no_pins, no_neighbours)

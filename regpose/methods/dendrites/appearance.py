@@ -18,6 +18,8 @@ _CLEANEST = 20  # Floor on the noise, as a share of a ridge's height.
 
 @dataclass(frozen=True)
 class TreeAppearance:
+    """A neuron's ridge width in pixels, its noise floor, and the share that is bright."""
+
     sigma: float
     """The Gaussian scale, in pixels, with the strongest ridge response."""
     least_noise: float
@@ -26,10 +28,12 @@ class TreeAppearance:
 
     @property
     def spacing(self) -> float:
+        """The distance between control points, in pixels."""
         return _SPACING * self.sigma
 
 
 def measure_appearance(image: Image, tree: Tree, nodes: Complexes) -> TreeAppearance:
+    """Measure a neuron on its traced frame, at the scale where its ridges are strongest."""
     controls = Controls.along(tree, nodes, _SPACING * _SIGMAS[0])
     points, answers = controls.traced, []
     for sigma in _SIGMAS:

@@ -33,4 +33,5 @@ def validate(recordings: Sequence[Recording], settings: Settings) -> None:
 
 
 def traced_recordings(recordings: Sequence[Recording]) -> list[Recording]:
+    """Return the recordings that have at least one placed node."""
     return [each for each in recordings if each.labels is not None and each.labels.placed.any()]

@@ -13,6 +13,7 @@ _LOST_BELOW = 0.2  # of the tree is lit
 
 
 def tolerance_px(settings: Settings) -> float:
+    """Return the distance within which a node counts as right."""
     return settings.tolerance_px or APART_PX
 
 

@@ -25,6 +25,7 @@ class Controls:
 
     @classmethod
     def along(cls, tree: Tree, nodes: Complexes, spacing: float) -> Self:
+        """Place control points about `spacing` pixels apart along each branch of a tree."""
         roots = np.flatnonzero(tree.parents == ROOT).tolist()
         control_on = {root: control for control, root in enumerate(roots)}
         parents = [ROOT] * len(roots)
@@ -74,10 +75,12 @@ class Controls:
 
     @cached_property
     def forks(self) -> Flags:
+        """(controls,): which points are forks."""
         return self.tree.degrees > 2
 
     @cached_property
     def tips(self) -> Indices:
+        """The indices of the points that end a branch and are not roots."""
         return np.flatnonzero((self.tree.degrees == 1) & (self.tree.parents != ROOT))
 
     @cached_property

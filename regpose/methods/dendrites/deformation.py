@@ -29,12 +29,14 @@ class RidgeMeasurements:
     def on_lines(
         cls, control: Indices, place: Complexes, direction: Complexes, weight: Floats
     ) -> "RidgeMeasurements":
+        """Return measurements that each fix one control point along one direction."""
         return cls(control, place, direction, weight, np.zeros(len(control), bool))
 
     @classmethod
     def at_points(
         cls, control: Indices, place: Complexes, error: float, certain: bool
     ) -> "RidgeMeasurements":
+        """Return measurements that fix both coordinates, to within `error` pixels."""
         count = 2 * len(control)
         axes = np.tile([1, 1j], len(control))
         weight = np.full(count, error**-2)
@@ -51,6 +53,8 @@ class RidgeMeasurements:
 
 @dataclass(frozen=True, eq=False)
 class Bend:
+    """A fitted deformation: the moved points, each measurement's weight, and the prior's cost."""
+
     points: Complexes
     trust: Floats
     """The measurements' weights, with outliers down-weighted."""

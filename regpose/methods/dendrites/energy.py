@@ -42,6 +42,8 @@ class Situation:
 
 
 class TreeEnergy:
+    """Builds and minimises the energy of one neuron's control points."""
+
     def __init__(self, controls: Controls, reach: float, without: Collection[TreeTerm]) -> None:
         self._controls, self._without = controls, without
         stride = max(int(np.ceil(reach / _MOST_STEPS)), round(_STRIDE * controls.spacing), 1)
@@ -53,6 +55,7 @@ class TreeEnergy:
         self._voters = _voters(controls)
 
     def minimised(self, ridges: Ridges, situation: Situation) -> Complexes:
+        """Return the control points' positions after one sweep of alpha-expansion."""
         field, count = self.field(ridges, situation), len(self._controls)
         labels = np.full(len(field.unary), self._still)
         labels = expand(field, labels, self._promising(field.unary[:count]))
@@ -109,7 +112,7 @@ class TreeEnergy:
         return -gain
 
     def _dynamics_cost(self, situation: Situation) -> Floats:
-        """Eq. 7."""
+        """Return the cost of straying from the traced shape around the soma (eq. 7)."""
         astray = situation.start - self._controls.traced - situation.soma_shift
         distance = abs(astray.astype(np.complex64)[:, None] + self.steps)
         fall = -1 / (_DYNAMICS_RANGE * self._controls.spacing)

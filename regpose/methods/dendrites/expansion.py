@@ -14,12 +14,15 @@ _LARGEST_CAPACITY = 2**27  # SciPy's maximum flow counts in 32 bits, and paralle
 
 @dataclass(frozen=True, eq=False)
 class Field:
+    """(sites, labels) unary costs, (pairs, 2) sites, and a function for the pairs' costs."""
+
     unary: Floats  # (sites, labels)
     pairs: Indices  # (pairs, 2)
     pairwise: Callable[[Indices, Indices], Floats]
     """The pairs' costs, from the (..., pairs) labels of their first and second sites."""
 
     def energy(self, labels: Indices) -> float:
+        """Return the total cost of giving each site these labels."""
         own = self.unary[np.arange(len(labels)), labels]
         return float(own.sum(dtype=float) + self.pairwise(*labels[self.pairs].T).sum())
 

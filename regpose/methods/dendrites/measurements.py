@@ -81,13 +81,13 @@ def _clearance(
     controls: Controls, points: Complexes, found: Complexes, neighbours: Complexes, sigma: float
 ) -> Floats:
     """Return a weight from 1 down to 0 for crests that may belong to another branch."""
-    own, other = _unjoined(controls, nearest_across(controls, points, neighbours, 1.5)).T
+    own, other = _drop_joined(controls, nearest_across(controls, points, neighbours, 1.5)).T
     gaps = np.full(len(points), np.inf)
     np.minimum.at(gaps, own, abs(found[own] - np.concatenate([points, neighbours])[other]))
     return np.minimum(gaps / (_CROWDED * sigma), 1) ** 4 * np.where(controls.forks, 0.2, 1)
 
 
-def _unjoined(controls: Controls, pairs: Indices) -> Indices:
+def _drop_joined(controls: Controls, pairs: Indices) -> Indices:
     parents = np.append(controls.tree.parents, -1)
     own, other = pairs[:, 0], np.minimum(pairs[:, 1], len(controls))
     return pairs[(parents[own] != other) & (parents[other] != own)]

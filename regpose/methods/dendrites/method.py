@@ -51,7 +51,7 @@ def track_segment(
 
 def finalize(model: DendriteModel, recording: Recording, chunks: Sequence[Tracks]) -> Tracks:
     """Join the chunks, re-track backward from each label, and overlay the labels."""
-    return _finished(MultiTreeTracker(recording, model.settings), recording, Tracks.joined(chunks))
+    return _finish(MultiTreeTracker(recording, model.settings), recording, Tracks.joined(chunks))
 
 
 def retrack(
@@ -72,10 +72,10 @@ def retrack(
     for chunk in tracker.walk(path, before):
         chunks.append(chunk)
         progress("Tracking", len(chunks) - 1, len(path))
-    return _finished(tracker, recording, Tracks.joined(chunks))
+    return _finish(tracker, recording, Tracks.joined(chunks))
 
 
-def _finished(tracker: MultiTreeTracker, recording: Recording, tracks: Tracks) -> Tracks:
+def _finish(tracker: MultiTreeTracker, recording: Recording, tracks: Tracks) -> Tracks:
     fill_before_traces(tracker, tracks)
     if tracker.settings.fusion:
         retrack_around_labels(tracker, tracks)

@@ -19,6 +19,8 @@ _MISFIT_BELOW = 0.35  # share of the reconstruction that lies on bright ridges
 
 @dataclass(frozen=True, eq=False)
 class DendriteModel:
+    """The tree's names, and what was measured of its appearance, in words."""
+
     skeleton: Skeleton
     individuals: tuple[str, ...]
     settings: Settings
@@ -39,6 +41,7 @@ class DendriteModel:
 
 
 def load(state: ModelState, settings: Settings) -> DendriteModel:
+    """Rebuild a model from its `state()`."""
     metadata = state.metadata
     names = Skeleton(**metadata["skeleton"]), tuple(metadata["individuals"])
     return DendriteModel(*names, settings, metadata["measured"])
@@ -54,7 +57,7 @@ def fit(
         _warn_of_misfits(recording, own)
         progress("Measuring the traces", done, len(traced))
     labels = next(each.labels for each in traced if each.labels is not None)
-    return DendriteModel(labels.skeleton, labels.individuals, settings, _measured(members))
+    return DendriteModel(labels.skeleton, labels.individuals, settings, _describe_neurons(members))
 
 
 def _warn_of_misfits(recording: Recording, members: Sequence[Member]) -> None:
@@ -67,7 +70,7 @@ def _warn_of_misfits(recording: Recording, members: Sequence[Member]) -> None:
             )
 
 
-def _measured(members: Sequence[Member]) -> dict[str, str]:
+def _describe_neurons(members: Sequence[Member]) -> dict[str, str]:
     radii = [member.neuron.soma.radius for member in members if member.neuron.soma]
     widths = [FWHM_PER_SIGMA * member.neuron.appearance.sigma for member in members]
     somas = f"{len(radii)} found, of radius {_span(radii)} px" if radii else "none found at a root"

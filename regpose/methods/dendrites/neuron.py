@@ -47,6 +47,8 @@ class Approach:
 
 
 class Neuron:
+    """One neuron's control points, soma and appearance, taken from its traced frame."""
+
     def __init__(
         self,
         image: Image,

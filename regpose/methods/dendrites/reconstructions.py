@@ -6,7 +6,7 @@ import numpy as np
 
 from regpose.core.frames import Recording
 from regpose.core.geometry import Complexes, Indices, as_complex
-from regpose.core.labels import narrowed, working_labels
+from regpose.core.labels import select_keypoints, working_labels
 from regpose.core.tracks import Source, Tracks
 from regpose.core.trees import Tree
 from regpose.errors import RegposeError
@@ -15,7 +15,7 @@ from regpose.settings import Settings
 
 @dataclass(frozen=True, eq=False)
 class TracedTree:
-    """The nodes that hang from one root."""
+    """The nodes that descend from one root."""
 
     nodes: Indices
     frames: Indices
@@ -25,7 +25,7 @@ class TracedTree:
 
 
 class Reconstructions:
-    """`labels` and `tree` hold only the nodes that are traced in this recording."""
+    """A recording's labels and tree, with only the nodes that are traced in it."""
 
     def __init__(self, recording: Recording, settings: Settings) -> None:
         labels = _usable_labels(recording, settings)
@@ -37,8 +37,10 @@ class Reconstructions:
             name for name, traced in zip(labels.skeleton.keypoints, kept, strict=True) if traced
         ]
         self.tree = whole.only(kept)
-        self.labels = labels.with_names(narrowed(labels.skeleton, names), labels.individuals)
-        self.trees = [self._traced(nodes) for nodes in _by_root(self.tree)]
+        self.labels = labels.with_names(
+            select_keypoints(labels.skeleton, names), labels.individuals
+        )
+        self.trees = [self._traced_tree(nodes) for nodes in _by_root(self.tree)]
 
     @property
     def anchors(self) -> Indices:
@@ -50,7 +52,7 @@ class Reconstructions:
         labels = self.labels.on_frames([frame])
         return np.where(labels.placed[0, 0], as_complex(labels.positions[0, 0]), np.nan)
 
-    def _traced(self, nodes: Indices) -> TracedTree:
+    def _traced_tree(self, nodes: Indices) -> TracedTree:
         placed = self.labels.placed[:, 0, nodes]
         whole = placed.all(1)
         drawn = whole & ((self.labels.source[:, 0, nodes] == Source.HUMAN).mean(1) > 0.5)

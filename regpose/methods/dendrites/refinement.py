@@ -30,6 +30,8 @@ class Fit:
 
 
 class Refiner:
+    """Moves one neuron's control points onto its ridges, with subpixel accuracy."""
+
     def __init__(self, controls: Controls, traced_on: Ridges, sigma: float) -> None:
         self._controls, self._sigma = controls, sigma
         self._deformation = DeformationField(controls.traced, least_radius=6 * controls.spacing)
@@ -50,19 +52,20 @@ class Refiner:
             lines, lit = line_measurements(ridges, self._controls, points, neighbours, self._sigma)
             measurements = lines + self._tip_sightings(ridges, points, lit) + known
             bend = self._deformation.fitted(measurements, before)
-            points = self._eased(
+            points = self._add_residuals(
                 bend.points, measurements, np.sqrt(bend.trust * measurements.weight)
             )
         merit = self.covered(ridges, points) - _SURPRISE * bend.surprise
         return Fit(points, lit, self._deformation.variance(bend), merit)
 
     def covered(self, ridges: Ridges, points: Complexes) -> float:
+        """Return the length of bright ridge under the tree, in control-point spacings."""
         return ridges.covered(points[self._controls.tree.edges]) / self._controls.spacing
 
     def drawn_to(self, known: RidgeMeasurements, points: Complexes) -> Complexes:
         """Return the points moved to satisfy these measurements, without using the image."""
         bend = self._deformation.fitted(known, points)
-        return self._eased(bend.points, known, bend.trust)
+        return self._add_residuals(bend.points, known, bend.trust)
 
     def _tip_sightings(self, ridges: Ridges, points: Complexes, lit: Floats) -> RidgeMeasurements:
         """Measure the tips: only a ridge's end constrains motion along the ridge."""
@@ -73,7 +76,7 @@ class Refiner:
         weights *= self._true_tips * lit[controls.tree.parents[tips]]
         return RidgeMeasurements.on_lines(tips, places, outward, weights)
 
-    def _eased(
+    def _add_residuals(
         self, points: Complexes, measurements: RidgeMeasurements, trust: Floats
     ) -> Complexes:
         """Add the residuals of the smooth deformation, averaged over each point's neighbours."""

@@ -25,7 +25,7 @@ class Ridges:
     def __init__(
         self, image: Image, around: Complexes, margin: float, sigma: float, least_noise: float = 0
     ) -> None:
-        part, self.corner = cropped(image, around, margin + 4 * sigma)
+        part, self.corner = crop_around(image, around, margin + 4 * sigma)
         self._width = round(2 * sigma)
         smooth, slope, bend = _gaussian_derivatives(sigma)
         xx, xy, yy = (
@@ -105,7 +105,9 @@ class Ridges:
         return mean, spread, 1 - np.exp((mean**2 + spread**2) / -(_STRUCTURE**2))
 
 
-def cropped(image: Image, around: Complexes, margin: float) -> tuple[NDArray[np.float32], complex]:
+def crop_around(
+    image: Image, around: Complexes, margin: float
+) -> tuple[NDArray[np.float32], complex]:
     """The part of an image within `margin` of some points, never empty, and its first pixel."""
     left, right, top, bottom = (
         int(np.clip(end, 0, size - 1))

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from regpose.core.frames import Image
 from regpose.core.geometry import Complexes, Floats
 from regpose.imaging.filters import vertex
-from regpose.methods.dendrites.ridges import cropped
+from regpose.methods.dendrites.ridges import crop_around
 
 _RADII = np.geomspace(2.2, 18, 16)  # in widths of a dendrite's Gaussian
 _FAINTEST = 0.25  # of the traced soma's votes
@@ -47,7 +47,7 @@ def find_soma(image: Image, root: complex, sigma: float) -> Soma | None:
 
 def _circles(image: Image, near: complex, reach: float, radius: float) -> tuple[Complexes, Floats]:
     """The accumulator's peaks within reach, between pixels, the highest first."""
-    part, corner = cropped(image, np.array([near]), reach + 2 * radius)
+    part, corner = crop_around(image, np.array([near]), reach + 2 * radius)
     votes = cv2.filter2D(part, cv2.CV_32F, _annulus(radius))
     peaks = (votes == cv2.dilate(votes, np.ones((5, 5)))) & (votes > 1e-3)
     y, x = np.array(np.nonzero(peaks[1:-1, 1:-1])) + 1
@@ -75,7 +75,7 @@ def _annulus(radius: float) -> NDArray[np.float32]:
 
 def _is_round(image: Image, soma: Soma) -> bool:
     """Check that votes come from nearly all sides, unlike those of a line, an edge or noise."""
-    part, corner = cropped(image, np.array([soma.centre]), (1 + _LONGEST) * soma.radius)
+    part, corner = crop_around(image, np.array([soma.centre]), (1 + _LONGEST) * soma.radius)
     part = np.asarray(cv2.GaussianBlur(part, (0, 0), 1))
     rings = soma.centre - corner + soma.radius * np.array([[0.7], [1.4], [_LONGEST]]) * _RIM
     x, y = rings.real.astype(np.float32), rings.imag.astype(np.float32)

@@ -34,6 +34,8 @@ class Member:
 
 
 class MultiTreeTracker:
+    """Tracks a recording's neurons, which repel each other, from frame to frame."""
+
     def __init__(self, recording: Recording, settings: Settings, near: int = 0) -> None:
         """Build each neuron from the reconstruction nearest to the frame `near`."""
         self.settings, self.reconstructions = settings, Reconstructions(recording, settings)
@@ -47,9 +49,11 @@ class MultiTreeTracker:
         self.members = [m for frame, trees in by_frame for m in self._members(frame, list(trees))]
 
     def usable(self, frames: Iterable[int]) -> list[int]:
+        """Return those of the frames that are not ignored."""
         return [frame for frame in frames if not self.ignored[frame]]
 
     def blank(self, frames: Iterable[int]) -> Tracks:
+        """Return tracks of unknown nodes on these frames."""
         labels = self.reconstructions.labels
         return Tracks.empty(labels.skeleton, labels.individuals, sorted(frames), labels.ndim)
 
@@ -83,6 +87,7 @@ class MultiTreeTracker:
     def store(
         self, tracks: Tracks, row: int, member: Member, pose: TreePose, image: PreprocessedFrame
     ) -> None:
+        """Write one neuron's nodes, confidence and visibility into a row of `tracks`."""
         at, places = (row, 0, member.nodes), as_points(pose.nodes)
         depths = self.reconstructions.labels.on_frames([member.traced_frame]).positions[
             0, 0, member.nodes, 2:

@@ -17,7 +17,7 @@ _LEAST_OWN_STEP, _ABOVE_NOISE = 0.12, 2.0
 
 
 def move_independently(pairs: Iterable[tuple[Spots, Spots]]) -> bool:
-    """Judge from the detections of some pairs of successive frames. In doubt, say no."""
+    """Whether most of these pairs of successive frames show independent motion."""
     votes = [_is_independent(*pair) for pair in pairs]
     return 2 * sum(votes) > len(votes)
 
@@ -33,14 +33,14 @@ def _is_independent(first: Spots, second: Spots) -> bool:
     if mutual.sum() < _FEWEST or np.median(gaps) > _LONGEST_STEP * spacing:
         return False
     moves = (after[nearest] - before)[mutual]
-    moves = _clipped(moves - np.median(moves, axis=0))
+    moves = _clip_moves(moves - np.median(moves, axis=0))
     own = np.median(Mesh(before[mutual], np.ones(before.shape[1])).bending(moves))
     noise = np.sqrt(2 * np.median(first.variance[clear[0]]))
     least = max(_OWN_SHARE * np.sqrt((moves**2).mean()), _LEAST_OWN_STEP, _ABOVE_NOISE * noise)
     return bool(own > least)
 
 
-def _clipped(moves: Floats) -> Floats:
-    """So that a few wrong matches do not count as motion."""
+def _clip_moves(moves: Floats) -> Floats:
+    """Limit the longest moves, so that a few wrong matches do not count as motion."""
     sizes = length(moves).clip(min=1e-9)
     return moves * np.minimum(1, 2 * np.median(sizes) / sizes)[:, None]

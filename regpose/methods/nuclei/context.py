@@ -11,7 +11,7 @@ from regpose.core.labels import placed_positions, working_labels
 from regpose.core.skeleton import Skeleton
 from regpose.core.tracks import Source, Tracks
 from regpose.interface.checkpoint import StatefulTracks
-from regpose.methods.nuclei.mesh import carried
+from regpose.methods.nuclei.mesh import interpolate_motion
 from regpose.methods.nuclei.model import NucleiModel
 from regpose.methods.nuclei.spot_detector import SpotDetector
 from regpose.methods.nuclei.tracker import GUESS_VARIANCE, LABEL_VARIANCE, Cells
@@ -20,17 +20,19 @@ from regpose.methods.nuclei.unmixing import Shapes
 
 @dataclass(frozen=True, eq=False)
 class RecordingContext:
-    """The `state` of its chunks is each cell's position variance, in spot widths squared."""
+    """One recording with its model. A chunk's `state` is position variance, in widths²."""
 
     model: NucleiModel
     recording: Recording
 
     @cached_property
     def spot_detector(self) -> SpotDetector:
+        """The detector of this recording's spots."""
         return self.model.spot_detector(self.recording)
 
     @cached_property
     def labels(self) -> Tracks:
+        """The usable labels, under the model's names."""
         names, labels = self._names, working_labels(self.recording, self.model.settings)
         blank = Tracks.empty(*names, [], len(self.model.sigma))
         return blank if labels is None else labels.with_names(*names)
@@ -56,21 +58,25 @@ class RecordingContext:
         for other in self._label_points[np.argsort(distance, kind="stable")]:
             here, there = np.isfinite(points[:, 0]), np.isfinite(other[:, 0])
             both, missing = here & there, there & ~here
-            points[missing] = carried(other[missing], other[both], points[both])
+            points[missing] = interpolate_motion(other[missing], other[both], points[both])
         variance = np.where(np.isfinite(given[:, 0]), LABEL_VARIANCE, GUESS_VARIANCE)
         return Cells(points, variance, 0 * points, points)
 
     def shapes(self, frame: int, points: Floats) -> Shapes | None:
+        """Fit the shapes of the cells at these points. Return None if there are no images."""
         dog = self.spot_detector.detect(frame).dog
         return Shapes.learned(dog, points) if dog else None
 
     def points_in(self, tracks: Tracks, frame: int) -> Floats:
+        """Return the (cells, ndim) positions on one frame of some tracks, in spot widths."""
         return tracks.on_frames([frame]).positions[0, self.placed] / self.model.sigma
 
     def blank(self, frames: list[int]) -> StatefulTracks:
+        """Return tracks of unknown cells on these frames."""
         return StatefulTracks.empty(*self._names, frames, len(self.model.sigma))
 
     def tracks(self, frame: int, cells: Cells, is_visible: Flags) -> Tracks:
+        """Return one frame's cells as tracks, in pixels."""
         tracks, points = self.blank([frame]), cells.points * self.model.sigma
         tracks.source[0, tracks.owned] = Source.TRACKED
         tracks.positions[0, self.placed] = points

@@ -22,7 +22,7 @@ class Descriptors:
         self._fovea = (fovea / fovea.sum()).astype(np.float32)
         self.step = 2.0**level
         self._offsets = grid * self.step
-        self._template, contrast = self._normalised(self._samples(parent, points))
+        self._template, contrast = self._normalise(self._samples(parent, points))
         nudges = np.eye(ndim) * self.step / 2
         slopes = np.stack(
             [self._samples(parent, points + n) - self._samples(parent, points - n) for n in nudges],
@@ -39,7 +39,7 @@ class Descriptors:
 
     def match(self, frame: DoGResponse, points: Floats, warps: Floats) -> tuple[Floats, Floats]:
         """Take one Gauss-Newton step. Return each point's move and its (ndim, ndim) precision."""
-        found, _ = self._normalised(self._samples(frame, points, warps))
+        found, _ = self._normalise(self._samples(frame, points, warps))
         difference = self._template - found
         misfit = difference**2 @ self._fovea
         pull = (self._weighted_slopes @ difference[..., None]).astype(float)
@@ -58,7 +58,7 @@ class Descriptors:
         )
         return dog.level(self._level).around(points * self._sigma, self._offsets, maps)
 
-    def _normalised(self, samples: Floats) -> tuple[Floats, Floats]:
+    def _normalise(self, samples: Floats) -> tuple[Floats, Floats]:
         centred = samples - (samples @ self._fovea)[:, None]
         contrast = np.sqrt(centred**2 @ self._fovea + _CONTRAST_FLOOR**2)[:, None]
         return centred / contrast, contrast

@@ -37,7 +37,7 @@ def classical_channels(dog: DoGResponse, points: Floats) -> Floats:
     middle = len(grid) // 2
     height = patches[:, middle]
     laplacian = height - patches[:, neighbours[middle, 1:]].mean(1)
-    heights = height, laplacian, _deconvolved(patches, psf)[:, middle], _wavelets(dog, points)
+    heights = height, laplacian, _deconvolve(patches, psf)[:, middle], _wavelets(dog, points)
     compressed = np.arcsinh([*heights[:3], heights[3] / noise])
     return np.column_stack([*compressed, _basin(patches, neighbours)])
 
@@ -53,7 +53,7 @@ def _patch(ndim: int) -> tuple[Floats, Floats, Indices]:
     return grid, (psf / psf.sum(1, keepdims=True)).astype(np.float32), neighbours
 
 
-def _deconvolved(patches: Floats, psf: Floats) -> Floats:
+def _deconvolve(patches: Floats, psf: Floats) -> Floats:
     seen = patches.clip(0.01)
     estimate = seen
     for _ in range(_DECONVOLUTIONS):

@@ -20,7 +20,7 @@ from regpose.interface.executor import Discovery, Executor
 from regpose.interface.serialization import Arrays
 from regpose.methods.nuclei.frame_detections import Spots
 from regpose.methods.nuclei.merging import TrackHistory
-from regpose.methods.nuclei.mesh import carried
+from regpose.methods.nuclei.mesh import interpolate_motion
 from regpose.methods.nuclei.model import (
     NucleiModel,
     given_width,
@@ -30,7 +30,7 @@ from regpose.methods.nuclei.model import (
 )
 from regpose.methods.nuclei.resolved_discovery import discover_resolved
 from regpose.methods.nuclei.selector import Selector
-from regpose.methods.nuclei.size_check import question_size
+from regpose.methods.nuclei.size_check import warn_of_size
 from regpose.methods.nuclei.sizing import width_of_clear_spots
 from regpose.methods.nuclei.spot_detector import has_own_detector
 from regpose.methods.nuclei.track_manager import CONFIRMATION_LOG_ODDS, FrameTracks, TrackManager
@@ -44,6 +44,7 @@ _FLOW_SHARE = 0.4  # of the likely spots, which are enough to show how the tissu
 
 
 def validate_discovery(recording: Recording, settings: Settings) -> None:
+    """Raise RegposeError for stills, or if every frame is ignored."""
     if not recording.frames.ordered:
         raise RegposeError(
             f"{recording.name} is a set of stills, and cells are discovered by following them "
@@ -54,6 +55,7 @@ def validate_discovery(recording: Recording, settings: Settings) -> None:
 
 
 def discover(recording: Recording, settings: Settings, executor: Executor) -> Discovery:
+    """Estimate the cells' size, then detect and link them as spots or as resolved nuclei."""
     frames = np.flatnonzero(~ignored_frames(recording, settings)).tolist()
     model = _untrained_model(recording, settings, frames)
     method = discover_resolved if model.resolved else _discover_spots
@@ -64,7 +66,7 @@ def discover(recording: Recording, settings: Settings, executor: Executor) -> Di
             FramePreprocessor(recording, settings)[frame],
             middle.positions[middle.visible],
         )
-        question_size(recording.name, image.pixels, points, model.sigma, spots=not model.resolved)
+        warn_of_size(recording.name, image.pixels, points, model.sigma, spots=not model.resolved)
     return found
 
 
@@ -85,7 +87,11 @@ def _discover_spots(
 
     def flow(points: Floats, parent: int, frame: int) -> Floats | None:
         pair = per_frame.get(f"flow{max(parent, frame)}")
-        return None if pair is None else carried(points, *(pair if parent < frame else pair[::-1]))
+        return (
+            None
+            if pair is None
+            else interpolate_motion(points, *(pair if parent < frame else pair[::-1]))
+        )
 
     tracker = model.spot_tracker(recording)
     snapping = [phase for phase in tracker.phases if phase.detections]
@@ -163,7 +169,9 @@ def _detect_chunk(model: NucleiModel, recording: Recording, frames: list[int]) -
         table = np.column_stack([spots.points, spots.variance, spots.odds])
         arrays[f"spots{frame}"] = table.astype(np.float32)
         if parent and parent.dog and phases and len(points := _flow_points(parent.spots)):
-            velocity = 0 * points if pair is None else points - carried(points, *pair[::-1])
+            velocity = (
+                0 * points if pair is None else points - interpolate_motion(points, *pair[::-1])
+            )
             cells = Cells(points, np.zeros(len(points)), velocity, points)
             pair = np.stack([points, tracker.step(cells, parent, detected)[0].points])
             arrays[f"flow{frame}"] = pair.astype(np.float32)

@@ -30,9 +30,10 @@ class Layer:
         maps = np.broadcast_to(np.eye(ndim), (len(points), ndim, ndim)) if warps is None else warps
         centres = np.ascontiguousarray((points + 0.5) * self.zoom - 0.5)
         maps = np.ascontiguousarray(maps * self.zoom[:, None])
-        return _sampled(as_volume(self.image), centres, np.ascontiguousarray(offsets), maps)
+        return _sample(as_volume(self.image), centres, np.ascontiguousarray(offsets), maps)
 
     def to_frame(self, points: Floats) -> Floats:
+        """Convert (..., ndim) points from this layer's pixels to the full frame's."""
         return (points + 0.5) / self.zoom - 0.5
 
     def blurred(self, sigma: Floats) -> "Layer":
@@ -54,6 +55,7 @@ class Layer:
         return self.resized(tuple(shape.tolist()), cv2.INTER_AREA)
 
     def resized(self, shape: tuple[int, ...], interpolation: int = cv2.INTER_LINEAR) -> "Layer":
+        """Return the layer resampled to this ([z,] y, x) shape."""
         if shape == self.image.shape:
             return self
         source = as_volume(self.image)
@@ -68,10 +70,12 @@ class Layer:
 
 
 def whole(image: NDArray) -> Layer:
+    """Return an image as a layer at full resolution."""
     return Layer(np.ascontiguousarray(image, np.float32), np.ones(image.ndim))
 
 
 def as_volume(image: Pixels) -> Pixels:
+    """Return an image or a volume with the axes (z, y, x)."""
     return image.reshape(-1, *image.shape[-2:])
 
 
@@ -82,7 +86,7 @@ def lattice(reach: int, ndim: int) -> Floats:
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)
-def _sampled(volume: Pixels, centres: Floats, offsets: Floats, maps: Floats) -> Pixels:
+def _sample(volume: Pixels, centres: Floats, offsets: Floats, maps: Floats) -> Pixels:
     deep, high, wide = volume.shape
     ndim = centres.shape[1]
     samples = np.empty((len(centres), len(offsets)), np.float32)

@@ -22,16 +22,20 @@ class Spots:
 
     @property
     def objects(self) -> Objects:
+        """The detections as resolved nuclei, with their size and brightness."""
         assert self.looks is not None
         return Objects(self.points, self.looks)
 
     @cached_property
     def tree(self) -> KDTree:
+        """A k-d tree of the points."""
         return KDTree(self.points)
 
 
 @dataclass(frozen=True, eq=False)
 class FrameDetections:
+    """A frame's spots, and its filtered image if it has one."""
+
     spots: Spots
     dog: DoGResponse | None = None  # None where only the detections are at hand
 

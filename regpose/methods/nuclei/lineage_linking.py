@@ -19,6 +19,8 @@ _LARGEST_DAUGHTERS = 0.7  # the logarithm of their joint size over the mother's
 
 @dataclass(eq=False)
 class CellTrack:
+    """One nucleus: its detection in each frame, each link's probability, and its daughters."""
+
     rows: list[int] = field(default_factory=list)
     objects: list[int] = field(default_factory=list)
     probability: list[float] = field(default_factory=list)  # of the link into each row
@@ -26,16 +28,21 @@ class CellTrack:
 
     @property
     def sightings(self) -> list[tuple[int, int]]:
+        """The frame's row and the detection's index, for each frame in which it was found."""
         return list(zip(self.rows, self.objects, strict=True))
 
     def add(self, row: int, index: int, probability: float) -> None:
+        """Extend the track with a detection in a later frame."""
         self.rows.append(row)
         self.objects.append(index)
         self.probability.append(probability)
 
 
 def link_frames(frames: Sequence[Objects], rows: Iterable[int]) -> list[CellTrack]:
-    """The founders, each with its descendants. `rows` counts through the frames."""
+    """Return the tracks that have no parent, each with its descendants.
+
+    `rows` yields the index of each frame in turn.
+    """
     tracks: list[CellTrack] = []
     waiting: list[CellTrack] = []
     for row in rows:
@@ -94,7 +101,7 @@ def _mothers(
         *(np.array([getattr(f, name)[i] for f, i in was]) for name in ("points", "looks"))
     )
     near = KDTree(after.points).query_ball_point(new.points, _SISTERS_REACH)
-    one, other = _flattened(near)
+    one, other = _flatten(near)
     off_centre = length((new.points[one] + after.points[other]) / 2 - before.points[other])
     unlike = np.abs(new.looks[one] - after.looks[other]).sum(1)
     growth = np.logaddexp(new.looks[one, 0], after.looks[other, 0]) - before.looks[other, 0]
@@ -106,7 +113,7 @@ def _mothers(
     return [(born[sister], passing[mother]) for sister, mother in pairs.items()]
 
 
-def _flattened(near: Sequence[Sequence[int]]) -> tuple[Indices, Indices]:
+def _flatten(near: Sequence[Sequence[int]]) -> tuple[Indices, Indices]:
     pairs = [(row, column) for row, columns in enumerate(near) for column in columns]
     rows, columns = np.array(pairs, int).reshape(-1, 2).T
     return rows, columns

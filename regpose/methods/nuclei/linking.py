@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from regpose.core.geometry import Floats, Indices, length
-from regpose.methods.nuclei.mesh import carried
+from regpose.methods.nuclei.mesh import interpolate_motion
 
 UNLINKED = -1
 
@@ -25,13 +25,17 @@ _COHERENT_SHARE = 0.5  # of the motion, that the neighbours must explain to be u
 
 @dataclass(frozen=True, eq=False)
 class Objects:
+    """Nuclei: (objects, ndim) positions, and (objects, 2) logs of their area and brightness."""
+
     points: Floats  # (objects, ndim)
     looks: Floats  # (objects, 2): the logarithms of size and brightness
 
     def take(self, rows: np.ndarray) -> "Objects":
+        """Return these rows."""
         return Objects(self.points[rows], self.looks[rows])
 
     def joined(self, other: "Objects") -> "Objects":
+        """Return these objects followed by the others."""
         return Objects(
             np.concatenate([self.points, other.points]), np.concatenate([self.looks, other.looks])
         )
@@ -39,7 +43,7 @@ class Objects:
 
 @dataclass(frozen=True, eq=False)
 class Links:
-    """For each source object."""
+    """For each source: its target, the link's probability, and its expected position."""
 
     targets: Indices
     probability: Floats
@@ -48,15 +52,15 @@ class Links:
 
 
 def link(sources: Objects, targets: Objects, step: float | None = None) -> Links:
-    """With no typical `step`, link once to learn it and the common motion, and then again."""
+    """Link sources to targets. Without a typical `step`, a first pass estimates it."""
     count = len(sources.points)
     if not count or not len(targets.points):
         return Links(np.full(count, UNLINKED), np.zeros(count), sources.points, np.full(count, -1))
     if step:
-        return _assigned(sources.points, sources, targets, step)
+        return _assign(sources.points, sources, targets, step)
     expected: Floats = sources.points + _common_shift(sources.points, targets.points)
     gaps = KDTree(targets.points).query(expected)[0]
-    first = _assigned(expected, sources, targets, np.median(gaps))
+    first = _assign(expected, sources, targets, np.median(gaps))
     if not (linked := first.targets != UNLINKED).any():
         return first
     before, after = sources.points[linked], targets.points[first.targets[linked]]
@@ -64,10 +68,10 @@ def link(sources: Objects, targets: Objects, step: float | None = None) -> Links
     if len(before) > 20:
         # Each half predicts the other, so that no cell explains its own move.
         half = np.arange(len(before)) % 2 == 0
-        left = length(carried(before[~half], before[half], after[half]) - after[~half])
+        left = length(interpolate_motion(before[~half], before[half], after[half]) - after[~half])
         if np.median(left) < _COHERENT_SHARE * np.median(steps):
-            expected, steps = carried(sources.points, before, after), left
-    return _assigned(expected, sources, targets, float(np.median(steps)))
+            expected, steps = interpolate_motion(sources.points, before, after), left
+    return _assign(expected, sources, targets, float(np.median(steps)))
 
 
 def _common_shift(sources: Floats, targets: Floats) -> Floats:
@@ -81,7 +85,7 @@ def _common_shift(sources: Floats, targets: Floats) -> Floats:
     return np.median(offsets[tree.query_ball_point(offsets[votes.argmax()], 0.5)], axis=0)
 
 
-def _assigned(expected: Floats, sources: Objects, targets: Objects, step: float) -> Links:
+def _assign(expected: Floats, sources: Objects, targets: Objects, step: float) -> Links:
     count, ndim = expected.shape
     ranks = range(1, min(_CANDIDATES, len(targets.points)) + 1)
     gaps, near = KDTree(targets.points).query(expected, ranks)

@@ -16,6 +16,8 @@ _ROUNDS = 4
 
 @dataclass(frozen=True, eq=False)
 class Match:
+    """For each cell: the probability of a match, and the mean offset to its candidate spots."""
+
     probability: Floats  # (cells,) that the cell was detected
     offset: Floats  # (cells, ndim) to that spot
     variance: Floats  # (cells,) of that offset

@@ -26,6 +26,7 @@ class TrackHistory:
 
     @classmethod
     def of(cls, history: Iterable[FrameTracks], names: Indices) -> Self:
+        """Collect the frames of one pass, for the cells with these ids."""
         rows = sorted(history, key=lambda frame_tracks: frame_tracks.frame)
         shape = len(rows), len(names)
         points = np.zeros((*shape, rows[0].points.shape[1]), np.float32)

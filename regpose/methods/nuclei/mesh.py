@@ -16,14 +16,14 @@ _OWN_SHARE = 0.7  # about what the springs add to the diagonal, for each neighbo
 
 
 class Mesh:
-    """Joins each of the (points, ndim) to its nearest. `axis_scale` makes distances physical."""
+    """Joins each of the (points, ndim) to its neighbours. `axis_scale` makes axes comparable."""
 
     def __init__(self, points: Floats, axis_scale: Floats) -> None:
         ndim, scaled = points.shape[1], points * axis_scale
         count = min(NEIGHBOURS[ndim], len(points))
         gaps, near = KDTree(scaled).query(scaled, range(1, count + 1))
         self.near: Indices = np.ascontiguousarray(near)
-        self._arms = arms = self._centred(scaled)
+        self._arms = arms = self._centre(scaled)
         spread = arms.transpose(0, 2, 1) @ arms
         floor = (np.einsum("nii->n", spread) / ndim + 1e-6)[:, None, None] * np.eye(ndim)
         self._slopes = np.ascontiguousarray(arms @ np.linalg.inv(spread + _RIDGE * floor))
@@ -39,7 +39,7 @@ class Mesh:
 
         `weights` is (points, ndim, ndim).
         """
-        return _solved(self.near, self._arms, self._slopes, weights, force, float(stiffness))
+        return _solve(self.near, self._arms, self._slopes, weights, force, float(stiffness))
 
     def tension(self, moves: Floats) -> Floats:
         """The force that it takes to hold these moves against springs of stiffness 1."""
@@ -51,11 +51,11 @@ class Mesh:
 
     def bending(self, moves: Floats) -> Floats:
         """How far the moves of each neighbourhood are from affine: the root mean square."""
-        own = self._centred(moves)
+        own = self._centre(moves)
         left = own - self._arms @ (self._slopes.transpose(0, 2, 1) @ own)
         return np.sqrt(np.einsum("nkd,nkd->n", left, left) / left[0].size)
 
-    def _centred(self, values: Floats) -> Floats:
+    def _centre(self, values: Floats) -> Floats:
         near = values[self.near]
         return near - np.einsum("nkd->nd", near)[:, None] / near.shape[1]
 
@@ -65,7 +65,7 @@ def evenly(weights: Floats, ndim: int) -> Floats:
     return weights[:, None, None] * np.eye(ndim)
 
 
-def carried(points: Floats, before: Floats, after: Floats) -> Floats:
+def interpolate_motion(points: Floats, before: Floats, after: Floats) -> Floats:
     """Move the points by a locally affine fit to the nearest `before` → `after` pairs."""
     ndim = points.shape[1]
     if not len(before) or not len(points):
@@ -84,7 +84,7 @@ def carried(points: Floats, before: Floats, after: Floats) -> Floats:
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)
-def _solved(
+def _solve(
     near: Indices, arms: Floats, slopes: Floats, weights: Floats, force: Floats, stiffness: float
 ) -> Floats:
     """Conjugate gradients, so that time grows only in proportion to the cells."""

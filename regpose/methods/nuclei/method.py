@@ -35,6 +35,7 @@ _TRACKED_VARIANCE = 0.4**2
 def track_segment(
     model: NucleiModel, recording: Recording, segment: Segment, done: Tracks | None = None
 ) -> Iterator[Tracks]:
+    """Yield a segment's tracks frame by frame, resuming after those in `done`."""
     context, settings = RecordingContext(model, recording), model.settings
     ignored = np.flatnonzero(ignored_frames(recording, settings)[segment.start : segment.stop])
     if ignored.size and done is None:
@@ -45,6 +46,7 @@ def track_segment(
 
 
 def finalize(model: NucleiModel, recording: Recording, chunks: Sequence[Tracks]) -> Tracks:
+    """Join the chunks, turn their variances into confidence, and overlay the labels."""
     tracks = Tracks.joined(chunks)
     known = np.isfinite(tracks.positions[..., 0])
     tracks.confidence[known] = model.confidence(state_of(tracks)[known])
@@ -88,6 +90,7 @@ def retrack(
 
 
 def is_visible(detected: FrameDetections, cells: Cells, found: Match | None) -> Flags:
+    """Return which cells matched a detection, or are at least faintly bright."""
     faint = detected.brightness(cells.points) > _FAINT_SNR
     return faint if found is None else faint | (found.probability > 0.5)
 

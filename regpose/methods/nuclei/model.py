@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from regpose.core.frames import Image, Recording
 from regpose.core.geometry import Floats
-from regpose.core.labels import ignored_frames, narrowed, working_labels
+from regpose.core.labels import ignored_frames, select_keypoints, working_labels
 from regpose.core.skeleton import Skeleton
 from regpose.imaging.filters import FWHM_PER_SIGMA
 from regpose.imaging.neighbours import nearest_gaps
@@ -20,7 +20,7 @@ from regpose.methods.nuclei.resolved_size import are_labelled, resolved_radius
 from regpose.methods.nuclei.resolved_tracker import ResolvedTracker
 from regpose.methods.nuclei.segmentation import segment
 from regpose.methods.nuclei.selector import Selector
-from regpose.methods.nuclei.size_check import question_size
+from regpose.methods.nuclei.size_check import warn_of_size
 from regpose.methods.nuclei.sizing import NARROWEST, width_at
 from regpose.methods.nuclei.spot_detector import RADIUS_PER_SIGMA, SpotDetector, has_own_detector
 from regpose.methods.nuclei.tracker import CellTracker
@@ -41,6 +41,8 @@ _LEAST_SPREAD, _SPREAD_GROWTH = 0.15, 2.0
 
 @dataclass(frozen=True, eq=False)
 class NucleiModel:
+    """`sigma` is a spot's Gaussian width along each axis, in pixels."""
+
     skeleton: Skeleton
     individuals: tuple[str, ...]
     settings: Settings
@@ -60,14 +62,17 @@ class NucleiModel:
         return self.settings.tolerance_px or round(max(2.0, float(self.sigma[0])), 1)
 
     def spot_detector(self, recording: Recording) -> SpotDetector:
+        """Return the detector of a recording's spots or resolved nuclei."""
         return SpotDetector(recording, self.settings, self.sigma, self.selector, self.resolved)
 
     def tracker(self, recording: Recording) -> CellTracker | ResolvedTracker:
+        """Return the frame-to-frame tracker that suits these cells."""
         if self.resolved:
             return ResolvedTracker(exclusive=not self.settings.dividing)
         return self.spot_tracker(recording)
 
     def spot_tracker(self, recording: Recording) -> CellTracker:
+        """Return the tracker of spots, with the phases and stiffness that the settings give."""
         settings, scale = self.settings, np.ones(len(self.sigma))
         if settings.voxel_size or recording.frames.voxel_size:
             scale = self.sigma * voxel_size_of(recording, settings)
@@ -112,6 +117,7 @@ class NucleiModel:
 
 
 def load(state: ModelState, settings: Settings) -> NucleiModel:
+    """Rebuild a model from its `state()`."""
     metadata, arrays = state.metadata, state.arrays
     names = Skeleton(**metadata["skeleton"]), tuple(metadata["individuals"])
     selector = Selector(arrays["selector"])
@@ -123,6 +129,7 @@ def load(state: ModelState, settings: Settings) -> NucleiModel:
 def fit(
     recordings: Sequence[Recording], settings: Settings, progress: Progress = no_progress
 ) -> NucleiModel:
+    """Measure the cells' size at the labels, and train the selector on the labelled frames."""
     labelled = [(each, working_labels(each, settings)) for each in recordings]
     examples = [
         (recording, int(frame), positions[placed])
@@ -136,7 +143,7 @@ def fit(
     examples = [example for example in examples if len(example[2])]
     first = examples[0][0]
     assert first.labels is not None
-    names = narrowed(first.labels.skeleton, settings.keypoints), first.labels.individuals
+    names = select_keypoints(first.labels.skeleton, settings.keypoints), first.labels.individuals
     selector = Selector.untrained(first.frames.ndim, external=has_own_detector(first))
     if not first.frames.has_images:
         sigma = given_width(first, settings, width_between(examples[0][2]))
@@ -149,7 +156,7 @@ def fit(
         if are_labelled(segment(seen[0][0], radius), seen[0][1], radius):
             return NucleiModel(*names, settings, width, selector, {}, resolved=True)
     sigma = given_width(first, settings, width_at(seen))
-    question_size(first.name, *seen[0], sigma, spots=True)
+    warn_of_size(first.name, *seen[0], sigma, spots=True)
     channels, gaps = [], []
     for image, (recording, frame, points) in zip(images, examples, strict=True):
         found = SpotDetector(recording, settings, sigma, selector).candidates(frame, image)

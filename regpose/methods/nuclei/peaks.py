@@ -18,6 +18,8 @@ _ROUNDING_NOISE = 0.3  # grey levels
 
 @dataclass(frozen=True, eq=False)
 class Peaks:
+    """Peaks: (peaks, ndim) pixels, heights over the noise, and variances in spot widths²."""
+
     points: Floats  # (peaks, ndim), in pixels
     height: Floats  # in units of the noise
     variance: Floats  # of the position, in squared spot widths
@@ -41,6 +43,7 @@ class DoGResponse:
 
     @cached_property
     def surround(self) -> Layer:
+        """The wider of the two Gaussians: the local background."""
         return self.level(1).shrunk(2 * self.sigma).blurred(_SURROUND * self.sigma)
 
     @cached_property
@@ -75,9 +78,11 @@ class DoGResponse:
         return np.asarray(((points >= margin) & (points < self.size - margin)).all(1))
 
     def height_at(self, points: Floats, noise: Layer | None = None) -> Floats:
+        """Return the response over its noise, at (points, ndim) pixels."""
         return self.response.at(points) / (noise or self.noise).at(points)
 
     def peaks(self) -> Peaks:
+        """Return the response's local maxima that rise above the noise, with subpixel positions."""
         ndim, response = len(self.sigma), self.response
         least = _FAINTEST[ndim] * float(self.noise.image.min())
         points = local_maxima(response, least)

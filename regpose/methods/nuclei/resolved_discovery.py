@@ -23,6 +23,7 @@ _CHUNK = 10  # frames
 def discover_resolved(
     model: NucleiModel, recording: Recording, frames: list[int], executor: Executor
 ) -> Discovery:
+    """Segment these frames, link their nuclei, and name daughters after their mothers."""
     chunks = [frames[at : at + _CHUNK] for at in range(0, len(frames), _CHUNK)]
     tables: Arrays = {}
     for part in executor.map("Segmenting nuclei", partial(_segment, model, recording), chunks):

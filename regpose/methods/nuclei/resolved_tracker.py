@@ -37,6 +37,7 @@ class ResolvedTracker:
         given: Floats | None = None,
         shapes: Shapes | None = None,
     ) -> tuple[Cells, Match | None]:
+        """Link the cells from the parent frame into the next, as `CellTracker.step` does."""
         sources, targets = parent.spots.objects, detected.spots.objects
         gaps, own = KDTree(sources.points).query(cells.points)
         # A point that is on no nucleus is a source of its own, with the usual looks.

@@ -47,7 +47,7 @@ def segment(image: Image, radius: Floats) -> Nuclei:
     mask = _foreground(light, pixel)
     depth = ndimage.gaussian_filter(ndimage.distance_transform_edt(mask, pixel), _PIXEL / pixel)
     seeds, _ = ndimage.label(h_maxima(depth, _NECK) & mask, np.ones((3,) * mask.ndim))
-    return _measured(watershed(-depth, seeds, mask=mask), Layer(light, small.zoom), pixel)
+    return _measure_regions(watershed(-depth, seeds, mask=mask), Layer(light, small.zoom), pixel)
 
 
 def _in_thin_stack(volume: Image, radius: Floats) -> Nuclei:
@@ -88,7 +88,7 @@ def _without_small_holes(mask: Flags, pixel: Floats) -> Flags:
     return mask | small[holes]
 
 
-def _measured(labels: Indices, light: Layer, pixel: Floats) -> Nuclei:
+def _measure_regions(labels: Indices, light: Layer, pixel: Floats) -> Nuclei:
     ndim, flat = labels.ndim, labels.ravel()
     counts = np.bincount(flat).clip(min=1)
     radii = _ball_radius(counts * pixel.prod(), ndim)

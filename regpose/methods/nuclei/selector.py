@@ -26,6 +26,7 @@ class Selector:
 
     @classmethod
     def untrained(cls, ndim: int, *, external: bool) -> Self:
+        """Return the default weights. `external` means that the user gave detections too."""
         slope, weights = _SLOPE_WITH_EXTERNAL if external else _SLOPE, np.zeros(len(CHANNELS) + 1)
         weights[0], weights[-2:] = slope, (_EXTERNAL, -slope * np.arcsinh(_EVEN_ODDS[ndim]))
         return cls(weights)
@@ -36,6 +37,7 @@ class Selector:
         return not self.weights[1 : len(CLASSICAL)].any()
 
     def odds(self, channels: Floats) -> Floats:
+        """Return the odds that each of the (peaks, CHANNELS) is a cell."""
         return np.exp((channels @ self.weights[:-1] + self.weights[-1]).clip(-12, 12))
 
     def trained(self, channels: Floats, labelled: Flags) -> Self:

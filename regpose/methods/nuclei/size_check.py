@@ -14,7 +14,7 @@ _OVERLAPPING = 0.7  # of their width, between the centres of neighbours
 _FEWEST = 5
 
 
-def question_size(name: str, image: Image, points: Floats, sigma: Floats, *, spots: bool) -> None:
+def warn_of_size(name: str, image: Image, points: Floats, sigma: Floats, *, spots: bool) -> None:
     """Warn if the (cells, ndim) points of this image do not look `sigma` wide."""
     doubt, width = None, FWHM_PER_SIGMA * sigma[0]
     if spots and np.isclose(sigma[0], min(WIDEST, image.shape[-1] / 8)):

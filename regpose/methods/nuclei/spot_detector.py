@@ -39,6 +39,8 @@ class Candidates:
 
 @dataclass(frozen=True, eq=False)
 class SpotDetector:
+    """Finds the spots of one recording, whose widths in pixels are `sigma`."""
+
     recording: Recording
     settings: Settings
     sigma: Floats
@@ -47,6 +49,7 @@ class SpotDetector:
 
     @cached_property
     def images(self) -> FramePreprocessor:
+        """The recording's preprocessed frames."""
         return FramePreprocessor(self.recording, self.settings)
 
     def detect_frames(self, frames: Sequence[int]) -> Iterator[FrameDetections]:
@@ -61,12 +64,13 @@ class SpotDetector:
                 yield waiting.result()
 
     def detect(self, frame: int) -> FrameDetections:
+        """Return one frame's detections in spot widths, each with its odds of being a cell."""
         if not self.recording.frames.has_images and self.recording.detections:
             points = self.recording.detections.at(frame) / self.sigma
             ones = np.ones(len(points))
             return FrameDetections(Spots(points, _EXTERNAL_VARIANCE * ones, _EXTERNAL_ODDS * ones))
         if self.resolved:
-            return FrameDetections(self._segmented(self.images[frame]))
+            return FrameDetections(self._segment(self.images[frame]))
         found = self.candidates(frame, self.images[frame], dog_only=self.selector.dog_only)
         spots = Spots(found.points / self.sigma, found.variance, self.selector.odds(found.channels))
         return FrameDetections(spots, found.dog)
@@ -74,6 +78,7 @@ class SpotDetector:
     def candidates(
         self, frame: int, image: PreprocessedFrame, *, dog_only: bool = False
     ) -> Candidates:
+        """Return a frame's peaks and the user's detections, with the selector's inputs."""
         dog = DoGResponse(image.pixels, self.sigma)
         peaks = dog.peaks()
         points, variance, external = peaks.points, peaks.variance, np.zeros(len(peaks.points))
@@ -98,7 +103,7 @@ class SpotDetector:
     def _any_image(self) -> PreprocessedFrame:
         return FramePreprocessor(self.recording, self.settings)[0]
 
-    def _segmented(self, image: PreprocessedFrame) -> Spots:
+    def _segment(self, image: PreprocessedFrame) -> Spots:
         """A nucleus that the border cuts off has low odds: its centroid is not its centre."""
         nuclei = segment(image.pixels, RADIUS_PER_SIGMA * self.sigma)
         inside = image.holds(nuclei.points)
@@ -125,4 +130,5 @@ class SpotDetector:
 
 
 def has_own_detector(recording: Recording) -> bool:
+    """Whether the user gave detections or probability maps for this recording."""
     return recording.detections is not None or recording.probabilities is not None

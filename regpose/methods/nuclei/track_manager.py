@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from regpose.core.geometry import Flags, Floats, Indices
 from regpose.methods.nuclei.frame_detections import FrameDetections, Spots
 from regpose.methods.nuclei.matching import Match
-from regpose.methods.nuclei.mesh import carried
+from regpose.methods.nuclei.mesh import interpolate_motion
 from regpose.methods.nuclei.tracker import Cells, CellTracker
 
 Flow = Callable[[Floats, int, int], Floats | None]
@@ -70,6 +70,7 @@ class TrackManager:
         self.keep(self._evidence >= self._proof)
 
     def keep(self, kept: Flags) -> None:
+        """Drop every track that is not in this mask."""
         self.cells, self.names = self.cells.take(kept), self.names[kept]
         self._evidence = self._evidence[kept]
 
@@ -89,8 +90,8 @@ class TrackManager:
         cells = self.cells
         free &= KDTree(cells.points).query(spots.points)[0] > _ELBOW_ROOM
         points, old = spots.points[free], self._evidence >= min(self._proof, 2 * _FIRST_SIGHT)
-        was = carried(points, cells.points[old], (cells.points - cells.velocity)[old])
-        rest = carried(points, cells.points[old], cells.rest[old])
+        was = interpolate_motion(points, cells.points[old], (cells.points - cells.velocity)[old])
+        rest = interpolate_motion(points, cells.points[old], cells.rest[old])
         self.cells = Cells(
             np.concatenate([cells.points, points]),
             np.concatenate([cells.variance, spots.variance[free]]),

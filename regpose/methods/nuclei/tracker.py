@@ -34,17 +34,22 @@ _LABEL_WEIGHT = 1 / _FINEST
 
 @dataclass(frozen=True, eq=False)
 class Cells:
+    """Cells in one frame: (cells, ndim) positions, with their variance and their last step."""
+
     points: Floats  # (cells, ndim)
     variance: Floats  # of its position, relative to its neighbours
     velocity: Floats  # its last move
     rest: Floats  # its position with the springs at rest
 
     def take(self, kept: np.ndarray) -> "Cells":
+        """Return these cells, chosen by indices or a mask."""
         return Cells(self.points[kept], self.variance[kept], self.velocity[kept], self.rest[kept])
 
 
 @dataclass(frozen=True, eq=False)
 class CellTracker:
+    """Registers spots from frame to frame, in phases from coarse to fine."""
+
     phases: Sequence[Phase]
     axis_scale: Floats  # makes a spot width along each axis physical
     stiffness: float = 1.0

@@ -23,6 +23,8 @@ _HEIGHT_SPREAD = 30.0  # times the noise
 
 @dataclass(frozen=True, eq=False)
 class Shapes:
+    """Each cell's Gaussian shape, as a (cells, ndim, ndim) covariance."""
+
     covariances: Floats  # (cells, ndim, ndim) of the spots as filtered
 
     @classmethod
@@ -81,13 +83,13 @@ class _Patches:
         centres = points[cells] * dog.sigma
         samples = dog.level(0).around(centres, offsets * dog.sigma)
         samples = (samples - samples.mean(1, keepdims=True)) / dog.noise.at(centres)[:, None]
-        self._seen = self._whitened(samples)
+        self._seen = self._whiten(samples)
 
     def modelled(self, covariances: Floats) -> tuple[Floats, Floats, Floats]:
         """Each member's spot, the slope of its logarithm, and the height that fits best."""
         pulls = np.linalg.inv(covariances).astype(np.float32)[self.members] @ self._arms
         spots = np.exp(-np.minimum(np.einsum("nkdp,nkdp->nkp", pulls, self._arms), 40) / 2)
-        basis = self._whitened(spots).astype(float)
+        basis = self._whiten(spots).astype(float)
         normal = basis @ basis.transpose(0, 2, 1) + np.eye(basis.shape[1]) / _HEIGHT_SPREAD**2
         heights = np.linalg.solve(normal, basis @ self._seen[..., None]).clip(0)
         return spots, pulls, heights.astype(np.float32)
@@ -102,7 +104,7 @@ class _Patches:
         """
         count, members, own = home.shape
         terms = np.concatenate([effects.reshape(count, members * own, -1), spots], 1)
-        terms = self._whitened(terms)
+        terms = self._whiten(terms)
         heights = np.full((count, members), _HEIGHT_SPREAD**-2)
         priors = np.concatenate([held.reshape(count, -1), heights], 1)
         normal = (terms @ terms.transpose(0, 2, 1)).astype(float)
@@ -119,7 +121,7 @@ class _Patches:
         force = (force[:, :own] - through @ force[:, own:])[..., 0]
         return sharpness / misfit[:, None, None], force / misfit[:, None]
 
-    def _whitened(self, samples: Floats) -> Floats:
+    def _whiten(self, samples: Floats) -> Floats:
         flat = samples.reshape(-1, samples.shape[-1]).astype(np.float32, copy=False)
         return (flat @ self._whitening).reshape(*samples.shape[:-1], -1)
 

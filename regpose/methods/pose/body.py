@@ -17,7 +17,7 @@ from regpose.core.geometry import (
     as_points,
     length,
     rigid_motion,
-    rotated,
+    rotate,
     weighted_mean,
 )
 
@@ -65,12 +65,15 @@ class Places(NamedTuple):
 
     @classmethod
     def of(cls, places: Sequence[Place]) -> "Places":
+        """Stack single places into a batch."""
         return cls(*map(np.array, zip(*places, strict=True)))
 
     def items(self) -> list[Place]:
+        """Split the batch into single places."""
         return list(map(Place, *(each.tolist() for each in self)))
 
     def take(self, rows: slice | Sequence[int] | Indices | Flags) -> "Places":
+        """Return these rows of the batch."""
         return Places._make(each[rows] for each in self)
 
     def to_frame(self, points: Complexes) -> Complexes:
@@ -119,6 +122,7 @@ class Body:
 
     @property
     def upright(self) -> bool:
+        """Whether the body faces left or right, and neither turns nor stays fixed."""
         return bool(self.flip_order.size) and not self.fixed
 
     def order(self, flipped: bool) -> Indices:
@@ -193,7 +197,7 @@ class Body:
         rotation, translation, flipped, _ = self.places(poses)
         moved = poses.copy()
         moved[..., :2] -= as_points(translation)[..., None, :]
-        moved = rotated(moved, -np.angle(rotation)[..., None])
+        moved = rotate(moved, -np.angle(rotation)[..., None])
         if flipped.any():
             moved[flipped] = moved[flipped][:, self.flip_order] * (1, -1)
         return moved

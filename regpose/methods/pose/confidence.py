@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.optimize import least_squares
 from scipy.special import expit, logit
 
 from regpose.core.geometry import Floats
@@ -126,15 +127,13 @@ class LogisticConfidence:
         p_correct, sigma, error, weight = trials.T
         scale = _error_scale((error / sigma)[p_correct > 0.5], weight[p_correct > 0.5].sum())
         raw = _raw_log_odds(p_correct, scale * sigma, tolerance_px, "two views")
-        inputs, line = np.column_stack([raw, np.ones(len(trials))]), _USUAL
-        for _ in range(20):  # Damped Newton steps on the log posterior.
-            predicted = expit(inputs @ line)
-            slope = (weight * (predicted - (error <= tolerance_px))) @ inputs
-            curvature = (inputs.T * weight * predicted * (1 - predicted)) @ inputs
-            step = np.linalg.solve(
-                curvature + np.diag(_PRIOR_STD**-2), slope + (line - _USUAL) / _PRIOR_STD**2
-            )
-            line = line - 0.7 * step.clip(-1, 1)
+        inputs = np.column_stack([raw, np.ones(len(trials))])
+
+        def gradient(line: Floats) -> Floats:  # of the negative log posterior
+            misfit = weight * (expit(inputs @ line) - (error <= tolerance_px))
+            return misfit @ inputs + (line - _USUAL) / _PRIOR_STD**2
+
+        line = least_squares(gradient, _USUAL, xtol=1e-12).x
         return cls(tolerance_px, float(np.clip(line[0], 0.2, 2)), float(line[1]), scale)
 
     def judge(self, evidence: Floats, kind: EvidenceKind) -> tuple[Floats, Floats]:

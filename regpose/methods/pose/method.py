@@ -33,18 +33,21 @@ def validate(recordings: Sequence[Recording], settings: Settings) -> None:
 
 
 def fit(recordings: Sequence[Recording], settings: Settings, progress: Progress) -> PoseModel:
+    """Fit the pose model to the recordings' labels."""
     from regpose.methods.pose.fitting.fit import fit_model
 
     return fit_model(recordings, settings, progress)
 
 
 def fine_tune(model: PoseModel, recordings: Sequence[Recording], progress: Progress) -> PoseModel:
+    """Return the model after it has learned from these recordings' labels too."""
     from regpose.methods.pose.fitting import fine_tuning
 
     return fine_tuning.fine_tune(model, recordings, progress)
 
 
 def load(state: ModelState, settings: Settings) -> PoseModel:
+    """Rebuild a model from its `state()`."""
     from regpose.methods.pose import storage
 
     return storage.load(state, settings)
@@ -53,12 +56,14 @@ def load(state: ModelState, settings: Settings) -> PoseModel:
 def track_segment(
     model: PoseModel, recording: Recording, segment: Segment, done: Tracks | None
 ) -> Iterator[Tracks]:
+    """Yield a segment's tracks in chunks, resuming after those in `done`."""
     from regpose.methods.pose.tracking import recording as tracking
 
     return tracking.track_segment(model, recording, segment, done)
 
 
 def finalize(model: PoseModel, recording: Recording, chunks: Sequence[Tracks]) -> Tracks:
+    """Join the segments' chunks, name the animals, and overlay the labels."""
     from regpose.methods.pose.tracking import recording as tracking
 
     return tracking.finalize(model, recording, chunks)
@@ -67,6 +72,7 @@ def finalize(model: PoseModel, recording: Recording, chunks: Sequence[Tracks]) -
 def retrack(
     model: PoseModel, recording: Recording, frames: range, current: Tracks, progress: Progress
 ) -> Tracks:
+    """Track `frames` again after a correction, starting from the `current` tracks."""
     from regpose.methods.pose.tracking import recording as tracking
 
     return tracking.retrack(model, recording, frames, current, progress)

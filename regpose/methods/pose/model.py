@@ -61,6 +61,7 @@ class GroupModel:
 
     @cached_property
     def for_video(self) -> "GroupModel":
+        """This model with the student as its keypoint detector, if it has a student."""
         if self.student is None:
             return self
         swapped = replace(self, keypoint_detector=self.student, usual_match=self.student_match)
@@ -68,7 +69,7 @@ class GroupModel:
 
     @property
     def one_view_each(self) -> bool:
-        """Whether the animals are so many, and the network so slow, that a still needs economy."""
+        """Whether each animal of a still gets only one view, to save time in a large crowd."""
         return not self.detector.is_small and self.animals >= self.parameters.search.large_crowd
 
     @property
@@ -78,10 +79,12 @@ class GroupModel:
 
     @property
     def colour(self) -> bool:
+        """Whether the keypoint detector takes RGB, rather than grey."""
         return self.keypoint_detector is not None and self.keypoint_detector.colour
 
     @cached_property
     def visible_rates(self) -> Floats:
+        """(keypoints,): the share of labelled animals on which each is visible."""
         rates = (
             np.full(len(self.body.shape), 0.05) if self.hidden_rates is None else self.hidden_rates
         )
@@ -98,22 +101,26 @@ class GroupModel:
 
     @cached_property
     def axis_px(self) -> Floats:
+        """A pixel's size along each axis, relative to its size along x."""
         voxel = np.array(self.settings.voxel_size or self.voxel_size or (1.0, 1.0, 1.0))
         return voxel / voxel[0] if self.body.shape.shape[1] == 3 else np.ones(2)
 
     @cached_property
     def registrar(self) -> Registrar:
+        """The solver that registers this model's descriptors and springs to a frame."""
         # One image's few dozen points are too little work for a GPU, and numba is faster.
         device = check_device(self.settings) if len(self.axis_px) == 3 else torch.device("cpu")
         return Registrar(self.patch_px, self.settings.phases or PHASES, self.axis_px, device)
 
     @cached_property
     def confidence(self) -> LogisticConfidence:
+        """The confidence model, calibrated on the held-out references."""
         share = 0.04 if self.body.fixed else 0.08
         usual = max(2.0, round(min(share * self.body.size, self.patch_px / 2), 1))
         return LogisticConfidence.fitted(self.trials, self.settings.tolerance_px or usual)
 
     def describe(self) -> dict[str, str]:
+        """Return what was estimated, as headings and sentences for the user."""
         joined = int((self.springs.stiffness > 0).sum()) // 2
         total = self.springs.stiffness.sum() * self.settings.spring_stiffness
         checked = "calibrated on left-out references" if len(self.trials) else "uncalibrated"
@@ -165,6 +172,8 @@ def _viewpoint(body: Body) -> str:
 
 @dataclass(frozen=True, eq=False)
 class PoseModel:
+    """A `Model` with one part for the animals, and one for any keypoints of the scene."""
+
     skeleton: Skeleton
     individuals: tuple[str, ...]
     settings: Settings
@@ -178,6 +187,7 @@ class PoseModel:
 
     @property
     def turns(self) -> bool:
+        """Whether the animal may face any direction, as when it is seen from above."""
         return self.parts[0].body.turns
 
     def describe(self) -> dict[str, str]:

@@ -306,6 +306,8 @@ class DistillationParameters:
 
 @dataclass(frozen=True)
 class Parameters:
+    """The parameters of all stages."""
+
     viewpoint: ViewpointParameters = ViewpointParameters()
     carrying: CarryingParameters = CarryingParameters()
     augmentation: AugmentationParameters = AugmentationParameters()

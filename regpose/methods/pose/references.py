@@ -41,6 +41,7 @@ def poses_of(references: Sequence[Reference]) -> Floats:
 
 
 def read_references(labelled: Labelled, settings: Settings, *, colour: bool) -> Iterator[Reference]:
+    """Yield the labelled animals with their images, from a limited number of frames."""
     total = sum(reference_animals(labels).any(1).sum() for _, labels in labelled)
     for recording, labels in labelled:
         animals, poses = reference_animals(labels), placed_positions(labels)

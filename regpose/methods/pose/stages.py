@@ -25,16 +25,22 @@ EvidenceKind = Literal["one view", "two views", "video"]
 
 
 class Backbone(Protocol):
+    """Turns crops into features."""
+
     def features(self, images: Tensor) -> Sequence[Tensor]:
         """Return (batch, channels, y, x) feature maps of (batch, 1 or 3, y, x) crops in 0..1."""
 
 
 class InstanceDetector(Protocol):
+    """Finds whole animals in a frame."""
+
     def find(self, image: PreprocessedFrame, count: int, zoom: float) -> list[Proposal]:
         """Return up to `count` places where animals of this `zoom` may be, the likeliest first."""
 
 
 class KeypointDetector(Protocol):
+    """Finds candidates for the keypoints in crops of single animals."""
+
     def crop(self, image: PreprocessedFrame, place: Place) -> tuple[View, Image]:
         """Return the view of an animal at this place, and its (y, x, channels) pixels."""
 
@@ -45,16 +51,22 @@ class KeypointDetector(Protocol):
 
 
 class Linker(Protocol):
+    """Joins the animals of successive frames into tracklets."""
+
     def link(self, frames: Iterable[Frame]) -> Iterator[Sighting]:
         """Follow the animals through consecutive frames, and yield their places frame by frame."""
 
 
 class Refiner(Protocol):
+    """Chooses each keypoint's path through a tracklet."""
+
     def refine(self, tracklet: Tracklet) -> Trajectory:
         """Return one path for each keypoint, from the candidates, the labels and the crops."""
 
 
 class ConfidenceModel(Protocol):
+    """Turns the evidence of the other stages into probabilities."""
+
     def judge(self, evidence: Floats, kind: EvidenceKind) -> tuple[Floats, Floats]:
         """Return `p_correct` and `p_visible` for each point's (..., evidence) values."""
 
@@ -63,5 +75,7 @@ class ConfidenceModel(Protocol):
 
 
 class IdentityAssigner(Protocol):
+    """Decides which animal each tracklet is."""
+
     def assign(self, tracks: Tracks) -> Identities | None:
         """Name a whole recording's tracks in place. Return the evidence, if there is any."""

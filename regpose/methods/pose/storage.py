@@ -56,6 +56,7 @@ _RENAMED = {
 
 
 def state_of(model: PoseModel) -> ModelState:
+    """Return the model as JSON metadata and named arrays."""
     arrays: Arrays = {}
     networks: dict[int, Any] = {}  # Detectors share their backbones, which are stored once.
 
@@ -89,6 +90,7 @@ def state_of(model: PoseModel) -> ModelState:
 
 
 def load(state: ModelState, settings: Settings) -> PoseModel:
+    """Rebuild a model from a state of any released version, on the settings' device."""
     device = check_device(settings)
     networks: dict[str, Network] = {}  # by their first array's name
 

@@ -37,6 +37,8 @@ class AtlasObservation:
 
 @dataclass(frozen=True, eq=False)
 class Atlas:
+    """The mean straightened head, and each neuron's presence, noise and modes of variation."""
+
     head: Cloud  # each neuron's mean place and brightness
     presence: Floats  # (neurons,): the share of volumes in which it is found
     noise: Floats  # (neurons, 3): the variance of its place that no other neuron explains
@@ -61,11 +63,13 @@ class Atlas:
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "Atlas":
+        """Reverse `to_arrays`."""
         fields: dict[str, Any] = {name: arrays[name] for name in _TABLES}
         fields |= {name: arrays[name].item() for name in _NUMBERS}
         return cls(Cloud(arrays["points"], arrays["brightness"]), **fields)
 
     def to_arrays(self) -> Arrays:
+        """Return the atlas as named arrays, for storage."""
         head = {"points": self.head.points, "brightness": self.head.brightness}
         return head | {name: np.atleast_1d(getattr(self, name)) for name in _TABLES + _NUMBERS}
 
@@ -74,6 +78,7 @@ class Atlas:
 
     @cached_property
     def fields(self) -> Floats:
+        """(neurons, FIELDS): the thin-plate deformations of the head."""
         return deformation_fields(self.head.points)
 
     @cached_property
@@ -101,9 +106,11 @@ def learn_atlases(
     bias = errors.sum(0) / np.maximum(counts, 1)[:, None]
     shapes = np.where(found, seen, expected + bias)
     unexplained = np.where(found, (errors - bias) ** 2 - variance / 2, 0)
-    noise = _shrunk(unexplained.sum(0), counts[:, None], _FIRST_NOISE).clip(_LEAST_NOISE)
+    noise = _shrink_means(unexplained.sum(0), counts[:, None], _FIRST_NOISE).clip(_LEAST_NOISE)
     usual = np.nansum(brightness, 0) / np.maximum(counts, 1)
-    spread = _shrunk(np.nansum((brightness - usual) ** 2, 0), counts, _FIRST_BRIGHTNESS_VARIANCE)
+    spread = _shrink_means(
+        np.nansum((brightness - usual) ** 2, 0), counts, _FIRST_BRIGHTNESS_VARIANCE
+    )
     atlas = Atlas(
         Cloud(shapes.mean(0), usual),
         (counts + 1) / (len(observations) + 2),
@@ -121,7 +128,7 @@ def learn_atlases(
     ]
 
 
-def _shrunk(sums: Floats, counts: Floats, first: float) -> Floats:
+def _shrink_means(sums: Floats, counts: Floats, first: float) -> Floats:
     """Each neuron's mean, shrunk towards the pooled mean, which is shrunk towards a prior."""
     pooled = (sums.sum(0) + len(sums) * first) / (counts.sum(0) + len(sums))
     return (sums + _PRIOR_VOLUMES * pooled) / (counts + _PRIOR_VOLUMES)

@@ -20,7 +20,7 @@ _NEIGHBOURHOOD = 1.5
 _UNSTEADY = 1.6  # times the variance of a clear neuron's place
 
 
-def revised(
+def revise_neurons(
     atlas: Atlas,
     clouds: Sequence[Cloud],
     found: Sequence[Identification],
@@ -49,14 +49,14 @@ def revised(
             AtlasObservation(
                 np.r_[old.expected[kept], places + weights @ moves[t]],
                 np.r_[old.variance[kept], weights @ old.variance],
-                np.r_[old.seen[kept], picked(straight[t], cells)],
-                np.r_[old.brightness[kept], picked(cloud.brightness, cells)],
+                np.r_[old.seen[kept], pick(straight[t], cells)],
+                np.r_[old.brightness[kept], pick(cloud.brightness, cells)],
             )
         )
     return observations
 
 
-def picked(values: Floats, cells: Indices) -> Floats:
+def pick(values: Floats, cells: Indices) -> Floats:
     """These cells' values, with NaN for -1."""
     return np.concatenate([values, np.full((1, *values.shape[1:]), np.nan)])[cells]
 

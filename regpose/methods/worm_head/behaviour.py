@@ -38,7 +38,7 @@ def line_on_body(image: Image, guess: Line, to_volume: Floats) -> Line | None:
     """
     depth = _depth_in_body(image)
     start = (as_points(guess.vertices) - to_volume[2]) @ np.linalg.inv(to_volume[:2])
-    contour = _relaxed(as_complex(start), depth)
+    contour = _relax(as_complex(start), depth)
     if np.mean(_sample(depth, contour) > 0) < _ON_BODY:
         return None
     return Line.joining(as_complex(as_points(contour) @ to_volume[:2] + to_volume[2]))
@@ -54,7 +54,7 @@ def _depth_in_body(image: Image) -> Floats:
     return np.asarray(cv2.GaussianBlur(inside - outside, (0, 0), 1), np.float32)
 
 
-def _relaxed(contour: Complexes, depth: Floats) -> Complexes:
+def _relax(contour: Complexes, depth: Floats) -> Complexes:
     """Move points only along the normal, so that the ends do not slide towards the thick middle."""
     bending = np.diff(np.eye(len(contour)), 2)
     implicit = np.linalg.inv(np.eye(len(contour)) + _RIGIDITY * bending @ bending.T)

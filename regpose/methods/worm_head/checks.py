@@ -20,6 +20,7 @@ _LEAST_WIDTH, _MOST_WIDTH = 1 / 3, 1.05  # of a nucleus, in spacings; 0.6 to 0.7
 
 
 def validate_discovery(recording: Recording, settings: Settings) -> None:
+    """Raise RegposeError unless the recording has enough 3D volumes to compare."""
     check_volumes(recording, settings)
     if (count := int((~ignored_frames(recording, settings)).sum())) < FEWEST_VOLUMES:
         raise RegposeError(
@@ -30,6 +31,7 @@ def validate_discovery(recording: Recording, settings: Settings) -> None:
 
 
 def validate(recordings: Sequence[Recording], settings: Settings) -> None:
+    """Raise RegposeError if the labelled recordings cannot be fitted."""
     for recording in recordings:
         if recording.labels is not None:
             check_volumes(recording, settings)
@@ -37,6 +39,7 @@ def validate(recordings: Sequence[Recording], settings: Settings) -> None:
 
 
 def check_volumes(recording: Recording, settings: Settings) -> None:
+    """Raise RegposeError for 2D frames, too few slices, or an unusable behaviour video."""
     frames = recording.frames
     if frames.ndim != 3:
         remedy = "If its pages are slices, give the setting `axes`"
@@ -64,7 +67,7 @@ def check_volumes(recording: Recording, settings: Settings) -> None:
         alignment(recording, settings)
 
 
-def question_width(recording: Recording, widths: Floats, scale: Floats) -> None:
+def warn_of_width(recording: Recording, widths: Floats, scale: Floats) -> None:
     """Warn if nuclei of these widths could not be packed as the cells that were found are."""
     width, spacing = FWHM_PER_SIGMA * widths[0], 1 / scale[0]
     if recording.frames.has_images and not _LEAST_WIDTH < width / spacing < _MOST_WIDTH:

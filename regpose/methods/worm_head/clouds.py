@@ -23,6 +23,8 @@ class NoConstellation(Exception):
 
 @dataclass(frozen=True, eq=False)
 class Cloud:
+    """(cells, xyz) positions and log brightness. `pins` pairs labelled neurons with cells."""
+
     points: Floats  # (cells, xyz)
     brightness: Floats  # (cells,): log brightness, relative to the bright cells; 0 if unknown
     pins: tuple[Indices, Indices] = (np.empty(0, int), np.empty(0, int))
@@ -33,10 +35,11 @@ class Cloud:
 
     @property
     def weights(self) -> Floats:
-        """The heights of its Gaussians: a dim spot is more likely other tissue."""
+        """Each cell's weight in registration. A dim spot is more likely to be other tissue."""
         return np.exp(0.5 * np.minimum(self.brightness, 0))
 
     def at(self, points: Floats) -> Self:
+        """Return the same cells at other (cells, xyz) positions."""
         return replace(self, points=points)
 
 

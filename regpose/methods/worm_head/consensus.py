@@ -45,11 +45,12 @@ class Identification:
 
     @property
     def angles(self) -> Floats:
-        """Of the body, at each neuron."""
+        """The direction of the body at each neuron, in radians."""
         return np.angle(self.line.tangents(self.observation.expected[:, 0]))
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "Identification":
+        """Reverse `to_arrays`."""
         observation = AtlasObservation(
             **{field.name: arrays[field.name] for field in fields(AtlasObservation)}
         )
@@ -57,6 +58,7 @@ class Identification:
         return cls(line, observation, arrays["cells"], arrays["chance"], arrays["fit"].item())
 
     def to_arrays(self) -> Arrays:
+        """Return the identification as named arrays, for storage."""
         own = {"cells": self.cells, "chance": self.chance, "fit": np.array([self.fit])}
         return own | asdict(self.observation) | {"line": self.line.to_array()}
 
@@ -92,7 +94,7 @@ def identify(atlas: Atlas, cloud: Cloud, start: Floats) -> Identification:
     )
 
 
-def completed(atlas: Atlas, seen: Floats) -> AtlasObservation:
+def fill_missing(atlas: Atlas, seen: Floats) -> AtlasObservation:
     """The consensus on straightened (neurons, 3) places, of which the NaN are missing."""
     precision = np.isfinite(seen) / (atlas.noise + _PRIOR_STD[0])
     expected, variance, _ = _left_out(atlas, np.nan_to_num(seen), precision)

@@ -26,12 +26,14 @@ _TRUSTED_GRADE = 0.4  # for a volume to shape the atlas
 
 @dataclass(frozen=True, eq=False)
 class Identities:
+    """An atlas, and its neurons in each volume."""
+
     atlas: Atlas
     volumes: list[Identification]
     baseline: FitBaseline
 
 
-def corrected(
+def correct_errors(
     first: Identities, clouds: Sequence[Cloud], least_presence: float, executor: Executor
 ) -> Identities:
     """Learn the atlas on a sample of the volumes, then correct all of them by it."""
@@ -42,6 +44,8 @@ def corrected(
 
 
 class Rounds:
+    """Alternates between matching volumes to the atlas and learning the atlas from them."""
+
     def __init__(
         self,
         atlas: Atlas,
@@ -80,6 +84,7 @@ class Rounds:
     def correct(
         self, stage: str, volumes: Sequence[int], baseline: FitBaseline | None
     ) -> list[Identification]:
+        """Match these volumes to the present atlas again. `stage` titles the progress."""
         items = [(t, self._clouds[t], *self._answers[t]) for t in volumes]
         results = each_volume(self._work, stage, partial(_correct, self.atlases, baseline), items)
         for t, arrays in zip(volumes, results, strict=True):
@@ -88,7 +93,7 @@ class Rounds:
 
     def _revise(self, voters: list[int], least_presence: float, *, admit: bool) -> None:
         clouds, found = [self._clouds[t] for t in voters], [self._answers[t][1] for t in voters]
-        observations = atlas_update.revised(
+        observations = atlas_update.revise_neurons(
             self.atlases[0], clouds, found, least_presence, admit=admit
         )
         if len(observations[0].seen) < FEWEST_CELLS:

@@ -41,10 +41,14 @@ class Cells:
     saturated: Floats  # (1,): the share of its voxels
 
     def cloud(self, scale: Floats) -> Cloud:
-        """Without the shear, and in spacings. `scale` is a voxel's size in them."""
+        """Return the cells in spacings, without the shear.
+
+        `scale` is a voxel's size in spacings.
+        """
         return Cloud(self.in_spacings(self.points, scale), self.brightness)
 
     def in_spacings(self, points: Floats, scale: Floats) -> Floats:
+        """Convert (points, xyz) from voxels to spacings, and remove the shear."""
         return (points - shift_at(self.shifts, points)) * scale
 
     def in_voxels(self, points: Floats, scale: Floats) -> Floats:
@@ -103,12 +107,14 @@ def cells_in(
     frames: Sequence[int],
     executor: Executor,
 ) -> dict[int, Cells]:
+    """Detect the cells of these volumes, and return them by frame number."""
     step = partial(find_cells, recording, settings, widths)
     results = each_volume(executor, "Finding cells", step, [(frame,) for frame in frames])
     return {frame: Cells(**arrays) for frame, arrays in zip(frames, results, strict=True)}
 
 
 def usual_sharpness(volumes: Sequence[Cells]) -> float:
+    """Return the median sharpness of the volumes that have cells."""
     return float(np.median([each.sharpness[0] for each in volumes if len(each.points)] or [0]))
 
 

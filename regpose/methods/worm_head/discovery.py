@@ -20,9 +20,9 @@ from regpose.methods.worm_head.batches import each_volume
 from regpose.methods.worm_head.centre_lines import centre_lines
 from regpose.methods.worm_head.checks import (
     FEWEST_VOLUMES,
-    question_width,
     report_skipped,
     validate_discovery,
+    warn_of_width,
 )
 from regpose.methods.worm_head.clouds import NoConstellation, evenly
 from regpose.methods.worm_head.confidence import confidence_of, tolerance_of
@@ -48,6 +48,7 @@ class _Detected:
 
 
 def discover(recording: Recording, settings: Settings, executor: Executor) -> Discovery:
+    """Detect the cells, straighten each volume, and identify the neurons across volumes."""
     seen = _survey(recording, settings, executor)
     frames, volumes = list(seen.volumes), list(seen.volumes.values())
     clouds = [cells.cloud(seen.scale) for cells in volumes]
@@ -61,7 +62,7 @@ def discover(recording: Recording, settings: Settings, executor: Executor) -> Di
         ) from None
     placed = [place(*each, seen.scale) for each in zip(identities.volumes, volumes, strict=True)]
     if recording.frames.has_images:
-        placed = _refined(recording, settings, Refiner(seen.widths), frames, placed, executor)
+        placed = _refine_all(recording, settings, Refiner(seen.widths), frames, placed, executor)
     tolerance = tolerance_of(settings, seen.scale)
     tracks = _tracks(recording, settings, seen, identities, placed, tolerance)
     chosen = {
@@ -89,11 +90,11 @@ def _survey(recording: Recording, settings: Settings, executor: Executor) -> _De
             "names the channel with the nuclei, or that the detections give each volume's cells."
         )
     scale = detection.scale_of(recording, settings, widths, list(volumes.values()))
-    question_width(recording, widths, scale)
+    warn_of_width(recording, widths, scale)
     return _Detected(widths, scale, volumes, skipped)
 
 
-def _refined(
+def _refine_all(
     recording: Recording,
     settings: Settings,
     refiner: Refiner,

@@ -9,7 +9,7 @@ import numpy as np
 
 from regpose.core.frames import Recording
 from regpose.core.geometry import Floats
-from regpose.core.labels import ignored_frames, working_labels
+from regpose.core.labels import ignored_frames, placed_positions, working_labels
 from regpose.core.tracks import Tracks
 from regpose.errors import RegposeError
 from regpose.interface.executor import Executor, LocalExecutor
@@ -18,7 +18,7 @@ from regpose.methods.worm_head import detection
 from regpose.methods.worm_head.atlas import Atlas
 from regpose.methods.worm_head.batches import each_volume
 from regpose.methods.worm_head.centre_lines import centre_lines
-from regpose.methods.worm_head.checks import question_width, validate
+from regpose.methods.worm_head.checks import validate, warn_of_width
 from regpose.methods.worm_head.clouds import FEWEST_CELLS, Cloud, NoConstellation, evenly
 from regpose.methods.worm_head.consensus import Identification
 from regpose.methods.worm_head.correction import Rounds
@@ -26,7 +26,7 @@ from regpose.methods.worm_head.detection import Cells
 from regpose.methods.worm_head.lines import Line
 from regpose.methods.worm_head.locating import EXHAUSTIVE, FitBaseline, chance_fit, locate
 from regpose.methods.worm_head.model import WormHeadModel
-from regpose.methods.worm_head.references import first_atlas, pinned
+from regpose.methods.worm_head.references import first_atlas, pin_labels
 from regpose.methods.worm_head.refinement import Refiner
 from regpose.progress import Progress, no_progress
 from regpose.settings import Settings
@@ -50,6 +50,7 @@ class _Volume:
 def fit(
     recordings: Sequence[Recording], settings: Settings, progress: Progress = no_progress
 ) -> WormHeadModel:
+    """Build an atlas from the labelled volumes, and refine it on unlabelled ones."""
     validate(recordings, settings)
     executor = LocalExecutor(progress)
     labels = {each: own for each in recordings if (own := working_labels(each, settings))}
@@ -65,24 +66,20 @@ def fit(
     if not (usable := [each for each in every if not each.fault(sharpness)]):
         raise _too_few_cells(first)
     scale = detection.scale_of(first, settings, widths, usable)
-    question_width(first, widths, scale)
+    warn_of_width(first, widths, scale)
     volumes = []
     for recording, own in labels.items():
-        points = dict(zip(own.frames.tolist(), placed_points(own)[:, labelled], strict=True))
+        points = dict(zip(own.frames.tolist(), placed_positions(own)[:, labelled], strict=True))
         seen = cells[recording], sharpness, scale
         volumes += _volumes(recording, settings, points, *seen, executor)
     references = [each.cloud for each in volumes if len(each.cloud.pins[0])]
     atlas = first_atlas(references, int(labelled.sum()), straighten=settings.straighten)
     if len(atlas) < FEWEST_CELLS:
         raise _too_few_cells(first)
-    atlas, baseline, found = _learned(atlas, volumes, settings, executor)
+    atlas, baseline, found = _learn_atlas(atlas, volumes, settings, executor)
     templates = _templates(settings, Refiner(widths), volumes, found)
     learned = widths, scale, templates, atlas, baseline, sharpness
     return WormHeadModel(names.skeleton, names.individuals, settings, labelled, *learned)
-
-
-def placed_points(labels: Tracks) -> Floats:
-    return np.where(labels.placed[..., None], labels.positions, np.nan)
 
 
 def _sample(recording: Recording, settings: Settings, labels: Tracks, shares: int) -> list[int]:
@@ -109,7 +106,7 @@ def _volumes(
         if np.isfinite(own := points.get(frame, unlabelled)).any() or not each.fault(sharpness)
     }
     clouds = [
-        pinned(cells[frame].cloud(scale), cells[frame].in_spacings(own, scale))
+        pin_labels(cells[frame].cloud(scale), cells[frame].in_spacings(own, scale))
         for frame, own in labels.items()
     ]
     if thin := [t for t, cloud in zip(labels, clouds, strict=True) if len(cloud) < FEWEST_CELLS]:
@@ -122,7 +119,7 @@ def _volumes(
     return [_Volume(recording, *row) for row in rows]
 
 
-def _learned(
+def _learn_atlas(
     atlas: Atlas, volumes: Sequence[_Volume], settings: Settings, executor: Executor
 ) -> tuple[Atlas, FitBaseline, list[Identification]]:
     """Return the atlas after error correction, and the volumes' fits to the initial one."""

@@ -13,15 +13,15 @@ from regpose.core.geometry import Floats, Indices
 from regpose.interface.executor import Executor
 from regpose.interface.serialization import Arrays
 from regpose.methods.worm_head.atlas import Atlas
-from regpose.methods.worm_head.atlas_update import picked
+from regpose.methods.worm_head.atlas_update import pick
 from regpose.methods.worm_head.batches import each_volume
 from regpose.methods.worm_head.clouds import FEWEST_CELLS, Cloud, NoConstellation, evenly
-from regpose.methods.worm_head.consensus import Identification, completed
-from regpose.methods.worm_head.correction import Identities, corrected
+from regpose.methods.worm_head.consensus import Identification, fill_missing
+from regpose.methods.worm_head.correction import Identities, correct_errors
 from regpose.methods.worm_head.lines import Line
 from regpose.methods.worm_head.locating import FitBaseline
 from regpose.methods.worm_head.mixtures import FROM_AFAR, assign, pair_up, register
-from regpose.methods.worm_head.orienting import oriented
+from regpose.methods.worm_head.orienting import orient_lines
 from regpose.methods.worm_head.thin_plate import deformation_fields
 from regpose.settings import Settings
 
@@ -36,19 +36,19 @@ def find_identities(
     clouds: Sequence[Cloud], lines: Sequence[Line], settings: Settings, executor: Executor
 ) -> Identities:
     """Register, cluster and correct. The volumes' order only decides which of them are sampled."""
-    lines, scores = oriented(clouds, lines, executor)
+    lines, scores = orient_lines(clouds, lines, executor)
     straight = [c.at(line.straighten(c.points)) for c, line in zip(clouds, lines, strict=True)]
     clear = np.flatnonzero(scores >= np.quantile(scores, 1 - _CLEAR_SHARE, method="lower")).tolist()
-    cells = _clustered(straight, clear, settings, executor)
+    cells = _cluster(straight, clear, settings, executor)
     atlas = _first_atlas([straight[t] for t in clear], [cells[t] for t in clear], settings)
     found = [_as_clustered(atlas, *each) for each in zip(straight, lines, cells, strict=True)]
     first = Identities(atlas, found, FitBaseline(0, float(np.median([each.fit for each in found]))))
     if not settings.error_correction:
         return first
-    return corrected(first, clouds, settings.least_presence, executor)
+    return correct_errors(first, clouds, settings.least_presence, executor)
 
 
-def _clustered(
+def _cluster(
     straight: list[Cloud], clear: list[int], settings: Settings, executor: Executor
 ) -> list[Indices]:
     """For each volume, the cell of each identity, or -1."""
@@ -69,16 +69,16 @@ def _encode(references: list[Cloud], fields: list[Floats], straight: Cloud) -> A
 
 def _first_atlas(straight: Sequence[Cloud], cells: Sequence[Indices], settings: Settings) -> Atlas:
     pairs = list(zip(straight, cells, strict=True))
-    places = np.array([picked(cloud.points, its) for cloud, its in pairs])
-    brightness = np.array([picked(cloud.brightness, its) for cloud, its in pairs])
+    places = np.array([pick(cloud.points, its) for cloud, its in pairs])
+    brightness = np.array([pick(cloud.brightness, its) for cloud, its in pairs])
     head = Cloud(np.nanmedian(places, 0), np.nanmedian(brightness, 0))
     return Atlas.of_one(head, np.isfinite(brightness).mean(0), straighten=settings.straighten)
 
 
 def _as_clustered(atlas: Atlas, straight: Cloud, line: Line, cells: Indices) -> Identification:
     """Give each match a probability of one half, since error correction is off."""
-    observation = completed(atlas, picked(straight.points, cells))
-    observation = replace(observation, brightness=picked(straight.brightness, cells))
+    observation = fill_missing(atlas, pick(straight.points, cells))
+    observation = replace(observation, brightness=pick(straight.brightness, cells))
     fit = (cells >= 0).sum() / min(len(straight), len(cells))
     return Identification(line, observation, cells, np.full(len(cells), 0.5), float(fit))
 

@@ -32,18 +32,23 @@ class Line:
 
     @classmethod
     def from_array(cls, array: Floats) -> "Line":
+        """Reverse `to_array`."""
         return cls(array[:, 0], as_complex(array[:, 1:]))
 
     def to_array(self) -> Floats:
+        """Return (vertices, 3): the distance along the line, then x and y."""
         return np.c_[self.along, as_points(self.vertices)]
 
     def reversed(self) -> "Line":
+        """Return the same curve, running the other way."""
         return Line(-self.along[::-1], self.vertices[::-1])
 
     def shifted(self, by: float) -> "Line":
+        """Return the same curve, with `by` added to every distance along it."""
         return Line(self.along + by, self.vertices)
 
     def tangents(self, along: Floats) -> Complexes:
+        """Return the unit tangents at these distances along the line, as x + iy."""
         between = np.interp(along, self.along, self._tangents)
         return between / np.abs(between)
 
@@ -55,6 +60,7 @@ class Line:
         return np.c_[as_points(flat + (beyond + 1j * across) * self.tangents(along)), depth]
 
     def straighten(self, points: Floats) -> Floats:
+        """Convert (points, xyz) to the distance along the line, the distance across it, and z."""
         flat, rows = as_complex(points), np.arange(len(points))
         offsets = flat[:, None] - self.vertices
         ahead = (offsets * self._tangents.conj()).real
@@ -115,7 +121,7 @@ def line_carrying(straight: Floats, bent: Floats) -> Line:
 
 
 def axis_carrying(straight: Floats, bent: Floats) -> Line:
-    """The same, for a line that may not bend."""
+    """Like `line_carrying`, but return a straight line."""
     turn, shift = rigid_motion(straight, bent, 1.0)
     return Line.joining(shift + turn * np.array([-1, 1]))
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from regpose.core.frames import Recording
-from regpose.core.labels import ignored_frames, with_labels
+from regpose.core.labels import ignored_frames, placed_positions, with_labels
 from regpose.core.tracks import Source, Tracks
 from regpose.interface.segments import Segment
 from regpose.methods.worm_head import detection
@@ -13,12 +13,12 @@ from regpose.methods.worm_head.centre_lines import centre_line
 from regpose.methods.worm_head.checks import check_volumes, report_skipped, validate
 from regpose.methods.worm_head.confidence import confidence_of
 from regpose.methods.worm_head.detection import Cells
-from regpose.methods.worm_head.fitting import fit, placed_points
+from regpose.methods.worm_head.fitting import fit
 from regpose.methods.worm_head.lines import Line
 from regpose.methods.worm_head.locating import locate
 from regpose.methods.worm_head.model import WormHeadModel, load
 from regpose.methods.worm_head.placing import Placement, place
-from regpose.methods.worm_head.references import pinned
+from regpose.methods.worm_head.references import pin_labels
 from regpose.progress import Progress, no_progress
 from regpose.settings import Settings
 
@@ -28,6 +28,7 @@ _SEGMENT = 50  # volumes
 
 
 def plan_segments(recording: Recording, settings: Settings) -> list[Segment]:
+    """Split the volumes into segments of equal length."""
     check_volumes(recording, settings)
     count = len(recording.frames)
     return [Segment(start, min(start + _SEGMENT, count)) for start in range(0, count, _SEGMENT)]
@@ -36,14 +37,16 @@ def plan_segments(recording: Recording, settings: Settings) -> list[Segment]:
 def track_segment(
     model: WormHeadModel, recording: Recording, segment: Segment, done: Tracks | None = None
 ) -> Iterator[Tracks]:
+    """Yield the tracks of each volume of a segment that is not in `done`."""
     finished = set() if done is None else set(done.frames.tolist())
     ignored = ignored_frames(recording, model.settings)
     for frame in range(segment.start, segment.stop):
         if frame not in finished:
-            yield _blank(model, frame) if ignored[frame] else _tracked(model, recording, frame)
+            yield _blank(model, frame) if ignored[frame] else _track_volume(model, recording, frame)
 
 
 def finalize(model: WormHeadModel, recording: Recording, chunks: Sequence[Tracks]) -> Tracks:
+    """Join the chunks, overlay the labels, and warn of skipped volumes."""
     tracks = with_labels(Tracks.joined(chunks), recording)
     skipped = tracks.source.any((1, 2)) & np.isnan(tracks.positions).all((1, 2, 3))
     fault = "empty, saturated or blurred"
@@ -68,7 +71,7 @@ def retrack(
     usable = [frame for frame in frames if not ignored[frame]]
     wanted = [frame for frame in usable if frame in labelled] or usable[:1]
     for done, frame in enumerate(wanted, 1):
-        tracks = tracks.overlaid(_tracked(model, recording, frame))
+        tracks = tracks.overlaid(_track_volume(model, recording, frame))
         progress("Tracking", done, len(wanted))
     return with_labels(tracks, recording)
 
@@ -77,7 +80,7 @@ def _blank(model: WormHeadModel, frame: int) -> Tracks:
     return Tracks.empty(model.skeleton, model.individuals, [frame], 3)
 
 
-def _tracked(model: WormHeadModel, recording: Recording, frame: int) -> Tracks:
+def _track_volume(model: WormHeadModel, recording: Recording, frame: int) -> Tracks:
     """A volume with a fault gets rows, but no positions."""
     settings, atlas, scale, tracks = model.settings, model.atlas, model.scale, _blank(model, frame)
     tracks.source[0, model.labelled] = Source.TRACKED
@@ -85,8 +88,10 @@ def _tracked(model: WormHeadModel, recording: Recording, frame: int) -> Tracks:
     if cells.fault(model.sharpness):
         return tracks
     labels = (recording.labels or tracks).on_frames([frame])
-    points = placed_points(labels.with_names(model.skeleton, model.individuals))[0, model.labelled]
-    cloud = pinned(cells.cloud(scale), cells.in_spacings(points, scale))
+    points = placed_positions(labels.with_names(model.skeleton, model.individuals))[
+        0, model.labelled
+    ]
+    cloud = pin_labels(cells.cloud(scale), cells.in_spacings(points, scale))
     line = Line.from_array(centre_line(recording, settings, scale, frame, cloud)["line"])
     found = locate(atlas, cloud, line, None, model.baseline)
     placed = Placement._make(each[: atlas.named] for each in place(found, cells, scale))

@@ -18,6 +18,8 @@ _ARRAYS = "labelled", "widths", "scale", "templates"
 
 @dataclass(frozen=True, eq=False)
 class WormHeadModel:
+    """An atlas with its neurons' descriptors. `widths` is a nucleus's size in voxels."""
+
     skeleton: Skeleton
     individuals: tuple[str, ...]
     settings: Settings
@@ -40,6 +42,7 @@ class WormHeadModel:
 
     @cached_property
     def refiner(self) -> Refiner:
+        """The subvoxel refiner for nuclei of this size."""
         return Refiner(self.widths)
 
     def describe(self) -> dict[str, str]:
@@ -61,6 +64,7 @@ class WormHeadModel:
 
 
 def load(state: ModelState, settings: Settings) -> WormHeadModel:
+    """Rebuild a model from its `state()`."""
     metadata = state.metadata
     return WormHeadModel(
         Skeleton(**metadata["skeleton"]),

@@ -17,7 +17,7 @@ from regpose.methods.worm_head.thin_plate import deformation_fields
 _CANDIDATES = 8
 
 
-def oriented(
+def orient_lines(
     clouds: Sequence[Cloud], lines: Sequence[Line], executor: Executor
 ) -> tuple[list[Line], Floats]:
     """Each line turned and slid to agree with one typical volume, and how well that registered."""

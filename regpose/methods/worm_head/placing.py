@@ -12,6 +12,8 @@ from regpose.methods.worm_head.refinement import Refiner
 
 
 class Placement(NamedTuple):
+    """One volume's neurons: (neurons, xyz) voxels, and the body's direction at each."""
+
     positions: Floats  # (neurons, xyz)
     angles: Floats  # of the body at each
     matched: Flags

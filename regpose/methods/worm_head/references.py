@@ -19,7 +19,7 @@ _SAME_CELL = 0.7  # A label this near to a cell is that cell.
 _LABELLED_PRESENCE, _UNLABELLED_PRESENCE = 0.85, 0.5
 
 
-def pinned(cloud: Cloud, labels: Floats) -> Cloud:
+def pin_labels(cloud: Cloud, labels: Floats) -> Cloud:
     """The cloud with (neurons, xyz) labels in place of the cells they lie on. NaN is no label.
 
     A label that lies on no cell becomes one, after the others.

@@ -20,6 +20,8 @@ _LEASH = 1.2  # likewise
 
 @dataclass(frozen=True, eq=False)
 class Refiner:
+    """Registers descriptors to nuclei whose size along each axis is `widths` voxels."""
+
     widths: Floats  # of a nucleus, in voxels
 
     def templates(self, volume: Floats, positions: Floats, angles: Floats) -> Floats:

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 from numba import njit
 
-from regpose.core.geometry import Floats, Indices, rigid_motion, rotated
+from regpose.core.geometry import Floats, Indices, rigid_motion, rotate
 from regpose.methods.worm_head.clouds import Cloud
 from regpose.methods.worm_head.lines import Line
 from regpose.methods.worm_head.mixtures import FROM_AFAR, FROM_NEARBY, register
@@ -27,7 +27,7 @@ def along_line(head: Cloud, fields: Floats, cloud: Cloud, line: Line) -> tuple[F
     """
     straight = cloud.at(line.straighten(cloud.points))
     centred = head.points - _middle(head)
-    ways = [rotated(centred, angle) + _middle(straight) for angle in (0, np.pi)]
+    ways = [rotate(centred, angle) + _middle(straight) for angle in (0, np.pi)]
     starts = np.array([way + np.array([slide, 0, 0]) for way in ways for slide in _SLIDES])
     moved, scores = register(starts, head.weights, fields, straight, FROM_AFAR)
     order = np.argsort(-scores)
@@ -38,7 +38,7 @@ def by_pins(head: Cloud, fields: Floats, cloud: Cloud, line: Line) -> Floats:
     """The head registered from where the labelled cells put it."""
     straight, (neurons, cells) = cloud.at(line.straighten(cloud.points)), cloud.pins
     turn, _ = rigid_motion(head.points[neurons], straight.points[cells], 1.0)
-    start = rotated(head.points, np.angle(turn))
+    start = rotate(head.points, np.angle(turn))
     start += (straight.points[cells] - start[neurons]).mean(0)
     return line.bend(register(start[None], head.weights, fields, straight, FROM_AFAR)[0][0])
 
@@ -50,8 +50,8 @@ def anywhere(head: Cloud, fields: Floats, cloud: Cloud) -> tuple[Floats, Floats]
     votes are registered.
     """
     centred, middle = head.points - _middle(head), _middle(cloud)
-    shapes = np.array([_bent(centred, *shape) for shape in product(_BENDS, _WAVES)])
-    poses = rotated(shapes[:, None].repeat(len(_HEADINGS), 1), _HEADINGS[:, None])
+    shapes = np.array([_bend(centred, *shape) for shape in product(_BENDS, _WAVES)])
+    poses = rotate(shapes[:, None].repeat(len(_HEADINGS), 1), _HEADINGS[:, None])
     poses = poses.reshape(-1, *centred.shape)
     depth_gaps = centred[:, 2:] - (cloud.points - middle)[:, 2]
     votes = np.outer(head.weights, cloud.weights) * np.exp(-0.5 * (depth_gaps / _DEPTH_WIDTH) ** 2)
@@ -70,7 +70,7 @@ def _middle(cloud: Cloud) -> Floats:
     return np.average(cloud.points, 0, cloud.weights)
 
 
-def _bent(centred: Floats, bend: float, wave: float) -> Floats:
+def _bend(centred: Floats, bend: float, wave: float) -> Floats:
     spread = centred[:, 0].std()
     along = np.linspace(-3, 3, 61)
     steps = np.exp(1j * (bend * along + wave * (np.minimum(along**2, 4) - 1)))

@@ -8,7 +8,7 @@ import numpy as np
 
 from regpose.core.geometry import Flags, Floats, Indices
 from regpose.imaging.filters import STD_PER_MAD
-from regpose.methods.worm_head.shear import blurred, shift_at, slice_shifts
+from regpose.methods.worm_head.shear import blur_and_shift, shift_at, slice_shifts
 
 _SMOOTHING = 0.55  # of a nucleus's width
 _WIDEST_PX = 1.75  # Wider nuclei are binned, for speed.
@@ -21,6 +21,8 @@ _AROUND = np.array(list(product((-1, 0, 1), repeat=3)))
 
 
 class Segmentation(NamedTuple):
+    """A volume's (cells, xyz) nuclei and their log brightness, with each slice's shift."""
+
     points: Floats  # (cells, xyz) in the volume's own voxels
     brightness: Floats  # (cells,): the logarithm, against the bright cells
     shifts: Floats  # (slices, xy): the shear
@@ -30,9 +32,9 @@ class Segmentation(NamedTuple):
 def segment(volume: Floats, widths: Floats, arena: Flags | None = None) -> Segmentation:
     """The nuclei of a float32 (z, y, x) volume, whose images are `widths` voxels wide."""
     factor = max(1, int(widths[0] / _WIDEST_PX))
-    volume, widths = _binned(volume, factor), widths / [factor, factor, 1]
+    volume, widths = _bin_pixels(volume, factor), widths / [factor, factor, 1]
     shifts = slice_shifts(volume, widths[0])
-    smooth = _blurred_in_depth(blurred(volume, _SMOOTHING * widths[0], shifts), widths[2])
+    smooth = _blurred_in_depth(blur_and_shift(volume, _SMOOTHING * widths[0], shifts), widths[2])
     smooth = np.pad(smooth, 1, "edge")
     curvature = _curvature(smooth, widths)
     voxels = _domes(
@@ -56,7 +58,7 @@ def segment(volume: Floats, widths: Floats, arena: Flags | None = None) -> Segme
     return Segmentation(points[order], brightness, shifts * factor, sharpness)
 
 
-def _binned(volume: Floats, factor: int) -> Floats:
+def _bin_pixels(volume: Floats, factor: int) -> Floats:
     if factor == 1:
         return volume
     height, width = np.array(volume.shape[1:]) // factor

@@ -17,7 +17,7 @@ _FURTHEST = 2.0  # nucleus widths, from one slice to the next
 
 def slice_shifts(volume: Floats, width: float) -> Floats:
     """(slices, xy): how far each lies from the middle one, by the peaks that neighbours share."""
-    smooth = blurred(volume, 0.6 * width, np.zeros((len(volume), 2)))
+    smooth = blur_and_shift(volume, 0.6 * width, np.zeros((len(volume), 2)))
     floor = float(np.median(smooth[:, ::4, ::4]))
     least = floor + _LEAST_HEIGHT * (smooth.max() - floor)
     peaks = [_peaks(plane, least) for plane in smooth]
@@ -26,7 +26,7 @@ def slice_shifts(volume: Floats, width: float) -> Floats:
     return shifts - shifts[len(shifts) // 2]
 
 
-def blurred(volume: Floats, sigma: float, shifts: Floats) -> Floats:
+def blur_and_shift(volume: Floats, sigma: float, shifts: Floats) -> Floats:
     """Each slice blurred and moved back by its shift. An off-centre kernel does both at once."""
     reach = int(3 * sigma + np.abs(shifts).max()) + 1
     kernels = np.exp(-0.5 * ((np.arange(-reach, reach + 1) - shifts[..., None]) / sigma) ** 2)

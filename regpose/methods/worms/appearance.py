@@ -21,6 +21,8 @@ _NEAR_ENOUGH = 1.2  # A length within this factor of the network's needs no resc
 
 @dataclass(frozen=True)
 class WormAppearance:
+    """`sign` is 1 for light worms and -1 for dark. `zoom` gives them the network's length."""
+
     sign: int  # -1 for dark worms
     length_px: float
     zoom: float
@@ -35,6 +37,7 @@ class WormAppearance:
         return above_plate(bright)
 
     def to_frame(self, points: Floats) -> Floats:
+        """Convert (..., xy) points from the network's pixels to the frame's."""
         return (points + 0.5) / self.zoom - 0.5
 
 

@@ -19,7 +19,7 @@ _SURE = 0.85  # A line that the network is this sure of may be a worm that touch
 
 
 class Background:
-    """What stays the same in some frames of a video."""
+    """The parts of the image that stay the same across a sample of a video's frames."""
 
     def __init__(self, shades: Sequence[Shade]) -> None:
         low, self._still, high = np.percentile(shades, [15, 50, 85], axis=0)

@@ -16,6 +16,8 @@ from regpose.methods.worms.linking import Track
 
 @dataclass(frozen=True, eq=False)
 class Crowd:
+    """`LazyTracks` that hold each worm's first frame, its lines and their confidence."""
+
     worms: list[tuple[int, Floats, Floats]]  # each one's first frame, lines and confidence
     appearance: WormAppearance
     image: PreprocessedFrame
@@ -25,6 +27,7 @@ class Crowd:
     def of(
         cls, tracks: list[Track], appearance: WormAppearance, image: PreprocessedFrame, frames: int
     ) -> Self:
+        """Collect linked tracks, head first, for a video of this many frames."""
         worms = [(each.start, each.head_first(), each.confidence) for each in tracks]
         return cls(worms, appearance, image, np.arange(frames))
 

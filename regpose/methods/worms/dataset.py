@@ -32,7 +32,7 @@ class TrainingConfig:
 
     def batch(self, step: int) -> Batch:
         """Simulating is slow, so each clip serves twice: once transposed and run backward."""
-        clips, lines = _simulated(self, step // 2)
+        clips, lines = _simulate_batch(self, step // 2)
         return Batch(clips.mT.flip(1), lines.flip(2, 4)) if step % 2 else Batch(clips, lines)
 
     def shapes(self) -> torch.Tensor:
@@ -41,6 +41,7 @@ class TrainingConfig:
         return torch.from_numpy(as_points(plate.bodies[0]))
 
     def example(self, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """Simulate a (CLIP, y, x) clip, and the (worms, 3, POINTS, xy) lines around its middle."""
         plate = self._plate(rng)
         middle = int(rng.integers(CLIP)) if rng.random() < _AT_AN_END else CLIP // 2
         frames = clip_around(middle, CLIP)
@@ -69,7 +70,7 @@ class TrainingConfig:
 
 
 @lru_cache(maxsize=1)
-def _simulated(config: TrainingConfig, number: int) -> Batch:
+def _simulate_batch(config: TrainingConfig, number: int) -> Batch:
     rng = np.random.default_rng([config.seed, number])
     clips, lines = zip(*(config.example(rng) for _ in range(_CLIPS)), strict=True)
     padded = np.full((_CLIPS, max(map(len, lines)), 3, POINTS, 2), _FAR_AWAY, np.float32)

@@ -13,7 +13,7 @@ from torch.nn import functional
 
 from regpose.core.centre_lines import POINTS
 from regpose.core.geometry import Flags, Floats
-from regpose.methods.worms.lines import is_reversed, turned
+from regpose.methods.worms.lines import is_reversed, reverse_lines
 from regpose.methods.worms.network import CANDIDATES, SIGHT_PX, STRIDE, WormNetwork, cell_centres
 
 _TILE, _MARGIN = 512, 48
@@ -25,6 +25,8 @@ _ON_A_LINE_PX, _MOST_SHARED = 1.5, 0.75
 
 
 class Found(NamedTuple):
+    """(worms, 3, POINTS, xy) lines in the previous, this and the next frame, and confidence."""
+
     lines: Floats  # (worms, past present future, points, xy)
     confidence: Floats
 
@@ -43,7 +45,7 @@ def find_worms(network: WormNetwork, clips: Iterable[tuple[int, Tensor]]) -> Ite
             lines, looked_at = np.concatenate([proposed, carried]), frame
         else:
             candidates, lines = _a_frame_later(candidates), found.lines[:, 2]
-        yield (found := _judged(network, clip, lines, candidates))
+        yield (found := _refine_and_score(network, clip, lines, candidates))
 
 
 @torch.inference_mode()
@@ -51,7 +53,7 @@ def _proposals(network: WormNetwork, clip: Tensor) -> tuple[Floats, Floats]:
     """Every likely candidate through time, and the present lines of those that are distinct."""
     codes, scores = map(torch.cat, zip(*_tiles(network, clip), strict=True))
     candidates, latents = network.decoded(codes).cpu().numpy(), network.latents(codes).cpu().numpy()
-    kept = _unsuppressed(codes[:, 1, 0].cpu().numpy(), latents, scores.cpu().numpy())
+    kept = _suppress_non_maxima(codes[:, 1, 0].cpu().numpy(), latents, scores.cpu().numpy())
     return candidates, candidates[kept, 1]
 
 
@@ -61,14 +63,16 @@ def _a_frame_later(candidates: Floats) -> Floats:
 
 
 @torch.inference_mode()
-def _judged(network: WormNetwork, clip: Tensor, lines: Floats, candidates: Floats) -> Found:
+def _refine_and_score(
+    network: WormNetwork, clip: Tensor, lines: Floats, candidates: Floats
+) -> Found:
     if not (len(lines) and len(candidates)):
         return Found(candidates[:0], np.empty(0, np.float32))
     for _ in range(_POLISHES):
         refined, logits = network.refined(clip[None], torch.from_numpy(lines).to(clip)[None])
         lines, confidence = refined[0].cpu().numpy(), logits[0].sigmoid().cpu().numpy()
     order = np.argsort(-confidence, kind="stable")[: (confidence > _LEAST_CONFIDENCE).sum()]
-    order = order[_unexplained(np.ascontiguousarray(lines[order]), *clip.shape[1:])]
+    order = order[_drop_duplicates(np.ascontiguousarray(lines[order]), *clip.shape[1:])]
     return Found(_through_time(lines[order], candidates), confidence[order])
 
 
@@ -89,7 +93,7 @@ def _tiles(network: WormNetwork, clip: Tensor) -> Iterator[tuple[Tensor, Tensor]
         yield codes, scores[kept]
 
 
-def _unsuppressed(centres: Floats, latents: Floats, scores: Floats) -> Flags:
+def _suppress_non_maxima(centres: Floats, latents: Floats, scores: Floats) -> Flags:
     """Greedy non-maximum suppression by the probability of being the same worm."""
     kept, alike = np.zeros(len(scores), bool), KDTree(latents)
     free = np.ones(len(scores), bool)
@@ -102,7 +106,7 @@ def _unsuppressed(centres: Floats, latents: Floats, scores: Floats) -> Flags:
 
 
 @numba.njit(cache=True, nogil=True)
-def _unexplained(lines: Floats, high: int, wide: int) -> Flags:
+def _drop_duplicates(lines: Floats, high: int, wide: int) -> Flags:
     """Return the lines that no earlier line duplicates. Refinement makes some coincide."""
     taken, kept = np.zeros((2 * high, 2 * wide), np.bool_), np.zeros(len(lines), np.bool_)
     reach = int(2 * _ON_A_LINE_PX)
@@ -125,5 +129,5 @@ def _through_time(lines: Floats, candidates: Floats) -> Floats:
     both_ways = np.concatenate([candidates[:, 1], candidates[:, 1, ::-1]])[:, ::5]
     outline = KDTree(both_ways.reshape(len(both_ways), -1))
     nearest = candidates[outline.query(lines[:, ::5].reshape(-1, outline.m))[1] % len(candidates)]
-    nearest = turned(nearest, is_reversed(lines, nearest[:, 1]))
+    nearest = reverse_lines(nearest, is_reversed(lines, nearest[:, 1]))
     return lines[:, None] + nearest - nearest[:, 1:2]

@@ -16,7 +16,7 @@ def is_reversed(these: Floats, those: Floats) -> Flags:
     return gap(these, those[..., ::-1, :]) < gap(these, those)
 
 
-def turned(lines: Floats, reverse: Flags) -> Floats:
+def reverse_lines(lines: Floats, reverse: Flags) -> Floats:
     """Return the (lines, ..., points, xy), with the chosen ones reversed."""
     return np.where(reverse.reshape(-1, *[1] * (lines.ndim - 1)), lines[..., ::-1, :], lines)
 

@@ -11,7 +11,7 @@ from regpose.core.centre_lines import POINTS
 from regpose.core.geometry import Flags, Floats, length
 from regpose.imaging.assignment import best_pairs
 from regpose.methods.worms.detection import Found
-from regpose.methods.worms.lines import gap, is_reversed, near_pairs, turned
+from regpose.methods.worms.lines import gap, is_reversed, near_pairs, reverse_lines
 
 _FURTHEST_STEP = 4.5  # the mean of the directed distance's two parts
 _LONGEST_GAP, _LONGEST_OVERLAP = 25, 3  # frames
@@ -34,17 +34,21 @@ class Track:
 
     @property
     def stop(self) -> int:
+        """The number of the frame after its last one."""
         return self.start + len(self)
 
     @property
     def lines(self) -> Floats:
+        """(frames, POINTS, xy): its centre line in each frame."""
         return np.frombuffer(self._lines, np.float32).reshape(-1, POINTS, 2)
 
     @property
     def confidence(self) -> Floats:
+        """(frames,): the confidence of each line."""
         return np.frombuffer(self._confidence, np.float32)
 
     def add(self, lines: Floats, confidence: ArrayLike) -> None:
+        """Append the lines and the confidence of the next frames."""
         self._lines.frombytes(lines.astype(np.float32).tobytes())
         self._confidence.frombytes(np.asarray(confidence, np.float32).tobytes())
 
@@ -52,7 +56,7 @@ class Track:
         """Append `later`, interpolating linearly across any gap. `later` is left empty."""
         skipped = max(self.stop - later.start, 0)
         last, lines = self.lines[-1].copy(), later.lines[skipped:]
-        lines = lines[:, ::-1] if is_reversed(_centred(last), _centred(lines[0])) else lines
+        lines = lines[:, ::-1] if is_reversed(_centre(last), _centre(lines[0])) else lines
         between = np.linspace(last, lines[0], later.start + skipped - self.stop + 2)[1:-1]
         self.add(between, [_BRIDGED] * len(between))
         self.add(lines, later.confidence[skipped:])
@@ -67,7 +71,9 @@ class Track:
 
 def link(frames: Iterable[tuple[int, Found]]) -> list[Track]:
     """Join the (frame, lines) of a video, close the gaps, and drop what is too brief or unsure."""
-    tracks = _closed([track for track in _chained(frames) if track.confidence.sum() > _STUB])
+    tracks = _close_gaps(
+        [track for track in _link_neighbours(frames) if track.confidence.sum() > _STUB]
+    )
     return [
         track
         for track in tracks
@@ -75,7 +81,7 @@ def link(frames: Iterable[tuple[int, Found]]) -> list[Track]:
     ]
 
 
-def _chained(frames: Iterable[tuple[int, Found]]) -> list[Track]:
+def _link_neighbours(frames: Iterable[tuple[int, Found]]) -> list[Track]:
     """By the paper's directed distance: present to past, and future to present."""
     tracks: list[Track] = []
     alive: list[Track] = []
@@ -85,7 +91,7 @@ def _chained(frames: Iterable[tuple[int, Found]]) -> list[Track]:
         if alive and alive[0].stop == frame and len(lines):
             old, new = near_pairs(before[:, 2], lines[:, 1], 2 * _FURTHEST_STEP)
             reverse: Flags = is_reversed(before[old, 2], lines[new, 1])
-            fitted = turned(lines[new], reverse)
+            fitted = reverse_lines(lines[new], reverse)
             gains = _FURTHEST_STEP - gap(before[old, 1:], fitted[:, :2]).mean(1)
             near = np.flatnonzero(gains > 0)
             chosen, lines = near[best_pairs(old[near], new[near], gains[near])], lines.copy()
@@ -98,7 +104,7 @@ def _chained(frames: Iterable[tuple[int, Found]]) -> list[Track]:
     return tracks
 
 
-def _closed(tracks: list[Track]) -> list[Track]:
+def _close_gaps(tracks: list[Track]) -> list[Track]:
     """Join each track's end to the start that best continues it. They come in order of start."""
     if not tracks:
         return tracks
@@ -130,5 +136,5 @@ def _leap_gain(early: Track, late: Track) -> float:
     return float(1 - (miss + 0.2 * abs(sizes[0] - sizes[1]) + 0.15 * steps) / allowed)
 
 
-def _centred(line: Floats) -> Floats:
+def _centre(line: Floats) -> Floats:
     return line - line.mean(0)

@@ -16,14 +16,17 @@ _COMPARED, _POLISHED = 48, 24  # candidates in each clip
 
 
 class Batch(NamedTuple):
+    """(clips, CLIP, y, x) images, and their (clips, worms, 3, POINTS, xy) true lines."""
+
     clips: Tensor  # (clips, CLIP, y, x)
     lines: Tensor  # (clips, worms, past present future, POINTS, xy); padding lies far away
 
 
 def losses(network: WormNetwork, batch: Batch) -> dict[str, Tensor]:
+    """Return each loss of the network on a batch, by name."""
     codes, scores = network(batch.clips)
     true, size = network.encoded(batch.lines), batch.clips.shape[-1]
-    ours, theirs = _weighted(codes), _weighted(torch.cat([true, true * network.flip], 1))
+    ours, theirs = _weight_codes(codes), _weight_codes(torch.cat([true, true * network.flip], 1))
     with torch.no_grad():
         gaps, flipped = torch.cdist(ours, theirs).unflatten(-1, (2, -1)).min(2)
         nearest_gap, nearest = gaps.min(-1)
@@ -35,19 +38,19 @@ def losses(network: WormNetwork, batch: Batch) -> dict[str, Tensor]:
     likely = torch.multinomial(scores.detach() ** 2 + 1e-6, _COMPARED)
     chosen = clip[..., 0], likely
     return {
-        "lines": (weights * _softened(misses.square().sum(-1))).sum() / total,
+        "lines": (weights * _robust_loss(misses.square().sum(-1))).sum() / total,
         "scores": 3 * (scores - earned).square().sum() / total,
         "latents": _latent_loss(network, codes[chosen].detach(), earned[chosen], nearest[chosen]),
         **_polishing_losses(network, batch, codes[chosen][:, :_POLISHED, 1].detach()),
     }
 
 
-def _weighted(codes: Tensor) -> Tensor:
+def _weight_codes(codes: Tensor) -> Tensor:
     """Vectors whose distance is the paper's d_s, as a root mean square over the points."""
     return (codes * codes.new_tensor(_TIME_WEIGHTS).sqrt()[:, None, None]).flatten(-3)
 
 
-def _softened(squared: Tensor) -> Tensor:
+def _robust_loss(squared: Tensor) -> Tensor:
     """A robust loss: quadratic up close, as in the paper, and slower for large errors."""
     return 4 * torch.log1p((squared + 0.1).sqrt() / 4)
 
@@ -82,7 +85,7 @@ def _polishing_losses(network: WormNetwork, batch: Batch, codes: Tensor) -> dict
         lines, logits = network.refined(batch.clips, lines)
         counts = torch.where(_inside(target, batch.clips.shape[-1]), 1, 0.1)
         squared = (lines - target).square().sum(-1)
-        each = (counts * _softened(squared)).mean(-1)
+        each = (counts * _robust_loss(squared)).mean(-1)
         moves.append((near * each).sum() / near.sum().clamp(min=1))
         miss = (counts * squared.detach()).sum(-1) / counts.sum(-1)
         right = torch.exp(-((miss / _POLISHED_PX**2) ** 2))

@@ -34,6 +34,7 @@ _MOST_UNEVEN = 1.35
 
 
 def validate_discovery(recording: Recording, settings: Settings) -> None:
+    """Raise RegposeError unless the recording is a 2D video of at least one clip's length."""
     frames, name = recording.frames, recording.name
     if frames.ndim != 2 or not (frames.ordered and frames.has_images):
         raise RegposeError(
@@ -51,6 +52,7 @@ def validate_discovery(recording: Recording, settings: Settings) -> None:
 
 
 def discover(recording: Recording, settings: Settings, executor: Executor) -> Discovery:
+    """Measure the worms, detect their lines in every frame, and link those into tracks."""
     frames = np.flatnonzero(~ignored_frames(recording, settings)).tolist()
     sample = FramePreprocessor(recording, settings).at(
         {frames[len(frames) * n // 6] for n in (1, 3, 5)}
@@ -64,7 +66,7 @@ def discover(recording: Recording, settings: Settings, executor: Executor) -> Di
     results = executor.map(
         "Finding worms", partial(_detect, recording, settings, appearance), chunks
     )
-    worms = link(pair for each in zip(chunks, results, strict=True) for pair in _unpacked(*each))
+    worms = link(pair for each in zip(chunks, results, strict=True) for pair in _unpack(*each))
     found, worms = len(worms), _without_clutter(worms, recording, settings, appearance, frames)
     if not worms:
         raise _no_worms(recording)
@@ -148,7 +150,7 @@ def _clips(
         yield frame, torch.stack([shades[number] for number in clip])
 
 
-def _unpacked(frames: list[int], arrays: dict[str, NDArray[Any]]) -> Iterator[tuple[int, Found]]:
+def _unpack(frames: list[int], arrays: dict[str, NDArray[Any]]) -> Iterator[tuple[int, Found]]:
     parts = (np.split(arrays[name], arrays["ends"][:-1]) for name in Found._fields)
     return zip(frames, map(Found, *parts), strict=True)
 

@@ -26,6 +26,8 @@ _WIDTH, _REACHES = 48, (1, 2, 4, 8, 1)
 
 
 class Candidates(NamedTuple):
+    """The PCA codes of the proposed lines in three frames, and a score from 0 to 1 for each."""
+
     codes: Tensor  # (clips, candidates, past present future, COMPONENTS, xy)
     scores: Tensor  # (clips, candidates), from 0 to 1
 
@@ -85,9 +87,11 @@ class WormNetwork(Network):
         return self.decoded(self.encoded(moved)), logits
 
     def encoded(self, lines: Tensor) -> Tensor:
+        """Convert (..., POINTS, xy) lines to (..., COMPONENTS, xy) codes."""
         return (lines.mT @ self.basis).mT / POINTS
 
     def decoded(self, codes: Tensor) -> Tensor:
+        """Reverse `encoded`."""
         return torch.einsum("pc,...cd->...pd", self.basis, codes)
 
     @property
@@ -133,6 +137,8 @@ class _Residual(nn.Module):
 
 
 class CenterlineRefiner(nn.Module):
+    """Moves each line onto its worm from a strip of the image along it, and scores it."""
+
     def __init__(self) -> None:
         super().__init__()
         self.entry = nn.Linear(len(_FRAMES) * len(_ACROSS_PX) + 3, _WIDTH)
@@ -146,6 +152,7 @@ class CenterlineRefiner(nn.Module):
         nn.init.zeros_(self.move_head.weight)
 
     def forward(self, clips: Tensor, lines: Tensor) -> tuple[Tensor, Tensor]:
+        """Return the moved (clips, lines, POINTS, xy), and the logit that each is a worm."""
         strips, directions = _strips(clips, lines)
         features = (self.entry(strips) + self.place).relu()
         for number, block in enumerate(self.blocks):

@@ -33,6 +33,7 @@ class WormTrainingModule(LightningModule):
         self._after_step: Callable[[], None] = lambda: None
 
     def run(self, after_step: Callable[[], None]) -> None:
+        """Train for the steps that are left, and call `after_step` after each."""
         self._after_step = after_step
         if (left := self.config.steps - self.steps_done) > 0:
             fit_quietly(self.train(), self._batches(), left, self._device_wanted)
@@ -43,6 +44,7 @@ class WormTrainingModule(LightningModule):
         return {f"{n}.{name}": value for n, state in states for name, value in state.items()}
 
     def resume(self, weights: State, moments: State, steps_done: int) -> None:
+        """Restore the network, the optimizer and the count of steps."""
         self.network.load_state_dict(weights)
         self.steps_done, whole = steps_done, self._optimizer.state_dict()
         for key, value in moments.items():

@@ -20,23 +20,28 @@ _KEY, _MOMENT = "regpose-worms", "moment."
 
 @dataclass(frozen=True, eq=False)
 class Weights:
+    """A network's tensors, a record of its training, and any optimizer state."""
+
     tensors: dict[str, Tensor]
     record: dict[str, Any]
     """`syllabus`, `steps_done` and `cpu_seconds`."""
     moments: dict[str, Tensor] = field(default_factory=dict)
 
     def network(self) -> WormNetwork:
+        """Build the network with these weights."""
         network = WormNetwork(self.tensors["basis"], self.record["syllabus"]["length"])
         network.load_state_dict(self.tensors)
         return network
 
     def to_bytes(self) -> bytes:
+        """Return the content of a safetensors file."""
         every = self.tensors | {_MOMENT + name: value for name, value in self.moments.items()}
         plain = {name: value.cpu().contiguous() for name, value in every.items()}
         return save(plain, {_KEY: json.dumps({"version": VERSION} | self.record)})
 
 
 def read_weights(path: Path) -> Weights:
+    """Read and check a file that `regpose train worms` wrote."""
     remedy = "Give a file that `regpose train worms` wrote."
     if not path.is_file():
         raise RegposeError(f"{path}: no such file. {remedy}")

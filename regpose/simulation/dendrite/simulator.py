@@ -27,6 +27,8 @@ _INK_STEP = 0.5
 
 @dataclass(frozen=True, eq=False)
 class DendriteSimulation:
+    """A synthetic video, its true nodes, and each branch's (frames, branches) activity."""
+
     frames: Frames
     """16-bit frames, each drawn when it is read."""
     truth: Tracks
@@ -37,6 +39,7 @@ class DendriteSimulation:
 
     @property
     def tree(self) -> Tree:
+        """The topology of the simulated neurons."""
         return Tree.of(self.truth.skeleton)
 
     def trace(self, *frames: int) -> Tracks:
@@ -152,7 +155,7 @@ class _SimulatedFrames(Frames):
 
     def original(self, index: int) -> Image:
         light = self._ink_light * self._activity[index, self._branch]
-        neurons = _splashed(self._larva.moved(self._ink, index), light, self._shape)
+        neurons = _rasterise(self._larva.moved(self._ink, index), light, self._shape)
         y, x = np.ogrid[: self._shape[0], : self._shape[1]]
         for soma in self._larva.moved(self._somas, index):
             neurons += _SOMA * (SOMA_RADIUS + 0.5 - np.hypot(x - soma.real, y - soma.imag)).clip(
@@ -163,7 +166,7 @@ class _SimulatedFrames(Frames):
         return rng.poisson(self._tissue + blurred).astype(np.uint16)
 
 
-def _splashed(points: Complexes, light: Floats, shape: tuple[int, ...]) -> NDArray[np.float64]:
+def _rasterise(points: Complexes, light: Floats, shape: tuple[int, ...]) -> NDArray[np.float64]:
     """Each point's light, shared among the four pixels around it."""
     canvas = np.zeros(shape)
     for corner in (0, 1, 1j, 1 + 1j):

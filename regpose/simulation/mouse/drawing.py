@@ -22,15 +22,15 @@ class _Canvas:
         self._pixels = np.zeros((height * _FINE, width * _FINE, 2), np.uint8)
 
     def fill(self, outline: Points, grey: float) -> None:
-        cv2.fillPoly(self._pixels, [self._fixed(outline)], (grey, 255), shift=_BITS)
+        cv2.fillPoly(self._pixels, [self._to_fixed_point(outline)], (grey, 255), shift=_BITS)
 
     def strokes(self, lines: Points, width: float, grey: float) -> None:
         thickness = max(1, round(width * _FINE))
-        paths = list(self._fixed(lines))
+        paths = list(self._to_fixed_point(lines))
         cv2.polylines(self._pixels, paths, False, (grey, 255), thickness, shift=_BITS)
 
     def discs(self, centres: Points, radius: float, grey: float) -> None:
-        for x, y in self._fixed(centres).tolist():
+        for x, y in self._to_fixed_point(centres).tolist():
             size = round(radius * _FINE * 2**_BITS)
             cv2.circle(self._pixels, (x, y), size, (grey, 255), cv2.FILLED, shift=_BITS)
 
@@ -40,7 +40,7 @@ class _Canvas:
         region *= (1 - 0.35 * cv2.GaussianBlur(opacity, (0, 0), shadow_px)) * (1 - opacity)
         region += paint[..., 0]
 
-    def _fixed(self, points: Points) -> NDArray[np.int32]:
+    def _to_fixed_point(self, points: Points) -> NDArray[np.int32]:
         fine = ((points - self._corner + 0.5 + 0.5j) * _FINE - (0.5 + 0.5j)) * 2**_BITS
         return np.stack([fine.real, fine.imag], -1).round().astype(np.int32)
 
@@ -58,6 +58,7 @@ class Coat:
         self._tones = (light * _TONES).astype(int).clip(0, _TONES - 1)
 
     def paint(self, image: PreprocessedFrame, mouse: Mouse, frame: int) -> None:
+        """Draw the mouse as it is on this frame onto a (y, x) image, in place."""
         midline = mouse.place(frame, np.linspace(0, TAIL_TIP, 12))
         reach = 0.45 * mouse.length
         height, width = image.shape

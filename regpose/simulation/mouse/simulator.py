@@ -22,6 +22,8 @@ Shelter = tuple[slice, slice]
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
+    """A synthetic video, its true keypoints, and the length of a mouse in pixels."""
+
     frames: Frames
     """Grey frames, each drawn when it is read."""
     truth: Tracks

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from regpose.core.frames import Image
-from regpose.core.geometry import Floats, Indices, length, rotated
+from regpose.core.geometry import Floats, Indices, length, rotate
 from regpose.errors import RegposeError
 
 Body = Callable[[int], Floats]
@@ -29,7 +29,7 @@ def ellipse_body(rng: np.random.Generator, extent: Floats) -> Body:
 
     def draw(count: int) -> Floats:
         ball = _directions(rng, count, ndim) * rng.random((count, 1)) ** (1 / ndim)
-        return (0.5 + rotated(ball * axes, angle)) * extent - 0.5
+        return (0.5 + rotate(ball * axes, angle)) * extent - 0.5
 
     return draw
 
@@ -77,6 +77,8 @@ def firing(rng: np.random.Generator, frames: int, cells: int, rate: float) -> Fl
 
 @dataclass(frozen=True)
 class Division:
+    """The frame on which a cell divides, and the indices of the two sisters."""
+
     frame: int
     """The first on which the sisters lie apart. Before it, their tracks are one."""
     sisters: tuple[int, int]
@@ -93,7 +95,7 @@ class Family:
     divisions: tuple[Division, ...]
 
 
-def divided(rng: np.random.Generator, points: Floats, frames: int, count: int) -> Family:
+def divide_cells(rng: np.random.Generator, points: Floats, frames: int, count: int) -> Family:
     """The cells at `points`, after `count` divisions."""
     (first, ndim), total = points.shape, len(points) + count
     founders, born = np.arange(total), np.full(total, -_CYCLE_FRAMES)

@@ -17,6 +17,8 @@ _SLICE_BLUR = 0.5  # of a thick slice, so that no cell can hide between two
 
 @dataclass(frozen=True, eq=False)
 class Blobs:
+    """Gaussian blobs. The centres, sizes and angles have the axes (frames, blobs, ...)."""
+
     centres: Floats  # (frames, blobs, ndim), in voxels
     sizes: Floats  # the same shape: standard deviations along the blob's own axes, in pixels
     angles: Floats  # (frames, blobs, 1 or 3)
@@ -26,6 +28,7 @@ class Blobs:
     def along(
         cls, rng: np.random.Generator, centres: Floats, sizes: tuple[float, float], voxel: Floats
     ) -> Self:
+        """Return blobs on these (frames, blobs, ndim) paths, with sizes in the given range."""
         frames, count, ndim = centres.shape
         turns = (count, 1 if ndim == 2 else 3)
         swelling = 1 + _SIZE_WOBBLE * oscillations(rng, frames, (count, ndim))
@@ -42,20 +45,20 @@ class Blobs:
 
     def sharp(self, frame: int, heights: Floats, shape: tuple[int, ...]) -> Floats:
         """Their sum, on a ([z,] y, x) image."""
-        return _painted(shape, self.centres[frame], self.covariances(frame), heights)
+        return _paint(shape, self.centres[frame], self.covariances(frame), heights)
 
     def smooth(self, frame: int, shape: tuple[int, ...]) -> Floats:
         """The same for wide blobs of height 1, which need painting only on a coarse grid."""
         steps = (self.sizes[0].min() / 2.5 / self.voxel).clip(min=1)
         coarse = tuple(((np.array(shape) - 1) // steps[::-1]).astype(int) + 2)
         centres, spreads = self.centres[frame], self.covariances(frame) / np.outer(steps, steps)
-        image = _painted(coarse, centres / steps, spreads, np.ones(len(centres)))
+        image = _paint(coarse, centres / steps, spreads, np.ones(len(centres)))
         for axis, step in enumerate(steps):  # x first, since it is the slowest to gather along
-            image = _stretched(image, -1 - axis, shape[-1 - axis], step)
+            image = _stretch(image, -1 - axis, shape[-1 - axis], step)
         return image
 
 
-def _stretched(image: Floats, axis: int, count: int, step: float) -> Floats:
+def _stretch(image: Floats, axis: int, count: int, step: float) -> Floats:
     share, before = np.modf(np.arange(count) / step)
     weights = share.astype(np.float32).reshape(-1, *[1] * (-1 - axis))
     slopes = np.diff(image, axis=axis, append=np.float32(0)).take(before.astype(int), axis)
@@ -64,7 +67,7 @@ def _stretched(image: Floats, axis: int, count: int, step: float) -> Floats:
     return slopes
 
 
-def _painted(shape: tuple[int, ...], centres: Floats, spreads: Floats, heights: Floats) -> Floats:
+def _paint(shape: tuple[int, ...], centres: Floats, spreads: Floats, heights: Floats) -> Floats:
     """An image is painted as a volume of one slice."""
     (count, ndim), volume = centres.shape, np.zeros((1, *shape)[-3:], np.float32)
     at, covariances = np.zeros((count, 3)), np.tile(np.eye(3), (count, 1, 1))

@@ -13,7 +13,7 @@ from scipy.ndimage import map_coordinates
 from scipy.spatial import KDTree
 
 from regpose.core.frames import Frames, Image
-from regpose.core.geometry import Floats, Indices, length, rotated
+from regpose.core.geometry import Floats, Indices, length, rotate
 from regpose.progress import Progress
 
 CRITICAL_TIME = 10.0  # frames; the paper's τ
@@ -126,8 +126,8 @@ def small_images(video: Frames, count: int) -> Iterator[Image]:
         yield (255 * ((image - low) / (high - low or 1)).clip(0, 1)).astype(np.uint8)
 
 
-def drifted(rng: np.random.Generator, paths: Floats, extent: Floats, drift: float) -> Floats:
+def add_drift(rng: np.random.Generator, paths: Floats, extent: Floats, drift: float) -> Floats:
     """The whole scene, slowly shifted by about `drift` and turned to match."""
     wander = drift * oscillations(rng, len(paths), (len(extent) + 1,), _DRIFT_TIME)[:, None]
     shifts, angles = wander[..., 1:] * extent / extent.max(), wander[..., 0] / (extent.max() / 4)
-    return rotated(paths - extent / 2, angles) + extent / 2 + shifts
+    return rotate(paths - extent / 2, angles) + extent / 2 + shifts

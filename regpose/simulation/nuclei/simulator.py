@@ -28,6 +28,8 @@ _STRAY_LIGHT = 0.1  # No real image is black outside the animal.
 
 @dataclass(frozen=True, eq=False)
 class NucleiSimulation:
+    """A synthetic recording, its true cells, their (frames, cells) activity, and divisions."""
+
     frames: Frames
     """16-bit photon counts, each frame drawn when it is read."""
     truth: Tracks
@@ -86,12 +88,12 @@ def simulate_nuclei(
         body = nuclei_cells.thresholded_body(placing, extent, image)
     haze_at = body(max(_FEWEST_BLOBS, round(_HAZE_BLOBS * scale)))
     points = np.concatenate([nuclei_cells.spaced_points(body, cells, spacing), haze_at])
-    family = nuclei_cells.divided(dividing, points[:cells], frames, divisions)
+    family = nuclei_cells.divide_cells(dividing, points[:cells], frames, divisions)
     if video is None:
         paths = nuclei_motion.spring_motion(moving, points, frames, extent.max(), amplitude)
     else:
         paths = nuclei_motion.flow_motion(points, frames, extent, video, progress)
-    paths = nuclei_motion.drifted(drifting, paths, extent, drift) if drift else paths
+    paths = nuclei_motion.add_drift(drifting, paths, extent, drift) if drift else paths
     if wander:
         steps = drifting.normal(0, wander / len(size) ** 0.5, (frames - 1, cells, len(size)))
         paths[1:, :cells] += steps.cumsum(0)

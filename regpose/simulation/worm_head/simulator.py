@@ -47,10 +47,12 @@ class WormHead:
         )
 
     def place(self, volume: int, straight: Floats) -> Floats:
+        """Map (points, 3) from the straight worm, in micrometres, to one volume's voxels."""
         return self.postures[volume].place(straight) / VOXEL_UM + self._centres[volume]
 
     @property
     def truth(self) -> Tracks:
+        """Every cell's true position in every volume."""
         names = [f"cell{number:03}" for number in range(1, len(self.red) + 1)]
         return Tracks.from_labels(np.arange(len(self.positions)), self.positions, names)
 
@@ -111,6 +113,8 @@ class WormHead:
 
 @dataclass(eq=False)
 class Volumes(Frames):
+    """The simulated worm's red and green volumes, each drawn when it is read."""
+
     worm: WormHead
     ndim = 3
     fps = VOLUMES_A_SECOND
@@ -125,6 +129,8 @@ class Volumes(Frames):
 
 @dataclass(eq=False)
 class BehaviourVideo(Frames):
+    """The simulated video of the whole worm, at low magnification."""
+
     worm: WormHead
     fps = VOLUMES_A_SECOND
 

@@ -89,7 +89,7 @@ def simulate_worms(
     sizes = rng.uniform(0.72, 1.28, count)
     undulation = Undulation.drawn(rng, count, gait, fps)
     bodies = moving_bodies(undulation, length * sizes, frames)
-    places, headings = _placed(rng, count, size, length)
+    places, headings = _place_worms(rng, count, size, length)
     clouds = cv2.resize(rng.normal(1, 0.04, (2 + size[1] // 100, 2 + size[0] // 100)), size)
     plate = Plate(
         places[:, None] + headings[:, None] * bodies,
@@ -109,7 +109,7 @@ def simulate_worms(
     return plate
 
 
-def _placed(
+def _place_worms(
     rng: np.random.Generator, count: int, size: tuple[int, int], length: float
 ) -> tuple[Complexes, Complexes]:
     """Place worms at random positions and headings, with some clustering."""

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from regpose_adapters import open_project, propagate_project
+from regpose_adapters.formats import model_file
 from regpose_adapters.results import models, result_problem, store
 from regpose_adapters.running import load_model
 from tests.runs import assert_same, edit_project, result_files, stored
@@ -129,7 +130,7 @@ def test_the_offline_fallback_is_kept_only_until_the_backbone_can_be_had(project
 
 
 def test_another_release_keeps_the_tracks_but_not_the_model(tracked, engine, monkeypatch):
-    monkeypatch.setattr(models, "version", lambda name: "99")
+    monkeypatch.setattr(model_file, "version", lambda name: "99")
     swap_videos(tracked, "day2.mp4", "mouse.mp4")
     propagate_project(tracked)
     assert (engine.fits, engine.tracked) == (1, {"day2": EVERY})

@@ -6,7 +6,7 @@ import pytest
 from regpose.methods.nuclei.detectors import classical_channels, dog_channel_only
 from regpose.methods.nuclei.frame_detections import Spots
 from regpose.methods.nuclei.matching import match
-from regpose.methods.nuclei.mesh import Mesh, carried, evenly
+from regpose.methods.nuclei.mesh import Mesh, evenly, interpolate_motion
 from regpose.methods.nuclei.peaks import DoGResponse
 from regpose.methods.nuclei.unmixing import Shapes
 
@@ -54,7 +54,7 @@ def test_a_cell_with_no_evidence_follows_its_neighbours():
     solved = Mesh(GRID, np.ones(2)).solve(evenly(weights, 2), weights[:, None] * moves, 1.0)
     assert solved[24] == pytest.approx(moves[24], abs=0.05)
     between = np.array([[10.0, 13.0]])
-    assert carried(between, GRID, GRID + moves) == pytest.approx(
+    assert interpolate_motion(between, GRID, GRID + moves) == pytest.approx(
         between + between @ AFFINE.T, abs=0.02
     )
 

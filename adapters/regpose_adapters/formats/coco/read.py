@@ -72,6 +72,7 @@ class _Coco(_Entry):
 
 
 def read_coco(path: Path, locator: MediaLocator, blanks: Blanks) -> Dataset:
+    """Read a COCO keypoint file. Annotations with a score become predictions."""
     coco = read_json_as(_Coco, path, "COCO keypoints need `images`, `annotations`, `categories`.")
     skeleton = _skeleton(coco, path)
     poses = _poses(coco, len(skeleton.keypoints), path)

@@ -19,6 +19,7 @@ _BOX_MARGIN = 0.1  # Of the box's longer side: a body reaches past its keypoints
 
 
 def write(job: Job) -> ExportReport:
+    """Write the training frames as a folder of images with annotations.json."""
     check_folder_name(job.out)
     images: list[dict[str, Any]] = []
     annotations: list[dict[str, Any]] = []

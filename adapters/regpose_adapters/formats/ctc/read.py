@@ -17,8 +17,8 @@ from regpose_adapters.io.dataset import Dataset, Origin
 from regpose_adapters.io.reading.assembly import assemble, part_on
 from regpose_adapters.io.reading.locator import MediaLocator
 from regpose_adapters.io.reading.points import (
-    coded,
     empty_tracks,
+    factorize,
     listing,
     named_skeleton,
     put_labels,
@@ -34,10 +34,10 @@ _LABEL_IMAGE = re.compile(r"(?:man_track|mask)([0-9]{1,9})\.tiff?", re.IGNORECAS
 
 
 def read_ctc(table: Path, locator: MediaLocator) -> Dataset:
-    """man_track.txt is a person's, and res_track.txt a machine's."""
+    """Read the folder of `table`. man_track.txt gives labels, and res_track.txt predictions."""
     lines, files = read_track_table(table), _label_images(table.parent)
     _warn_of_missing_frames(table, lines, files)
-    keypoints, columns = coded(list(_names(lines).values()))
+    keypoints, columns = factorize(list(_names(lines).values()))
     column_of, shape = dict(zip(lines, columns, strict=True)), _read(files[min(files)]).shape
     tracks = empty_tracks(named_skeleton(table, keypoints), [""], list(files), table, len(shape))
     for row, (frame, path) in enumerate(files.items()):
@@ -80,7 +80,7 @@ def _warn_of_missing_frames(
 
 
 def _names(lines: Mapping[int, TrackLine]) -> dict[int, str]:
-    """An only child is its parent, seen again after a gap."""
+    """Name each label. A parent's only child is the same cell, seen again after a gap."""
     children, seen = Counter(line.parent for line in lines.values()), Counter[int]()
     names: dict[int, str] = {}
     for label, _, _, parent in lines.values():

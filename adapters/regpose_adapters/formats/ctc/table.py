@@ -10,6 +10,8 @@ TRUTH, RESULT = "man_track.txt", "res_track.txt"
 
 
 class TrackLine(NamedTuple):
+    """One track: its label, its first and last frames, and its parent's label or 0."""
+
     label: int
     first: int
     last: int
@@ -17,7 +19,7 @@ class TrackLine(NamedTuple):
 
 
 def read_track_table(path: Path) -> dict[int, TrackLine]:
-    """By label, each mother before her daughters."""
+    """Return the tracks by label, each parent before its children."""
     lines: dict[int, TrackLine] = {}
     places = {}
     for number, text in enumerate(read_text(path).splitlines(), 1):

@@ -22,6 +22,7 @@ _RADIUS_IN_SPACINGS, _LONE_RADIUS_PX = 0.6, 10.0
 
 
 def write(job: Job) -> ExportReport:
+    """Write each recording's label images and track table."""
     clips, stems = job.clips_with_points, file_stems(job.clips)
     with staged_folder(job.out, job.options.overwrite, job.sources) as staged:
         for clip in clips:

@@ -23,9 +23,9 @@ from regpose_adapters.formats.dlc.write_tables import (
 from regpose_adapters.io.reading.stills import frame_in_name
 from regpose_adapters.io.sources import SOURCES_FILE, FrameRecord, read_sources, write_sources
 from regpose_adapters.io.staging import staged_files, unused_path
-from regpose_adapters.io.writing.images import Extract, known_image, numbered
+from regpose_adapters.io.writing.images import Extract, known_image, numbered_name
 from regpose_adapters.io.writing.job import ExportReport, Job
-from regpose_adapters.io.writing.training import count_tracked, listed
+from regpose_adapters.io.writing.training import count_tracked, list_frames
 from regpose_adapters.media.images import images_in, read_image
 
 BACKUPS = "regpose-backups"
@@ -40,12 +40,12 @@ def add_labels(job: Job, target: Target, extracts: Sequence[Extract]) -> ExportR
     records = {(record.recording, record.frame): record for record in sources.frames}
     tables: dict[str, pd.DataFrame | None] = {}
     added = []
-    for images in (_settled(images, target) for images in extracts):
+    for images in (_match_project(images, target) for images in extracts):
         if images.folder not in tables:
             tables[images.folder] = target.hand_labels(images.folder)
         new = _not_yet_there(images, tables[images.folder], target, records)
         if new.names:
-            tables[new.folder] = _extended(tables[new.folder], _rows(new, target))
+            tables[new.folder] = _append_rows(tables[new.folder], _rows(new, target))
             records |= {(record.recording, record.frame): record for record in new.records()}
             added.append(new)
     if not added:
@@ -58,9 +58,9 @@ def add_labels(job: Job, target: Target, extracts: Sequence[Extract]) -> ExportR
 
 
 def add_machine_labels(job: Job, target: Target, extracts: Sequence[Extract]) -> ExportReport:
-    """Put machine labels for the frames that have no hand label in the place of earlier ones."""
+    """Replace the machine labels with these frames, except those that have a hand label."""
     added = []
-    for images in (_settled(images, target) for images in extracts):
+    for images in (_match_project(images, target) for images in extracts):
         held = _labelled_rows(target.hand_labels(images.folder))
         new = images.take([_identity(name) not in held for name in images.names])
         if new.names and not _holds_machine_labels(new, target):
@@ -96,7 +96,7 @@ def _report(
     return ExportReport(job.out, len(added), frames, added_tracked, to_check=to_check, backup=kept)
 
 
-def _settled(images: Extract, target: Target) -> Extract:
+def _match_project(images: Extract, target: Target) -> Extract:
     """Return the frames under the project's names, reusing its images where it already has them."""
     known = [known_image(images.clip, frame) for frame in images.tracks.frames.tolist()]
     homes = [image.parent for image in known if image and (target.root / image).exists()]
@@ -124,7 +124,7 @@ def _name_among(files: Sequence[Path], name: str, images: Extract, row: int) -> 
             f"{files[0]} is another image than the one of that name in {images.clip.name}. "
             "Rename one of them, or leave out --merge."
         )
-    return numbered(number, len(str(number)), taken)
+    return numbered_name(number, len(str(number)), taken)
 
 
 def _alike(ours: Image, theirs: Image) -> bool:
@@ -133,7 +133,7 @@ def _alike(ours: Image, theirs: Image) -> bool:
 
 
 def _identity(image: str) -> int | str:
-    """The same for img744.png and img0744.png, and for a.jpg and a.png."""
+    """Return a key that equates img744.png with img0744.png, and a.jpg with a.png."""
     number = frame_in_name(image)
     return Path(image).stem if number is None else number
 
@@ -168,8 +168,8 @@ def _not_yet_there(
             differing.append(frame)
     if differing:
         warn(
-            f"{listed(images.clip, np.array(differing))}: the project has other labels there, and "
-            "keeps them. Export a new project to train on the ones that regpose has."
+            f"{list_frames(images.clip, np.array(differing))}: the project has other labels there, "
+            "and keeps them. Export a new project to train on the ones that regpose has."
         )
     return images.take(keep)
 
@@ -191,7 +191,7 @@ def _same_numbers(first: pd.Series | Image, second: pd.Series | Image) -> bool:
     return same_shape and np.allclose(first, second, rtol=0, atol=_SAME_PX, equal_nan=True)
 
 
-def _extended(table: pd.DataFrame | None, rows: pd.DataFrame) -> pd.DataFrame:
+def _append_rows(table: pd.DataFrame | None, rows: pd.DataFrame) -> pd.DataFrame:
     if table is None:
         return rows
     columns = table.columns.append(rows.columns[~rows.columns.isin(table.columns)])

@@ -34,7 +34,10 @@ Column = tuple[str, str, str, str]  # scorer, individual, keypoint, coordinate
 
 @dataclass(frozen=True)
 class PoseTable:
-    """A table as it is stored. `rows` are image paths or frame numbers; `places` say where."""
+    """A table as it is stored.
+
+    `rows` are image paths or frame numbers, and `places` locate each row for error messages.
+    """
 
     path: Path
     columns: list[Column]
@@ -44,14 +47,17 @@ class PoseTable:
 
     @property
     def scorers(self) -> list[str]:
+        """The scorers named in the columns, in order."""
         return list(dict.fromkeys(column[0] for column in self.columns))
 
     @property
     def counts_frames(self) -> bool:
+        """Whether the rows are frame numbers rather than image paths."""
         return bool(self.rows) and all(re.fullmatch(r"[0-9.,]+", row) for row in self.rows)
 
 
 def is_coords_row(row: Row) -> bool:
+    """Whether this is the header row that reads x, y and perhaps likelihood."""
     cells = [heading(cell) for cell in row]
     first = next((at for at, cell in enumerate(cells) if cell in _COORDS), 0)
     rest = {cell for cell in cells[first:] if cell}
@@ -62,6 +68,7 @@ def is_coords_row(row: Row) -> bool:
 
 
 def table_from_sheet(sheet: Sheet, coords: int) -> PoseTable:
+    """Parse a CSV whose header ends in the row numbered `coords`."""
     kinds = [heading(cell) for cell in sheet.rows[coords]]
     wanted = [at for at, kind in enumerate(kinds) if at and kind in _COORDS]
     _check_kinds(kinds[wanted[0] :], sheet.where(coords))
@@ -80,6 +87,7 @@ def table_from_sheet(sheet: Sheet, coords: int) -> PoseTable:
 
 
 def table_from_h5(path: Path) -> PoseTable:
+    """Read and check the table of a DeepLabCut .h5 file."""
     stored = read_stored_table(path)
     wanted = [at for at, label in enumerate(stored.columns) if heading(label[-1]) in _COORDS]
     if not wanted or {len(label) for label in stored.columns} - {3, 4}:
@@ -149,10 +157,10 @@ def _header_levels(sheet: Sheet, coords: int, wanted: list[int]) -> list[list[st
     has_individuals = len(above) == 3 or titles[0] == "indivi"
     scorers = above[0] if len(above) > 1 + has_individuals else ()
     rows = (scorers, above[-2] if has_individuals else (), above[-1])
-    return [_filled([row[at] if at < len(row) else "" for at in wanted]) for row in rows]
+    return [_fill_blanks([row[at] if at < len(row) else "" for at in wanted]) for row in rows]
 
 
-def _filled(cells: Sequence[str]) -> list[str]:
+def _fill_blanks(cells: Sequence[str]) -> list[str]:
     """Names, each carried over the blanks that a merged cell leaves."""
     names: list[str] = []
     for cell in cells:
@@ -165,7 +173,7 @@ def _check_columns(table: PoseTable) -> None:
     for column in table.columns:
         if column in seen:
             raise RegposeError(
-                f"{table.path}: the body part {_described(column)} is listed twice. "
+                f"{table.path}: the body part {_describe_column(column)} is listed twice. "
                 "Rename or remove one."
             )
         seen.add(column)
@@ -173,12 +181,12 @@ def _check_columns(table: PoseTable) -> None:
         for needed in ("x", "y"):
             if (*column[:3], needed) not in seen:
                 raise RegposeError(
-                    f"{table.path}: the body part {_described(column)} has no {needed} column. "
-                    "Check that its name is spelt the same over x and y."
+                    f"{table.path}: the body part {_describe_column(column)} has no {needed} "
+                    "column. Check that its name is spelt the same over x and y."
                 )
 
 
-def _described(column: Column) -> str:
+def _describe_column(column: Column) -> str:
     return f"'{column[2]}'" + (f" of '{column[1]}'" if column[1] else "")
 
 

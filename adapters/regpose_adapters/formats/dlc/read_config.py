@@ -17,6 +17,8 @@ _MULTI = "MULTI!"
 
 @dataclass(frozen=True)
 class DlcConfig:
+    """A DeepLabCut project's scorer, names and videos. `videos` is keyed by file stem."""
+
     scorer: str | None
     skeleton: Skeleton
     individuals: tuple[str, ...]
@@ -27,10 +29,12 @@ class DlcConfig:
 
 
 def is_dlc_config(file: YamlFile) -> bool:
+    """Whether a YAML file has the keys of a DeepLabCut config."""
     return not file.values.keys().isdisjoint({"video_sets", "bodyparts", "multianimalbodyparts"})
 
 
 def parse_config(file: YamlFile) -> DlcConfig:
+    """Read the names and videos from a DeepLabCut config."""
     if not is_dlc_config(file):
         raise RegposeError(
             f"{file.path} is not a DeepLabCut project's config.yaml: it has no `bodyparts`. "

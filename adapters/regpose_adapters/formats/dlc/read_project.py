@@ -20,8 +20,8 @@ from regpose_adapters.formats.dlc.read_table import (
     with_symmetries,
 )
 from regpose_adapters.io.dataset import Dataset, Origin
-from regpose_adapters.io.paths import exists, folded, parts_of
-from regpose_adapters.io.reading.assembly import Part, assemble, renamed, video_part
+from regpose_adapters.io.paths import exists, fold_name, parts_of
+from regpose_adapters.io.reading.assembly import Part, assemble, conform_names, video_part
 from regpose_adapters.io.reading.extracted import match_stills
 from regpose_adapters.io.reading.locator import MediaLocator, same_files
 from regpose_adapters.io.reading.points import Blanks, empty_tracks, listing, settle_blanks
@@ -41,13 +41,14 @@ _AGREEING_PX = 0.01  # a spreadsheet rounds what it saves
 
 
 def read_dlc_project(path: Path, locator: MediaLocator, blanks: Blanks) -> Dataset:
+    """Read all the labels and videos of the project whose config is at `path`."""
     config, sources = parse_config(read_yaml(path)), read_sources(path.parent)
     # The project's own copy of a video may be listed again, under its path on another machine.
     listed = (hint.written for hints in config.videos.values() for hint in hints)
     locator = replace(locator, named=[w for w in listed if parts_of(w)[-2:-1] != ("videos",)])
     folders = label_folders(path.parent)
-    namesakes = {folded(stem): hints for stem, hints in config.videos.items()}
-    videos = {f: _source_of(f, namesakes.get(folded(f.name), []), locator) for f in folders}
+    namesakes = {fold_name(stem): hints for stem, hints in config.videos.items()}
+    videos = {f: _source_of(f, namesakes.get(fold_name(f.name), []), locator) for f in folders}
     tables = {
         folder: labelled_rows(table, sources, config.scorer)
         for folder in folders
@@ -58,13 +59,13 @@ def read_dlc_project(path: Path, locator: MediaLocator, blanks: Blanks) -> Datas
     individuals = _individuals(config, written, path)
     nothing = empty_tracks(skeleton, individuals, [], path)
     parts: list[Part] = []
-    for folder, rows in _settled(tables, nothing, config, blanks, path).items():
+    for folder, rows in _settle_rows(tables, nothing, config, blanks, path).items():
         own, others = _split_by_owner(rows, folder, locator)
         if (own := own.without_repeats()).images:
             parts += folder_parts(folder, own, locator, videos[folder])
         parts += image_parts(others, locator)
-    taken = {folded(part.name) for part in parts}
-    for folder in (each for each in folders if folded(each.name) not in taken):
+    taken = {fold_name(part.name) for part in parts}
+    for folder in (each for each in folders if fold_name(each.name) not in taken):
         parts += unlabelled_parts(folder, nothing, locator, videos[folder])
     places = {folder.name: place for place, folder in enumerate(folders)}
     parts.sort(key=lambda part: places.get(part.name, len(places)))
@@ -101,7 +102,7 @@ def _other_videos(
     added: list[Part] = []
     for hint, found in zip(hints, files, strict=True):
         known = [*parts, *added]
-        taken = any(folded(part.name) == folded(stem) for part in known)
+        taken = any(fold_name(part.name) == fold_name(stem) for part in known)
         if not any(_is_of(part, hint, found) for part in known) and not (taken and len(hints) == 1):
             name = "-".join([*parts_of(hint.written)[-2:-1], stem]) if taken else stem
             added.append(video_part(name, hint.written, found, [], locator))
@@ -113,7 +114,7 @@ def _is_of(part: Part, hint: VideoHint, found: Sequence[Path]) -> bool:
     return part.origin.named_video == hint.written or bool(video and same_files([video], found))
 
 
-def _settled(
+def _settle_rows(
     tables: Mapping[Path, tuple[ImageRows, NDArray[np.bool_]]],
     names: Tracks,
     config: DlcConfig,
@@ -122,7 +123,9 @@ def _settled(
 ) -> dict[Path, ImageRows]:
     """Each folder's rows, with blanks settled by what the whole project places."""
     labels = {
-        folder: replace(rows, tracks=renamed(rows.tracks, names.skeleton, names.individuals, path))
+        folder: replace(
+            rows, tracks=conform_names(rows.tracks, names.skeleton, names.individuals, path)
+        )
         for folder, (rows, _) in tables.items()
     }
     tracks, recorded = [r.tracks for r in labels.values()], [r for _, r in tables.values()]
@@ -135,7 +138,7 @@ def folder_table(folder: Path, scorer: str | None) -> PoseTable | None:
     files = [
         path
         for path in sorted(folder.iterdir())
-        if folded(path.name).startswith(_TABLE_PREFIX) and path.suffix.lower() in (".h5", ".csv")
+        if fold_name(path.name).startswith(_TABLE_PREFIX) and path.suffix.lower() in (".h5", ".csv")
     ]
     stems, expected = list(dict.fromkeys(path.stem for path in files)), f"CollectedData_{scorer}"
     if not stems:
@@ -155,7 +158,7 @@ def folder_table(folder: Path, scorer: str | None) -> PoseTable | None:
 
 
 def _either(h5: Path, csv: Path) -> PoseTable:
-    """The .h5 table, which is the one that DeepLabCut reads, checked against its copy."""
+    """Return the .h5 table, which DeepLabCut reads, and warn if the CSV differs from it."""
     try:
         stored = read_table(h5)
     except RegposeError as error:
@@ -198,11 +201,11 @@ def _split_by_owner(
 
     A row often names the folder wrongly, as after a renaming, or when `001` was saved as `1`.
     """
-    here = {folded(path.name) for path in folder.iterdir()}
+    here = {fold_name(path.name) for path in folder.iterdir()}
     own: list[int] = []
     others: list[int] = []
     for row, image in enumerate(rows.images):
-        is_here = folded(rows.names[row]) in here
+        is_here = fold_name(rows.names[row]) in here
         place = locator.root.joinpath(*parts_of(image)[-3:])
         elsewhere = not is_here and is_image(place) and exists(place)
         (others if elsewhere else own).append(row)

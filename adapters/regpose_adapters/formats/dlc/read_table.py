@@ -53,6 +53,7 @@ def read_table(path: Path) -> PoseTable:
 
 
 def dataset_of_table(table: PoseTable, locator: MediaLocator, blanks: Blanks) -> Dataset:
+    """Return a table's points as a dataset, on the images or the video that it refers to."""
     if table.path.parent.parent.name == LABELED_DATA:
         searched = [table.path.parent, *locator.search_paths]
         locator = replace(locator, root=table.path.parents[2], search_paths=searched)
@@ -106,6 +107,7 @@ def unlabelled_parts(
 
 
 def with_symmetries(skeleton: Skeleton, sources: Sources) -> Skeleton:
+    """Return the skeleton with the left and right pairs that regpose's export recorded."""
     pairs = [pair for pair in sources.symmetries if set(pair) <= set(skeleton.keypoints)]
     return replace(skeleton, symmetries=tuple(pairs))
 
@@ -151,10 +153,10 @@ def crop_corner(table: Path) -> tuple[float, float]:
     records = table.parent.glob(f"*{_METADATA}")
     own = [path for path in records if _extends(table.stem, path.name.removesuffix(_METADATA))]
     if own:
-        return _recorded(max(own, key=lambda path: len(path.name)))
+        return _corner_in_metadata(max(own, key=lambda path: len(path.name)))
     for config in (folder / "config.yaml" for folder in table.parents[:_CONFIG_WITHIN]):
         if config.is_file():
-            return _configured(config, table)
+            return _corner_in_config(config, table)
     return 0, 0
 
 
@@ -162,7 +164,7 @@ def _extends(stem: str, analysis: str) -> bool:
     return stem == analysis or stem.startswith(f"{analysis}_")
 
 
-def _recorded(path: Path) -> tuple[float, float]:
+def _corner_in_metadata(path: Path) -> tuple[float, float]:
     record = plain_data_in(path)
     try:
         data = record.get("data", record)
@@ -175,7 +177,7 @@ def _recorded(path: Path) -> tuple[float, float]:
         ) from error
 
 
-def _configured(config: Path, table: Path) -> tuple[float, float]:
+def _corner_in_config(config: Path, table: Path) -> tuple[float, float]:
     file = read_yaml(config)
     if not is_dlc_config(file) or str(file.values.get("cropping")).lower() not in ("true", "yes"):
         return 0, 0

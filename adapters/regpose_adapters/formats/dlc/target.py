@@ -23,6 +23,8 @@ from regpose_adapters.io.yaml_file import YamlFile, read_yaml
 
 @dataclass(frozen=True)
 class Target:
+    """The DeepLabCut project that an export merges into."""
+
     config: Path
     columns: Columns
     iteration: int
@@ -30,7 +32,7 @@ class Target:
 
     @classmethod
     def open(cls, path: Path) -> Self:
-        """`path` is the project's folder or its config.yaml."""
+        """Read a project, given its folder or its config.yaml."""
         config = path / "config.yaml" if path.is_dir() else path
         file = read_yaml(config) if config.is_file() else YamlFile(config)
         scorer, iteration = str(file.values.get("scorer")), str(file.values.get("iteration") or 0)
@@ -45,6 +47,7 @@ class Target:
 
     @property
     def root(self) -> Path:
+        """The project's folder."""
         return self.config.parent
 
     def renamed(self, tracks: Tracks) -> Tracks:

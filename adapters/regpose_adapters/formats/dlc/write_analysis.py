@@ -23,6 +23,7 @@ _DECIMALS = 4
 
 
 def write(job: Job) -> ExportReport:
+    """Write each recording's tracks as DeepLabCut analysis files."""
     scorer = job.options.scorer or SCORER
     stems = file_for_each(job, "" if job.options.plain_names else scorer, (".h5", ".csv"))
     columns = {clip: Columns.of(job, scorer, clip.individuals) for clip in stems}

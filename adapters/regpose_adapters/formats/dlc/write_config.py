@@ -18,7 +18,7 @@ _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct",
 
 
 def write_config(path: Path, root: Path, columns: Columns, videos: Mapping[str, Any]) -> None:
-    """`root` is where the project will be, and `videos` holds its `video_set` entries."""
+    """Write config.yaml for a project that will be at `root`, with these `video_sets`."""
     today, multi = time.localtime(), columns.multi_animal
     config = {
         "Task": "regpose",
@@ -92,6 +92,6 @@ def video_set(images: Extract, root: Path) -> dict[str, dict[str, str]]:
 
 
 def absent_video(root: Path, folder: str, named: str | None = None) -> Path:
-    """Where a video that is not at hand would go."""
+    """Return the path that a project would give a video that is not available."""
     suffix = PureWindowsPath(named or "").suffix
     return root / "videos" / f"{folder}{suffix if suffix[1:].isalnum() else '.mp4'}"

@@ -25,6 +25,7 @@ from regpose_adapters.io.writing.training import count_tracked, training_set
 
 
 def write(job: Job) -> ExportReport:
+    """Write the training frames as a new DeepLabCut project."""
     with new_project(job) as (folder, columns):
         frames = training_set(job)
         extracts = extracts_of(job, frames)
@@ -35,6 +36,7 @@ def write(job: Job) -> ExportReport:
 
 
 def merge(job: Job) -> ExportReport:
+    """Add the training frames to the existing DeepLabCut project at `job.out`."""
     target = Target.open(job.out)
     return add_labels(job, target, extracts_of(job, training_set(job)))
 
@@ -50,6 +52,7 @@ def new_project(job: Job) -> Iterator[tuple[Path, Columns]]:
 
 
 def extracts_of(job: Job, frames: Mapping[Clip, Tracks]) -> list[Extract]:
+    """Plan the image files for these frames of each recording."""
     stems = file_stems(job.clips)
     return [
         extract(clip, blank_hidden(tracks), stems[clip], cropped=True)
@@ -59,6 +62,7 @@ def extracts_of(job: Job, frames: Mapping[Clip, Tracks]) -> list[Extract]:
 
 
 def write_labels(job: Job, folder: Path, columns: Columns, extracts: list[Extract]) -> None:
+    """Write the images, the label tables and the record of their sources into `folder`."""
     for images in extracts:
         images.write(folder / LABELED_DATA, job.progress)
         table = columns.table(images.tracks, image_rows(images.folder, images.names))
@@ -68,6 +72,7 @@ def write_labels(job: Job, folder: Path, columns: Columns, extracts: list[Extrac
 
 
 def write_project_config(job: Job, folder: Path, columns: Columns, extracts: list[Extract]) -> None:
+    """Write config.yaml and DeepLabCut's empty working folders into `folder`."""
     root = job.out.resolve()
     videos = {path: crop for e in extracts for path, crop in video_set(e, root).items()}
     write_config(folder / "config.yaml", root, columns, videos)

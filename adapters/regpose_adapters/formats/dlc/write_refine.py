@@ -19,6 +19,7 @@ from regpose_adapters.io.writing.training import frames_to_check, given_only, la
 
 
 def write(job: Job) -> ExportReport:
+    """Write a new project with the labels, and with the doubted frames as machine labels."""
     with new_project(job) as (folder, columns):
         # The project is there to be labelled further, so partly labelled frames belong in it.
         labels = extracts_of(job, {c: given_only(labelled_frames(job, c)) for c in job.clips})
@@ -38,11 +39,15 @@ def write(job: Job) -> ExportReport:
 
 
 def merge(job: Job) -> ExportReport:
+    """Add the doubted frames to an existing project as machine labels."""
     return add_machine_labels(job, Target.open(job.out), extracts_of(job, doubted_frames(job)))
 
 
 def doubted_frames(job: Job) -> dict[Clip, Tracks]:
-    """None has a person's point, because saving in napari lays every row over the hand labels."""
+    """Return each recording's least confident frames that have no label.
+
+    Labelled frames are left out because napari would save machine labels over them.
+    """
     count = TO_CHECK if job.options.to_check is None else job.options.to_check
     doubted = {}
     for clip in job.clips:

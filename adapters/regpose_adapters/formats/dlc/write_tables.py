@@ -34,6 +34,7 @@ class Columns:
 
     @classmethod
     def of(cls, job: Job, scorer: str, individuals: tuple[str, ...]) -> Self:
+        """Return the layout for a job, which is multi-animal wherever DeepLabCut needs that."""
         if scorer != safe_name(scorer):
             raise RegposeError(
                 f"The scorer '{scorer}' cannot be part of a file name. Give another with --scorer."
@@ -50,6 +51,7 @@ class Columns:
         return animal_names(self.individuals) if self.multi_animal else self.individuals
 
     def table(self, tracks: Tracks, index: pd.Index, *, likelihood: bool = False) -> pd.DataFrame:
+        """Return tracks as a DeepLabCut table with these row labels."""
         tracks = tracks.with_names(self.skeleton, self.individuals)
         values, coords = tracks.positions, ["x", "y"]
         if likelihood:
@@ -72,31 +74,36 @@ class Columns:
         return Path(LABELED_DATA, folder, f"CollectedData_{self.scorer}.h5")
 
     def header(self, columns: Iterable[tuple[str, str, str, str]]) -> pd.Index:
+        """Return pandas' column index for (scorer, individual, body part, coordinate) tuples."""
         levels = ["scorer", "individuals", "bodyparts", "coords"]
         header = pd.MultiIndex.from_tuples(list(columns), names=levels)
         return header if self.multi_animal else header.droplevel("individuals")
 
 
 def image_rows(folder: str, names: Sequence[str]) -> pd.MultiIndex:
+    """Return the row index for these images of one folder in labeled-data."""
     return pd.MultiIndex.from_arrays([[LABELED_DATA] * len(names), [folder] * len(names), names])
 
 
 def write_hand_labels(table: pd.DataFrame, h5: Path) -> None:
+    """Write a label table at `h5`, and its CSV copy beside it."""
     write_h5(table, h5)
     write_csv(table, h5.with_suffix(".csv"))
 
 
 def write_machine_labels(table: pd.DataFrame, folder: Path, iteration: int) -> None:
+    """Write a machine-label table into `folder`, as HDF5 and as CSV."""
     write_h5(table, machine_labels_path(folder, iteration))
     write_csv(table, folder / "machinelabels.csv")
 
 
 def machine_labels_path(folder: Path, iteration: int) -> Path:
+    """Return the path of a folder's machine labels for one DeepLabCut iteration."""
     return folder / f"machinelabels-iter{iteration}.h5"
 
 
 def write_h5(table: pd.DataFrame, path: Path, *, appendable: bool = False) -> None:
-    """Labels are in pandas' fixed format; analysis files are `appendable`, as far as they fit."""
+    """Write pandas' fixed format, or its table format if `appendable` and the header fits."""
     fits = appendable and len(pickle.dumps(list(table.columns), 0)) < _WIDEST_HEADER_BYTES
     # Built in memory: on a full disk, PyTables leaves half a file and reports nothing.
     with pd.HDFStore(path, "w", driver="H5FD_CORE", driver_core_backing_store=0) as store:
@@ -106,6 +113,8 @@ def write_h5(table: pd.DataFrame, path: Path, *, appendable: bool = False) -> No
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """Write a table as CSV, with names escaped so that no spreadsheet runs them."""
+
     def escaped(label: object) -> object:
         return escape_name(label) if isinstance(label, str) else label
 

@@ -1,6 +1,7 @@
 """NWB files: training labels, and the predictions that regpose exported.
 
-Others' predictions have times but no frame numbers, and a guessed rate would shift every point.
+Other tools' predictions have times but no frame numbers, and a guessed frame rate would shift every
+point.
 """
 
 from collections import defaultdict
@@ -32,6 +33,7 @@ _LONE_ANIMAL = "untracked"
 
 
 def read_nwb(path: Path, locator: MediaLocator, blanks: Blanks) -> Dataset:
+    """Read an NWB file's training labels, or else the predictions that regpose wrote in it."""
     parts = []
     with reading(path, "an NWB file"), open_hdf5(path) as file:
         modules = file["processing"].values()
@@ -75,12 +77,14 @@ def of_type(group: h5py.Group, kind: str) -> list[h5py.Group]:
 
 
 def skeleton_of(group: h5py.Group, path: Path) -> Skeleton:
+    """Read an ndx-pose Skeleton group."""
     nodes = [text_of(node) for node in whole_array(group["nodes"])]
     edges = whole_array(group["edges"]).tolist() if "edges" in group else []
     return named_skeleton(path, nodes, edges=[(nodes[a], nodes[b]) for a, b in edges])
 
 
 def read_training(group: h5py.Group, path: Path, locator: MediaLocator, blanks: Blanks) -> Dataset:
+    """Read the labels in an ndx-pose PoseTraining group."""
     poses: dict[str, list[LabelledPose]] = defaultdict(list)
     skeletons: dict[tuple[str, ...], Skeleton] = {}
     for frame in of_type(group["training_frames"], "TrainingFrame"):

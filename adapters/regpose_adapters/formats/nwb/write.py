@@ -25,6 +25,7 @@ _RESERVED |= {"source_software", "regpose_skeleton"}
 
 
 def write(job: Job) -> ExportReport:
+    """Write all recordings' tracks into one NWB file."""
     check_suffix(job.out, ".nwb")
     stems, frames = file_stems(job.clips_with_points), 0
     with staged_file(job.out, job.options.overwrite, job.sources) as path:
@@ -57,7 +58,7 @@ def _skeleton(skeleton: Skeleton) -> ndx_pose.Skeleton:
     number = np.min_scalar_type(len(skeleton.keypoints))
     return ndx_pose.Skeleton(
         name="regpose_skeleton",
-        nodes=_allowed(skeleton.keypoints),
+        nodes=_nwb_names(skeleton.keypoints),
         edges=np.array(edges, number).reshape(-1, 2),
     )
 
@@ -97,7 +98,7 @@ def _estimation(
         for point, name in enumerate(skeleton.nodes)
     ]
     named = any(tracks.individuals)
-    names = _allowed(animal_names(tracks.individuals)) if named else ["untracked"]
+    names = _nwb_names(animal_names(tracks.individuals)) if named else ["untracked"]
     with warnings.catch_warnings():
         # sleap-io needs `original_videos`, which ndx-pose has deprecated.
         warnings.simplefilter("ignore", DeprecationWarning)
@@ -122,7 +123,7 @@ def _identity_confidence(tracks: Tracks, module: str, timing: dict[str, Any]) ->
     )
 
 
-def _allowed(names: tuple[str, ...]) -> list[str]:
+def _nwb_names(names: tuple[str, ...]) -> list[str]:
     """Names that NWB can give to objects."""
     allowed = [
         name.replace("/", "_").replace(":", "_") + "_" * (name in _RESERVED) for name in names

@@ -36,17 +36,19 @@ from regpose_adapters.io.reading.points import (
 from regpose_adapters.io.sources import PROVENANCE_KEY, Sources, parse_sources
 from regpose_adapters.media import limits
 from regpose_adapters.media.base import reading
-from regpose_adapters.media.hdf5_access import open_hdf5, unlocked
+from regpose_adapters.media.hdf5_access import open_hdf5, readable_path
 
 
 def read_slp(path: Path, locator: MediaLocator, blanks: Blanks) -> Dataset:
-    with reading(path, "a SLEAP file"), unlocked(path) as readable:
+    """Read the labels and predictions of a .slp file or package."""
+    with reading(path, "a SLEAP file"), readable_path(path) as readable:
         _check_sizes(path)
         labels = sleap_io.load_slp(str(readable), open_videos=False)
     return _dataset(labels, Origin("sleap", path), locator, blanks)
 
 
 def read_sleap_analysis(path: Path, locator: MediaLocator, blanks: Blanks) -> Dataset:
+    """Read a SLEAP analysis HDF5 file as predictions."""
     with reading(path, "a SLEAP analysis file"), TemporaryDirectory() as scratch:
         _check_sizes(path)
         shutil.copyfile(path, copy := Path(scratch, "analysis.h5"))
@@ -159,7 +161,7 @@ def _skeleton(labels: Any, path: Path) -> Skeleton:
 
 
 def _track_names(tracks: Sequence[Any]) -> dict[int, str]:
-    """By the track's identity. SLEAP lets two tracks have one name, and they stay two animals."""
+    """Return a unique name for each track's `id`. SLEAP lets two tracks share a name."""
     names: dict[int, str] = {}
     taken: set[str] = set()
     for track in tracks:

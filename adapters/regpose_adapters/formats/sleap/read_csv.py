@@ -14,11 +14,13 @@ from regpose_adapters.io.reading.rows import Row, Sheet, heading
 
 
 def is_analysis_header(row: Row) -> bool:
+    """Whether this row is the header of a SLEAP analysis CSV."""
     cells = [heading(cell) for cell in row]
     return "frame_idx" in cells and any(cell.endswith(".x") for cell in cells)
 
 
 def read_analysis_csv(sheet: Sheet, header: int, locator: MediaLocator) -> Dataset:
+    """Read a SLEAP analysis CSV whose header is the row numbered `header`."""
     titles = [cell.strip() for cell in sheet.rows[header]]
     columns, body = {heading(title): at for at, title in enumerate(titles)}, sheet.below(header)
     if len(columns) < len(list(filter(None, titles))):

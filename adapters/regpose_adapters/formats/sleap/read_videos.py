@@ -29,7 +29,7 @@ _CONVERT = "To be safe, label a copy with a constant rate: ffmpeg -i VIDEO -fps_
 def parts_of_video(
     video: Any, layers: list[Tracks], path: Path, locator: MediaLocator
 ) -> list[Part]:
-    """`layers` are the video's predictions and its labels."""
+    """Return the recordings of one SLEAP video. `layers` are its predictions and labels."""
     if not (crop := video.backend_metadata.get("crop")):
         return _uncropped_parts(video, layers, path, locator)
     # SLEAP shows such a video cropped, though its file and any embedded frames are whole.

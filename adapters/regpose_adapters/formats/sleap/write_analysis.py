@@ -21,6 +21,7 @@ from regpose_adapters.io.writing.naming import animal_names, file_for_each, vide
 
 
 def write(job: Job) -> ExportReport:
+    """Write one analysis file for each recording."""
     files = file_for_each(
         job, ".h5" if job.options.plain_names else ".analysis.h5", (".h5", ".hdf5")
     )

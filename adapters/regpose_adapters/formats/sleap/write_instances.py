@@ -44,6 +44,7 @@ class InstanceTables:
 
     @property
     def frame_count(self) -> int:
+        """The number of frames that have instances so far."""
         return len(self._file["frames"])
 
     def add(self, video: int, user: Tracks, predicted: Tracks) -> None:
@@ -93,7 +94,7 @@ class InstanceTables:
         return _instances(tracks, wanted, _PREDICTED, start, means)
 
     def _append(self, name: str, **columns: Any) -> int:
-        """Returns where the new rows start. The first column gives their number."""
+        """Append rows to a table, and return the index of the first."""
         table = self._file[name]
         rows, start = np.zeros(len(next(iter(columns.values()))), table.dtype), len(table)
         for column, values in columns.items():

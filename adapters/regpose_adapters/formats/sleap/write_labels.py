@@ -49,6 +49,7 @@ class _Part:
 
 
 def write(job: Job) -> ExportReport:
+    """Write all recordings into one .slp file."""
     check_suffix(job.out, ".slp")
     check_free(job.out, job.options.overwrite, job.sources)
     user = training_frames(job, withhold=False)
@@ -73,7 +74,7 @@ def write_suggestions(job: Job, chosen: Mapping[Clip, Tracks]) -> None:
 
 
 def _save(job: Job, parts: Sequence[_Part], tracks_of: Callable[[Clip], Tracks]) -> int:
-    """Returns how many frames have instances."""
+    """Write the file, and return how many frames have instances."""
     with staged_file(job.out, job.options.overwrite, job.sources) as path:
         labels = _without_instances(job, parts)
         described = repr([labels.provenance, *(video.filename for video in labels.videos)])
@@ -83,7 +84,11 @@ def _save(job: Job, parts: Sequence[_Part], tracks_of: Callable[[Clip], Tracks])
             tables = InstanceTables(file)
             for index, part in enumerate(parts):
                 tracks = tracks_of(part.clip).with_names(job.skeleton, job.individuals)
-                tables.add(index, part.renumbered(part.user), part.renumbered(_shown(part, tracks)))
+                tables.add(
+                    index,
+                    part.renumbered(part.user),
+                    part.renumbered(_keep_shown_frames(part, tracks)),
+                )
                 job.progress("Writing recordings", index + 1, len(parts))
             frames = tables.frame_count
         for part in parts:
@@ -146,7 +151,7 @@ def _frames_to_embed(clip: Clip, user: Tracks, suggested: Sequence[int]) -> list
     return sorted({*user.frames.tolist(), *suggested})
 
 
-def _shown(part: _Part, tracks: Tracks) -> Tracks:
+def _keep_shown_frames(part: _Part, tracks: Tracks) -> Tracks:
     """The tracks on the frames that SLEAP will have an image of."""
     if part.span:
         return within(tracks, part.span)

@@ -40,8 +40,9 @@ def sleap_numbers(frames: Frames) -> Sequence[int] | None:
 
 
 def linked_video(recording: Recording, origin: RecordingOrigin) -> sio.Video:
+    """Return a SLEAP video that points to the recording's own files."""
     backend = _link(recording, origin)
-    return _closed(backend.get("filenames", backend["filename"]), backend)
+    return _unopened_video(backend.get("filenames", backend["filename"]), backend)
 
 
 def embedded_video(recording: Recording, index: int) -> sio.Video:
@@ -54,7 +55,7 @@ def embedded_video(recording: Recording, index: int) -> sio.Video:
         "convert_range": False,
         "has_embedded_images": True,
     }
-    return _closed(".", backend | _appearance(recording.frames))
+    return _unopened_video(".", backend | _appearance(recording.frames))
 
 
 def embed_frames(
@@ -89,7 +90,7 @@ def _describe_source(group: h5py.Group, backend: dict[str, Any]) -> None:
         group["json"] = np.bytes_(text)
 
 
-def _closed(filename: str | list[str], backend: dict[str, Any]) -> sio.Video:
+def _unopened_video(filename: str | list[str], backend: dict[str, Any]) -> sio.Video:
     return sio.Video(filename, backend_metadata=backend, open_backend=False)
 
 

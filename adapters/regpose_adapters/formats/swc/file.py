@@ -26,6 +26,8 @@ _PADDING = " \t,;\"'"
 
 @dataclass(frozen=True, eq=False)
 class SwcFile:
+    """An SWC file's nodes and header notes, each with its line number."""
+
     path: Path
     nodes: Nodes
     lines: list[int]
@@ -34,13 +36,16 @@ class SwcFile:
     """The comments that say `name: value`, each with its line."""
 
     def note(self, name: str) -> str | None:
+        """Return the text of a `# name: text` note, or None."""
         return self.notes[name][1] if name in self.notes else None
 
     def where(self, node: int) -> str:
+        """Return the file and line of a node, for an error message."""
         return f"{self.path}, line {self.lines[node]}"
 
     @property
     def frame(self) -> int | None:
+        """The frame number that the file's notes state, if any."""
         if (text := self.note("frame")) is None:
             return None
         if not re.fullmatch("[0-9]{1,9}", text):
@@ -49,7 +54,7 @@ class SwcFile:
 
     @property
     def pixel_size(self) -> tuple[float, ...] | None:
-        """As Fiji's SNT states it, when it writes physical units."""
+        """The (x, y, z) pixel size that Fiji's SNT notes when it writes physical units."""
         if (text := self.note("voxel separation")) is None:
             return None
         cells = re.split(r",?\s+|;\s*", text) if re.search(r"[\s;]", text) else text.split(",")
@@ -69,6 +74,7 @@ class SwcFile:
 
 
 def read_swc_file(path: Path) -> SwcFile:
+    """Read and check one SWC file."""
     rows, notes = _rows_and_notes(path)
     line, version = notes.get("regpose-swc", (0, str(SWC_VERSION)))
     if version != str(SWC_VERSION):
@@ -108,7 +114,7 @@ def _rows_and_notes(path: Path) -> tuple[dict[int, list[str]], dict[str, tuple[i
 
 
 def _cells(line: str) -> list[str]:
-    """Spaces and tabs are the rule. A comma is a decimal mark wherever they part enough values."""
+    """Split a line into values. Commas separate them only where spaces and tabs do not."""
     line = line.replace('"', "").strip()
     spaced = line.split()
     if ";" in line:
@@ -121,7 +127,7 @@ def _cells(line: str) -> list[str]:
 
 
 def _is_node(cells: list[str]) -> bool:
-    """As opposed to a title, or the columns' names, above the first node."""
+    """Whether these cells are a node, rather than a title or the names of the columns."""
     numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
     return numbers > 3 or numbers == len([cell for cell in cells if cell])
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from regpose import Frames, RegposeError, Settings
 from regpose_adapters.formats.swc.file import SwcFile
-from regpose_adapters.io.paths import folded
+from regpose_adapters.io.paths import fold_name
 from regpose_adapters.io.reading.assembly import Part, part_on, video_part
 from regpose_adapters.io.reading.locator import RECORDING_SUFFIXES, MediaLocator
 from regpose_adapters.io.reconstruction import Trace
@@ -23,6 +23,8 @@ _EDGE_SLACK_PX = 1.0
 
 @dataclass(frozen=True, eq=False)
 class Placed:
+    """An SWC file, with the recording and frame that it belongs to."""
+
     file: SwcFile
     video: Part
     trace: Trace
@@ -43,7 +45,7 @@ def place_files(
             candidates[video] = (
                 _named_video(video, locator) if video else _only_video(file, locator, by_path)
             )
-        placed.append(each := _placed(file, candidates[video], settings))
+        placed.append(each := _place_file(file, candidates[video], settings))
         if settings and not isinstance(each.video.frames, MissingFrames):
             _check_fit(each)
     return placed
@@ -53,18 +55,18 @@ def _video_in_path(file: SwcFile, locator: MediaLocator) -> str | None:
     """The recording that its folder is named for, or that its name begins with."""
     names = sorted((recording.name for recording in locator.listed), key=len, reverse=True)
     in_name = (name for name in names if _after(name, file.path.stem) is not None)
-    in_folder = (name for name in names if folded(name) == folded(file.path.parent.name))
+    in_folder = (name for name in names if fold_name(name) == fold_name(file.path.parent.name))
     return next(in_name, None) or next(in_folder, None)
 
 
 def _after(name: str, stem: str) -> str | None:
     start, rest = stem[: len(name)], stem[len(name) :]
-    return rest if folded(start) == folded(name) and rest[:1] in _JOINERS else None
+    return rest if fold_name(start) == fold_name(name) and rest[:1] in _JOINERS else None
 
 
 def _named_video(video: str, locator: MediaLocator) -> Part:
     for recording in locator.listed:
-        if folded(recording.name) == folded(video):
+        if fold_name(recording.name) == fold_name(video):
             return part_on(recording.name, recording.frames, [], None)
     if not video.lower().endswith(RECORDING_SUFFIXES):
         return video_part(video, video, locator.videos_called(video), [], locator)
@@ -92,7 +94,7 @@ def _without_frame(stem: str) -> str:
     return "_".join(filter(None, parts))
 
 
-def _placed(file: SwcFile, video: Part, settings: Settings | None) -> Placed:
+def _place_file(file: SwcFile, video: Part, settings: Settings | None) -> Placed:
     stem, settings = file.path.stem, settings or Settings()
     in_name = _FRAME_IN_NAME.search(stem)
     frames = {file.frame, in_name and int(in_name[1])} - {None}

@@ -16,7 +16,7 @@ from regpose.core.geometry import Floats
 from regpose.errors import did_you_mean, warn
 from regpose_adapters.formats.swc.file import read_swc_file
 from regpose_adapters.formats.swc.placing import Placed, place_files
-from regpose_adapters.io.dataset import Dataset, Origin, united
+from regpose_adapters.io.dataset import Dataset, Origin, merge_skeletons
 from regpose_adapters.io.reading.assembly import Part, assemble
 from regpose_adapters.io.reading.locator import MediaLocator
 from regpose_adapters.io.reading.points import empty_tracks
@@ -44,7 +44,7 @@ def read_swc(
     settings: Settings | None,
     known: Origin | None = None,
 ) -> Dataset:
-    """`known` is a project's origin: traces of its neurons are then put onto its nodes."""
+    """Read SWC traces as labels. Traces of the neurons in `known` are put onto those nodes."""
     placed = placed_traces(path, videos, settings)
     neurons: dict[Neuron, list[Placed]] = defaultdict(list)
     for each in placed:
@@ -54,7 +54,9 @@ def read_swc(
         firsts = {key: _counterpart(own[0], neurons, known) for key, own in neurons.items()}
     else:
         firsts = _first_traces(neurons)
-    skeleton = united([first.nodes.tree.skeleton(first.keypoints) for first in firsts.values()])
+    skeleton = merge_skeletons(
+        [first.nodes.tree.skeleton(first.keypoints) for first in firsts.values()]
+    )
     limits.check_limit(len(skeleton.keypoints), limits.KEYPOINTS, "nodes", path)
     parts = []
     for video in {each.video.name: each.video for each in placed}.values():
@@ -67,6 +69,7 @@ def read_swc(
 def placed_traces(
     path: Path, videos: Sequence[Recording] | MediaLocator, settings: Settings | None
 ) -> list[Placed]:
+    """Read the SWC file or folder at `path`, and find each file's recording and frame."""
     locator = (
         videos if isinstance(videos, MediaLocator) else MediaLocator(path.parent, listed=videos)
     )
@@ -176,7 +179,10 @@ def _on_nodes_of(first: Trace, placed: Placed) -> tuple[Floats, Source]:
 
 
 def _has_nodes_of(first: Trace, placed: Placed) -> bool:
-    """All of them or some. A fresh tracing of one stem also counts 1, 2, 3, but shares no fork."""
+    """Whether a file has all or some of the first trace's nodes.
+
+    Ids alone do not show this, because a new tracing of one branch also counts 1, 2, 3.
+    """
     nodes = placed.trace.nodes
     if not set(nodes.links) <= set(first.nodes.links):
         return False

@@ -19,6 +19,7 @@ _UNDEFINED = 0  # SWC's type for a node of which nothing is known
 
 
 def write(job: Job) -> ExportReport:
+    """Write a folder of SWC files for each recording."""
     check_folder_name(job.out)
     stems = file_stems(job.clips_with_points)
     total, done, written = sum(len(clip.frames) for clip in stems), 0, 0
@@ -32,6 +33,7 @@ def write(job: Job) -> ExportReport:
 
 
 def swc_text(trace: Trace, video: str) -> str:
+    """Return a trace as the text of an SWC file, with notes on its video and frame."""
     notes = {"regpose-swc": SWC_VERSION, "video": video, "neuron": trace.neuron}
     notes["frame"] = trace.frame
     if trace.pixel_size:
@@ -84,7 +86,7 @@ def _neurons(clip: Clip) -> Iterator[tuple[str, Trace]]:
 
 
 def _on_row(first: Trace, tracks: Tracks, row: int) -> Trace:
-    """The trace as it lies on one frame. A node with no position gives way to its parent."""
+    """Return the trace on one frame. Children of a node with no position join its parent."""
     nodes, given = first.nodes, tracks.source[row, 0] >= Source.VERIFIED
     places = first.pixels
     places[:, : tracks.ndim] = tracks.positions[row, 0]

@@ -26,19 +26,22 @@ _SOURCES = {source.name.lower(): int(source) for source in reversed(Source) if s
 
 
 class Columns:
+    """Reads the columns below a tidy CSV's header."""
+
     def __init__(self, sheet: Sheet, header: int) -> None:
         self._at = _positions([heading(cell) for cell in sheet.rows[header]], sheet.where(header))
         self.body = sheet.below(header)
 
     def names(self, column: str) -> list[str]:
+        """Return a column as text, one name for each row."""
         cells = self._cells(column)
         names = {cell: unescape_name(cell) for cell in set(cells)}
         return [names[cell] for cell in cells]
 
     def respelt(self, column: str) -> list[str]:
-        """Names, where a slip such as `Nose` for `nose` is given the spelling that came first.
+        """Return a column of names, with slips such as `Nose` for `nose` corrected.
 
-        Two spellings that stand in one frame are two names.
+        Two spellings that occur in one frame stay two names.
         """
         names, spellings = self.names(column), defaultdict(list)
         for name in dict.fromkeys(names):
@@ -57,6 +60,7 @@ class Columns:
         return np.logical_and.reduce([each[1:] == each[:-1] for each in cells])
 
     def frames(self, rows: NDArray[np.intp]) -> NDArray[np.int64]:
+        """Return the frame numbers of these rows."""
         if "frame" not in self._at:
             raise RegposeError(f"{self.body.where(rows[0])} names no image. Name it.")
         cells = [self.body.rows[row][self._at["frame"]] for row in rows.tolist()]
@@ -83,10 +87,11 @@ class Columns:
         return np.stack([x, y, np.where(np.isnan(x), np.nan, z)], -1), confidence
 
     def visible(self) -> NDArray[np.int8]:
-        """1 or 0, and -1 where the table does not say."""
+        """Return 1 or 0 for each row, or -1 where the table does not say."""
         return self._choices("visible", _VISIBLE, "True or False")
 
     def sources(self, confidence: NDArray[np.float64]) -> NDArray[np.uint8]:
+        """Return each row's `Source`. A row without one is tracked if its confidence is below 1."""
         stated = self._choices("source", _SOURCES, "human, verified or tracked")
         unsure = (stated == _UNSTATED) & (confidence < 1)
         for row in np.flatnonzero(unsure)[:1]:

@@ -11,14 +11,14 @@ from numpy.typing import NDArray
 from regpose import RegposeError, Skeleton, Source, Tracks
 from regpose_adapters.formats.tidy.columns import Columns
 from regpose_adapters.io.dataset import Dataset, Origin
-from regpose_adapters.io.paths import folded
+from regpose_adapters.io.paths import fold_name
 from regpose_adapters.io.reading.assembly import Part, assemble, part_on, video_part
 from regpose_adapters.io.reading.locator import RECORDING_SUFFIXES, MediaLocator
 from regpose_adapters.io.reading.numbers import is_missing
 from regpose_adapters.io.reading.points import (
     Blanks,
-    coded,
     empty_tracks,
+    factorize,
     named_skeleton,
     scene_keypoints,
 )
@@ -28,6 +28,7 @@ from regpose_adapters.media.missing import MissingFrames
 
 
 def is_tidy_header(row: Row) -> bool:
+    """Whether this row is the header of a tidy CSV."""
     return len({heading(cell) for cell in row} & {"keypoint", "x", "y", "frame", "image"}) >= 3
 
 
@@ -76,6 +77,7 @@ class _Points:
 
 
 def read_tidy(sheet: Sheet, header: int, locator: MediaLocator, blanks: Blanks) -> Dataset:
+    """Read a tidy CSV whose header is the row numbered `header`."""
     columns = Columns(sheet, header)
     points = _points(columns, blanks)
     videos, images = columns.names("video"), columns.names("image")
@@ -127,7 +129,7 @@ def _coded_in_order(
     `follows` marks the rows that go on from the row before. If the frames disagree on the order,
     it is that of first use.
     """
-    names, codes = coded(cells)
+    names, codes = factorize(cells)
     steps = follows & (codes[1:] != codes[:-1])
     sorter = TopologicalSorter[int](dict.fromkeys(range(len(names)), ()))
     for before, after in set(
@@ -151,14 +153,14 @@ def _coded_in_order(
 def _still_parts(
     video: str, points: _Points, rows: NDArray, images: list[str], locator: MediaLocator
 ) -> list[Part]:
-    names, codes = coded([images[row] for row in rows.tolist()])
+    names, codes = factorize([images[row] for row in rows.tolist()])
     places = [points.sheet.where(row) for row in rows[np.unique(codes, return_index=True)[1]]]
     parts = image_parts(ImageRows(points.tracks(rows, codes), names, places), locator)
     return [replace(parts[0], name=video)] if video and len(parts) == 1 else parts
 
 
 def _video_part(video: str, tracks: Tracks, locator: MediaLocator, sheet: Sheet) -> Part:
-    listed = [r for r in locator.listed if not video or folded(r.name) == folded(video)]
+    listed = [r for r in locator.listed if not video or fold_name(r.name) == fold_name(video)]
     if len(listed) == 1:
         return part_on(listed[0].name, listed[0].frames, [tracks], None)
     if listed:

@@ -19,6 +19,7 @@ _SOURCES = np.array([source.name.lower() for source in Source], object)
 
 
 def write(job: Job) -> ExportReport:
+    """Write all recordings' points into one CSV."""
     clips = job.clips_with_points
     total, done, written = sum(len(clip.frames) for clip in clips), 0, 0
     with (

@@ -13,7 +13,12 @@ from regpose_adapters.formats.dlc.pandas_h5 import text_of, whole_array
 from regpose_adapters.io.dataset import Dataset, Origin
 from regpose_adapters.io.reading.assembly import assemble, part_on
 from regpose_adapters.io.reading.locator import MediaLocator
-from regpose_adapters.io.reading.points import coded, empty_tracks, named_skeleton, scene_keypoints
+from regpose_adapters.io.reading.points import (
+    empty_tracks,
+    factorize,
+    named_skeleton,
+    scene_keypoints,
+)
 from regpose_adapters.io.reading.text import read_json_as
 from regpose_adapters.media.base import reading
 from regpose_adapters.media.hdf5_access import open_hdf5
@@ -48,6 +53,7 @@ class _Metadata(BaseModel):
 
 
 def read_zephir(folder: Path, locator: MediaLocator) -> Dataset:
+    """Read a ZephIR folder's annotations and frames."""
     metadata = _metadata(folder / "metadata.json")
     name, frames = _recording(folder, metadata, locator)
     tracks = _tracks(folder, metadata)
@@ -94,8 +100,8 @@ def _tracks(folder: Path, metadata: _Metadata) -> Tracks:
     rows = _columns(path, ("t_idx", "worldline_id", "provenance", *axes))
     with reading(path, "a ZephIR table"):
         pairs = _names(folder, metadata, np.unique(rows["worldline_id"]).tolist())
-        individuals, animals = coded([individual for individual, _ in pairs.values()])
-        keypoints, points = coded([keypoint for _, keypoint in pairs.values()])
+        individuals, animals = factorize([individual for individual, _ in pairs.values()])
+        keypoints, points = factorize([keypoint for _, keypoint in pairs.values()])
         skeleton = named_skeleton(path, keypoints, unique=scene_keypoints(pairs.values()))
         frames, at = np.unique(rows["t_idx"], return_inverse=True)
         tracks = empty_tracks(skeleton, individuals or [""], frames, path, len(axes))

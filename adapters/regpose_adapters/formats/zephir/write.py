@@ -23,6 +23,7 @@ _GOLDEN = 0.618034  # Steps of this size round the colour wheel keep neighbours 
 
 
 def write(job: Job) -> ExportReport:
+    """Write a ZephIR folder for each recording."""
     check_folder_name(job.out)
     stems = file_stems(job.clips_with_points)
     with staged_folder(job.out, job.options.overwrite, job.sources) as folder:
@@ -73,7 +74,7 @@ def _write_frames(path: Path, clip: Clip, progress: Progress) -> tuple[tuple[int
 
 
 def _volume(image: Image, ndim: int) -> Image:
-    """(channel, z, y, x)"""
+    """Return a frame with the axes (channel, z, y, x)."""
     planes = image[None] if image.ndim == ndim else np.moveaxis(image, -1, 0)
     return planes if ndim == 3 else planes[:, None]
 

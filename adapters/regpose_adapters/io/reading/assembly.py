@@ -1,4 +1,4 @@
-"""From what a reader found, recording by recording, to one dataset."""
+"""Assembling the recordings that a reader found into one dataset."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from regpose import Frames, Recording, RegposeError, Skeleton, Source, Tracks
 from regpose.errors import warn
 from regpose_adapters.io.dataset import Dataset, Origin, RecordingOrigin
-from regpose_adapters.io.paths import folded, parts_of
+from regpose_adapters.io.paths import fold_name, parts_of
 from regpose_adapters.io.reading.locator import MediaLocator
 from regpose_adapters.io.reading.points import empty_tracks, forget
 from regpose_adapters.media.base import FileFrames
@@ -33,7 +33,7 @@ class Part:
 def video_part(
     name: str, written: str, found: Sequence[Path], tracks: Sequence[Tracks], locator: MediaLocator
 ) -> Part:
-    """Points on a video that may not be at hand."""
+    """Return points on a video. If it cannot be opened, its frames are `MissingFrames`."""
     try:
         return part_on(name, locator.open(written, found), tracks, written)
     except RegposeError as error:
@@ -58,6 +58,7 @@ def check_length(frames: Frames, count: int, claim: str) -> None:
 
 
 def part_on(name: str, frames: Frames, tracks: Sequence[Tracks], written: str | None) -> Part:
+    """Return points on frames that are open. `written` is their path in the label file."""
     video = frames.files[0] if isinstance(frames, FileFrames) and len(frames.files) == 1 else None
     return Part(name, frames, tracks, RecordingOrigin(video, written))
 
@@ -70,10 +71,13 @@ def assemble(
     *,
     has_identities: bool = True,
 ) -> Dataset:
+    """Join the parts into a dataset with unique recording names and one set of point names."""
     recordings, predictions, origins = [], {}, {}
     names = unique_names([(part.name, _folders(part)) for part in parts])
     for name, part in zip(names, parts, strict=True):
-        named = [renamed(tracks, skeleton, individuals, origin.path) for tracks in part.tracks]
+        named = [
+            conform_names(tracks, skeleton, individuals, origin.path) for tracks in part.tracks
+        ]
         labels = _only(named, Source.VERIFIED, Source.HUMAN)
         if (predicted := _only(named, Source.TRACKED)) is not None:
             predictions[name] = predicted
@@ -96,30 +100,30 @@ def _arena_mask(part: Part) -> NDArray[np.bool_] | None:
 def unique_names(
     wanted: Sequence[tuple[str, Sequence[str]]], taken: Iterable[str] = ()
 ) -> list[str]:
-    """Names that differ even as file names, from (name, the folders above it).
+    """Return names that differ even as file names, from (name, the folders above it).
 
-    All that clash gain their folders. If the first kept the plain name, a video added later could
-    take that name, and with it the corrections made on the other.
+    Every name that clashes gains its folders. If the first kept the plain name, a video added later
+    could take that name, and with it the other's corrections.
     """
-    names, reserved = [name for name, _ in wanted], [folded(name) for name in taken]
+    names, reserved = [name for name, _ in wanted], [fold_name(name) for name in taken]
     for depth in range(1, max((len(folders) for _, folders in wanted), default=0) + 1):
-        counts = Counter([*reserved, *map(folded, names)])
+        counts = Counter([*reserved, *map(fold_name, names)])
         for at, (name, folders) in enumerate(wanted):
-            if counts[folded(names[at])] > 1 and _folders_help(at, wanted, reserved):
+            if counts[fold_name(names[at])] > 1 and _folders_help(at, wanted, reserved):
                 names[at] = "-".join([*folders[-depth:], name])
     used = set(reserved)
     for at, name in enumerate(list(names)):
         number = 1
-        while folded(names[at]) in used:
+        while fold_name(names[at]) in used:
             names[at] = f"{name}-{(number := number + 1)}"
-        used.add(folded(names[at]))
+        used.add(fold_name(names[at]))
     return names
 
 
 def _folders_help(at: int, wanted: Sequence[tuple[str, Sequence[str]]], taken: list[str]) -> bool:
     name, folders = wanted[at]
-    rivals = (theirs for other, theirs in wanted if folded(other) == folded(name))
-    return folded(name) in taken or any(theirs != folders for theirs in rivals)
+    rivals = (theirs for other, theirs in wanted if fold_name(other) == fold_name(name))
+    return fold_name(name) in taken or any(theirs != folders for theirs in rivals)
 
 
 def _folders(part: Part) -> Sequence[str]:
@@ -128,7 +132,10 @@ def _folders(part: Part) -> Sequence[str]:
     return parts_of(part.frames.image_name(0) or "")[:-2] if len(part.frames) else ()
 
 
-def renamed(tracks: Tracks, skeleton: Skeleton, individuals: Sequence[str], path: object) -> Tracks:
+def conform_names(
+    tracks: Tracks, skeleton: Skeleton, individuals: Sequence[str], path: object
+) -> Tracks:
+    """Return the tracks under these names, after checking the size limits for `path`."""
     if (tracks.skeleton, tracks.individuals) == (skeleton, tuple(individuals)):
         return tracks
     empty_tracks(skeleton, individuals, tracks.frames, path)  # checks the limits

@@ -14,7 +14,7 @@ import numpy as np
 
 from regpose.core.frames import Image, one_plane
 from regpose_adapters.media.base import FileFrames
-from regpose_adapters.media.cache import remembered
+from regpose_adapters.media.cache import load_or_compute
 from regpose_adapters.media.video.frames import VideoFrames
 
 # Grey levels, of the worst small patch: another decoder stays within the first, and another
@@ -25,6 +25,8 @@ _FAILURES_TO_GIVE_UP = 3
 
 
 class Match(NamedTuple):
+    """Where a still lies in a video: its frame, its quarter turns, and its crop in pixels."""
+
     frame: int
     turns: int  # quarter turns anticlockwise that make the video's frame stand as the image does
     x: int
@@ -42,18 +44,18 @@ class _Fit(NamedTuple):
 def match_stills(
     stills: FileFrames, numbers: dict[int, int], video: FileFrames, corner: tuple[int, int] = (0, 0)
 ) -> dict[int, Match]:
-    """By still: where it lies in the video. `numbers` and `corner` are where to look first."""
+    """Return where each still lies in the video. `numbers` and `corner` are tried first."""
     if not numbers:
         return {}
     key = ("all extracted", stills.fingerprint(), video.fingerprint(), numbers, corner)
-    found = remembered(key, lambda: list(_match_each(stills, numbers, video, corner).items()))
+    found = load_or_compute(key, lambda: list(_match_each(stills, numbers, video, corner).items()))
     return {still: Match(*match) for still, match in found}
 
 
 def _match_each(
     stills: FileFrames, numbers: dict[int, int], video: FileFrames, corner: tuple[int, int]
 ) -> dict[int, Match]:
-    """Each is remembered by itself too, so that one more label costs one more search."""
+    """Match each still, and cache each match, so that one more label costs one more search."""
     matches: dict[int, Match] = {}
     fingerprint, last = video.fingerprint(), None
     for tried, (still, number) in enumerate(sorted(numbers.items(), key=lambda item: item[1])):
@@ -62,7 +64,7 @@ def _match_each(
         image = _grey(stills.original(still))
         search = _Search(image, video, corner, last)
         key = (fingerprint, hashlib.sha256(image.data).hexdigest(), number, search.turns)
-        if found := remembered(("extracted", *key), partial(search.around, number)):
+        if found := load_or_compute(("extracted", *key), partial(search.around, number)):
             matches[still] = last = Match(*found)
     return matches
 

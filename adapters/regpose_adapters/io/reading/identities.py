@@ -1,4 +1,4 @@
-"""From loose poses, some with a name and some without, to tracks."""
+"""Turning single poses, with or without an animal's name, into tracks."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence

@@ -9,7 +9,7 @@ from functools import cached_property
 from pathlib import Path
 
 from regpose import Recording, RegposeError
-from regpose_adapters.io.paths import exists, folded, is_folder, parts_of
+from regpose_adapters.io.paths import exists, fold_name, is_folder, parts_of
 from regpose_adapters.media.base import FileFrames
 from regpose_adapters.media.hdf5 import HDF5_SUFFIXES
 from regpose_adapters.media.images import TIFF_SUFFIXES
@@ -39,6 +39,7 @@ class MediaLocator:
 
     @property
     def roots(self) -> list[Path]:
+        """The folders that are searched: the label file's own, then the search paths."""
         return list(dict.fromkeys([self.root, *self.search_paths]))
 
     def videos(self, written: str) -> list[Path]:
@@ -48,8 +49,8 @@ class MediaLocator:
             return []
         if exists(direct := self.root / written.replace("\\", "/")):
             return [direct]
-        name = folded(parts[-1])
-        found = [path for path in self._listed_files() if folded(path.name) == name]
+        name = fold_name(parts[-1])
+        found = [path for path in self._listed_files() if fold_name(path.name) == name]
         found = self._plausible(found, parts) or self._plausible(self._by_name.get(name, []), parts)
         best = max((_shared_tail(path, parts) for path in found), default=0)
         return _distinct([path for path in found if _shared_tail(path, parts) == best])
@@ -59,7 +60,7 @@ class MediaLocator:
         rivals = [
             other
             for other in map(parts_of, self.named)
-            if other and other != parts and folded(other[-1]) == folded(parts[-1])
+            if other and other != parts and fold_name(other[-1]) == fold_name(parts[-1])
         ]
         return [
             path
@@ -75,7 +76,9 @@ class MediaLocator:
         suffixes = (*VIDEO_SUFFIXES, *TIFF_SUFFIXES)
 
         def called(paths: Iterable[Path]) -> list[Path]:
-            return [path for path in paths if folded(path.stem) == folded(stem) and exists(path)]
+            return [
+                path for path in paths if fold_name(path.stem) == fold_name(stem) and exists(path)
+            ]
 
         found = called(self._listed_files()) or [
             path for path in called(nearby) if path.suffix.lower() in suffixes or is_video(path)
@@ -102,14 +105,14 @@ class MediaLocator:
 
     def folder(self, written: str, images: Sequence[str]) -> Path | None:
         """The folder that holds any of these images, by ever shorter ends of its written path."""
-        parts, wanted = parts_of(written), {folded(image) for image in images}
+        parts, wanted = parts_of(written), {fold_name(image) for image in images}
         tails = [parts[start:] for start in range(len(parts))]
         places = [self.root / written.replace("\\", "/")]
         places += [root.joinpath(*tail) for tail in tails for root in self.roots]
         places += [parent.joinpath(*parts) for parent in self.root.parents[:2] if parts]
         places += [root for root in self.roots if not parts or root.name == parts[-1]]
         for place in places:
-            if any(folded(entry.name) in wanted for entry in _entries(place)):
+            if any(fold_name(entry.name) in wanted for entry in _entries(place)):
                 return Path(os.path.normpath(place))
         if not (parts and self.search_paths):
             return None
@@ -121,7 +124,7 @@ class MediaLocator:
 
     def _remedy(self, written: str) -> str:
         parts = parts_of(written)
-        if len(parts) > 1 and (namesakes := self._by_name.get(folded(parts[-1]))):
+        if len(parts) > 1 and (namesakes := self._by_name.get(fold_name(parts[-1]))):
             return (
                 f"{namesakes[0]} has its name, but may be another video. If it is the one, put it "
                 f"in a folder called '{parts[-2]}' under the project's folder."
@@ -138,7 +141,7 @@ class MediaLocator:
         files = defaultdict(list)
         for root in self.roots:
             for entry in self._walk(root):
-                files[folded(entry.name)].append(Path(entry.path))
+                files[fold_name(entry.name)].append(Path(entry.path))
         return files
 
     def _walk(self, root: Path) -> Iterator[os.DirEntry[str]]:
@@ -159,6 +162,7 @@ class MediaLocator:
 
 
 def same_files(ours: Sequence[Path], theirs: Sequence[Path]) -> bool:
+    """Whether two lists name the same files in the same order, following links."""
     if len(ours) != len(theirs):
         return False
     return all(a == b or a.resolve() == b.resolve() for a, b in zip(ours, theirs, strict=True))
@@ -174,7 +178,7 @@ def _entries(folder: Path) -> list[os.DirEntry[str]]:
 
 def _shared_tail(path: Path, parts: Sequence[str]) -> int:
     pairs = zip(reversed(path.parts), reversed(parts), strict=False)
-    same = [folded(ours) == folded(theirs) for ours, theirs in pairs]
+    same = [fold_name(ours) == fold_name(theirs) for ours, theirs in pairs]
     return [*same, False].index(False)
 
 
@@ -183,7 +187,7 @@ def _is_other_session(path: Path, parts: Sequence[str]) -> bool:
     shared = _shared_tail(path, parts)
     if shared >= min(len(path.parts), len(parts)):
         return False
-    ours, theirs = folded(path.parts[-1 - shared]), folded(parts[-1 - shared])
+    ours, theirs = fold_name(path.parts[-1 - shared]), fold_name(parts[-1 - shared])
     # Above the video's own folder, a difference is more likely a move to another disk.
     return shared == 1 and _NUMBER.sub("0", ours) == _NUMBER.sub("0", theirs)
 

@@ -21,11 +21,12 @@ Locate = Callable[[int], str]
 
 
 def is_missing(cell: str) -> bool:
+    """Whether a cell is blank, or holds a word for a missing value such as NaN."""
     return cell.strip().casefold() in _MISSING
 
 
 def decimals(cells: Sequence[str], separator: str, where: Locate) -> NDArray[np.float64]:
-    """NaN where a cell is missing. Give all of a table's cells: they settle its decimal mark."""
+    """Parse cells, with NaN for missing ones. Pass a whole table, to settle its decimal mark."""
     try:
         values = np.array([float(cell) if cell else math.nan for cell in cells])
     except ValueError:
@@ -38,6 +39,7 @@ def decimals(cells: Sequence[str], separator: str, where: Locate) -> NDArray[np.
 
 
 def frame_numbers(cells: Sequence[str], where: Locate) -> NDArray[np.int64]:
+    """Parse cells as frame numbers. `where` locates a cell for an error message."""
     texts = {cell: _bare(cell) for cell in dict.fromkeys(cells)}
     padded = all(text.endswith((".000", ",000")) for text in texts.values())
     numbers = {cell: _whole(text, padded) for cell, text in texts.items()}

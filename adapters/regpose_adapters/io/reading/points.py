@@ -18,7 +18,7 @@ Blanks = Literal["hidden", "unknown"]
 def empty_tracks(
     skeleton: Skeleton, individuals: Sequence[str], frames: ArrayLike, where: object, ndim: int = 2
 ) -> Tracks:
-    """Unknown points, if so many are within the limits."""
+    """Return tracks of unknown points, after checking the size limits for `where`."""
     frames = np.asarray(frames)
     limits.check_limit(len(skeleton.keypoints), limits.KEYPOINTS, "keypoints", where)
     limits.check_limit(len(individuals), limits.INDIVIDUALS, "individuals", where)
@@ -29,6 +29,7 @@ def empty_tracks(
 
 
 def named_skeleton(where: object, keypoints: Sequence[str], **joins: Sequence) -> Skeleton:
+    """Build a skeleton, and name the file `where` in any error."""
     limits.check_limit(len(keypoints), limits.KEYPOINTS, "keypoints", where)
     try:
         return Skeleton(tuple(keypoints), **{name: tuple(v) for name, v in joins.items()})
@@ -36,14 +37,14 @@ def named_skeleton(where: object, keypoints: Sequence[str], **joins: Sequence) -
         raise RegposeError(f"{where}: {error}") from error
 
 
-def coded(names: Sequence[str]) -> tuple[list[str], NDArray[np.intp]]:
+def factorize(names: Sequence[str]) -> tuple[list[str], NDArray[np.intp]]:
     """The different names in the order of their first use, and each name's place among them."""
     places = {name: at for at, name in enumerate(dict.fromkeys(names))}
     return list(places), np.array([places[name] for name in names], np.intp)
 
 
 def scene_keypoints(pairs: Iterable[tuple[str, str]]) -> list[str]:
-    """From (individual, keypoint): those of the scene, if it shares none with an animal."""
+    """Return the scene's keypoints among (individual, keypoint), if no animal has them too."""
     pairs = dict.fromkeys(pairs)
     ours = [keypoint for individual, keypoint in pairs if individual == SCENE]
     theirs = {keypoint for individual, keypoint in pairs if individual != SCENE}
@@ -75,9 +76,9 @@ def settle_blanks(
     *,
     has_identities: bool = True,
 ) -> None:
-    """Make unknown the blanks that cannot mean "hidden": those of a name that is never placed.
+    """Mark as unknown, rather than hidden, the blanks of a name that is never placed.
 
-    `recorded` marks the rows that regpose exported, whose blanks' meaning is on record. Without
+    `recorded` marks the rows that regpose exported, whose blanks have a known meaning. Without
     identities, an individual that is never placed is only a spare column.
     """
     if not table:
@@ -98,10 +99,12 @@ def settle_blanks(
 
 
 def forget(tracks: Tracks, points: NDArray[np.bool_]) -> None:
+    """Make the points of a (frames, individuals, keypoints) mask unknown, in place."""
     tracks.positions[points], tracks.confidence[points] = np.nan, 0
     tracks.visible[points], tracks.source[points] = False, Source.UNKNOWN
 
 
 def listing(names: Sequence[object], most: int = 8) -> str:
+    """Quote and join the first `most` names for a message, and count the rest."""
     shown = ", ".join(f"'{name}'" for name in names[:most])
     return shown + (f" and {len(names) - most:,} more" if len(names) > most else "")

@@ -28,9 +28,11 @@ class Sheet:
     lines: list[int]
 
     def where(self, row: int) -> str:
+        """Return the file and line of a row, for an error message."""
         return f"{self.path}, line {self.lines[row]}"
 
     def find(self, is_header: Callable[[Row], bool]) -> int | None:
+        """Return the index of the header among the first rows, or None."""
         found = (at for at, row in enumerate(self.rows[:_HEADER_WITHIN]) if is_header(row))
         return next(found, None)
 
@@ -42,11 +44,11 @@ class Sheet:
         for at in range(header + 1, len(self.rows)):
             row = self.rows[at]
             if row not in headings and not (row[0].startswith("#") and not any(row[1:])):
-                body.rows.append(row if len(row) == width else self._fitted(at, width))
+                body.rows.append(row if len(row) == width else self._fit_to_width(at, width))
                 body.lines.append(self.lines[at])
         return body
 
-    def _fitted(self, at: int, width: int) -> Row:
+    def _fit_to_width(self, at: int, width: int) -> Row:
         row = self.rows[at]
         if any(cell.strip() for cell in row[width:]):
             raise RegposeError(
@@ -59,7 +61,7 @@ class Sheet:
 
 
 def read_sheet(path: Path, is_header: Callable[[Row], bool]) -> Sheet:
-    """Split with the first separator under which a header appears."""
+    """Read a table, with the first separator that makes `is_header` accept a row."""
     text = read_text(path)
     for separator in _SEPARATORS:
         try:

@@ -16,7 +16,7 @@ from regpose import Frames, RegposeError, Tracks
 from regpose.core.tracks import array_names
 from regpose.errors import warn
 from regpose_adapters.io.dataset import Box, RecordingOrigin
-from regpose_adapters.io.paths import folded, parts_of
+from regpose_adapters.io.paths import fold_name, parts_of
 from regpose_adapters.io.reading.assembly import Part
 from regpose_adapters.io.reading.extracted import Match, match_stills
 from regpose_adapters.io.reading.locator import MediaLocator
@@ -36,14 +36,17 @@ class ImageRows:
     places: Sequence[str]
 
     def take(self, rows: Sequence[int]) -> "ImageRows":
+        """Return these rows, renumbered from 0."""
         tracks = on_new_frames(self.tracks, rows, range(len(rows)))
         return ImageRows(tracks, [self.images[r] for r in rows], [self.places[r] for r in rows])
 
     @cached_property
     def names(self) -> list[str]:
+        """Each image's file name, without its folders."""
         return [(parts_of(image) or ("",))[-1] for image in self.images]
 
     def by_folder(self) -> dict[str, "ImageRows"]:
+        """Group the rows by the folder in their image's path."""
         groups = defaultdict(list)
         for row, image in enumerate(self.images):
             groups[image.replace("\\", "/").rpartition("/")[0]].append(row)
@@ -103,9 +106,9 @@ def folder_parts(
     name = (parts_of(str(folder)) or (locator.root.name,))[-1]
     files = images_in(folder) if isinstance(folder, Path) else []
     stills = ImageFrames(files, [_relative(path, locator.root) for path in files])
-    at = {folded(path.name): index for index, path in enumerate(files)}
+    at = {fold_name(path.name): index for index, path in enumerate(files)}
     at |= {path.name: index for index, path in enumerate(files)}
-    held = [at.get(image, at.get(folded(image))) for image in rows.names]
+    held = [at.get(image, at.get(fold_name(image))) for image in rows.names]
     present = {row: index for row, index in enumerate(held) if index is not None}
     absent = rows.take([row for row, index in enumerate(held) if index is None])
     tracks = on_new_frames(rows.tracks, list(present), list(present.values()))
@@ -118,6 +121,7 @@ def folder_parts(
 
 
 def frame_in_name(image: str) -> int | None:
+    """Return the frame number in a name such as img0042.png, or None."""
     match = re.fullmatch(r"(?:img|frame)[_-]?([0-9]{1,9})\.\w+", image, re.IGNORECASE)
     return int(match[1]) if match else None
 
@@ -157,7 +161,7 @@ def _video_of(name: str, locator: MediaLocator, hint: VideoHint | None) -> FileF
 
 
 def _one_to_a_frame(matches: dict[int, Match], numbers: dict[int, int]) -> dict[int, Match]:
-    """Where two images show one frame, the one that bears its number has it."""
+    """Keep one image for each frame: the one whose name holds the nearest number."""
     owner: dict[int, int] = {}
     for still in sorted(matches, key=lambda still: abs(matches[still].frame - numbers[still])):
         owner.setdefault(matches[still].frame, still)
@@ -225,7 +229,7 @@ def _with_absent(parts: list[Part], absent: ImageRows, hint: VideoHint | None) -
 
 
 def _can_go_by_number(video: Part, numbers: Sequence[int | None], hint: VideoHint | None) -> bool:
-    """Only where nothing suggests a crop or an inexact seek."""
+    """Whether names can give the frames, because nothing suggests a crop or an inexact seek."""
     images = video.origin.images
     if video.origin.crops or (not images and hint and hint.corner != (0, 0)):
         return False

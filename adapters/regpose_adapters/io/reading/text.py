@@ -29,6 +29,7 @@ _OTHER_FORMATS = {
 
 
 def read_text(path: Path, limit: int | None = None) -> str:
+    """Read a text file of at most `limit` bytes, in any common encoding."""
     try:
         limits.check_file_size(path, limit or limits.TABLE_BYTES)
         data = path.read_bytes()
@@ -44,6 +45,7 @@ def read_text(path: Path, limit: int | None = None) -> str:
 
 
 def read_json(path: Path) -> Any:
+    """Parse a JSON file, and report the line of any fault."""
     try:
         return json.loads(read_text(path))
     except json.JSONDecodeError as error:
@@ -58,6 +60,7 @@ def read_json(path: Path) -> Any:
 
 
 def read_json_as(model: type[Model], path: Path, remedy: str) -> Model:
+    """Parse a JSON file as a pydantic model. `remedy` ends the message if it does not fit."""
     try:
         return model.model_validate(read_json(path))
     except ValidationError as error:

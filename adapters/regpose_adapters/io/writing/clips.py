@@ -1,4 +1,4 @@
-"""Each recording's points as they are exported: today's labels on top of the stored tracks."""
+"""Each recording's points as they are exported: the present labels over the stored tracks."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -16,7 +16,7 @@ _POINTS_PER_BLOCK = 100_000
 
 @dataclass(frozen=True)
 class Tracked:
-    """A machine's points, which are read only when they are asked for."""
+    """Predicted points, which are read only when they are asked for."""
 
     frames: NDArray[np.int64]
     read: Callable[[range], Tracks]
@@ -24,14 +24,17 @@ class Tracked:
 
 
 def predictions(dataset: Dataset, name: str) -> Tracked | None:
+    """Return another tool's predictions for a recording, if the dataset has any."""
     return in_memory(dataset.predictions[name]) if name in dataset.predictions else None
 
 
 def in_memory(tracks: Tracks) -> Tracked:
+    """Wrap tracks that are already loaded as `Tracked`."""
     return Tracked(tracks.frames, partial(within, tracks))
 
 
 def within(tracks: Tracks, frames: range) -> Tracks:
+    """Return the rows whose frame numbers lie in this range."""
     return tracks.take(slice(*np.searchsorted(tracks.frames, [frames.start, frames.stop])))
 
 
@@ -47,6 +50,7 @@ class Clip:
 
     @property
     def name(self) -> str:
+        """The recording's name."""
         return self.recording.name
 
     @property
@@ -85,7 +89,7 @@ class Clip:
 
 
 def make_clip(dataset: Dataset, recording: Recording, tracked: Tracked | None) -> Clip | None:
-    """None where nothing has been labelled or tracked, so that there are no names yet."""
+    """Return a recording's clip, or None if nothing has been labelled or tracked yet."""
     skeleton, individuals = dataset.skeleton, dataset.individuals
     names = tracked.read(range(0)) if tracked else None
     if own := dataset.own_names(recording.name, names if tracked and tracked.own_names else None):

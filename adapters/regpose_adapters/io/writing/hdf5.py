@@ -10,7 +10,7 @@ import h5py
 
 
 class _DeferredErrorFile(io.FileIO):
-    """Tells the HDF5 library that every write went well, and remembers the one that did not."""
+    """Hides a failed write from the HDF5 library, and keeps the error for later."""
 
     failure: OSError | None = None
 
@@ -45,6 +45,6 @@ def hdf5_file(path: Path, mode: Literal["w", "r+"] = "w") -> Iterator[h5py.File]
 
 
 def check_room(path: Path, size: int) -> None:
-    """Before another library writes a small HDF5 file here: raise if it would not fit."""
+    """Raise OSError unless `size` bytes can be written at `path`."""
     path.write_bytes(bytes(size))
     path.unlink()

@@ -1,4 +1,4 @@
-"""Frames as PNG files, and the names that they go by."""
+"""Writing frames as PNG files, and naming those files."""
 
 import os
 from collections.abc import Container, Sequence
@@ -33,17 +33,20 @@ class Extract:
     crops: Sequence[Box | None]
 
     def png_pixels(self, row: int) -> Image:
+        """Return one row's image, cropped as it will be written."""
         pixels = png_pixels(self.clip.recording, int(self.tracks.frames[row]))
         crop = self.crops[row]
         return pixels[crop[2] : crop[3], crop[0] : crop[1]] if crop else pixels
 
     def take(self, keep: Sequence[bool]) -> "Extract":
+        """Return only the rows where `keep` is true."""
         names, crops = list(compress(self.names, keep)), list(compress(self.crops, keep))
         return replace(
             self, tracks=self.tracks.take(np.flatnonzero(keep)), names=names, crops=crops
         )
 
     def records(self) -> list[FrameRecord]:
+        """Return the record of who placed the points of each image."""
         return frame_records(self.folder, self.tracks, self.names)
 
     def write(self, parent: Path, progress: Progress = no_progress) -> list[tuple[int, int]]:
@@ -89,18 +92,18 @@ def png_names(clip: Clip, frames: Sequence[int]) -> list[str]:
     """The names that images have already, and for others DeepLabCut's: img, then the frame."""
     digits = max(_LEAST_DIGITS, len(str(len(clip.recording.frames) - 1)))
     taken = {PurePosixPath(image).name for image in clip.origin.images.values()}
-    names = [known_image(clip, t) or PurePosixPath(numbered(t, digits, taken)) for t in frames]
+    names = [known_image(clip, t) or PurePosixPath(numbered_name(t, digits, taken)) for t in frames]
     return [f"{stem}.png" for stem in safe_names(name.stem for name in names)]
 
 
-def numbered(frame: int, digits: int, taken: Container[str]) -> str:
-    """An inexact seek may have given this frame's name to another; more zeros tell them apart."""
+def numbered_name(frame: int, digits: int, taken: Container[str]) -> str:
+    """Return a name such as img0042.png, with more leading zeros if that name is taken."""
     names = (f"img{frame:0{width}}.png" for width in count(digits))
     return next(name for name in names if name not in taken)
 
 
 def image_path(clip: Clip, frame: int, folder: Path) -> str:
-    """The way from `folder` to a still's file. The frames of a video have none."""
+    """Return the relative path from `folder` to a still's file, or "" for a video's frame."""
     frames = clip.recording.frames
     if frames.ordered:
         return ""
@@ -135,5 +138,6 @@ def png_pixels(recording: Recording, frame: int) -> Image:
 
 
 def png_bytes(image: Image) -> bytes:
+    """Encode a grey or RGB image as PNG."""
     pixels = image if image.ndim == 2 else image[..., ::-1]
     return cv2.imencode(".png", np.ascontiguousarray(pixels))[1].tobytes()

@@ -10,7 +10,7 @@ from regpose import Skeleton, Tracks
 from regpose.errors import RegposeError, warn
 from regpose.postprocessing.smoothing import blank_hidden, fill_gaps, smooth
 from regpose.progress import Progress
-from regpose_adapters.io.dataset import Origin, united
+from regpose_adapters.io.dataset import Origin, merge_skeletons
 from regpose_adapters.io.writing.clips import Clip, within
 from regpose_adapters.io.writing.options import Options
 from regpose_adapters.media import limits
@@ -37,6 +37,8 @@ class ExportReport:
 
 @dataclass(frozen=True)
 class Job:
+    """One export: its recordings, its output path and its options."""
+
     clips: Sequence[Clip]
     origin: Origin
     sources: Sequence[Path]  # The files being read, which no export may replace.
@@ -48,14 +50,17 @@ class Job:
 
     @cached_property
     def skeleton(self) -> Skeleton:
-        return united([clip.skeleton for clip in self.clips])
+        """The union of all the clips' skeletons."""
+        return merge_skeletons([clip.skeleton for clip in self.clips])
 
     @property
     def individuals(self) -> tuple[str, ...]:
+        """The names of all the clips' individuals, in order."""
         return tuple(dict.fromkeys(name for clip in self.clips for name in clip.individuals))
 
     @property
     def clips_with_points(self) -> list[Clip]:
+        """The clips that have a labelled or tracked frame."""
         return [clip for clip in self.clips if len(clip.frames)]
 
     def tidied(self, clip: Clip, frames: range, *, keep_guesses: bool = True) -> Tracks:

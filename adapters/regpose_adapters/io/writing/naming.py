@@ -45,11 +45,13 @@ def file_for_each(job: Job, ending: str, suffixes: Sequence[str]) -> dict[Clip, 
 
 
 def check_suffix(out: Path, suffix: str) -> None:
+    """Raise an error unless the output's name ends in `suffix`."""
     if out.suffix != suffix:
         raise RegposeError(f"{out}: other tools need this file's name to end in {suffix}.")
 
 
 def check_folder_name(out: Path) -> None:
+    """Raise an error if the output looks like a file's name, for a format that is a folder."""
     if out.suffix.lower() in (".csv", ".h5", ".json", ".slp", ".yaml") and not out.is_dir():
         raise RegposeError(f"{out}: this format is a folder. Name one, such as {out.stem}.")
 

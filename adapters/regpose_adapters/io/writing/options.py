@@ -7,7 +7,7 @@ from regpose.errors import RegposeError
 
 @dataclass(frozen=True)
 class Options:
-    """How to export. docs/reference/formats.md explains each."""
+    """How to export. `export_project` documents each option."""
 
     overwrite: bool = False
     merge: bool = False
@@ -35,4 +35,5 @@ class Options:
 
 
 def flag_of(option: str) -> str:
+    """Return an option's command-line flag, such as `--fill-gaps`."""
     return f"--{option.replace('_', '-')}"

@@ -26,7 +26,7 @@ _SPACING_FRAMES = 15
 
 
 def training_set(job: Job) -> dict[Clip, Tracks]:
-    """Whole frames only, because a network learns a blank as absent."""
+    """Return each clip's fully labelled frames. A network would learn a blank as absent."""
     frames = {c: t for c, t in training_frames(job, withhold=True).items() if len(t.frames)}
     if not frames:
         raise RegposeError(
@@ -37,12 +37,15 @@ def training_set(job: Job) -> dict[Clip, Tracks]:
 
 
 def training_frames(job: Job, *, withhold: bool) -> dict[Clip, Tracks]:
-    """Under the job's names. Without `withhold`, partly labelled frames stay, with a warning."""
+    """Return each clip's labelled frames and added ones, under the job's names.
+
+    Partly labelled frames are left out if `withhold` is true, and otherwise give a warning.
+    """
     labelled = {clip: labelled_frames(job, clip) for clip in job.clips}
     needed = np.any([tracks.placed.any((0, 1)) for tracks in labelled.values()], axis=0)
     kept = {}
     for clip, tracks in labelled.items():
-        tracks, partial = _completed(tracks, job.options)
+        tracks, partial = _complete_frames(tracks, job.options)
         if withhold:
             tracks, partial = _only_whole(clip, tracks, partial), np.False_
         _warn_of_blanks(clip, tracks.frames[partial | _has_unknown(tracks, needed)])
@@ -61,6 +64,7 @@ def labelled_frames(job: Job, clip: Clip) -> Tracks:
 
 
 def given_only(tracks: Tracks) -> Tracks:
+    """Return the tracks with every point unknown that a person did not place or verify."""
     given = tracks.given
     return replace(
         tracks,
@@ -72,14 +76,16 @@ def given_only(tracks: Tracks) -> Tracks:
 
 
 def count_tracked(frames: Sequence[Tracks]) -> int:
+    """Count the frames that hold any tracked point."""
     return sum(int((tracks.source == Source.TRACKED).any((1, 2)).sum()) for tracks in frames)
 
 
 def frames_to_check(clip: Clip, tracks: Tracks, count: int) -> NDArray[np.int64]:
+    """Return up to `count` of the least confident frames, spread apart in a video."""
     return least_sure(tracks, count, _SPACING_FRAMES if clip.recording.frames.ordered else 0)
 
 
-def _completed(tracks: Tracks, options: Options) -> tuple[Tracks, Any]:
+def _complete_frames(tracks: Tracks, options: Options) -> tuple[Tracks, Any]:
     """A person's points, with tracked ones where allowed and safe; and the rows that lack some."""
     partial = (tracks.visible & ~tracks.given).any((1, 2))
     least = MIN_CONFIDENCE if options.min_confidence is None else options.min_confidence
@@ -91,11 +97,13 @@ def _only_whole(clip: Clip, tracks: Tracks, partial: NDArray[np.bool_]) -> Track
     empty = ~tracks.visible.any((1, 2)) & ~partial
     if partial.any():
         warn(
-            f"{listed(clip, tracks.frames[partial])}: only partly labelled, so left out. "
+            f"{list_frames(clip, tracks.frames[partial])}: only partly labelled, so left out. "
             "Verify the other points in `regpose review`; --add-tracked fills in confident ones."
         )
     if empty.any():
-        warn(f"{listed(clip, tracks.frames[empty])}: no visible point to train on, so left out.")
+        warn(
+            f"{list_frames(clip, tracks.frames[empty])}: no visible point to train on, so left out."
+        )
     return tracks.take(~partial & ~empty)
 
 
@@ -108,8 +116,8 @@ def _has_unknown(tracks: Tracks, needed: NDArray[np.bool_]) -> NDArray[np.bool_]
 def _warn_of_blanks(clip: Clip, frames: NDArray[np.int64]) -> None:
     if len(frames):
         warn(
-            f"{listed(clip, frames)}: some points were never labelled, and a network will learn "
-            "them as absent. Label them before you train."
+            f"{list_frames(clip, frames)}: some points were never labelled, and a network will "
+            "learn them as absent. Label them before you train."
         )
 
 
@@ -135,8 +143,8 @@ def _tracked_frames(
     return {clip: [tracks] for clip, tracks in zip(job.clips, chosen, strict=True)}
 
 
-def listed(clip: Clip, frames: NDArray[np.int64]) -> str:
-    """Such as "day1, frames 3, 40 and 12 more"; stills go by their file names."""
+def list_frames(clip: Clip, frames: NDArray[np.int64]) -> str:
+    """Name frames for a message, as in "day1, frames 3, 40 and 12 more"."""
     video = clip.recording.frames
     names = [
         str(frame) if video.ordered else (video.image_name(frame) or str(frame)).rpartition("/")[2]

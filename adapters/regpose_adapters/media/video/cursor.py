@@ -18,7 +18,7 @@ _RECENT_PIXELS = 2**23
 
 
 class Cursor:
-    """Gives any frame, and goes on from the last one where that is quicker than seeking."""
+    """A decoder that gives any frame. It decodes onward where that is quicker than seeking."""
 
     def __init__(self, path: Path, index: VideoIndex) -> None:
         self.path, self.index = path, index
@@ -37,6 +37,7 @@ class Cursor:
         return min(number - self._next, after_seek)
 
     def frame(self, number: int) -> av.VideoFrame:
+        """Decode the frame with this number."""
         try:
             if not self._holds(number):
                 self._reach(number)
@@ -47,6 +48,7 @@ class Cursor:
         return self._recent[number - self._next]
 
     def close(self) -> None:
+        """Close the decoder, and drop the frames that it holds."""
         self._frames = None
         self._recent.clear()
         self._decoder.close()
@@ -90,6 +92,7 @@ class CursorPool:
 
     @contextmanager
     def lend(self, path: Path, index: VideoIndex, number: int) -> Iterator[Cursor]:
+        """Yield the idle cursor that can reach this frame soonest, or else a new one."""
         with self._lock:
             ours = [cursor for cursor in self._idle if cursor.index is index]
             nearest = min(ours, key=lambda cursor: cursor.cost(number), default=None)
@@ -107,6 +110,7 @@ class CursorPool:
                 self._idle.pop(0).close()
 
     def close(self, path: Path) -> None:
+        """Close the idle cursors of one video."""
         with self._lock:
             for cursor in [cursor for cursor in self._idle if cursor.path == path]:
                 self._idle.remove(cursor)

@@ -10,7 +10,7 @@ import av
 from regpose.errors import warn
 from regpose_adapters.media.video.index import VideoIndex
 from regpose_adapters.media.video.packets import (
-    decoded,
+    decode_packets,
     open_container,
     packets,
     packets_from,
@@ -30,7 +30,7 @@ class Damaged(Exception):
 
 
 class Decoder:
-    """Unless it is `careful`, it uses threads, and skips what it can on the way to a frame."""
+    """Decodes one video. Unless it is `careful`, it uses threads and skips unneeded frames."""
 
     _has_read_start: bool
 
@@ -39,6 +39,7 @@ class Decoder:
         self._open()
 
     def close(self) -> None:
+        """Close the video's file."""
         self._container.close()
 
     def frames_from(self, at: int, wanted: int) -> Numbered:
@@ -53,7 +54,9 @@ class Decoder:
         can_skip = self._index.regular and not self._careful and self._codec.name == "h264"
         spare = wanted - self._index.keys[at].before - REORDER_DEPTH
         hurried = spare if can_skip and at == self._index.key_at(wanted) else 0
-        return self._without_gaps(self._numbered(stream, at, hurried * (hurried > REORDER_DEPTH)))
+        return self._without_gaps(
+            self._number_frames(stream, at, hurried * (hurried > REORDER_DEPTH))
+        )
 
     def _open(self) -> None:
         self._container = open_container(self._path)
@@ -68,11 +71,11 @@ class Decoder:
         Old versions of x264 wrote faulty streams, which FFmpeg corrects only if it has seen the
         encoder's version there. Without it, frames after a seek are smeared.
         """
-        for _ in decoded(self._container, islice(packets(self._container), 1)):
+        for _ in decode_packets(self._container, islice(packets(self._container), 1)):
             pass
         self._has_read_start = True
 
-    def _numbered(self, stream: Iterator[av.Packet], at: int, hurried: int) -> Numbered:
+    def _number_frames(self, stream: Iterator[av.Packet], at: int, hurried: int) -> Numbered:
         """Number the frames, restarting the count at each key frame so that damage never shifts it.
 
         Of the first `hurried` frames, only reference frames are decoded. The count is exact again
@@ -81,7 +84,9 @@ class Decoder:
         starts: dict[int, int] = {}
         number = self._index.keys[at].before + hurried if hurried or not at else None
         sure_from = (number or 0) + REORDER_DEPTH if hurried else 0
-        for frame in decoded(self._container, self._tagged(stream, at, hurried, starts)):
+        for frame in decode_packets(
+            self._container, self._tag_packets(stream, at, hurried, starts)
+        ):
             if frame is None and not self._careful:
                 raise Damaged
             if frame is None or (frame.pts or 0) < hurried:
@@ -91,10 +96,10 @@ class Decoder:
                     yield number, frame
                 number += 1
 
-    def _tagged(
+    def _tag_packets(
         self, stream: Iterator[av.Packet], at: int, hurried: int, starts: dict[int, int]
     ) -> Iterator[av.Packet]:
-        """Packets with their place for a timestamp, by which their frames are known again."""
+        """Yield packets with their position as the timestamp, which identifies their frames."""
         keys, tag = {key.offset: key for key in self._index.keys[max(at, 1) :]}, 0
         for packet, leading in with_leading(stream):
             if packet.is_keyframe and not packet.is_discard and (key := keys.pop(packet.pos, None)):

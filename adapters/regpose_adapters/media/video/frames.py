@@ -17,10 +17,10 @@ from numpy.typing import NDArray
 from regpose.core.frames import Image, one_plane
 from regpose.errors import RegposeError, warn
 from regpose_adapters.media.base import FileFrames, reading
-from regpose_adapters.media.cache import remembered
+from regpose_adapters.media.cache import load_or_compute
 from regpose_adapters.media.video.cursor import CursorPool
 from regpose_adapters.media.video.index import VideoIndex, build_index, frame_times
-from regpose_adapters.media.video.packets import Key, decoded, open_container, packets
+from regpose_adapters.media.video.packets import Key, decode_packets, open_container, packets
 
 VIDEO_SUFFIXES = (
     *(".mp4", ".avi", ".mov", ".mkv", ".m4v", ".webm", ".mpg", ".mpeg", ".wmv", ".flv"),
@@ -62,6 +62,7 @@ class VideoFrames(FileFrames):
 
     @property
     def fps(self) -> float | None:
+        """Frames per second: the rate that was set by hand, or else the file's."""
         return self._fps or self._index.fps
 
     @fps.setter
@@ -70,6 +71,7 @@ class VideoFrames(FileFrames):
 
     @property
     def turns(self) -> int:
+        """The quarter turns anticlockwise that are applied to each frame."""
         return self._index.turns if self._turns is None else self._turns
 
     @property
@@ -101,15 +103,15 @@ class VideoFrames(FileFrames):
         return stamps
 
     def original(self, index: int) -> Image:
-        return self._turned(_pixels(self._frame(index)))
+        return self._rotate(_pixels(self._frame(index)))
 
     def read(self, indices: Iterable[int], channel: int | None = None) -> Iterator[Image]:
         for index in indices:
             frame = self._frame(index)
             if channel is None and frame.format.name in _PLANAR_LUMA:
-                yield self._turned(_luma(frame))
+                yield self._rotate(_luma(frame))
             else:
-                yield self._turned(one_plane(_pixels(frame), 2, channel))
+                yield self._rotate(one_plane(_pixels(frame), 2, channel))
 
     def fingerprint(self) -> str:
         return sampled_digest(self.files[0]) + (
@@ -124,7 +126,7 @@ class VideoFrames(FileFrames):
         path = self.files[0]
         with reading(path, "a video"):
             key = ("video index 2", av.__version__, sampled_digest(self.files[0]))
-            fields = remembered(key, lambda: vars(build_index(path)))
+            fields = load_or_compute(key, lambda: vars(build_index(path)))
         index = VideoIndex(**fields | {"keys": [Key(*key) for key in fields["keys"]]})
         for note in index.notes:
             warn(f"{path}: {note}")
@@ -140,7 +142,7 @@ class VideoFrames(FileFrames):
         with reading(path, "a video"), _cursors.lend(path, self._index, number) as cursor:
             return cursor.frame(number)
 
-    def _turned(self, image: Image) -> Image:
+    def _rotate(self, image: Image) -> Image:
         return np.ascontiguousarray(np.rot90(image, self.turns)) if self.turns else image
 
 
@@ -154,7 +156,7 @@ def is_video(path: Path) -> bool:
         with open_container(path) as container:
             if _NOT_FOOTAGE.search(container.format.name):
                 return False
-            return any(islice(decoded(container, packets(container)), _PROBED_PACKETS))
+            return any(islice(decode_packets(container, packets(container)), _PROBED_PACKETS))
     except (av.FFmpegError, RegposeError, OSError):
         return False
 

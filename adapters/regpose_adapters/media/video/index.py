@@ -23,7 +23,7 @@ from regpose import RegposeError
 from regpose_adapters.media import limits
 from regpose_adapters.media.video.packets import (
     Key,
-    decoded,
+    decode_packets,
     open_container,
     packets,
     packets_from,
@@ -37,6 +37,8 @@ _SLOW_GROUP = 5000  # frames from one key frame to the next
 
 
 class Entry(NamedTuple):
+    """One packet of a video. `offset` is its position in the file, in bytes."""
+
     is_key: bool
     is_shown: bool
     timestamp: int | None
@@ -45,6 +47,8 @@ class Entry(NamedTuple):
 
 @dataclass
 class VideoIndex:
+    """A video's key frames, length, size and rate. `tick` is a timestamp's unit in seconds."""
+
     keys: list[Key]
     count: int
     regular: bool = True
@@ -62,16 +66,18 @@ class VideoIndex:
     """Whether some frame's time is nearer to another frame's place in an even sequence."""
 
     def key_at(self, number: int) -> int:
+        """Return the index in `keys` of the last key frame at or before this frame."""
         return bisect_right(self.keys, number, key=lambda key: key.before) - 1
 
     def add_key(self, before: int, entry: Entry) -> None:
-        """Keys are told apart by their offset, which some containers share or leave out."""
+        """Add a key frame that follows `before` frames, if its offset can identify it."""
         known = entry.timestamp is not None and entry.offset not in (None, self.keys[-1].offset)
         if known and before > self.keys[-1].before:
             self.keys.append(Key(before, entry.timestamp, entry.offset))
 
 
 def build_index(path: Path) -> VideoIndex:
+    """Count a video's frames and find its key frames."""
     with open_container(path) as container:
         stream = container.streams.video[0]
         limits.check_frame_size(stream.width, stream.height, path)
@@ -175,7 +181,7 @@ def _new_index(entries: list[Entry]) -> VideoIndex:
 
 def _first_frame(path: Path) -> av.VideoFrame:
     with open_container(path) as container:
-        for frame in decoded(container, packets(container)):
+        for frame in decode_packets(container, packets(container)):
             if frame is not None:
                 return frame
     raise RegposeError(f"{path} has no frame that can be decoded. Copy or convert it again.")
@@ -215,7 +221,7 @@ def _count_group(container: InputContainer, group: Iterator[av.Packet]) -> tuple
 
     good = [
         frame is not None
-        for frame in decoded(container, watched())
+        for frame in decode_packets(container, watched())
         if not (leading and frame and (frame.pts or 0) < (key.pts or 0))
     ]
     return sum(good) + leading * any(good), bool(faults) or not all(good)
@@ -240,7 +246,7 @@ def _decoded_index(path: Path, entries: list[Entry]) -> VideoIndex:
             yield packet
 
     with open_container(path) as container:
-        for frame in filter(None, decoded(container, tagged(container))):
+        for frame in filter(None, decode_packets(container, tagged(container))):
             if frame.pts in waiting and index.count:
                 entry, leading = waiting.pop(frame.pts)
                 index.add_key(index.count - leading, entry)

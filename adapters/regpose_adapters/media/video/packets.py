@@ -22,6 +22,7 @@ class Key(NamedTuple):
 
 
 def open_container(path: Path, **options: str) -> InputContainer:
+    """Open a local video file with FFmpeg, which may use no other protocol."""
     # A playlist disguised as a video must not open network addresses.
     options |= {"protocol_whitelist": "file"}
     container = av.open(f"file:{path}", container_options=options, metadata_errors="ignore")
@@ -82,7 +83,7 @@ def _leads(packet: av.Packet, key: av.Packet) -> bool:
     return packet.pts < key.pts
 
 
-def decoded(
+def decode_packets(
     container: InputContainer, stream: Iterable[av.Packet]
 ) -> Iterator[av.VideoFrame | None]:
     """The frames of these packets, and None for each packet that does not decode."""

@@ -34,6 +34,7 @@ def trained_network(project: Path, shuffle: int, split: Split) -> Path:
 
 
 def network_caveats(project: Path, dataset: Dataset, split: Split) -> Iterator[str]:
+    """Yield a sentence for each reason to distrust the score of a user's own network."""
     if (seen := frames_seen(project, dataset, split)) is None:
         yield f"{project.name} has no training dataset to show which frames its network has seen."
     elif seen:
@@ -42,6 +43,7 @@ def network_caveats(project: Path, dataset: Dataset, split: Split) -> Iterator[s
 
 
 def finished_output(outside: ExternalPoints, split: Split) -> Outcome:
+    """Return another tool's finished predictions on the scored recordings."""
     tracks = outside.moved(outside.theirs.predictions)
     if not set(places(tracks)) & set(split.scored):
         held = (
@@ -62,6 +64,7 @@ def finished_output(outside: ExternalPoints, split: Split) -> Outcome:
 def output_caveats(
     outside: ExternalPoints, outcome: Outcome, split: Split, held_out: bool
 ) -> Iterator[str]:
+    """Yield a sentence for each reason to distrust the score of finished predictions."""
     name, scored = outside.path.name, set(split.scored)
     seen = len(scored.intersection(places(outside.moved(outside.labels))))
     for folder in outside.path.absolute().parents[:2]:  # DeepLabCut writes to its `videos`.

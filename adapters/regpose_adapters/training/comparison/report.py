@@ -26,6 +26,7 @@ _STATED = (
 
 
 def comparison_page(result: Comparison, errors: Mapping[str, Floats]) -> str:
+    """Return the report as HTML. `errors` holds each tool's errors in pixels."""
     verdicts = "".join(paragraph(verdict, "lead") for verdict in summary.verdicts(result))
     meaning = f"PCK is the share of visible points within {result.within_px:g} px of the truth."
     keypoints = table(summary.keypoint_table(result), "wrapped")

@@ -28,6 +28,8 @@ class Difference:
 
 @dataclass(frozen=True)
 class Row:
+    """One tool's accuracy and cost in a comparison."""
+
     name: str
     accuracy: Accuracy
     pck_interval: Interval | None
@@ -39,11 +41,12 @@ class Row:
 
     @property
     def has_learned(self) -> bool:
+        """False if the network fails even on the frames that it was trained on."""
         return self.training_pck is None or self.training_pck >= LEARNED_PCK
 
     @classmethod
     def of(cls, name: str, run: Run, scored: dict[str, Sequence[Pairing]], within: float) -> Self:
-        """`scored` holds every row, in order. Each is set against those above it."""
+        """Score the tool `name`, and compare it with each tool that precedes it in `scored`."""
         own, above = scored[name], list(scored)[: list(scored).index(name)]
         gains = {other: pck_gain(own, scored[other], within) for other in above}
         differences = [Difference(other, *gain) for other, gain in gains.items() if gain]
@@ -53,6 +56,8 @@ class Row:
 
 @dataclass(frozen=True)
 class Comparison:
+    """All the results of one run of `regpose compare`."""
+
     project: str
     truth: str | None
     labelled_frames: int

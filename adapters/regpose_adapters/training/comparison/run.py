@@ -48,7 +48,7 @@ def compare_project(
     progress: Progress = no_progress,
     announce: Callable[[str], None] = lambda text: None,
 ) -> Comparison:
-    """Write the report into the results folder. `announce` is told how long training will take."""
+    """Run and score each tool, and write the report. `announce` gets the expected duration."""
     trains = not (dlc_project or predictions)
     trainer = TRAINERS[(training := training or Training()).tool]
     if trains or dlc_project:
@@ -81,7 +81,7 @@ def compare_project(
         rows |= _trained_here(runner, notes) if trains else {}
         if dlc_project:
             rows["Your DeepLabCut network"] = runner.trained_elsewhere(network)
-        return _reported(project, truth, runner, rows, within, notes)
+        return _write_report(project, truth, runner, rows, within, notes)
 
 
 def _estimate(runner: Runner) -> str:
@@ -130,7 +130,7 @@ def _with_room(
     return split, min(wanted, free), notes
 
 
-def _reported(
+def _write_report(
     project: Project,
     truth: Path | None,
     runner: Runner,

@@ -10,6 +10,7 @@ from regpose_adapters.training.comparison.result import Comparison, Row
 
 
 def method(result: Comparison) -> str:
+    """Return a sentence that says what was learned from, what was scored, and on what device."""
     scored = counted(result.scored_frames, "frame" if result.truth else "held-out frame")
     source = f" of {Path(result.truth).name}" if result.truth else ""
     learned = counted(result.labelled_frames, "labelled frame")
@@ -17,11 +18,14 @@ def method(result: Comparison) -> str:
 
 
 def device(result: Comparison) -> str:
+    """Describe the device and the number of threads."""
     run = result.rows[0].run
     return f"{run.device} with {counted(run.threads or 1, 'thread')}"
 
 
 def accuracy_table(result: Comparison) -> Table:
+    """Tabulate each tool's PCK and errors."""
+
     def cells(row: Row) -> tuple[str, ...]:
         errors = map(pixels, (row.accuracy.median_error_px, row.accuracy.mean_error_px))
         return row.name, share(row.accuracy.pck), interval(row.pck_interval), *errors
@@ -31,6 +35,7 @@ def accuracy_table(result: Comparison) -> Table:
 
 
 def cost_table(result: Comparison) -> Table:
+    """Tabulate each tool's training time, speed and memory."""
     on_gpu = any(row.run.peak_gpu_memory_mb for row in result.rows)
 
     def cells(row: Row) -> tuple[str, ...]:
@@ -54,6 +59,7 @@ def _speed(frames_per_second: float | None) -> str:
 
 
 def keypoint_table(result: Comparison) -> Table:
+    """Tabulate each tool's PCK for each keypoint."""
     rows = [
         (name, *(share(row.keypoints[name].pck) for row in result.rows))
         for name in result.rows[0].keypoints

@@ -28,7 +28,7 @@ class Choice(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Association:
-    """A batch of candidates, each from a view of one animal, and what their own frames say."""
+    """A batch of candidates, each from a view of one animal, judged within its own frame."""
 
     model: GroupModel
     candidates: Candidates
@@ -51,6 +51,7 @@ class Association:
 
     @cached_property
     def coupling(self) -> Coupling:
+        """The strengths of the springs and of the exclusion between keypoints."""
         model, parameters = self.model, self.model.parameters.detection
         power = parameters.springs_if_fixed if model.body.fixed else parameters.springs
         if not model.detector.selector.shape.get("backbone", True):
@@ -61,6 +62,7 @@ class Association:
 
     @cached_property
     def beliefs(self) -> Beliefs:
+        """Each candidate's probability, given the other keypoints of its frame."""
         _, probabilities, *_, p_visible = self.candidates
         return infer(self.aligned, probabilities, p_visible, self.model.springs, self.coupling)
 
@@ -135,10 +137,10 @@ def associate(
 def _with_rivals_peaks(
     model: GroupModel, candidates: Candidates, places: Places, lent: float
 ) -> Candidates:
-    """Offer each keypoint the best peaks of those that range over the same part of the body.
+    """Give each keypoint the best peaks of the keypoints that occupy the same region.
 
-    The network may take one paw for another, and be sure of it. Springs and time can then only
-    mend that if each paw has both peaks to choose from.
+    The network may confidently take one paw for another. Springs and time can only correct that if
+    each paw has both peaks as candidates.
     """
     parameters, overlap = model.parameters.detection, model.body.spatial_overlap
     rivals = np.argsort(-overlap, 1, kind="stable")[:, : parameters.rivals]

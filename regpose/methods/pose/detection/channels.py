@@ -31,10 +31,12 @@ class Backbones:
 
     @property
     def colour(self) -> bool:
+        """Whether the ResNet takes RGB, rather than grey."""
         return self.resnet is not None and self.resnet.shape["colour"]
 
 
 def channel_layout(templates: int, *, backbone: bool, with_dinov2: bool) -> Layout:
+    """Return, for each of the three levels, the number of channels from each source."""
     layout = [dict(_CLASSICAL) if level == 0 or not backbone else {} for level in range(3)]
     if templates:
         layout[0]["descriptor correlation"] = templates
@@ -48,13 +50,13 @@ def channel_layout(templates: int, *, backbone: bool, with_dinov2: bool) -> Layo
 
 def input_channels(images: Tensor, templates: Tensor, backbones: Backbones) -> list[Tensor]:
     """Return the channels of (batch, 1 or 3, y, x) images, as `channel_layout` lists them."""
-    half = halved(images.mean(1, keepdim=True))
+    half = downsample(images.mean(1, keepdim=True))
     levels = [[_classical(half)], [], []]
     if len(templates):
         levels[0].append(_correlation(half, templates))
     if backbones.resnet is None:
-        quarter = halved(half)
-        levels[1:] = [_classical(quarter)], [_classical(halved(quarter))]
+        quarter = downsample(half)
+        levels[1:] = [_classical(quarter)], [_classical(downsample(quarter))]
     else:
         for level, features in zip(levels, backbones.resnet.features(images), strict=True):
             level.append(features)
@@ -66,13 +68,14 @@ def input_channels(images: Tensor, templates: Tensor, backbones: Backbones) -> l
     ]
 
 
-def halved(images: Tensor) -> Tensor:
-    return _blurred(images, 0.8, stride=2)
+def downsample(images: Tensor) -> Tensor:
+    """Blur (batch, channels, y, x) images, and halve their size."""
+    return _blur(images, 0.8, stride=2)
 
 
 def _classical(images: Tensor) -> Tensor:
     """Four filters, with each 2 × 2 pixels laid out as channels so that no detail is lost."""
-    smooth = functional.pad(_blurred(images, 1.0), (1, 1, 1, 1), mode="replicate")
+    smooth = functional.pad(_blur(images, 1.0), (1, 1, 1, 1), mode="replicate")
     centre = smooth[..., 1:-1, 1:-1]
     xx = smooth[..., 1:-1, 2:] + smooth[..., 1:-1, :-2] - 2 * centre
     yy = smooth[..., 2:, 1:-1] + smooth[..., :-2, 1:-1] - 2 * centre
@@ -86,18 +89,18 @@ def _classical(images: Tensor) -> Tensor:
 def _richardson_lucy(images: Tensor, rounds: int = 2) -> Tensor:
     estimate = observed = images.clamp(min=0) + 0.01
     for _ in range(rounds):
-        estimate = estimate * _blurred(observed / _blurred(estimate, 1.0), 1.0)
+        estimate = estimate * _blur(observed / _blur(estimate, 1.0), 1.0)
     return estimate
 
 
 def _correlation(images: Tensor, templates: Tensor) -> Tensor:
     """Correlate each keypoint's mean patch with the image, at every second pixel."""
-    variance = _blurred(images.square(), 2.5, 2) - _blurred(images, 2.5, 2).square()
+    variance = _blur(images.square(), 2.5, 2) - _blur(images, 2.5, 2).square()
     padded = functional.pad(images, (TEMPLATE_CELLS // 2,) * 4, mode="replicate")
     return functional.conv2d(padded, templates, stride=2) / (variance.clamp(min=0) + 1e-4).sqrt()
 
 
-def _blurred(images: Tensor, sigma: float, stride: int = 1) -> Tensor:
+def _blur(images: Tensor, sigma: float, stride: int = 1) -> Tensor:
     """A Gaussian blur as two matrix products, far quicker than a one-channel convolution."""
     rows, columns = (_blur_matrix(n, sigma, stride, images.device) for n in images.shape[-2:])
     return rows @ images @ columns.T

@@ -53,6 +53,7 @@ class HeatmapKeypointDetector:
 
     @property
     def colour(self) -> bool:
+        """Whether the network takes RGB, rather than grey."""
         return self.backbones.colour or self.selector.shape.get("colour", False)
 
     @property
@@ -111,10 +112,10 @@ class HeatmapKeypointDetector:
         cells = second.view.from_image(first.view.to_image(first.view.pixels(STRIDE)))
         grid = torch.from_numpy(as_points(cells) / as_points(second.view.middle) - 1).float()
         # A Gaussian's logarithm is a parabola, which a cubic resamples without blur.
-        logits = _floored(torch.from_numpy(second.logits[:, second.order])).flatten(0, 1)
+        logits = _clamp_logits(torch.from_numpy(second.logits[:, second.order])).flatten(0, 1)
         moved = functional.grid_sample(logits[None], grid[None], "bicubic", "border", True)
         both = torch.stack([torch.from_numpy(first.logits), moved.view(first.logits.shape)])
-        opinions = _floored(both).flatten(3).softmax(3).view_as(both)
+        opinions = _clamp_logits(both).flatten(3).softmax(3).view_as(both)
         p_visible = np.mean([_p_visible(each) for each in (first, second)], 0).clip(1e-6, 1 - 1e-6)
         mean, hidden = opinions.mean((0, 1)).log().numpy(), np.log(1 / p_visible - 1)
         batch = self._candidates([first.view], mean[None], hidden[None], parameters, opinions)
@@ -169,7 +170,7 @@ class HeatmapKeypointDetector:
         return Candidates(np.array(points), peaks.mass, least, peaks.width, p_visible)
 
 
-def _floored(logits: Tensor) -> Tensor:
+def _clamp_logits(logits: Tensor) -> Tensor:
     """Limit each map's range, since exp of a very low logit gives denormals, which are slow."""
     return (logits - logits.amax((-2, -1), keepdim=True)).clamp_(min=-30)
 

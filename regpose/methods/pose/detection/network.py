@@ -37,10 +37,10 @@ class HeatmapNetwork(Network):
 
 
 class Selector(HeatmapNetwork):
-    """A head on frozen features.
+    """A trainable head on frozen features.
 
-    One that `knows_place` also sees where in the view each cell is, which tells a left paw from a
-    right one when the view is aligned with the body. One that is `reduced` projects the backbones'
+    With `knows_place` it also sees each cell's position in the view, which tells a left paw from a
+    right one when the view is aligned with the body. With `reduced` it projects the backbones'
     features onto their whitened principal components.
     """
 
@@ -90,14 +90,14 @@ class Selector(HeatmapNetwork):
         stds = torch.cat([level.std((0, 2, 3)) for level in levels])
         groups = stds.split([count for level in self._sources for count in level.values()])
         self.gain.copy_(torch.cat([1 / (each + 0.2 * each.mean() + 1e-4) for each in groups]))
-        for level, x in enumerate(self._standardised([each.clone() for each in levels])):
+        for level, x in enumerate(self._standardise([each.clone() for each in levels])):
             for part, projection in self._parts(level, x):
                 if projection is not None:
                     projection.copy_(_whitening(part, len(projection)))
 
     def normalised(self, levels: Sequence[Tensor]) -> list[Tensor]:
         """Standardise raw channels in place, and project them."""
-        levels = self._standardised(levels)
+        levels = self._standardise(levels)
         if not self.shape["reduced"]:
             return levels
         projected = (
@@ -114,8 +114,8 @@ class Selector(HeatmapNetwork):
             coarse = coarse + self.place(coordinates(coarse))
         coarse = coarse.relu()
         coarse = coarse + self.context(coarse).relu()
-        middle = self.middle((middle + doubled(coarse)).relu()).relu()
-        hint, rough = doubled(self.narrow(middle)).split([_NARROW, len(self.absent)], 1)
+        middle = self.middle((middle + upsample(coarse)).relu()).relu()
+        hint, rough = upsample(self.narrow(middle)).split([_NARROW, len(self.absent)], 1)
         maps = self.maps(self.fine((fine + hint).relu()).relu()) + rough
         return maps, 2 * self.absent.expand(len(maps), -1)
 
@@ -138,7 +138,7 @@ class Selector(HeatmapNetwork):
         total = sum(value**0.5 for value in energy.values()) or 1.0
         return {name: value**0.5 / total for name, value in energy.most_common()}
 
-    def _standardised(self, levels: Sequence[Tensor]) -> list[Tensor]:
+    def _standardise(self, levels: Sequence[Tensor]) -> list[Tensor]:
         shifts, gains = (x[:, None, None].split(self._counts) for x in (self.shift, self.gain))
         return [x.sub_(a).mul_(b) for x, a, b in zip(levels, shifts, gains, strict=True)]
 
@@ -159,7 +159,8 @@ def batch_size_for(image: Image) -> int:
     return max(1, BATCH_PIXELS // (image.shape[0] * image.shape[1]))
 
 
-def doubled(x: Tensor) -> Tensor:
+def upsample(x: Tensor) -> Tensor:
+    """Upsample (batch, channels, y, x) to twice its size, bilinearly."""
     return functional.interpolate(x, scale_factor=2, mode="bilinear")
 
 

@@ -11,7 +11,7 @@ from torch.nn.utils import fuse_conv_bn_eval
 from regpose.core.frames import Image
 from regpose.core.geometry import Floats
 from regpose.imaging.preprocessing import WHITE
-from regpose.methods.pose.detection.network import HeatmapNetwork, coordinates, doubled
+from regpose.methods.pose.detection.network import HeatmapNetwork, coordinates, upsample
 from regpose.nn.module import BatchNorm, best_layout, pointwise
 
 _STRIDE = 16  # of the coarse level
@@ -60,7 +60,7 @@ class Student(HeatmapNetwork):
         self.absent = nn.Parameter(torch.full((outputs,), 2.0))
 
     def forward(self, levels: Sequence[Tensor]) -> tuple[Tensor, Tensor]:
-        images = _standardised(levels[0])
+        images = _standardise(levels[0])
         maps = self.heatmaps(images, _cell_places(*images.shape[-2:], images.device))
         return maps, 2 * self.absent.expand(len(maps), -1)
 
@@ -87,8 +87,8 @@ class Student(HeatmapNetwork):
         coarse = self.coarse(middle) + self.place(places)
         for layer in self.context:
             coarse = coarse + layer(coarse)
-        middle = self.merge_middle(middle + doubled(self.narrow(coarse)))
-        both = doubled(self.hint(middle))
+        middle = self.merge_middle(middle + upsample(self.narrow(coarse)))
+        both = upsample(self.hint(middle))
         width = self.shape["widths"][0]
         hint, rough = both.narrow(1, 0, width), both.narrow(1, width, self.shape["outputs"])
         return self.maps(self.merge_fine(fine + hint)) + rough
@@ -123,7 +123,7 @@ def _cell_places(height: int, width: int, device: torch.device) -> Tensor:
     return coordinates(torch.empty(height // _STRIDE, width // _STRIDE, device=device))
 
 
-def _standardised(images: Tensor) -> Tensor:
+def _standardise(images: Tensor) -> Tensor:
     """Cancel each view's brightness and contrast, which vary between sessions."""
     sample = images[..., ::_SAMPLED, ::_SAMPLED]
     mean = sample.mean((1, 2, 3), keepdim=True)

@@ -46,14 +46,17 @@ class View:
         return complex(self.width - STRIDE, self.height - STRIDE) / 2
 
     def to_image(self, points: Points) -> Points:
+        """Map points from the view's pixels to the frame's."""
         offsets = points - self.middle
         return self.centre + self.step * (np.conj(offsets) if self.mirrored else offsets)
 
     def from_image(self, points: Points) -> Points:
+        """Map points from the frame's pixels to the view's."""
         offsets = (points - self.centre) / self.step
         return self.middle + (np.conj(offsets) if self.mirrored else offsets)
 
     def pixels(self, stride: int = 1) -> Points:
+        """Return the (y, x) grid of every `stride`-th view pixel, as complex numbers."""
         return np.arange(0, self.width, stride) + 1j * np.arange(0, self.height, stride)[:, None]
 
     def holds(self, points: Points) -> Flags:
@@ -148,4 +151,5 @@ def frame_body(
 
 
 def whole_blocks(pixels: float) -> int:
+    """Round a side up to a whole number of the networks' blocks, and at least two."""
     return max(2, int(np.ceil(pixels / _BLOCK - 0.2))) * _BLOCK

@@ -22,6 +22,8 @@ from regpose.methods.pose.references import Reference
 
 @dataclass(frozen=True, eq=False)
 class Example:
+    """A (y, x, channels) image, its keypoints as x + iy (NaN if hidden), and their weights."""
+
     image: NDArray[np.float32]  # (y, x, channels)
     points: Points  # (keypoints,) in the image's pixels; NaN where hidden
     weights: Floats  # (keypoints,) 1 for a label, and 0 where nothing is known
@@ -48,18 +50,18 @@ class Augmenter:
             empty = self._empty(reference)
         if empty is not None and draw < parameters.empty_share:
             if rng.random() < parameters.clutter_share_if_empty:
-                empty = self._cluttered(empty, reference, 0.0)
-            return self._relit(empty)
-        example = self._warped(reference)
+                empty = self._add_clutter(empty, reference, 0.0)
+            return self._relight(empty)
+        example = self._warp_reference(reference)
         if empty is not None:
-            example = self._spliced(example, empty, self._any_line())
+            example = self._splice(example, empty, self._any_line())
         elif self.body.mirror.size and rng.random() < parameters.spliced_share:
             # One side of one pose with the other side of another is a pose not yet seen.
-            other = self._warped(donors[int(rng.integers(len(donors)))])
-            example = self._spliced(example, other, (complex(*self.size) / 2, 1j))
+            other = self._warp_reference(donors[int(rng.integers(len(donors)))])
+            example = self._splice(example, other, (complex(*self.size) / 2, 1j))
         if not self.body.fixed and rng.random() < parameters.clutter_share:
-            example = self._cluttered(example, reference, rng.uniform(0.4, 0.8))
-        return self._relit(example)
+            example = self._add_clutter(example, reference, rng.uniform(0.4, 0.8))
+        return self._relight(example)
 
     def _place(self, reference: Reference) -> Place:
         place = self.body.place(reference.pose)
@@ -75,7 +77,7 @@ class Augmenter:
         view = self.framing.view(reference.image, place)
         return replace(view, width=self.size[0], height=self.size[1])
 
-    def _warped(self, reference: Reference) -> Example:
+    def _warp_reference(self, reference: Reference) -> Example:
         rng, body, place = self.rng, self.body, self._place(reference)
         level = body.fixed or body.upright
         parameters = self.parameters.augmentation
@@ -139,7 +141,7 @@ class Augmenter:
             replace(view, centre=centre).cut(reference.image, colour=self.colour), *nothing
         )
 
-    def _cluttered(self, example: Example, reference: Reference, distance: float) -> Example:
+    def _add_clutter(self, example: Example, reference: Reference, distance: float) -> Example:
         """Draw an object this many body sizes from the middle. What it covers becomes unknown."""
         body_px = self.body.size * self.framing.scale
         centre = complex(*self.size) / 2 + distance * body_px * np.exp(
@@ -160,7 +162,7 @@ class Augmenter:
         distance = self.rng.uniform(0, 0.4) * self.body.size * self.framing.scale
         return complex(*self.size) / 2 + distance * outward, outward
 
-    def _spliced(self, near: Example, far: Example, line: tuple[complex, complex]) -> Example:
+    def _splice(self, near: Example, far: Example, line: tuple[complex, complex]) -> Example:
         def beyond(points: Points) -> NDArray[np.floating]:
             return ((points - line[0]) * line[1].conjugate()).real
 
@@ -172,8 +174,10 @@ class Augmenter:
         known = ((in_near ^ in_far) | hidden).astype(float)
         return Example(near.image + share * (far.image - near.image), points, known)
 
-    def _relit(self, example: Example) -> Example:
-        return replace(example, image=relit(example.image, self.rng, self.parameters.augmentation))
+    def _relight(self, example: Example) -> Example:
+        return replace(
+            example, image=relight(example.image, self.rng, self.parameters.augmentation)
+        )
 
 
 def random_curl(along: Floats, most: float, rng: np.random.Generator) -> Floats:
@@ -244,10 +248,10 @@ def instance_example(
         and abs(points - spot).min() > 0.6 * body_px
     ):
         image = draw_clutter(image, spot, body_px, reference, rng)[0]
-    return relit(image, rng, parameters, strength=1.6), target.astype(np.float32)
+    return relight(image, rng, parameters, strength=1.6), target.astype(np.float32)
 
 
-def relit(
+def relight(
     image: NDArray[np.float32],
     rng: np.random.Generator,
     parameters: AugmentationParameters,

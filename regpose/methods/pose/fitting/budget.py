@@ -12,6 +12,8 @@ _USUAL_STEPS, _USUAL_LABELS = 500, 10
 
 @dataclass(frozen=True)
 class Budget:
+    """The size of a fit. `effort` multiplies the usual numbers of steps and examples."""
+
     full: bool
     body_px: float
     """The animal's length in the selector's view."""
@@ -43,6 +45,7 @@ class Budget:
         return cls(full, body_px, growth * settings.training_steps / _USUAL_STEPS, growth)
 
     def steps(self, usual: float) -> int:
+        """Return the number of training steps for a stage that usually takes this many."""
         return max(3, round(usual * self.effort))
 
     def examples(self, area: int) -> int:
@@ -51,6 +54,7 @@ class Budget:
         return max(8, round(usual * self.effort))
 
     def batch_size(self, area: int) -> int:
+        """Return how many views of this many pixels make one batch."""
         return int(np.clip(round((240_000 if self.full else 140_000) / area), 3, 8))
 
     def unlabelled(self, area: int, *, for_student: bool) -> int:

@@ -23,6 +23,8 @@ Advance = Callable[[float], None]
 
 @dataclass(frozen=True, eq=False)
 class FeatureDataset:
+    """Each level's (examples, y, x, channels) features, and the examples' targets."""
+
     levels: list[Tensor]
     """Each (examples, y, x, channels), in half precision to save memory."""
     targets: Tensor
@@ -32,6 +34,7 @@ class FeatureDataset:
         return len(self.targets)
 
     def channels(self, rows: Indices) -> list[Tensor]:
+        """Return these examples' features as (batch, channels, y, x), for each level."""
         return [level[rows].float().permute(0, 3, 1, 2) for level in self.levels]
 
     def batches(
@@ -39,11 +42,12 @@ class FeatureDataset:
     ) -> Iterator[Batch]:
         """Yield endless shuffled batches of the given examples, or of all."""
         rows = np.arange(len(self)) if rows is None else rows
-        for chosen in shuffled(rows, size, rng):
+        for chosen in shuffle_batches(rows, size, rng):
             yield self.channels(chosen), self.targets[chosen].float()
 
 
-def shuffled(rows: Indices, size: int, rng: np.random.Generator) -> Iterator[Indices]:
+def shuffle_batches(rows: Indices, size: int, rng: np.random.Generator) -> Iterator[Indices]:
+    """Yield endless batches of `size` rows, shuffled again after each pass."""
     queue = rows[:0]
     while True:
         while len(queue) < size:
@@ -52,7 +56,7 @@ def shuffled(rows: Indices, size: int, rng: np.random.Generator) -> Iterator[Ind
         yield chosen
 
 
-def regularised(
+def regularise(
     sources: Sequence[Iterator[Batch]], rng: np.random.Generator, parameters: TrainingParameters
 ) -> Iterator[Batch]:
     """Join a batch from each source, with dropout and mixup against overfitting so few labels."""

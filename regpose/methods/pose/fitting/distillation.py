@@ -30,7 +30,7 @@ from regpose.methods.pose.fitting.dataset import (
     Batch,
     FeatureDataset,
     keypoint_targets,
-    shuffled,
+    shuffle_batches,
 )
 from regpose.methods.pose.fitting.paths import PathLabel, label_by_paths
 from regpose.methods.pose.fitting.self_training import (
@@ -38,7 +38,7 @@ from regpose.methods.pose.fitting.self_training import (
     PseudoLabel,
     points_in,
     train_on_both,
-    trusted,
+    trust_weights,
 )
 from regpose.methods.pose.fitting.supervised import DetectorTrainer, part_of
 from regpose.methods.pose.fitting.training import Schedule, train
@@ -56,6 +56,8 @@ _Source = tuple[Sequence[Example], float, float]
 
 @dataclass(frozen=True, eq=False)
 class Distiller:
+    """Trains the student of one keypoint group."""
+
     trainer: DetectorTrainer
     framing: Framing  # the student's
     recordings: Sequence[Recording]
@@ -149,7 +151,7 @@ class Distiller:
         if not labels:
             return []
         parameters, examples = self.parameters, []
-        weights = trusted(
+        weights = trust_weights(
             [each.pose for each in labels], replace(model.parameters.training, kept=1)
         )
         for label, own in zip(labels, weights, strict=True):
@@ -171,7 +173,7 @@ class Distiller:
             return []
         least = self.parameters.least_p_correct
         limits = replace(model.parameters.training, kept=1, least_p_correct=least)
-        pairs = zip(paths, trusted([each.pose for each in paths], limits), strict=True)
+        pairs = zip(paths, trust_weights([each.pose for each in paths], limits), strict=True)
         return [self._example(model, *pair) for pair in pairs]
 
     def _contacts(
@@ -272,17 +274,17 @@ class Distiller:
         rng, device = self.trainer.rng, self.trainer.device
         pixels = self.parameters.batch_pixels
         size = int(np.clip(round(pixels / np.prod(self._size)), 3, 10))
-        queues = [shuffled(np.arange(len(examples)), 1, rng) for examples, *_ in sources]
+        queues = [shuffle_batches(np.arange(len(examples)), 1, rng) for examples, *_ in sources]
         bounds = np.cumsum([share for _, share, _ in sources])
         while True:
             drawn = np.searchsorted(bounds, bounds[-1] * (np.arange(size) + rng.random()) / size)
-            batch = [self._warped(sources[n][0][next(queues[n])[0]], sources[n][2]) for n in drawn]
+            batch = [self._augment(sources[n][0][next(queues[n])[0]], sources[n][2]) for n in drawn]
             points = np.array([each.points for each in batch])
             weights = np.array([each.weights for each in batch])
             targets = torch.from_numpy(keypoint_targets(points, weights, self._size)).to(device)
             yield [as_batch([each.image for each in batch], device)], targets
 
-    def _warped(self, example: Example, strength: float) -> Example:
+    def _augment(self, example: Example, strength: float) -> Example:
         """Return a random view of a patch, under other light."""
         rng, body, (width, height) = self.trainer.rng, self.trainer.body, self._size
         reach = 0.15 if body.fixed or body.upright else 0.35

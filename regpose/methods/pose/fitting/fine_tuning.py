@@ -15,7 +15,7 @@ from regpose.methods.pose.fitting.budget import Budget
 from regpose.methods.pose.fitting.carrying import with_neighbours
 from regpose.methods.pose.fitting.dataset import Advance
 from regpose.methods.pose.fitting.fit import NetworkFit, false_alarms
-from regpose.methods.pose.fitting.geometry import rescaled
+from regpose.methods.pose.fitting.geometry import rescale_references
 from regpose.methods.pose.fitting.identities import fit_embedding
 from regpose.methods.pose.fitting.supervised import DetectorTrainer, part_of
 from regpose.methods.pose.model import GroupModel, PoseModel
@@ -57,7 +57,7 @@ def _fine_tune_group(
     for context in (each for each in contexts if each.anchors):
         own = [(context.recording, context.labels)]
         found = list(read_references(own, model.settings, colour=backbones.colour))
-        references += rescaled(found, context.zoom)
+        references += rescale_references(found, context.zoom)
     if not references:
         return model
     settings, body, parameters = model.settings, model.body, model.parameters

@@ -10,8 +10,8 @@ from regpose.core.geometry import Floats, as_complex
 from regpose.core.labels import (
     KeypointGroup,
     keypoint_groups,
-    narrowed,
     reference_animals,
+    select_keypoints,
     working_labels,
 )
 from regpose.core.skeleton import SCENE
@@ -103,7 +103,7 @@ def _learnable(group: KeypointGroup, labelled: Labelled) -> KeypointGroup:
     placed = np.concatenate([part.placed[reference_animals(part)] for part in parts])
     placed = np.ravel((placed | placed[:, group.skeleton.twins]).any(0))
     names = [name for name, known in zip(group.skeleton.keypoints, placed, strict=True) if known]
-    return replace(group, skeleton=narrowed(group.skeleton, names))
+    return replace(group, skeleton=select_keypoints(group.skeleton, names))
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,6 +118,7 @@ class NetworkFit:
     has_video: bool
 
     def run(self, model: GroupModel, advance: Advance) -> GroupModel:
+        """Return the model with its trained detectors and its calibrated confidence."""
         body, settings = model.body, model.settings
         novelty = body.novelty(body.aligned(self._poses))
         budget = Budget.of(
@@ -145,12 +146,14 @@ class NetworkFit:
             model = replace(model, instance_detector=detector)
             trainer = replace(trainer, false_alarms=false_alarms(model, self.references))
         start = 0.2 * end * (not body.fixed)
-        model, dataset = self._supervised(model, trainer, novelty, part_of(advance, start, end))
+        model, dataset = self._train_on_labels(
+            model, trainer, novelty, part_of(advance, start, end)
+        )
         if self.full:
             model = self.semi_supervised(model, trainer, dataset, part_of(advance, end, 1))
         return replace(model, label_sigmas=validation.label_sigmas(model, self.references))
 
-    def _supervised(
+    def _train_on_labels(
         self, model: GroupModel, trainer: DetectorTrainer, weights: Floats, advance: Advance
     ) -> tuple[GroupModel, FeatureDataset]:
         held_out, tested = (

@@ -37,9 +37,9 @@ def fit_geometry(
     settings: Settings,
     parameters: Parameters,
 ) -> tuple[GroupModel, list[Reference]]:
-    """Return a model that is enough for registration, and the references to train networks on.
+    """Return a model that suffices for registration, and the references to train networks on.
 
-    Those are brought to one scale, and any left and right that were exchanged are put right.
+    The references are brought to one scale, and exchanged left and right points are corrected.
     """
     counts = {1 + len(reference.others) for reference in references if reference.complete}
     identities = all(recording.has_identities for recording, _ in labelled)
@@ -63,7 +63,7 @@ def fit_geometry(
 
     body = measure(references)
     if settings.selector and body.shape.shape[1] == 2:
-        for prepare in (_at_one_scale, _with_sides_put_right):
+        for prepare in (_at_one_scale, _correct_sides):
             prepared = prepare(references, body, group, parameters)
             if prepared != references:
                 references, body = prepared, measure(prepared)
@@ -100,7 +100,7 @@ def fit_body_springs(
     return fit_springs(both, weights, body.size, settings.spring_neighbours, edges)
 
 
-def rescaled(references: Sequence[Reference], zoom: float) -> list[Reference]:
+def rescale_references(references: Sequence[Reference], zoom: float) -> list[Reference]:
     """Return the references with their images and points `zoom` times smaller."""
     if zoom == 1:
         return list(references)
@@ -133,10 +133,14 @@ def _at_one_scale(
         body, shape=body.shape * np.sort(ratios[ratios > 0])[((ratios > 0).sum() - 1) // 2]
     )
     zooms = [zoom_of_labels(usual, poses_of(each), parameters.scale) or 1.0 for each in sessions]
-    return [x for each, zoom in zip(sessions, zooms, strict=True) for x in rescaled(each, zoom)]
+    return [
+        x
+        for each, zoom in zip(sessions, zooms, strict=True)
+        for x in rescale_references(each, zoom)
+    ]
 
 
-def _with_sides_put_right(
+def _correct_sides(
     references: list[Reference], body: Body, group: KeypointGroup, parameters: Parameters
 ) -> list[Reference]:
     """Exchange the left-right pairs that lie the wrong way round, in these copies of the labels."""

@@ -1,4 +1,4 @@
-"""Time as a teacher: tracking clips of the project's videos, for the points that hold over time."""
+"""Pseudo-labels from time: tracking short clips, and keeping the points on sure paths."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress

@@ -20,7 +20,7 @@ from regpose.methods.pose.fitting.dataset import (
     Advance,
     FeatureDataset,
     keypoint_targets,
-    regularised,
+    regularise,
 )
 from regpose.methods.pose.fitting.supervised import DetectorTrainer
 from regpose.methods.pose.fitting.training import train
@@ -112,12 +112,12 @@ def train_on_both(
         model.parameters.training,
     )
     size = max(2, trainer.budget.batch_size(area) // len(sets))
-    batches = regularised([each.batches(size, trainer.rng) for each in sets], trainer.rng, training)
+    batches = regularise([each.batches(size, trainer.rng) for each in sets], trainer.rng, training)
     steps = trainer.budget.steps(training.self_training_steps)
     train(network, batches, trainer.schedule(steps), advance)
 
 
-def trusted(poses: Sequence[Pose], parameters: TrainingParameters) -> Floats:
+def trust_weights(poses: Sequence[Pose], parameters: TrainingParameters) -> Floats:
     """Return (poses, keypoints) weights: 1 for a sure answer, visible or hidden, and else 0."""
     p_correct = np.array([pose.p_correct for pose in poses])
     p_visible = np.array([pose.p_visible for pose in poses])
@@ -150,7 +150,9 @@ def _dataset(
 ) -> list[FeatureDataset]:
     """Return the pseudo-labelled views that are as large as the labelled ones, if there are any."""
     features, targets, training = [], [], model.parameters.training
-    for label, weights in zip(labels, trusted([x.pose for x in labels], training), strict=True):
+    for label, weights in zip(
+        labels, trust_weights([x.pose for x in labels], training), strict=True
+    ):
         for view, order, *_, levels in label.views:
             if levels and levels[0].shape[:2] == like.levels[0].shape[1:3]:
                 names, size = (

@@ -30,7 +30,7 @@ from regpose.methods.pose.fitting.dataset import (
     FeatureDataset,
     keypoint_targets,
     prepare_dataset,
-    regularised,
+    regularise,
 )
 from regpose.methods.pose.fitting.training import INSTANCE_OFFSET, Schedule, instance_loss, train
 from regpose.methods.pose.model import GroupModel
@@ -47,6 +47,8 @@ def part_of(advance: Advance, start: float, end: float) -> Advance:
 
 @dataclass(frozen=True, eq=False)
 class DetectorTrainer:
+    """Trains detectors on the weighted references. `start` is a model to fine-tune."""
+
     references: Sequence[Reference]
     weights: Floats  # how often to show each
     body: Body
@@ -101,10 +103,10 @@ class DetectorTrainer:
         trial = round(training.trial_share * steps) if held_out.any() else 0
         split = 0.5 + 0.5 * trial / steps
         if trial:
-            batches = regularised([dataset.batches(batch, self.rng, kept)], self.rng, training)
+            batches = regularise([dataset.batches(batch, self.rng, kept)], self.rng, training)
             train(selector, batches, self.schedule(trial), part_of(advance, 0.5, split))
             test(detector)
-        batches = regularised([dataset.batches(batch, self.rng)], self.rng, training)
+        batches = regularise([dataset.batches(batch, self.rng)], self.rng, training)
         train(selector, batches, self.schedule(steps - trial), part_of(advance, split, 1))
         return detector, dataset
 
@@ -144,7 +146,7 @@ class DetectorTrainer:
             selector, backbones, images, targets, part_of(advance, 0, 0.5), normalise=not trained
         )
         batch = int(np.clip(round(90_000 / side**2), 4, 10))
-        batches = regularised(
+        batches = regularise(
             [dataset.batches(batch, self.rng)], self.rng, replace(training, mixup=0)
         )
         steps = self.budget.steps(

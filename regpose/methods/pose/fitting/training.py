@@ -46,6 +46,8 @@ class Schedule(NamedTuple):
 
 
 class HeatmapModule(LightningModule):
+    """Lightning's wrapper of a network, its loss and its one-cycle schedule."""
+
     def __init__(
         self, network: HeatmapNetwork, loss: Loss, schedule: Schedule, advance: Advance
     ) -> None:

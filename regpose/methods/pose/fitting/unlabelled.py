@@ -36,13 +36,15 @@ def unlabelled_frames(
     for (recording, free), share in zip(usable, shares.astype(int), strict=True):
         with suppress(RegposeError):
             if share:
-                numbers = _varied(recording, settings, free, share)
+                numbers = _choose_varied(recording, settings, free, share)
                 images = FramePreprocessor(recording, settings, colour=colour).read(numbers)
                 yield from ((recording, *each) for each in zip(numbers, images, strict=True))
         getattr(recording.frames, "close", lambda: None)()
 
 
-def _varied(recording: Recording, settings: Settings, free: np.ndarray, count: int) -> list[int]:
+def _choose_varied(
+    recording: Recording, settings: Settings, free: np.ndarray, count: int
+) -> list[int]:
     """Choose by farthest-point sampling among the thumbnails of evenly spaced frames."""
     offered = min(len(free), count * (_OVERSAMPLING if recording.frames.ordered else 1))
     numbers = free[((np.arange(offered) + 0.5) * len(free) / offered).astype(int)]

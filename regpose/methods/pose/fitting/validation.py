@@ -61,6 +61,7 @@ def label_sigmas(model: GroupModel, references: Sequence[Reference]) -> Floats:
 
 
 def usual_match(matches: Sequence[float]) -> float:
+    """Return the median of these match scores, limited to a plausible range."""
     return float(np.clip(np.median(matches), 0.15, 0.7))
 
 

@@ -14,7 +14,7 @@ from regpose.core.geometry import (
     as_complex,
     length,
     rigid_motion,
-    rotated,
+    rotate,
     weighted_mean,
 )
 from regpose.methods.pose.body import Body
@@ -39,7 +39,7 @@ def measure_body(
     only asked if the labels cannot tell an animal that is held in place from one that rests.
     """
     size = _size(poses) or parameters.lone_point_size * frame_px
-    mean, count = _filled(weighted_mean(poses, 1.0, 0), twins), poses.shape[1]
+    mean, count = _fill_from_twins(weighted_mean(poses, 1.0, 0), twins), poses.shape[1]
     fixed = Body(mean, np.ones(count), size, True, False, twins[:0], np.zeros((count, count)))
     if poses.shape[-1] == 3:
         return fixed
@@ -115,7 +115,7 @@ class _Guess:
         ):
             # As on a treadmill or in a corridor. Leaving out rotation makes the search much surer.
             body = replace(self.upright, mirror=self.twins)
-            return _averaged(body, body.with_mirrored(body.aligned(poses)), self.twins)
+            return _average_poses(body, body.with_mirrored(body.aligned(poses)), self.twins)
         return self.from_above(rotation=rotation)
 
     def staying(self) -> Body:
@@ -128,18 +128,18 @@ class _Guess:
 
     def from_above(self, *, rotation: bool) -> Body:
         turns = rotation and len(self.twins) > 1
-        return self.free if turns else _converged(self._moving, self.poses, self.twins)
+        return self.free if turns else _align_procrustes(self._moving, self.poses, self.twins)
 
     @cached_property
     def free(self) -> Body:
-        turning = _converged(replace(self._moving, turns=True), self.poses, self.twins)
+        turning = _align_procrustes(replace(self._moving, turns=True), self.poses, self.twins)
         return _lying_along_x(turning, self.poses, self.twins, self.parameters)
 
     @cached_property
     def upright(self) -> Body:
-        shape = _filled(self._moving.shape, self.twins)
+        shape = _fill_from_twins(self._moving.shape, self.twins)
         start = replace(self._moving, shape=shape, flip_order=self.twins)
-        return _converged(start, self.poses, self.twins)
+        return _align_procrustes(start, self.poses, self.twins)
 
     @cached_property
     def _moving(self) -> Body:
@@ -176,7 +176,7 @@ def _with_far_side(body: Body, poses: Floats) -> Body:
     return replace(body, far_side=np.flatnonzero(np.isnan(body.aligned(poses)[..., 0]).all(0)))
 
 
-def _filled(shape: Floats, twins: Indices) -> Floats:
+def _fill_from_twins(shape: Floats, twins: Indices) -> Floats:
     """Put each keypoint that has no position where its twin is."""
     return np.where(np.isnan(shape), shape[twins], shape)
 
@@ -197,23 +197,23 @@ def _size(poses: Floats) -> float:
     return float(np.percentile(spans, 60)) if spans else 0.0
 
 
-def _converged(body: Body, poses: Floats, twins: Indices) -> Body:
+def _align_procrustes(body: Body, poses: Floats, twins: Indices) -> Body:
     """Alternate between aligning the poses and averaging them (Procrustes analysis)."""
     for _ in range(4):
-        body = _averaged(body, body.aligned(poses), twins)
+        body = _average_poses(body, body.aligned(poses), twins)
     if np.isnan(body.shape).any():  # Some keypoints never share a frame with the others.
         start = replace(body, shape=np.nan_to_num(body.shape))
-        body = _averaged(body, start.aligned(poses), twins)
+        body = _average_poses(body, start.aligned(poses), twins)
     return body
 
 
-def _averaged(body: Body, aligned: Floats, twins: Indices) -> Body:
+def _average_poses(body: Body, aligned: Floats, twins: Indices) -> Body:
     shape = weighted_mean(aligned, 1.0, 0)
     variance = weighted_mean(length(aligned - shape) ** 2, 1.0, 0)
     rigidity = np.nan_to_num(1 / (variance + (0.06 * body.size) ** 2))
     rigidity = np.where(rigidity > 0, rigidity, 0.2 * rigidity[twins])
     centre = weighted_mean(shape, np.sqrt(rigidity)[:, None], 0)
-    shape = _filled(shape, twins) - centre
+    shape = _fill_from_twins(shape, twins) - centre
     return replace(body, shape=shape, rigidity_weights=rigidity / rigidity.max())
 
 
@@ -222,7 +222,7 @@ def _lying_along_x(
 ) -> Body:
     """Rotate the body onto its axis of symmetry, or else onto its longest axis."""
     points, weights = as_complex(body.shape), body.rigidity_weights
-    shape = rotated(body.shape, -np.angle((weights * points * points[twins]).sum()) / 2)
+    shape = rotate(body.shape, -np.angle((weights * points * points[twins]).sum()) / 2)
     mismatch = length(shape - shape[twins] * (1, -1))
     # Names alone are not enough: a side view has a left and a right paw, but no symmetry.
     placed, paired = np.isfinite(poses[..., 0]), twins != np.arange(len(twins))
@@ -235,6 +235,6 @@ def _lying_along_x(
     sines = weighted_mean(pairs[..., 1] / (length(pairs) + 1e-9), 1.0, 0)
     apart |= (np.abs(sines) > parameters.across) & (paired.sum() > 2) & (len(poses) > 3)
     if not (paired.any() and (together & apart)[paired].mean() >= 0.5):
-        return replace(body, shape=rotated(body.shape, -np.angle((points**2).sum()) / 2))
+        return replace(body, shape=rotate(body.shape, -np.angle((points**2).sum()) / 2))
     body = replace(body, shape=shape, mirror=twins)
-    return _averaged(body, body.with_mirrored(body.aligned(poses)), twins)
+    return _average_poses(body, body.with_mirrored(body.aligned(poses)), twins)

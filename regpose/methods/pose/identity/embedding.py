@@ -39,9 +39,11 @@ class Samples(NamedTuple):
 
     @classmethod
     def joined(cls, parts: Sequence["Samples"]) -> Self:
+        """Concatenate several sets of samples."""
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     def take(self, rows: Flags) -> "Samples":
+        """Return the samples in this mask."""
         return Samples._make(each[rows] for each in self)
 
 

@@ -40,9 +40,11 @@ class Bodies(NamedTuple):
 
     @property
     def seen(self) -> Flags:
+        """Where an animal is in sight."""
         return np.isfinite(self.centres)
 
     def at(self, *index: Indices | int | slice) -> "Bodies":
+        """Index every array in the same way."""
         return Bodies._make(each[index] for each in self)
 
     def clarity(self, parameters: IdentityParameters) -> Floats:

@@ -96,6 +96,7 @@ def name_by_labels(context: RecordingContext, tracks: Tracks) -> None:
 
 
 def name_by_appearance(context: RecordingContext, tracks: Tracks) -> None:
+    """Reorder a whole recording's animals in place, by an earlier release's gallery."""
     model, count = context.model, len(tracks.individuals)
     if model.gallery is None or len(model.group.individuals) < 2:
         return

@@ -31,7 +31,10 @@ _zooms: WeakKeyDictionary[Recording, WeakKeyDictionary[GroupModel, float]] = Wea
 
 
 class RecordingContext:
-    """The zoom is judged from the frames `surveyed`, or by default from the whole recording."""
+    """One keypoint group's model, with one recording's frames and labels.
+
+    The zoom is estimated from the frames `surveyed`, or by default from the whole recording.
+    """
 
     def __init__(
         self, model: GroupModel, recording: Recording, surveyed: Sequence[int] | None = None
@@ -52,7 +55,7 @@ class RecordingContext:
         self.group = model.group if as_labelled else replace(model.group, individuals=self._names())
         self.labels = self.group.part_of(labels) if labels else self.blank([])
         self.anchors: list[int] = self.labels.frames[reference_animals(self.labels).any(1)].tolist()
-        self.expected = self._expected() if labelled else list(range(self._count()))
+        self.expected = self._choose_expected() if labelled else list(range(self._count()))
         if isinstance(recording.animals, tuple) and self._holds_animals:
             # An arena's own animals, which the labels may not know. Labelled ones always count.
             placed = compress(self.group.individuals, np.ravel(self.labels.placed.any((0, 2))))
@@ -87,7 +90,7 @@ class RecordingContext:
         named = tuple(name or next(spare) for name in names)
         return named + tuple(next(spare) for _ in range(count - len(names)))
 
-    def _expected(self) -> list[int]:
+    def _choose_expected(self) -> list[int]:
         """Return the individuals placed or unknown here, plus hidden ones up to the usual count."""
         placed, hidden = self.labels.placed.any((0, 2)), self.labels.given.all((0, 2))
         rank = np.where(placed, 0, np.where(hidden, 2, 1))
@@ -111,9 +114,11 @@ class RecordingContext:
         return len(self.expected) > 1 and able and not nameless
 
     def frames(self, numbers: Sequence[int]) -> list[Frame]:
+        """Read these frames, each with its labels."""
         return list(map(self.frame, numbers, self.images.at(numbers)))
 
     def frame(self, number: int, image: PreprocessedFrame) -> Frame:
+        """Return an image as the frame with this number, with that frame's labels."""
         if (row := self._rows.get(number)) is None:
             return Frame(number, image)
         given = {

@@ -12,7 +12,7 @@ from regpose.methods.pose.poses import Frame, Sighting, Trajectory
 from regpose.methods.pose.tracking.context import RecordingContext
 from regpose.methods.pose.tracking.linking import KeyFrameLinker
 from regpose.methods.pose.tracking.presence import keep_animals, resolve_shared_bodies
-from regpose.methods.pose.tracking.recording import merged
+from regpose.methods.pose.tracking.recording import merge_groups
 from regpose.methods.pose.tracking.refinement import PathRefiner
 from regpose.methods.pose.tracking.threads import one_thread_for_student
 from regpose.methods.pose.tracking.tracklets import TrackletGatherer
@@ -34,7 +34,7 @@ class LiveSession:
         parts = [group.track(self._count, image) for group in self._groups]
         self._count += 1
         alone = len(parts) == 1 and parts[0].skeleton == self._model.skeleton
-        return parts[0] if alone else merged(self._model, parts)
+        return parts[0] if alone else merge_groups(self._model, parts)
 
 
 class _LiveGroup:

@@ -36,7 +36,7 @@ def track_segment(
         frames[~contexts[0].ignored[frames]].tolist(),
     )
     if ignored.size and done is None:
-        yield merged(model, [context.blank(ignored) for context in contexts])
+        yield merge_groups(model, [context.blank(ignored) for context in contexts])
     if done is not None:
         done = done.take(np.isin(done.frames, path))
     finished = 0 if done is None else len(done.frames)
@@ -46,7 +46,7 @@ def track_segment(
         chunks = _register(contexts, segment, path, done)
     else:
         chunks = _detect(contexts, segment, path, done)
-    yield from (merged(model, each) for each in chunks)
+    yield from (merge_groups(model, each) for each in chunks)
 
 
 def _detect(
@@ -114,7 +114,7 @@ def finalize(model: PoseModel, recording: Recording, chunks: Sequence[Tracks]) -
             warn_if_unfamiliar(context, part.without_identity_doubt())
         parts.append(part)
     del tracks
-    result = merged(model, parts)
+    result = merge_groups(model, parts)
     result = result if identities else _without_spares(model, result)
     result = with_labels(result, _labelled_as(model, recording, result))
     return IdentifiedTracks(**vars(result), identities=identities) if identities else result
@@ -151,14 +151,14 @@ def retrack(
     for context in (RecordingContext(part, recording, frames) for part in model.parts):
         path = [number for number in frames if not context.ignored[number]]
         chunks = [context.blank(set(frames) - set(path))]
-        for chunk in _retracked(context, path, frames.stop, current) if path else ():
+        for chunk in _retrack_group(context, path, frames.stop, current) if path else ():
             chunks.append(chunk)
             progress("Tracking", sum(len(each.frames) for each in chunks), len(frames))
         parts.append(part := Tracks.joined(chunks))
         if len(context.expected) > 1 and path and recording.frames.ordered:
             slots.name_by_labels(context, part)
         part.source[np.isnan(part.positions).all((2, 3))] = Source.UNKNOWN
-    result = merged(model, parts)
+    result = merge_groups(model, parts)
     return with_labels(result, _labelled_as(model, recording, result))
 
 
@@ -171,7 +171,7 @@ def _labelled_as(model: PoseModel, recording: Recording, tracks: Tracks) -> Reco
     return replace(recording, labels=named_after(labels, tracks))
 
 
-def _retracked(
+def _retrack_group(
     context: RecordingContext, path: list[int], stop: int, current: Tracks
 ) -> Iterator[Tracks]:
     model, beyond = context.model, stop if stop in context.anchors else None
@@ -225,7 +225,7 @@ def _without_spares(model: PoseModel, tracks: Tracks) -> Tracks:
     return tracks.with_names(tracks.skeleton, names)
 
 
-def merged(model: PoseModel, parts: Sequence[Tracks]) -> Tracks:
+def merge_groups(model: PoseModel, parts: Sequence[Tracks]) -> Tracks:
     """The groups' tracks under the whole skeleton. A keypoint placed nowhere has no position."""
     named = [name for part in parts for name in part.individuals]
     kept = [name for name in model.individuals if name in named or name]

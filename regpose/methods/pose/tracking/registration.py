@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from regpose.core.geometry import Floats, length, rotated
+from regpose.core.geometry import Floats, length, rotate
 from regpose.imaging.preprocessing import PreprocessedFrame
 from regpose.methods.pose.model import GroupModel
 from regpose.methods.pose.poses import FrameLabels, Pose
@@ -96,7 +96,7 @@ def register(
         angles = angles + rotation * problem.rotation
         problem = problem._replace(free=1.0 - given.placed)
     if model.settings.spring_form == "displacement":
-        problem = problem._replace(rest=rotated(problem.rest, np.median(angles)))
+        problem = problem._replace(rest=rotate(problem.rest, np.median(angles)))
     fit = model.registrar.register(image, problem, key.templates, guess, angles)
     change, age = (1 - fit.correlation).clip(0, 1), last.age + 1
     steady = model.body.rigidity_weights * (key.pose.p_visible + 0.01)
