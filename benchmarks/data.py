@@ -6,6 +6,7 @@ state no licence are downloaded only if they are named: measure on them, and do 
 
 import argparse
 import hashlib
+import json
 import shutil
 import subprocess
 import sys
@@ -17,6 +18,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import PIL.Image
 import video_labels
 
 from regpose_adapters import read_labels
@@ -60,6 +62,17 @@ OPEN_SETS = {
             "ryanloney/dog-pose-estimation",
             "5d48589c6bef741baabf282a5b661482a4aa0d0e",
             {"dlc-project-ryan-2021-02-07/labeled-data": "labeled-data"},
+        )
+    ],
+    "bees": [
+        Pin(
+            "piperod/beepose",
+            "dd7733224fe678f91cc62229d51e7875d66ba75d",
+            {
+                "data/raw/bee/dataset_raw/bee_annotation2018.json": "original/labels.json",
+                "data/raw/bee/dataset_raw/train": "original",
+                "data/raw/bee/dataset_raw/validation": "original",
+            },
         )
     ],
     "horse": [
@@ -169,6 +182,7 @@ UNLICENSED_SETS = {
 }
 SESSIONS = ("dog", *UNLICENSED_SETS)
 """The sets that are folders of sessions, and are gathered into one labels.csv."""
+COLUMNS = ["session", "image", "individual", "keypoint", "x", "y"]
 
 # The start of the SHA-256 of each label file that docs/benchmarks.md was measured with.
 MEASURED = {
@@ -236,8 +250,27 @@ def gather_sessions(folder: Path) -> None:
                 image = recording.frames.files[labels.frames[row]].relative_to(folder).as_posix()
                 names = labels.individuals[animal], labels.skeleton.keypoints[point]
                 rows.append((session.name, image, *names, *labels.positions[row, animal, point]))
-    columns = ["session", "image", "individual", "keypoint", "x", "y"]
-    pd.DataFrame(rows, columns=columns).to_csv(folder / "labels.csv", index=False)
+    pd.DataFrame(rows, columns=COLUMNS).to_csv(folder / "labels.csv", index=False)
+
+
+def cut_bees(folder: Path) -> None:
+    """Keep 50 evenly spaced images at half size, and write labels.csv with a session a day."""
+    coco = json.loads((folder / "original" / "labels.json").read_text("utf-8"))
+    images = sorted({(each["file_name"], each["id"]) for each in coco["images"]})
+    rows = []
+    for number, at in enumerate(np.linspace(0, len(images) - 1, 50).astype(int)):
+        (source, key), name = images[at], f"{number:03}.jpg"
+        with PIL.Image.open(folder / "original" / source) as image:
+            image.reduce(2).save(folder / name, quality=90)
+        # The source lists every image, and so every bee, twice.
+        poses = {tuple(a["keypoints"]): 0 for a in coco["annotations"] if a["image_id"] == key}
+        for bee, pose in enumerate(poses, 1):
+            points = zip(coco["categories"][0]["keypoints"], np.reshape(pose, (-1, 3)), strict=True)
+            for keypoint, (*xy, is_placed) in points:
+                x, y = (np.array(xy) + 0.5) / 2 - 0.5 if is_placed else (np.nan, np.nan)
+                rows.append((source.lstrip("0")[:6], name, f"bee{bee}", keypoint, x, y))
+    pd.DataFrame(rows, columns=COLUMNS).to_csv(folder / "labels.csv", index=False)
+    shutil.rmtree(folder / "original")
 
 
 def provide(data: Path, name: str, host: str = GITHUB) -> None:
@@ -252,6 +285,8 @@ def provide(data: Path, name: str, host: str = GITHUB) -> None:
                 download(pin, folder, host)
             if name in SESSIONS:
                 gather_sessions(folder)
+            if name == "bees":
+                cut_bees(folder)
             if name in video_labels.CONVERTERS:
                 video_labels.write_labels(name, folder)
             folder.rename(data / name)  # Only a whole set gets the name.

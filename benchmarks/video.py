@@ -5,6 +5,7 @@ regpose stand the same model with the setting `fusion` off, and optical flow fro
 """
 
 import argparse
+import time
 from itertools import pairwise
 from pathlib import Path
 
@@ -54,12 +55,15 @@ def scores(split: pose_sets.Split, cache: Path | None) -> dict[str, float]:
         gaps = np.linalg.norm(positions[truth.frames] - truth.positions, axis=-1)
         return np.nan_to_num(gaps[truth.placed], nan=np.inf)
 
-    def tracked(**changes) -> Tracks:
-        tracks = track_recording(engine.load_model(arrays, split.settings(**changes)), recording)
-        return tracks.with_names(truth.skeleton, truth.individuals)
+    def track(**changes) -> tuple[Tracks, float]:
+        model, began = engine.load_model(arrays, split.settings(**changes)), time.perf_counter()
+        tracks = track_recording(model, recording)
+        speed = len(recording.frames) / (time.perf_counter() - began)
+        return tracks.with_names(truth.skeleton, truth.individuals), speed
 
     arrays = engine.dump_model(split.model(cache))
-    tracks = tracked()
+    without_time, _ = track(fusion=False)  # This goes first, so that the timed run is warm.
+    tracks, speed = track()
     error, unnamed = errors(tracks.positions), tracks.without_identity_doubt()
     sure = tracks.confidence[truth.frames][truth.placed] >= SURE
     offsets = tracks.positions[truth.frames] - truth.positions
@@ -69,12 +73,13 @@ def scores(split: pose_sets.Split, cache: Path | None) -> dict[str, float]:
     return {
         "PCK": share(error <= tolerance),
         "Under any name": share(pose_sets.errors(unnamed, truth, tolerance) <= tolerance),
-        "Without time": share(errors(tracked(fusion=False).positions) <= tolerance),
+        "Without time": share(errors(without_time.positions) <= tolerance),
         "Optical flow": share(errors(optical_flow(recording)) <= tolerance),
         "Jumps": share(slips[np.isfinite(slips)] > tolerance),
         "Kinks": share(bends[np.isfinite(bends)] > 2 * tolerance),
         "Given 0.9 or more": share(sure),
         "Of those, right": share(error[sure] <= 2 * tolerance),
+        "Frames/s": speed,
     }
 
 
@@ -84,6 +89,7 @@ def over_phases(given: argparse.Namespace, name: str) -> dict:
     each = [scores(pose_sets.split(given.data, name, p, labels), given.cache) for p in phases]
     means = {key: np.mean([one[key] for one in each]) for key in each[0]}
     cells = {key: "" if np.isnan(mean) else f"{mean:.3f}" for key, mean in means.items()}
+    cells["Frames/s"] = f"{means['Frames/s']:.0f}"
     by_phase = ", ".join(f"{one['PCK']:.2f}" for one in each)
     return {"Video": f"`{name}`", "Labels": labels} | cells | {"PCK by phase": by_phase}
 
