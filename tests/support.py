@@ -9,6 +9,9 @@ from types import ModuleType
 import pytest
 
 REPOSITORY = Path(__file__).resolve().parents[1]
+# A copy that several clones share saves downloading the data for each.
+_COMMON = REPOSITORY.parent / "shared" / "data"
+DATA = Path(os.environ.get("REGPOSE_DATA", _COMMON if _COMMON.is_dir() else REPOSITORY / ".data"))
 
 
 def need(ok, reason):
@@ -25,7 +28,10 @@ def need_module(name) -> ModuleType:
 
 
 def shared_data(*parts) -> Path:
-    """A path among the public recordings: under $REGPOSE_DATA, or else ../shared/data."""
-    path = Path(os.environ.get("REGPOSE_DATA", REPOSITORY.parent / "shared" / "data"), *parts)
-    need(path.exists(), f"the public data is not at {path}")
+    """Return a path among the public recordings."""
+    path = Path(DATA, *parts)
+    reason = f"the public data is not at {path}; `benchmarks/data.py {DATA}` downloads it"
+    if not path.exists() and os.environ.get("REGPOSE_DATA_UNREACHABLE"):
+        pytest.skip(reason, allow_module_level=True)
+    need(path.exists(), reason)
     return path
