@@ -35,9 +35,7 @@ nav:
       - reference/project.md
       - reference/reading.md
       - reference/formats.md
-      - reference/review.md
       - reference/evaluation.md
-      - reference/simulators.md
       - reference/glossary.md
   - benchmarks.md
   - support.md
