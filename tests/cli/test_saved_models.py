@@ -127,7 +127,7 @@ def test_the_device_check_passes_on_the_cpu_and_fails_on_tracks_that_differ(fitt
         tracks.positions[...] += next(shifts)
         return tracks, fps
 
-    monkeypatch.setattr(devices, "_timed", faulty)
+    monkeypatch.setattr(devices, "_time_tracking", faulty)
     result = regpose("check-device", fitted, "--device", "cpu")
     assert (result.exit_code, "differ from the CPU's" in result.stderr) == (1, True)
 
