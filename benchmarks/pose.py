@@ -1,7 +1,6 @@
 """The accuracy of the default pose method: label evenly spaced frames, and score all the others."""
 
 import argparse
-import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -34,7 +33,7 @@ def answers(tracks: Tracks, truth: Tracks, reach_px: float) -> Iterator[np.ndarr
 
 
 def scores(split: pose_sets.Split, cache: Path | None, changes: dict) -> dict:
-    began, animals, reported = time.perf_counter(), [], 0
+    animals, reported = [], 0
     model = split.model(cache, **changes)
     for recording, truth in zip(split.recordings, split.withheld, strict=True):
         tracks = track_recording(model, recording)
@@ -50,7 +49,6 @@ def scores(split: pose_sets.Split, cache: Path | None, changes: dict) -> dict:
         "Visible called visible": shown[seen].mean(),
         "Hidden called hidden": 1 - shown[~seen].mean() if (~seen).sum() >= 10 else "too few",
         "Animals for each true one": reported / len(animals),
-        "Seconds": round(time.perf_counter() - began),
     }
 
 
