@@ -24,17 +24,19 @@ class Point(NamedTuple):
     position: tuple[float, ...] | None = None
 
 
-def check_unchanged(
-    workspace: Workspace, seen: Point, labelled: bool, wanted: Point | None
-) -> None:
-    """Refuse to replace a label that the person has not seen.
+def frame_tracks(workspace: Workspace, recording: str, frame: int) -> Tracks:
+    """Return the present points of one frame, and refuse a frame that does not exist."""
+    _check_frame(workspace, recording, frame)
+    return workspace.tracks(recording, range(frame, frame + 1))
+
+
+def check_unchanged(tracks: Tracks, seen: Point, labelled: bool, wanted: Point | None) -> None:
+    """Refuse to replace a label that the person has not seen. `tracks` is from `frame_tracks`.
 
     `seen` is the point as it was shown, and `labelled` says whether it was a label then. `wanted`
     is the new label, or None to remove it. A repeated request is accepted, since its first reply
     may have been lost.
     """
-    _check_frame(workspace, seen.recording, seen.frame)
-    tracks = workspace.tracks(seen.recording, range(seen.frame, seen.frame + 1))
     _check_point(seen, tracks)
     at = 0, *_index(tracks, (seen.individual, seen.keypoint))
 

@@ -1,6 +1,7 @@
 """The project's present state: its results, with re-tracked segments, swaps and labels on top."""
 
 import threading
+from collections import Counter
 from collections.abc import Callable, Hashable
 from dataclasses import asdict, dataclass, replace
 from typing import Any, TypeVar
@@ -187,16 +188,15 @@ class Workspace:
         def in_force() -> list[Patch]:
             done = (patch for patch in patches if patch.action in history.actions)
             current = (replace(x, tracks=history.renaming.applied_to(x.tracks)) for x in done)
-            return [patch for patch in current if self._labels_stand(name, patch.tracks)]
+            held = self._given_counts(name)
+            return [patch for patch in current if _labels_stand(patch.tracks, held)]
 
         version = history.revision, stamp, len(patches)
         return self.cached(("patches", name), version, in_force) if patches else []
 
-    def _labels_stand(self, name: str, tracks: Tracks) -> bool:
-        """Whether no label that these tracks were computed from has been taken back."""
+    def _given_counts(self, name: str) -> Counter[tuple[int, str]]:
         labels = self.recording(name).labels
-        held = self.cached(("given", name), self._edit_version(name), lambda: given_counts(labels))
-        return all(held[point] >= count for point, count in given_counts(tracks).items())
+        return self.cached(("given", name), self._edit_version(name), lambda: given_counts(labels))
 
     def tracks(self, name: str, frames: range | None = None, *, as_labelled: bool = True) -> Tracks:
         """A row for every frame, or for each of `frames`, under the project's present names.
@@ -227,14 +227,17 @@ class Workspace:
         if (proposals := self._proposals.get(name)) and not self.is_tracked(name):
             for versions in (each for frame, each in proposals.items() if frame in frames):
                 for proposal in map(self.renaming.applied_to, reversed(versions)):
-                    if self._labels_stand(name, proposal):
+                    if _labels_stand(proposal, self._given_counts(name)):
                         _paste(proposal.with_names(tracks.skeleton, tracks.individuals), tracks)
                         break
+        last_answer = self._last_answer(name)
         for patch in self.patches_in_force(name):
-            if len((chunk := _within(patch.tracks, frames)).frames):
+            first, stop = patch.tracks.frames.searchsorted((frames.start, frames.stop))
+            if first < stop:
+                chunk = patch.tracks.take(slice(first, stop))
                 chunk = chunk.with_names(tracks.skeleton, tracks.individuals)
                 # An answer that was given since may have renamed these frames.
-                renamed = patch.action < self._last_answer(name)
+                renamed = patch.action < last_answer
                 _paste(named_after(chunk, tracks) if renamed else chunk, tracks)
         # Results contain the labels that they were made with. Demote any that were since removed.
         tracks.confidence[tracks.given] = 0
@@ -314,6 +317,11 @@ class Workspace:
         if self._may_add_animals(name):
             individuals = tuple(dict.fromkeys(individuals + results.individuals))
         return results.on_frames(frames).with_names(skeleton, individuals)
+
+
+def _labels_stand(tracks: Tracks, held: Counter[tuple[int, str]]) -> bool:
+    """Whether every label that these tracks were computed from is still among those held."""
+    return all(held[point] >= count for point, count in given_counts(tracks).items())
 
 
 def _within(tracks: Tracks, frames: range) -> Tracks:

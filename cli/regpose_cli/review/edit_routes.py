@@ -172,11 +172,12 @@ def _check_names(session: Session, recording: str, version: str | None) -> None:
 def _check_labels(
     session: Session, body: FrameBody, wanted: Sequence[editing.Point | None]
 ) -> None:
+    tracks = editing.frame_tracks(session.workspace, body.recording, body.frame)
     for point, after in zip(body.points, wanted, strict=True):
         if (seen := point.seen) is not None:
             at = body.recording, body.frame, point.individual, point.keypoint
             before = editing.Point(*at, seen.position)
-            editing.check_unchanged(session.workspace, before, seen.labelled, after)
+            editing.check_unchanged(tracks, before, seen.labelled, after)
 
 
 def _points(session: Session, body: FrameBody, channel: int | None = None) -> list[editing.Point]:
