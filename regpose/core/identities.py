@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from regpose.core.lazy_tracks import blocks
 from regpose.core.tracks import POINT_ARRAYS, Source, Tracks
 
 Integers = NDArray[np.integer]
@@ -86,6 +87,10 @@ class Identities:
 
     def rename(self, tracks: Tracks, naming: Naming) -> None:
         """Give these tracks another naming in place, and adjust their confidence to it."""
+        for block in blocks(tracks):
+            self._rename_block(block, naming)
+
+    def _rename_block(self, tracks: Tracks, naming: Naming) -> None:
         assert tracks.identity_confidence is not None
         columns = np.array([tracks.individuals.index(name) for name in self.individuals])
         tracklets = self.exchanges.tracklets_at(tracks.frames)

@@ -273,9 +273,11 @@ class Tracks:
     def joined(cls, pieces: Sequence["Tracks"]) -> Self:
         """One set of tracks from pieces that share their names and no frame, in any order."""
         first = pieces[0]
-        frames = np.sort(np.concatenate([piece.frames for piece in pieces]))
+        # Pieces may be read from disk each time that they are visited.
+        held = [(piece.frames, piece.identity_confidence is not None) for piece in pieces]
+        frames = np.sort(np.concatenate([numbers for numbers, _ in held]))
         result = cast(Self, first).empty(first.skeleton, first.individuals, frames, first.ndim)
-        judged = any(piece.identity_confidence is not None for piece in pieces)
+        judged = any(has_confidence for _, has_confidence in held)
         result = result.with_identity_confidence(judged)
         for piece in (each.with_identity_confidence(judged) for each in pieces):
             rows = np.searchsorted(frames, piece.frames)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from regpose import Recording, RegposeError, Source, Tracks, engine
+from regpose import Recording, Source, Tracks, engine
 from regpose.core.identities import LISTED_DOUBT, IdentifiedTracks
 from regpose.core.lazy_tracks import LazyTracks, blocks
 from regpose.engine import method_of
@@ -23,7 +23,7 @@ from regpose_adapters.project.project import Project
 from regpose_adapters.results.provenance import provenance_of_run
 from regpose_adapters.results.store import Header, file_stem, tracks_path, write_results
 from regpose_adapters.running.report import RecordingReport
-from regpose_adapters.running.units import Unit
+from regpose_adapters.running.units import FinishedTracks, Unit
 
 if TYPE_CHECKING:
     from regpose.interface.method import Model
@@ -71,17 +71,9 @@ class Job:
 
     def finish(self, model: Model, units: list[Unit], stored: ModelHeader) -> Header:
         """Join the units' checkpoints into the recording's tracks, and store those."""
-        chunks = []
-        for unit in units:
-            chunk = unit.read()
-            if chunk is None or unit.count(chunk) < len(unit.wanted):
-                raise RegposeError(
-                    f"{unit.checkpoint} was changed during the run. Run `regpose propagate` again."
-                )
-            chunks.append(chunk)
         start, stop = units[0].wanted.start, units[-1].wanted.stop
         part = [start, stop] if stop - start < len(self.recording.frames) else None
-        tracks = engine.finalize(model, self.recording, chunks)
+        tracks = engine.finalize(model, self.recording, FinishedTracks(units))
         if part:
             tracks = tracks.take((start <= tracks.frames) & (tracks.frames < stop))
         size_px = getattr(model, "cell_px", None)

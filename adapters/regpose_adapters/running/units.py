@@ -7,7 +7,7 @@ moment, even if a worker left over from a killed run is still writing to it.
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from regpose import Recording, Tracks, engine
+from regpose import Recording, RegposeError, Tracks, engine
 from regpose.interface.checkpoint import StatefulTracks
 from regpose_adapters.io import hdf5
 
@@ -53,6 +53,29 @@ class Unit:
             return 0
         first, stop = np.searchsorted(tracks.frames, [self.wanted.start, self.wanted.stop])
         return int(stop - first)
+
+
+@dataclass(frozen=True, eq=False)
+class FinishedTracks(Sequence[Tracks]):
+    """The tracks of finished units. Each is read when needed, so they are never all in memory."""
+
+    units: Sequence[Unit]
+
+    def __len__(self) -> int:
+        return len(self.units)
+
+    def __iter__(self) -> Iterator[Tracks]:
+        # The inherited version would take an IndexError in reading for the end.
+        return (self[index] for index in range(len(self)))
+
+    def __getitem__(self, index: int) -> Tracks:  # type: ignore[override]
+        unit = self.units[index]
+        tracks = unit.read()
+        if tracks is None or unit.count(tracks) < len(unit.wanted):
+            raise RegposeError(
+                f"{unit.checkpoint} was changed during the run. Run `regpose propagate` again."
+            )
+        return tracks
 
 
 def track_unit(model: Model, unit: Unit, on_frames: Callable[[int], None]) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from regpose.core.geometry import Complexes, Flags, Floats, Indices
 from regpose.core.identities import Exchanges
+from regpose.core.lazy_tracks import blocks
 from regpose.core.tracks import Tracks
 from regpose.methods.pose.body import Body
 from regpose.methods.pose.parameters import IdentityParameters
@@ -28,6 +29,11 @@ class Bodies(NamedTuple):
     @classmethod
     def of(cls, tracks: Tracks, slots: list[int], body: Body, zoom: float) -> Self:
         """Return the bodies in these slots of the tracks, for animals of this `zoom`."""
+        parts = [cls._of_block(block, slots, body, zoom) for block in blocks(tracks)]
+        return cls(*(np.concatenate(each) for each in zip(*parts, strict=True)))
+
+    @classmethod
+    def _of_block(cls, tracks: Tracks, slots: list[int], body: Body, zoom: float) -> Self:
         columns = []
         for slot in slots:
             visible = tracks.visible[:, slot]

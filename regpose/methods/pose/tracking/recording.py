@@ -96,8 +96,12 @@ def finalize(model: PoseModel, recording: Recording, chunks: Sequence[Tracks]) -
     """Join the segments' chunks, settle which animal is which, and overlay the labels."""
     tracks, parts, identities = Tracks.joined(chunks), list[Tracks](), None
     seams = [segment.start for segment in plan_segments(recording, model.settings)]
+    # If one group holds every point, a long recording's tracks need not be copied.
+    names = [(part.group.skeleton, part.group.individuals) for part in model.parts]
+    in_place = names == [(tracks.skeleton, tracks.individuals)] and model.skeleton == names[0][0]
     for context in (RecordingContext(part, recording) for part in model.parts):
-        part, several = context.group.part_of(tracks), len(context.group.individuals) > 1
+        part = tracks if in_place else context.group.part_of(tracks)
+        several = len(context.group.individuals) > 1
         if several and runs_in_time(recording, model.settings):
             kind = TrackletAssigner if context.judges_names else slots.SlotAssigner
             # A run over a part of the video may have cut it at the anchors too.
@@ -114,7 +118,7 @@ def finalize(model: PoseModel, recording: Recording, chunks: Sequence[Tracks]) -
             warn_if_unfamiliar(context, part.without_identity_doubt())
         parts.append(part)
     del tracks
-    result = merge_groups(model, parts)
+    result = _with_owned_points(parts[0]) if in_place else merge_groups(model, parts)
     result = result if identities else _without_spares(model, result)
     result = with_labels(result, _labelled_as(model, recording, result))
     return IdentifiedTracks(**vars(result), identities=identities) if identities else result
@@ -230,9 +234,12 @@ def merge_groups(model: PoseModel, parts: Sequence[Tracks]) -> Tracks:
     named = [name for part in parts for name in part.individuals]
     kept = [name for name in model.individuals if name in named or name]
     individuals = list(dict.fromkeys(kept + named))
-    tracks = reduce(
-        Tracks.overlaid, (part.with_names(model.skeleton, individuals) for part in parts)
-    )
+    renamed = (part.with_names(model.skeleton, individuals) for part in parts)
+    return _with_owned_points(reduce(Tracks.overlaid, renamed))
+
+
+def _with_owned_points(tracks: Tracks) -> Tracks:
+    """Mark all of an animal's points as tracked, in place, wherever it has any."""
     has_rows = (tracks.source != Source.UNKNOWN).any(2, keepdims=True)
     tracks.source[has_rows & tracks.owned & (tracks.source == Source.UNKNOWN)] = Source.TRACKED
     return tracks
