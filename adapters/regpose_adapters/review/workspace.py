@@ -209,7 +209,8 @@ class Workspace:
         tracks = self._predictions(name, frames)
         if recording.labels is None:
             return tracks
-        labels = _within(recording.labels, frames).with_names(tracks.skeleton, tracks.individuals)
+        labels = recording.labels.take(_rows_within(recording.labels, frames))
+        labels = labels.with_names(tracks.skeleton, tracks.individuals)
         if recording.has_identities:
             return tracks.overlaid(labels)
         if as_labelled:
@@ -230,12 +231,12 @@ class Workspace:
                     if _labels_stand(proposal, self._given_counts(name)):
                         _paste(proposal.with_names(tracks.skeleton, tracks.individuals), tracks)
                         break
-        last_answer = self._last_answer(name)
-        for patch in self.patches_in_force(name):
-            first, stop = patch.tracks.frames.searchsorted((frames.start, frames.stop))
-            if first < stop:
-                chunk = patch.tracks.take(slice(first, stop))
-                chunk = chunk.with_names(tracks.skeleton, tracks.individuals)
+        patches = self.patches_in_force(name)
+        last_answer = self._last_answer(name) if patches else 0
+        for patch in patches:
+            rows = _rows_within(patch.tracks, frames)
+            if rows.start < rows.stop:
+                chunk = patch.tracks.take(rows).with_names(tracks.skeleton, tracks.individuals)
                 # An answer that was given since may have renamed these frames.
                 renamed = patch.action < last_answer
                 _paste(named_after(chunk, tracks) if renamed else chunk, tracks)
@@ -324,8 +325,8 @@ def _labels_stand(tracks: Tracks, held: Counter[tuple[int, str]]) -> bool:
     return all(held[point] >= count for point, count in given_counts(tracks).items())
 
 
-def _within(tracks: Tracks, frames: range) -> Tracks:
-    return tracks.take(slice(*np.searchsorted(tracks.frames, [frames.start, frames.stop])))
+def _rows_within(tracks: Tracks, frames: range) -> slice:
+    return slice(*np.searchsorted(tracks.frames, [frames.start, frames.stop]))
 
 
 def _paste(chunk: Tracks, tracks: Tracks) -> None:

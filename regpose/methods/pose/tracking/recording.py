@@ -97,8 +97,12 @@ def finalize(model: PoseModel, recording: Recording, chunks: Sequence[Tracks]) -
     tracks, parts, identities = Tracks.joined(chunks), list[Tracks](), None
     seams = [segment.start for segment in plan_segments(recording, model.settings)]
     # If one group holds every point, a long recording's tracks need not be copied.
-    names = [(part.group.skeleton, part.group.individuals) for part in model.parts]
-    in_place = names == [(tracks.skeleton, tracks.individuals)] and model.skeleton == names[0][0]
+    group = model.parts[0].group
+    in_place = (
+        len(model.parts) == 1
+        and group.skeleton == model.skeleton == tracks.skeleton
+        and group.individuals == tracks.individuals
+    )
     for context in (RecordingContext(part, recording) for part in model.parts):
         part = tracks if in_place else context.group.part_of(tracks)
         several = len(context.group.individuals) > 1
