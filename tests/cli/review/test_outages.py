@@ -54,7 +54,10 @@ def test_edits_reach_a_server_that_is_started_again(project, open_tab):
 
 def test_each_edit_that_is_refused_is_named(project, url, open_tab):
     tab, other = open_tab(url), open_tab(url)
+    other.settle()  # A page that is still starting would send the edits that wait in the other.
     tab.page.route("**/api/**", lambda route: route.abort())
+    while tab.page.evaluate("fetch('api/status').then(() => true, () => false)"):
+        pass  # The browser applies the route a moment later.
     tab.press("ArrowDown", "l", "ArrowDown", "l", "ArrowDown", "l")
     other.press("ArrowDown", "k", "ArrowDown", "k")
     tab.expect("#saved").to_have_text("3 edits waiting")
