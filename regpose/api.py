@@ -108,7 +108,7 @@ def _check_arguments(frames: Any, settings: Settings) -> None:
     if isinstance(frames, str | PathLike) or not isinstance(frames, Sized | Recording):
         raise RegposeError(
             f"The frames are a {type(frames).__name__}. Give an array of images. To track a file, "
-            "use `regpose_adapters.propagate_project`."
+            "use `regpose.fit(labels).track(path)`, or `regpose_adapters.propagate_project`."
         )
     if settings.model:
         raise RegposeError(
@@ -132,7 +132,7 @@ def track(
     frames : array, Frames or Recording
         A video shaped (frames, y, x[, channels]), with colour as RGB.
     model : Model
-        As `regpose_adapters.open_model` returns it.
+        As `load_model` or `regpose_adapters.open_model` returns it.
     progress : callable, optional
         Called as ``progress(task, done, total)``.
 
@@ -141,6 +141,7 @@ def track(
     Tracks
         One row per frame, with positions in pixels.
     """
+    model = getattr(model, "fitted", model)
     if not isinstance(getattr(model, "settings", None), Settings):
         raise RegposeError(
             f"The model is a {type(model).__name__}. Load it with `regpose_adapters.open_model`."

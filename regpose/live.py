@@ -21,7 +21,7 @@ class LiveTracker:
     Parameters
     ----------
     model : Model
-        A fitted model of the ``pose`` method, as `regpose_adapters.open_model` returns it.
+        A fitted model of the ``pose`` method, as `load_model` or `fit` returns it.
 
     Examples
     --------
@@ -32,6 +32,7 @@ class LiveTracker:
     def __init__(self, model: Model) -> None:
         from regpose.methods.pose.model import PoseModel
 
+        model = getattr(model, "fitted", model)
         if not isinstance(model, PoseModel) or not all(p.keypoint_detector for p in model.parts):
             raise RegposeError(
                 "Live tracking needs a model of the method 'pose' that has its selector. Fit one "

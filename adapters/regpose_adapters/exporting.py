@@ -4,12 +4,15 @@ import importlib
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from regpose import Recording
+from regpose.core.geometry import Floats
 from regpose.errors import RegposeError, counted, warn
+from regpose.measures.space import Space
 from regpose.progress import Progress, no_progress
 from regpose_adapters.formats.reading import read_labels
 from regpose_adapters.formats.registry import FORMATS, find_format
@@ -19,12 +22,15 @@ from regpose_adapters.io.staging import PROVENANCE_FILE, staged_file
 from regpose_adapters.io.writing.clips import Clip, make_clip, predictions
 from regpose_adapters.io.writing.job import ExportReport, Job
 from regpose_adapters.io.writing.options import Options
+from regpose_adapters.io.yaml_file import YamlFile
 from regpose_adapters.project.creation import PROJECT_FILE, is_project_file
 from regpose_adapters.project.project import Project, as_project, open_project
 from regpose_adapters.results import next_command, result_problem, result_provenance
 from regpose_adapters.results.exported import stored_results
 from regpose_adapters.results.provenance import VERSION as PROVENANCE_VERSION
 from regpose_adapters.running.selection import choose_recordings
+from regpose_adapters.study.spaces import space_of
+from regpose_adapters.study.study import Study
 
 _A_COLUMN_FOR_EACH_TRACK = ("dlc", "dlc-refine", "dlc-analysis", "sleap-analysis", "nwb")
 
@@ -44,6 +50,9 @@ def export_project(
     fill_gaps: int = 0,
     scorer: str | None = None,
     plain_names: bool = False,
+    seconds: bool = False,
+    centimetres: bool = False,
+    stills: bool = False,
     progress: Progress = no_progress,
 ) -> ExportReport:
     """Write a project's tracks and labels in another format, as `regpose export` does.
@@ -76,6 +85,12 @@ def export_project(
         DeepLabCut's scorer name.
     plain_names : bool
         Name each analysis file after its video alone, as SimBA needs.
+    seconds : bool
+        Add each frame's true time to a CSV, as the column ``time_s``.
+    centimetres : bool
+        Add the columns ``x_cm`` and ``y_cm`` to a CSV, by the project's ``space``.
+    stills : bool
+        Keep the labelled stills among the tracks of a project that describes a study.
     progress : callable, optional
         Called as ``progress(task, done, total)``.
 
@@ -94,11 +109,16 @@ def export_project(
         fill_gaps,
         scorer,
         plain_names,
+        seconds,
+        centimetres,
     )
     needs_tracks = find_format(format, options).needs_tracks or add_tracked > 0
     project = as_project(project)
     dataset = project.load()
-    recordings = _choose(dataset, videos)
+    recordings, study = _choose(dataset, videos), Study.of(project, dataset.recordings)
+    holds_tracks = FORMATS[format].needs_tracks or (format == "sleap" and not Path(out).suffix)
+    if holds_tracks and not (videos or stills):
+        recordings = study.without_stills(recordings)
     clips = [make_clip(dataset, r, stored_results(project, r)) for r in recordings]
     if any(clip and clip.tracked for clip in clips):
         for recording in recordings:
@@ -112,9 +132,7 @@ def export_project(
         )
     sources = _files_of_project(project)
     made = {x.name: result_provenance(project, x.name) for x in clips if x and x.tracked}
-    report = _write(
-        format, dataset, clips, sources, Path(out), options, progress, project.settings.fps, made
-    )
+    report = write_clips(format, dataset, clips, sources, Path(out), options, progress, study, made)
     return replace(report, problems=() if videos else dataset.problems)
 
 
@@ -132,11 +150,11 @@ def convert_labels(
 
     Takes the options of `export_project`. Moved videos are looked for under `search_paths`.
     """
-    chosen = Options(**options)  # type: ignore[arg-type]
+    chosen = Options.of(options)
     find_format(format, chosen)
     dataset, sources = _read_source(Path(source), [Path(path) for path in search_paths])
     clips = [make_clip(dataset, r, predictions(dataset, r.name)) for r in _choose(dataset, videos)]
-    report = _write(format, dataset, clips, sources, Path(out), chosen, progress)
+    report = write_clips(format, dataset, clips, sources, Path(out), chosen, progress)
     if dataset.predictions and format in ("dlc", "coco") and not chosen.add_tracked:
         warn(f"The predictions in {source} are left out. --add-tracked N adds confident ones.")
     return replace(report, problems=dataset.problems)
@@ -164,7 +182,7 @@ def _choose(dataset: Dataset, videos: Sequence[str]) -> Sequence[Recording]:
     return dataset.recordings
 
 
-def _write(
+def write_clips(
     format: str,
     dataset: Dataset,
     clips: Sequence[Clip | None],
@@ -172,10 +190,12 @@ def _write(
     out: Path,
     options: Options,
     progress: Progress,
-    fps: float | None = None,
+    study: Study | None = None,
     made_by: Mapping[str, Any] | None = None,
 ) -> ExportReport:
+    """Write the clips in a format, with a record of what made them. `sources` are not replaced."""
     named = [clip for clip in clips if clip]
+    study = study or Study(YamlFile(Path(sources[0])), dataset.recordings)
     provenance = {
         "version": PROVENANCE_VERSION,
         "regpose": version("regpose"),
@@ -185,7 +205,11 @@ def _write(
         "tracks": dict(made_by or {}),
     }
     sources = [*sources, *files_of(dataset)]
-    job = Job(named, dataset.origin, sources, out, options, progress, fps, provenance)
+    times = partial(_frame_times, study, options.seconds)
+    spaces = _scales(study, named) if options.centimetres else {}
+    job = Job(
+        named, dataset.origin, sources, out, options, progress, study.fps, provenance, times, spaces
+    )
     if not job.clips_with_points:
         raise RegposeError(f"{sources[0]} holds no points to write. Label some frames first.")
     for clip in job.clips:
@@ -211,6 +235,22 @@ def _write(
     except OSError as error:
         error.filename = error.filename or str(out)  # A full disk's error names no file.
         raise
+
+
+def _frame_times(study: Study, is_asked_for: bool, clip: Clip) -> Floats | None:
+    if is_asked_for:
+        return timing.times if (timing := study.timing(clip.recording)) else None
+    return study.best_times(clip.recording)
+
+
+def _scales(study: Study, clips: Sequence[Clip]) -> dict[str, Space]:
+    spaces = {x.name: space_of(study.file, x.name) for x in clips if x.recording.frames.ordered}
+    for name in (name for name, space in spaces.items() if space.unit != "cm"):
+        raise RegposeError(
+            f"{study.file.path} gives {name} no scale, so it has no centimetres. Click the "
+            "arena's corners under Arena in `regpose review`, or type them under `space`."
+        )
+    return spaces
 
 
 def _warn_if_fragmented(clip: Clip, dataset: Dataset) -> None:

@@ -79,6 +79,7 @@ _OPTIONS = (
         is_flag=True,
         help="Name each analysis file after its video alone, as SimBA needs.",
     ),
+    click.option("--seconds", is_flag=True, help="Add each frame's true time to a CSV."),
 )
 
 
@@ -92,6 +93,8 @@ def writing_options(function: Callable[..., None]) -> Callable[..., None]:
 @click.command(epilog=FORMAT_HELP)
 @click.argument("project", type=click.Path(path_type=Path))
 @writing_options
+@click.option("--centimetres", is_flag=True, help="Add positions on the arena's floor to a CSV.")
+@click.option("--stills", is_flag=True, help="Keep the labelled stills among a study's tracks.")
 def command(project: Path, format: str, out: Path, **options: Any) -> None:
     """Write tracks, or a training set, in another tool's format.
 
@@ -122,10 +125,19 @@ def conclude(report: ExportReport, format: str, options: dict[str, Any]) -> None
         say(f"  {counted(report.to_check, 'frame')} to check")
     if report.backup:
         say(f"  The files as they were are in {short_path(report.backup)}")
+    if report.path.is_file() and (
+        format == "nwb" or (format == "sleap" and _holds_several(report))
+    ):
+        say(f"  For movement and keypoint-MoSeq, name a folder instead: {report.path.stem}")
     for problem in report.problems:
         console.error(problem)
     if report.problems:
         sys.exit(1)
+
+
+def _holds_several(report: ExportReport) -> bool:
+    """Whether a SLEAP file holds tracks of several recordings, of which those tools read one."""
+    return report.recordings > 1 and report.predicted > 0
 
 
 def _make_up(report: ExportReport) -> str:

@@ -14,7 +14,8 @@ from regpose_cli.console import explain_environment
 
 COMMANDS = (
     *("init", "suggest", "propagate", "fit", "discover", "review", "evaluate", "compare"),
-    *("export", "convert", "render", "traces", "simulate", "train", "check-device", "info"),
+    *("measure", "export", "convert", "render", "traces"),
+    *("simulate", "train", "check-device", "info"),
 )
 """In the order of a day's work. Each is `command` in the module of its name."""
 

@@ -33,6 +33,7 @@ from regpose_cli.propagate import frame_range
     metavar="N",
     help="Draw each point's path over the last N frames.",
 )
+@click.option("--stills", is_flag=True, help="Render a study's labelled stills too.")
 @click.option("--overwrite", is_flag=True, help="Replace files of the same name in OUT.")
 def command(project: Path, out: Path | None, **options: Any) -> None:
     """Draw the tracks on the video, and plot trajectories and confidence.

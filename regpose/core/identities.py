@@ -109,7 +109,7 @@ class Identities:
         )
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class IdentifiedTracks(Tracks):
     """A whole recording's tracks, with the evidence for their names."""
 

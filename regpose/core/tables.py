@@ -30,6 +30,7 @@ def as_dataframe(tracks: Tracks, source_names: dict[int, str]) -> Any:
             "visible": tracks.visible[known],
             "source": pd.Categorical(tracks.source[known]).rename_categories(source_names),
             **({} if judged is None else {"identity_confidence": judged[rows, animals]}),
+            **({} if tracks.times is None else {"time_s": tracks.times[tracks.frames[rows]]}),
         }
     )
 
@@ -44,6 +45,10 @@ def as_xarray(tracks: Tracks, fps: float | None, singular: bool | None) -> Any:
     confidence = np.where(tracks.visible, tracks.confidence, np.nan)
     judged = tracks.identity_confidence
     identity = {} if judged is None else {"identity_confidence": (("time", "individuals"), judged)}
+    time = tracks.frames / fps if fps else tracks.frames
+    if not fps and tracks.times is not None:
+        time, steps = tracks.times[tracks.frames], np.diff(tracks.times)
+        fps = round(float(1 / np.median(steps)), 6) if steps.size else 1.0
     timing = {"fps": fps, "time_unit": "seconds"} if fps else {"time_unit": "frames"}
     dataset = xarray.Dataset(
         {
@@ -55,7 +60,7 @@ def as_xarray(tracks: Tracks, fps: float | None, singular: bool | None) -> Any:
             **identity,
         },
         {
-            "time": tracks.frames / fps if fps else tracks.frames,
+            "time": time,
             "space": list("xyz"[: tracks.ndim]),
             "keypoints": list(tracks.skeleton.keypoints),
             "individuals": [name or "id_0" for name in tracks.individuals],

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from regpose.core.skeleton import Skeleton
 from regpose.core.tables import as_dataframe, as_xarray
-from regpose.errors import RegposeError
+from regpose.errors import RegposeError, counted
 
 DOUBTFUL_BELOW = 0.5
 """A visible tracked point with less confidence than this is more likely wrong than right."""
@@ -41,7 +41,7 @@ class Source(IntEnum):
     HUMAN = 3
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Tracks:
     """The points of one recording, on some or all of its frames: labels and results alike.
 
@@ -62,6 +62,8 @@ class Tracks:
     identity_confidence : ndarray of float, shape (frames, individuals), or None
         The probability that an animal has the right name. `confidence` has been multiplied by it.
         NaN where it was not judged, and None if it never was, as for labels or a lone animal.
+    times : ndarray of float, or None
+        Each frame's time in seconds, indexed by its number, as in ``times[frames]``.
 
     Notes
     -----
@@ -76,8 +78,10 @@ class Tracks:
     visible: NDArray[np.bool_]
     source: NDArray[np.uint8]
     identity_confidence: NDArray[np.float32] | None = dataclass_field(default=None, kw_only=True)
+    times: NDArray[np.float64] | None = dataclass_field(default=None, kw_only=True)
 
     _POINT_FIELDS: ClassVar[tuple[str, ...]] = POINT_ARRAYS
+    _RECORDING_FIELDS: ClassVar[tuple[str, ...]] = ("times",)  # which every copy keeps
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "individuals", tuple(self.individuals))
@@ -104,6 +108,20 @@ class Tracks:
             raise RegposeError(f"Two individuals share a name: {self.individuals}. Rename one.")
         if (self.frames < 0).any() or (np.diff(self.frames) <= 0).any():
             raise RegposeError("Frame numbers must count from 0 and rise, with none repeated.")
+        if self.times is not None and len(self.times) <= self.frames.max(initial=-1):
+            raise RegposeError(
+                f"There are {len(self.times)} `times`, but the last frame is {self.frames[-1]}. "
+                "Give a time for every frame from 0."
+            )
+
+    def __repr__(self) -> str:
+        frames, animals, keypoints = self.source.shape
+        tracked = max(int(((self.source == Source.TRACKED) & self.visible).sum()), 1)
+        doubt = f", {self.doubtful.sum() / tracked:.1%} doubtful" * bool(self.doubtful.any())
+        return (
+            f"<Tracks: {counted(frames, 'frame')}, {counted(animals, 'animal')}, "
+            f"{counted(keypoints, 'keypoint')}{doubt}>"
+        )
 
     @classmethod
     def empty(
@@ -218,7 +236,8 @@ class Tracks:
         Parameters
         ----------
         fps : float, optional
-            With it, time is in seconds. Without it, in frames.
+            An even rate, for time in seconds. Without it, time is `times` if the tracks have
+            them, and otherwise in frames.
         singular : bool, optional
             Whether the dimensions are called ``keypoint`` and ``individual``, as from movement
             0.17 on, or ``keypoints`` and ``individuals``. By default, as the installed movement
@@ -233,7 +252,7 @@ class Tracks:
 
     def on_frames(self, frames: ArrayLike) -> Self:
         """A copy on exactly these frames; those that were not held are unknown."""
-        result = self.empty(self.skeleton, self.individuals, frames, self.ndim)
+        result = self._blank(self.skeleton, self.individuals, frames)
         result = result.with_identity_confidence(self.identity_confidence is not None)
         _, into, rows = np.intersect1d(result.frames, self.frames, True, return_indices=True)
         for field in self._arrays:
@@ -242,7 +261,7 @@ class Tracks:
 
     def with_names(self, skeleton: Skeleton, individuals: Sequence[str]) -> Self:
         """A copy under another skeleton and individuals, matched by name; new ones are unknown."""
-        result = self.empty(skeleton, individuals, self.frames, self.ndim)
+        result = self._blank(skeleton, individuals, self.frames)
         new_animals, old_animals = _shared_indices(individuals, self.individuals)
         new_points, old_points = _shared_indices(skeleton.keypoints, self.skeleton.keypoints)
         for field in self._POINT_FIELDS:
@@ -284,6 +303,13 @@ class Tracks:
             for field in result._arrays:
                 getattr(result, field)[rows] = getattr(piece, field)
         return result
+
+    def _blank(self, skeleton: Skeleton, individuals: Sequence[str], frames: ArrayLike) -> Self:
+        result = self.empty(skeleton, individuals, frames, self.ndim)
+        known = {
+            x: value for x in self._RECORDING_FIELDS if (value := getattr(self, x)) is not None
+        }
+        return replace(result, **known) if known else result
 
     @property
     def _arrays(self) -> tuple[str, ...]:

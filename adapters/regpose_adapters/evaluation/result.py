@@ -44,6 +44,12 @@ class FrameScore:
 class Evaluation:
     """All the scores of one run of `regpose evaluate`."""
 
+    def __repr__(self) -> str:
+        return (
+            f"<Evaluation: {self.accuracy.pck or 0:.1%} of points within {self.within_px:g} px, "
+            f"on {self.scored_frames:,} frames>"
+        )
+
     project: str
     method: Literal["cross-validation", "truth", "discovered"]
     truth: str | None

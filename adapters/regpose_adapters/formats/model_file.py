@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from regpose import RegposeError, Settings, Skeleton, engine
 from regpose.engine.source import engine_digest
@@ -36,12 +37,17 @@ class ModelHeader:
         return (self.regpose, self.engine) == (version("regpose"), engine_digest())
 
 
+def content_digest(arrays: Mapping[str, Any]) -> str:
+    """Return a model's id, from its arrays."""
+    return digest(sorted(arrays), *(arrays[name] for name in sorted(arrays)))
+
+
 def write_model(path: Path, model: Model, key: str, settings: Settings) -> ModelHeader:
     """Store a model with its settings. `key` is the digest of what it was fitted on."""
     arrays = engine.dump_model(model)
     header = ModelHeader(
         key=key,
-        content=digest(sorted(arrays), *(arrays[name] for name in sorted(arrays))),
+        content=content_digest(arrays),
         regpose=version("regpose"),
         lacks_backbone=engine.lacks_backbone(model),
         chosen=model.describe(),

@@ -23,7 +23,7 @@ def write(job: Job) -> ExportReport:
     clips, lines = job.clips_with_points, [HEADER]
     for clip in clips:
         _check_slender(clip)
-        fps, ticks = _clock(clip, job.fps)
+        fps, ticks = _clock(clip, job.times(clip), job.fps)
         for name, body, confidence in zip(
             clip.individuals, _bodies(clip, ticks), _confidence(clip), strict=True
         ):
@@ -39,12 +39,12 @@ def write(job: Job) -> ExportReport:
     return ExportReport(job.out, len(clips), sum(len(clip.frames) for clip in clips))
 
 
-def _clock(clip: Clip, fps: float | None) -> tuple[float, Indices]:
+def _clock(clip: Clip, times: Floats | None, fps: float | None) -> tuple[float, Indices]:
     """Return the usual frame rate, and each frame's time in such frames, with any gaps."""
-    frames = clip.recording.frames
-    times = frames.times() if getattr(frames, "is_uneven", False) and not fps else None
-    if times is None or len(times) <= clip.frames[-1]:
-        return fps or frames.fps or np.nan, np.arange(clip.frames[-1] + 1)
+    rate = fps or clip.recording.frames.fps or np.nan
+    is_known = times is not None and len(times) > max(clip.frames[-1], 1)
+    if times is None or not is_known or np.abs(times * rate - np.arange(len(times))).max() < 0.5:
+        return rate, np.arange(clip.frames[-1] + 1)
     steps = np.diff(times)
     rate = 1 / float(steps[steps < 1.5 * np.median(steps)].mean())
     return rate, np.round(times * rate).astype(int)

@@ -27,7 +27,13 @@ class Format:
 
 
 FORMATS = {
-    "csv": Format("one row for each point", "tracks.csv", "tidy.write", _TIDYING, volumes=True),
+    "csv": Format(
+        "one row for each point",
+        "tracks.csv",
+        "tidy.write",
+        (*_TIDYING, "seconds", "centimetres"),
+        volumes=True,
+    ),
     "dlc": Format(
         "a DeepLabCut project to train",
         "training",
@@ -48,7 +54,7 @@ FORMATS = {
         (*_TIDYING, "scorer", "plain_names"),
     ),
     "sleap": Format(
-        "labels, predictions and suggestions; a .pkg.slp holds its frames",
+        "labels and predictions; a .pkg.slp holds its frames too",
         "tracks.slp",
         "sleap.write_labels",
         (*_TRAINING, "to_check"),
@@ -63,7 +69,11 @@ FORMATS = {
         holds_provenance=True,
     ),
     "nwb": Format(
-        "tracks as NWB with ndx-pose", "tracks.nwb", "nwb.write", _TIDYING, holds_provenance=True
+        "tracks as NWB: a file for each animal, or one .nwb",
+        "nwb",
+        "nwb.write",
+        _TIDYING,
+        holds_provenance=True,
     ),
     "coco": Format(
         "a COCO keypoint set with its images",

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from regpose import Recording, RegposeError, Skeleton, Tracks
+from regpose.core.geometry import Floats
 from regpose.core.labels import select_keypoints
 from regpose.errors import did_you_mean
 from regpose_adapters.io.reconstruction import Trace
@@ -88,6 +89,8 @@ class Dataset:
     """By recording: its labels without the edits from review."""
     inputs: tuple[Path, ...] = ()
     """The files of detections, maps and behaviour videos."""
+    times: Mapping[str, Floats] = field(default_factory=dict)
+    """By recording: each frame's time in seconds, where the file of tracks gives that."""
 
     def recording(self, name: str) -> Recording:
         """Return the recording with this name, or raise an error that suggests the nearest."""

@@ -25,6 +25,9 @@ KEYS = (
     "settings",
     "output",
     "search_paths",
+    "study",
+    "space",
+    "measures",
     "version",
 )
 

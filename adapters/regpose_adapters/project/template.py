@@ -28,12 +28,18 @@ preset: {preset}
 # Sizes and stiffness are estimated from the data, so most projects need nothing here.
 settings:
 {settings}
-# The folder for results, which can always be computed again.
+{study}# The folder for results, which can always be computed again.
 output: results
 """
 _DETECTIONS = """
 # Your own detector's points, as a table of frame, x, y and perhaps z. They need no `videos`.
 {}
+"""
+_STUDY = """\
+# For `regpose measure`: a spreadsheet with the columns video, subject and group, and when the
+# trials start and end. Draw the arena and its zones under Arena in `regpose review`.
+# study: {sheet: animals.xlsx, start: 0, duration: 10 min}
+
 """
 _PROPOSAL = "# These files seem to continue one another. To join them, remove the # below."
 _FOR_ANIMALS = """\
@@ -77,6 +83,7 @@ def project_text(
         videos=f"videos:{listed}" if listed else '# videos: [day1.mp4, "day2/*.avi"]',
         detections=_DETECTIONS.format(table) if detections or of_cells else "",
         preset=_quote(preset),
+        study=_STUDY if of_animals else "",
         settings=given + (_FOR_ANIMALS if of_animals else _FOR_MICROSCOPY),
     )
 

@@ -12,13 +12,13 @@ from numpy.typing import NDArray
 
 from regpose import Recording, Source, Tracks
 from regpose_adapters.drawing.colours import GREEN, ORANGE, keypoint_colours
+from regpose_adapters.drawing.figures import PLAIN, ShownFigure
 
 _MOST_ANIMALS = 8  # rows of the trajectory plot; more than that share one
 _MOST_NAMES = 60
 _MOST_MARKS = 400_000
 _MOST_COLUMNS = 1200
 _MARKS = (Source.HUMAN, "labelled", "s", "black"), (Source.VERIFIED, "verified", "D", GREEN)
-_PLAIN: dict[str, Any] = {"parse_math": False}  # a name with two $ in it is no formula
 
 
 def plot_trajectories(recording: Recording, tracks: Tracks, backdrop: NDArray[np.uint8]) -> Figure:
@@ -35,7 +35,7 @@ def plot_trajectories(recording: Recording, tracks: Tracks, backdrop: NDArray[np
         )
         arena.imshow(backdrop, cmap="gray", vmin=0, vmax=255, alpha=0.55)
         arena.autoscale(False)
-        arena.set_title(tracks.individuals[group[0]] if len(group) == 1 else "", **_PLAIN)
+        arena.set_title(tracks.individuals[group[0]] if len(group) == 1 else "", **PLAIN)
         series = [figure.add_subplot(grid[top + axis, 1]) for axis in range(tracks.ndim)]
         _draw_paths(arena, series, tracks, group, recording.frames.ordered)
     if len(names := tracks.skeleton.keypoints) <= _MOST_NAMES:
@@ -45,7 +45,7 @@ def plot_trajectories(recording: Recording, tracks: Tracks, backdrop: NDArray[np
             keys, ["name"] * len(keys), loc="outside lower center", ncols=7, frameon=False
         )
         for text, name in zip(legend.get_texts(), names, strict=True):
-            text.set(text=name, **_PLAIN)
+            text.set(text=name, **PLAIN)
     return figure
 
 
@@ -101,7 +101,7 @@ def plot_confidence(recording: Recording, tracks: Tracks) -> Figure:
     )
     chart.set_xlabel("frame")
     if len(names) <= _MOST_NAMES:
-        chart.set_yticks(range(len(names)), names, **_PLAIN)
+        chart.set_yticks(range(len(names)), names, **PLAIN)
     figure.colorbar(image, ax=chart, label="confidence (grey: hidden)", pad=0.01)
     return figure
 
@@ -128,6 +128,6 @@ def _least_confidence(tracks: Tracks) -> NDArray[np.float32]:
 
 
 def _figure(title: str, height: float) -> Figure:
-    figure = Figure((11, height), dpi=130, layout="constrained")
-    figure.suptitle(title, x=0.01, ha="left", fontweight="bold", **_PLAIN)
+    figure = ShownFigure((11, height), dpi=130, layout="constrained")
+    figure.suptitle(title, x=0.01, ha="left", fontweight="bold", **PLAIN)
     return figure

@@ -15,6 +15,7 @@ from regpose_adapters.results import next_command
 from regpose_adapters.review.display import DisplayOptions
 from regpose_adapters.review.workspace import Workspace
 from regpose_adapters.running.selection import choose_recordings, frames_of
+from regpose_adapters.study.study import Study
 
 _ENDINGS = {"film": ["overlay.mp4"], "plots": ["trajectories.png", "confidence.png"]}
 
@@ -35,6 +36,7 @@ def render_project(
     frames: range | None = None,
     only: str | None = None,
     trails: int = 0,
+    stills: bool = False,
     overwrite: bool = False,
     progress: Progress = no_progress,
 ) -> RenderReport:
@@ -46,7 +48,7 @@ def render_project(
     folder, overwrite = out or project.output / "render", overwrite or out is None
     stems = dict(zip(workspace.recording_names, safe_names(workspace.recording_names), strict=True))
     endings = [end for kind, ends in _ENDINGS.items() if only in (None, kind) for end in ends]
-    parts = _parts(workspace, videos, frames)
+    parts = _parts(workspace, videos, frames, stills)
     files = {(name, end): folder / f"{stems[name]}-{end}" for name in parts for end in endings}
     sources = [f for r in workspace.sources.recordings for f in getattr(r.frames, "files", ())]
     for path in files.values():
@@ -57,11 +59,15 @@ def render_project(
     return RenderReport(tuple(files.values()), () if videos else workspace.sources.problems)
 
 
-def _parts(workspace: Workspace, videos: Sequence[str], frames: range | None) -> dict[str, range]:
+def _parts(
+    workspace: Workspace, videos: Sequence[str], frames: range | None, stills: bool
+) -> dict[str, range]:
     """The frames to render of each recording that has tracks."""
     recordings = workspace.sources.recordings
     if videos:
         recordings = tuple(choose_recordings(recordings, videos, workspace.sources.problems))
+    elif not stills:
+        recordings = tuple(Study.of(workspace.project, recordings).without_stills(recordings))
     tracked = [recording for recording in recordings if workspace.is_tracked(recording.name)]
     if not tracked:
         path = workspace.project.path

@@ -73,9 +73,14 @@ def _names(skeleton: dict[str, Any], individuals: list[str]) -> dict[str, str]:
     return {"Keypoints": listed(skeleton["keypoints"]), **named}
 
 
-def _settings(values: dict[str, Any]) -> dict[str, str]:
+def changed_settings(values: dict[str, Any]) -> list[str]:
+    """Return `name: value` for each setting that differs from its default."""
     usual = Settings().model_dump(mode="json")
-    changed = [f"{k}: {json.dumps(v)}" for k, v in values.items() if v != usual.get(k)]
+    return [f"{k}: {json.dumps(v)}" for k, v in values.items() if v != usual.get(k)]
+
+
+def _settings(values: dict[str, Any]) -> dict[str, str]:
+    changed = changed_settings(values)
     return {
         "Settings": "; ".join(changed) + ". The others are the defaults."
         if changed

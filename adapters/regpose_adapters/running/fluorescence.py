@@ -22,6 +22,7 @@ from regpose_adapters.project.project import Project, as_project
 from regpose_adapters.results import next_command, result_problem
 from regpose_adapters.results.exported import stored_results
 from regpose_adapters.running.selection import choose_recordings
+from regpose_adapters.study.study import Study
 
 _MOST_NAMES = 60
 _LABELS = {"dff": "ΔF/F₀", "drr": "ΔR/R₀"}
@@ -101,7 +102,7 @@ def write_traces(
         except RegposeError as error:
             problems.append(str(error))
             continue
-        times = frames.times()
+        times = Study.of(project, dataset.recordings).best_times(clip.recording)
         with staged_files(folder, overwrite, sources) as new:
             write_table(new / table, clip.name, traces, times)
             heat_map(clip.name, traces, times).savefig(new / image)

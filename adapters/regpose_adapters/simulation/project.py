@@ -77,7 +77,7 @@ class SimulatedProject:
         if self.labels is not None:
             meaning = "The simulator's truth on a few frames, in place of a person's labels."
             yield f"labels: {LABELS}  # {meaning}\n"
-        if self.frames.has_images:
+        if self.frames.has_images and "videos" not in self.entries:
             yield f"videos: [{self.video}]\n"
         for key, value in self.entries.items():
             yield f"{key}: {value if isinstance(value, str) else json.dumps(value)}\n"

@@ -1,4 +1,4 @@
-"""The web application: the page's files and its three groups of routes, behind the guard."""
+"""The web application: the page's files and its routes, behind the guard."""
 
 import mimetypes
 from pathlib import Path
@@ -10,7 +10,7 @@ from fastapi.staticfiles import StaticFiles
 from starlette.types import ASGIApp
 
 from regpose import RegposeError
-from regpose_cli.review import edit_routes, job_routes, view_routes
+from regpose_cli.review import edit_routes, job_routes, space_routes, view_routes
 from regpose_cli.review.guard import Guard
 from regpose_cli.review.session import Session
 
@@ -24,7 +24,7 @@ def create_app(session: Session, token: str) -> ASGIApp:
     mimetypes.add_type("text/css", ".css")
     app = FastAPI(openapi_url=None)
     app.state.session = session
-    for routes in (view_routes, edit_routes, job_routes):
+    for routes in (view_routes, edit_routes, space_routes, job_routes):
         app.include_router(routes.router, prefix=f"/{token}/api")
     app.mount(f"/{token}", StaticFiles(directory=_PAGE, html=True))
     for refusal in (RegposeError, OSError, RequestValidationError):

@@ -76,6 +76,7 @@ def project(session: Current) -> dict[str, Any]:
         "name": workspace.project.path.absolute().parent.name,
         "skeletonVersion": version,
         "hasBodies": workspace.project.settings.method == "pose",
+        "hasFloor": any(x.frames.ordered and x.frames.ndim == 2 for x in sources.recordings),
         **names_payload(dataset.skeleton or Skeleton(()), dataset.individuals),
         "discovers": session.discovers(),
         "hasModel": bool(workspace.project.settings.model),

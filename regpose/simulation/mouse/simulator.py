@@ -10,7 +10,7 @@ from regpose.core.tracks import Source, Tracks
 from regpose.errors import RegposeError
 from regpose.simulation.mouse.body import SKELETON, Mouse
 from regpose.simulation.mouse.drawing import Coat, PreprocessedFrame, paint_floor, paint_roof
-from regpose.simulation.mouse.walk import walk
+from regpose.simulation.mouse.walk import USUAL_HABITS, Habits, walk
 
 FPS = 30.0
 SMALLEST_SIDE = 64
@@ -56,13 +56,16 @@ def simulate_mouse(
     enters_late: bool = False,
     leaves: bool = False,
     seed: int = 0,
+    habits: Habits = USUAL_HABITS,
+    body_share: float = 0.24,
 ) -> Simulation:
     """Mice seen from above, in an image of `size` (width, height).
 
     Several animals differ in size and shade, and pass close to each other. `shelter` adds a roof
     that they walk under. The last animal `enters_late`, after a quarter of the video, or `leaves`
     for good in its last third. The seed changes the walk and the floor; each animal keeps its look,
-    so that videos with different seeds are like recordings of the same mice.
+    so that videos with different seeds are like recordings of the same mice. `body_share` is
+    a lone mouse's length against the image's shorter side.
     """
     if frames < 1 or animals < 1 or min(size) < SMALLEST_SIDE:
         raise RegposeError(
@@ -70,10 +73,19 @@ def simulate_mouse(
         )
     rng = np.random.default_rng(seed)
     width, height = size
-    body_px = 0.24 * min(size) / max(1, animals / 2) ** 0.5
+    body_px = body_share * min(size) / max(1, animals / 2) ** 0.5
     arena = complex(width, height) / body_px
     den = complex(0.36 * arena.real, 0.42 * arena.imag) if shelter else None
-    trails = walk(rng, frames, arena, animals, shelter=den, enters_late=enters_late, leaves=leaves)
+    trails = walk(
+        rng,
+        frames,
+        arena,
+        animals,
+        shelter=den,
+        enters_late=enters_late,
+        leaves=leaves,
+        habits=habits,
+    )
     grades = np.linspace(0, 1, animals)
     mice = [
         Mouse(rng, trail * body_px, body_px * (1 - 0.1 * grade))

@@ -17,6 +17,18 @@ _FRAMES_TO_LEAVE = 45
 Trail = NDArray[np.complex128]
 
 
+@dataclass(frozen=True)
+class Habits:
+    """How a mouse differs from the usual one."""
+
+    pace: float = 1.0  # times the usual
+    along_walls: float = 0.0  # the share of its goals that are the next corner
+    resting: float = 0.0  # roughly the share of the time for which it sits still
+
+
+USUAL_HABITS = Habits()
+
+
 def drift(rng: np.random.Generator, frames: int, period: float) -> NDArray[np.float64]:
     """Smooth noise with a spread of about 1."""
     return gaussian_filter1d(rng.normal(size=frames), period) * np.sqrt(3.54 * period)
@@ -56,6 +68,7 @@ def walk(
     shelter: complex | None,
     enters_late: bool,
     leaves: bool,
+    habits: Habits = USUAL_HABITS,
 ) -> list[Trail]:
     """Each animal's neck in each frame, after one point for where it came from.
 
@@ -63,6 +76,11 @@ def walk(
     short video has the events that make tracking hard. Only the last mouse comes or goes.
     """
     walkers = [_start(rng, frames, arena, number / animals) for number in range(animals)]
+    for walker in walkers:
+        walker.pace *= habits.pace
+        if habits.resting:
+            urge = drift(rng, frames, 25)
+            walker.pace *= (4 * (urge - np.quantile(urge, habits.resting))).clip(0, 1)
     last = walkers[-1]
     if enters_late:
         last.at, last.heading = complex(arena.real + 0.6, arena.imag / 2), -1
@@ -81,6 +99,8 @@ def walk(
                 pace = DASH if _past_edge(walker.at, arena) < OUT_OF_SIGHT else 0.0
             elif walker.patience <= 0 or abs(walker.goal - walker.at) < 0.5:
                 _choose_goal(walker, others, rng, arena, shelter)
+                if habits.along_walls and rng.random() < habits.along_walls:
+                    _choose_next_corner(walker, arena)
             walker.step(frame, pace, others, walls)
             walker.trail.append(walker.at)
     return [np.array(walker.trail) for walker in walkers]
@@ -108,6 +128,14 @@ def _choose_goal(
         goal = complex(rng.uniform(0, arena.real), rng.uniform(0, arena.imag))
     walker.goal = _clear_of_walls(goal, arena)
     walker.goals += 1
+    walker.patience = abs(walker.goal - walker.at) + 2
+
+
+def _choose_next_corner(walker: _Walker, arena: complex) -> None:
+    corners = [0j, arena.real + 0j, arena, 1j * arena.imag]
+    nearest = min(range(4), key=lambda n: abs(corners[n] - walker.at))
+    beside = [_clear_of_walls(corners[(nearest + step) % 4], arena) for step in (1, -1)]
+    walker.goal = max(beside, key=lambda goal: (_unit(goal - walker.at) / walker.heading).real)
     walker.patience = abs(walker.goal - walker.at) + 2
 
 

@@ -5,6 +5,7 @@ point.
 """
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 
@@ -45,18 +46,29 @@ def read_nwb(path: Path, locator: MediaLocator, blanks: Blanks) -> Dataset:
                 "Give the SLEAP or DeepLabCut file that it was made from."
             )
         skeleton = skeleton_of(file[_SKELETON], path)
-        for key, module in file["processing"].items():
-            if key.startswith("SLEAP_VIDEO_"):
-                tracks = _tracks(module, skeleton, path)
-                written = text_of(next(iter(module.values()))["original_videos"][0])
-                name = text_of(module.attrs.get("description", PureWindowsPath(written).stem))
-                parts.append(video_part(name, written, locator.videos(written), [tracks], locator))
+        for name, animals in _recordings(file):
+            tracks = _tracks(animals, skeleton, path)
+            written = text_of(next(iter(animals.values()))["original_videos"][0])
+            name = name or PureWindowsPath(written).stem
+            parts.append(video_part(name, written, locator.videos(written), [tracks], locator))
     individuals = dict.fromkeys(name for part in parts for name in part.tracks[0].individuals)
     return assemble(parts, skeleton, list(individuals), Origin("nwb", path))
 
 
-def _tracks(module: h5py.Group, skeleton: Skeleton, path: Path) -> Tracks:
-    names = [key.removeprefix("track=") for key in module]
+def _recordings(file: h5py.File) -> Iterator[tuple[str, dict[str, h5py.Group]]]:
+    """Yield each recording's name, and its PoseEstimation for each animal."""
+    if (alone := file.get("processing/behavior/PoseEstimation")) is not None:
+        animal = file.get("general/subject/subject_id")
+        name = _LONE_ANIMAL if animal is None else text_of(animal[()])
+        yield text_of(file["general/session_id"][()]), {name: alone}
+    for key, module in file["processing"].items():
+        if key.startswith("SLEAP_VIDEO_"):
+            animals = {name.removeprefix("track="): each for name, each in module.items()}
+            yield text_of(module.attrs.get("description", "")), animals
+
+
+def _tracks(module: dict[str, h5py.Group], skeleton: Skeleton, path: Path) -> Tracks:
+    names = list(module)
     count, ndim = next(iter(module.values()))[skeleton.keypoints[0]]["data"].shape
     individuals = [""] if names == [_LONE_ANIMAL] else names
     tracks = empty_tracks(skeleton, individuals, range(count), path, ndim)

@@ -1,10 +1,11 @@
-"""NWB with the ndx-pose extension, laid out as SLEAP lays it out."""
+"""NWB with ndx-pose: a file for each animal, or one file that is laid out as SLEAP's are."""
 
 import json
 import uuid
 import warnings
 from datetime import UTC, datetime
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 import ndx_pose
@@ -13,7 +14,7 @@ import pynwb
 
 from regpose import RegposeError, Skeleton, Tracks
 from regpose.errors import warn
-from regpose_adapters.io.staging import staged_file
+from regpose_adapters.io.staging import check_free, safe_names, staged_file, staged_files
 from regpose_adapters.io.writing.clips import Clip
 from regpose_adapters.io.writing.hdf5 import hdf5_file
 from regpose_adapters.io.writing.job import ExportReport, Job
@@ -25,32 +26,79 @@ _RESERVED |= {"source_software", "regpose_skeleton"}
 
 
 def write(job: Job) -> ExportReport:
-    """Write all recordings' tracks into one NWB file."""
+    """Write a file for each animal into a folder, or all recordings into one `.nwb` file."""
+    if not job.out.suffix or job.out.is_dir():
+        return _write_each_animal(job)
     check_suffix(job.out, ".nwb")
     stems, frames = file_stems(job.clips_with_points), 0
     with staged_file(job.out, job.options.overwrite, job.sources) as path:
-        file = pynwb.NWBFile(
-            session_description="Keypoints exported by regpose. The start time is the export's.",
-            identifier=str(uuid.uuid4()),
-            session_start_time=datetime.now(UTC),
-            notes=json.dumps(job.provenance),
-        )
-        skeleton = _skeleton(job.skeleton)
-        behavior = file.create_processing_module("behavior", "What is known besides the points.")
-        behavior.add(ndx_pose.Skeletons(skeletons=[skeleton]))
+        file, skeleton = _new_file(job, str(uuid.uuid4()))
         for index, (clip, stem) in enumerate(stems.items()):
             module = file.create_processing_module(f"SLEAP_VIDEO_{index:03}_{stem}", clip.name)
             tracks = job.every_frame(clip, keep_guesses=False)
-            timing = _timing(clip, len(tracks.frames))
-            for animal in range(len(tracks.individuals)):
-                module.add(_estimation(clip, tracks, animal, skeleton, timing))
+            timing = _timing(job, clip, len(tracks.frames))
+            for animal, name in enumerate(_track_names(tracks)):
+                module.add(_estimation(f"track={name}", clip, tracks, animal, skeleton, timing))
             if tracks.identity_confidence is not None:
-                behavior.add(_identity_confidence(tracks, module.name, timing))
+                file.processing["behavior"].add(_identity_confidence(tracks, module.name, timing))
             frames += len(tracks.frames)
             job.progress("Writing recordings", index + 1, len(stems))
-        with hdf5_file(path) as stored, pynwb.NWBHDF5IO(mode="w", file=stored) as io:
-            io.write(file)
+        _save(file, path)
     return ExportReport(job.out, len(stems), frames)
+
+
+def _write_each_animal(job: Job) -> ExportReport:
+    """movement and keypoint-MoSeq both read one PoseEstimation a file, under its usual name."""
+    clips, frames = job.clips_with_points, 0
+    wanted = [(clip, name) for clip in clips for name in clip.individuals]
+    names = safe_names(f"{c.name}_{name}" if c.individuals[1:] else c.name for c, name in wanted)
+    stems = dict(zip(wanted, names, strict=True))
+    for stem in names:
+        check_free(job.out / f"{stem}.nwb", job.options.overwrite, job.sources)
+    with staged_files(job.out, job.options.overwrite, job.sources) as new:
+        for done, clip in enumerate(clips, 1):
+            tracks = job.every_frame(clip, keep_guesses=False)
+            timing = _timing(job, clip, len(tracks.frames))
+            for name in tracks.individuals:
+                own = tracks.with_names(job.skeleton, [name])
+                # movement takes the identifier for the animal's name.
+                file, skeleton = _new_file(job, stems[clip, name], clip.name, name)
+                behavior = file.processing["behavior"]
+                behavior.add(_estimation("PoseEstimation", clip, own, 0, skeleton, timing))
+                if own.identity_confidence is not None:
+                    behavior.add(_identity_confidence(own, "PoseEstimation", timing))
+                _save(file, new / f"{stems[clip, name]}.nwb")
+            frames += len(tracks.frames)
+            job.progress("Writing recordings", done, len(clips))
+    return ExportReport(job.out, len(clips), frames)
+
+
+def _new_file(
+    job: Job, identifier: str, recording: str | None = None, animal: str = ""
+) -> tuple[pynwb.NWBFile, ndx_pose.Skeleton]:
+    file = pynwb.NWBFile(
+        session_description="Keypoints exported by regpose. The start time is the export's.",
+        identifier=identifier,
+        session_start_time=datetime.now(UTC),
+        session_id=recording,
+        subject=pynwb.file.Subject(subject_id=animal) if animal else None,
+        notes=json.dumps(job.provenance),
+    )
+    skeleton = _skeleton(job.skeleton)
+    behavior = file.create_processing_module("behavior", "Keypoints, and what is known of them.")
+    behavior.add(ndx_pose.Skeletons(skeletons=[skeleton]))
+    return file, skeleton
+
+
+def _save(file: pynwb.NWBFile, path: Path) -> None:
+    with hdf5_file(path) as stored, pynwb.NWBHDF5IO(mode="w", file=stored) as io:
+        io.write(file)
+
+
+def _track_names(tracks: Tracks) -> list[str]:
+    return (
+        _nwb_names(animal_names(tracks.individuals)) if any(tracks.individuals) else ["untracked"]
+    )
 
 
 def _skeleton(skeleton: Skeleton) -> ndx_pose.Skeleton:
@@ -63,10 +111,10 @@ def _skeleton(skeleton: Skeleton) -> ndx_pose.Skeleton:
     )
 
 
-def _timing(clip: Clip, count: int) -> dict[str, Any]:
+def _timing(job: Job, clip: Clip, count: int) -> dict[str, Any]:
     """Return a series' `rate`, or its `timestamps` if the frames are unevenly spaced."""
     video = clip.recording.frames
-    times = video.times()
+    times = job.times(clip)
     if times is None and video.ordered:
         warn(
             f"The frame rate of {clip.name} is not known, so its NWB times count frames, not "
@@ -81,7 +129,12 @@ def _timing(clip: Clip, count: int) -> dict[str, Any]:
 
 
 def _estimation(
-    clip: Clip, tracks: Tracks, animal: int, skeleton: ndx_pose.Skeleton, timing: dict[str, Any]
+    title: str,
+    clip: Clip,
+    tracks: Tracks,
+    animal: int,
+    skeleton: ndx_pose.Skeleton,
+    timing: dict[str, Any],
 ) -> ndx_pose.PoseEstimation:
     confidence = np.where(tracks.visible, tracks.confidence, 0)
     series = [
@@ -97,13 +150,11 @@ def _estimation(
         )
         for point, name in enumerate(skeleton.nodes)
     ]
-    named = any(tracks.individuals)
-    names = _nwb_names(animal_names(tracks.individuals)) if named else ["untracked"]
     with warnings.catch_warnings():
         # sleap-io needs `original_videos`, which ndx-pose has deprecated.
         warnings.simplefilter("ignore", DeprecationWarning)
         return ndx_pose.PoseEstimation(
-            name=f"track={names[animal]}",
+            name=title,
             pose_estimation_series=series,
             skeleton=skeleton,
             original_videos=[video_path(clip)],

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise, starmap
+from typing import Any
 
 import numpy as np
 import sleap_io as sio
@@ -14,11 +15,11 @@ from regpose_adapters.formats.registry import TO_CHECK
 from regpose_adapters.formats.sleap import write_videos as videos
 from regpose_adapters.formats.sleap.write_instances import InstanceTables, SleapSchema
 from regpose_adapters.io.sources import PROVENANCE_KEY, FrameRecord, frame_records, sources_document
-from regpose_adapters.io.staging import check_free, staged_file
+from regpose_adapters.io.staging import check_free, staged_file, staged_files
 from regpose_adapters.io.writing.clips import Clip, within
 from regpose_adapters.io.writing.hdf5 import check_room, hdf5_file
 from regpose_adapters.io.writing.job import ExportReport, Job
-from regpose_adapters.io.writing.naming import check_suffix
+from regpose_adapters.io.writing.naming import check_suffix, file_for_each
 from regpose_adapters.io.writing.training import count_tracked, frames_to_check, training_frames
 from regpose_adapters.media.joined import JoinedFrames
 
@@ -49,7 +50,11 @@ class _Part:
 
 
 def write(job: Job) -> ExportReport:
-    """Write all recordings into one .slp file."""
+    """Write all recordings into one .slp file, or a file for each into a folder."""
+    if not job.out.suffix or job.out.is_dir():
+        return _write_each_recording(job)
+    # movement and keypoint-MoSeq read a file's first video alone, which should not be stills.
+    job = replace(job, clips=sorted(job.clips, key=lambda x: not x.recording.frames.ordered))
     check_suffix(job.out, ".slp")
     check_free(job.out, job.options.overwrite, job.sources)
     user = training_frames(job, withhold=False)
@@ -63,6 +68,19 @@ def write(job: Job) -> ExportReport:
         predicted=frames - sum(len(part.user.frames) for part in parts),
         to_check=sum(len(part.suggested) for part in parts),
     )
+
+
+def _write_each_recording(job: Job) -> ExportReport:
+    if job.options.add_tracked:
+        raise RegposeError(f"{job.out}: a training set is one file. Name one that ends in .slp.")
+    files = file_for_each(job, ".slp", ())
+    for path in files.values():
+        check_free(path, job.options.overwrite, job.sources)
+    with staged_files(job.out, job.options.overwrite, job.sources) as new:
+        reports = [write(replace(job, clips=[x], out=new / path.name)) for x, path in files.items()]
+    counted = ("recordings", "frames", "predicted", "to_check")
+    totals: dict[str, Any] = {x: sum(getattr(each, x) for each in reports) for x in counted}
+    return ExportReport(job.out, **totals)
 
 
 def write_suggestions(job: Job, chosen: Mapping[Clip, Tracks]) -> None:

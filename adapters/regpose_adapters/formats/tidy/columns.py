@@ -18,6 +18,7 @@ _FRAME_COLUMNS = ("video", "frame", "image")
 
 _NUMBERS = ("x", "y", "z", "confidence")
 _NAMES = ("video", "frame", "image", "individual", "keypoint", *_NUMBERS, "visible", "source")
+_OPTIONAL = ("identity_confidence", "time_s")
 _UNSTATED = -1
 # Spreadsheets translate TRUE and FALSE when they save.
 _VISIBLE = dict.fromkeys(["true", "t", "yes", "y", "1", "1.0", "wahr", "vrai", "verdadero"], 1)
@@ -86,6 +87,12 @@ class Columns:
             )
         return np.stack([x, y, np.where(np.isnan(x), np.nan, z)], -1), confidence
 
+    def optional(self, column: str) -> NDArray[np.float64] | None:
+        """Return a column of numbers that only some tables have."""
+        if column not in self._at:
+            return None
+        return decimals(self._cells(column), self.body.separator, self.body.where)
+
     def visible(self) -> NDArray[np.int8]:
         """Return 1 or 0 for each row, or -1 where the table does not say."""
         return self._choices("visible", _VISIBLE, "True or False")
@@ -123,7 +130,7 @@ class Columns:
 
 
 def _positions(headings: list[str], where: str) -> dict[str, int]:
-    at = {name: headings.index(name) for name in _NAMES if name in headings}
+    at = {name: headings.index(name) for name in (*_NAMES, *_OPTIONAL) if name in headings}
     for name in at:
         if headings.count(name) > 1:
             raise RegposeError(f"{where}: there are two columns `{name}`. Remove or rename one.")

@@ -93,7 +93,36 @@ def read_tidy(sheet: Sheet, header: int, locator: MediaLocator, blanks: Blanks) 
             parts.append(
                 _video_part(video, points.tracks(rows, columns.frames(rows)), locator, sheet)
             )
-    return assemble(parts, points.skeleton, points.individuals, Origin("csv", sheet.path))
+    dataset = assemble(parts, points.skeleton, points.individuals, Origin("csv", sheet.path))
+    return _with_extras(dataset, columns, points, groups)
+
+
+def _with_extras(
+    dataset: Dataset, columns: Columns, points: _Points, groups: dict[tuple[str, bool], list[int]]
+) -> Dataset:
+    """Add what an export of tracks gives besides points: times and identity confidence."""
+    seconds, identity = columns.optional("time_s"), columns.optional("identity_confidence")
+    if seconds is None and identity is None:
+        return dataset
+    from scipy.interpolate import make_interp_spline
+
+    predictions, times = dict(dataset.predictions), {}
+    for (name, has_images), members in groups.items():
+        if has_images or (tracks := predictions.get(name)) is None:
+            continue
+        rows = np.array(members, np.intp)
+        frames = columns.frames(rows)
+        numbers, first = np.unique(frames, return_index=True)
+        if seconds is not None and len(numbers) > 1 and (np.diff(seconds[rows[first]]) > 0).all():
+            # Frames with no row, such as those before the animal came, are taken to be even.
+            every = np.arange(max(len(dataset.recording(name).frames), numbers[-1] + 1))
+            times[name] = make_interp_spline(numbers, seconds[rows[first]], 1)(every)
+        if identity is not None and np.isfinite(identity[rows]).any():
+            judged = np.full((len(numbers), len(points.individuals)), np.nan)
+            judged[np.searchsorted(numbers, frames), points.pairs[rows, 0]] = identity[rows]
+            judged = judged[np.searchsorted(numbers, tracks.frames)]
+            predictions[name] = replace(tracks, identity_confidence=judged)
+    return replace(dataset, predictions=predictions, times=times)
 
 
 def _points(columns: Columns, blanks: Blanks) -> _Points:

@@ -5,7 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from regpose import Source, Tracks
+from regpose import RegposeError, Source, Tracks
+from regpose.core.geometry import Floats
+from regpose.measures.space import Space
 from regpose_adapters.io.spreadsheet import name_cell, number_cells
 from regpose_adapters.io.staging import staged_file
 from regpose_adapters.io.writing.clips import Clip
@@ -26,20 +28,31 @@ def write(job: Job) -> ExportReport:
         staged_file(job.out, job.options.overwrite, job.sources) as path,
         path.open("w", encoding="utf-8", newline="") as file,
     ):
-        # Only tracks of several animals have this column, and it comes last.
+        # Only tracks of several animals have this column, after the released ones.
         judged = any(clip.tracks(range(0)).identity_confidence is not None for clip in clips)
-        file.write(HEADER + ",identity_confidence" * judged + "\n")
+        added = ",time_s" * job.options.seconds + ",x_cm,y_cm" * job.options.centimetres
+        file.write(HEADER + ",identity_confidence" * judged + added + "\n")
         for clip in clips:
+            times = _times(job, clip) if job.options.seconds else None
+            space = job.spaces.get(clip.name, Space()) if job.options.centimetres else None
             for block in clip.blocks():
                 tracks = job.tidied(clip, block).with_identity_confidence(judged)
-                file.writelines(_lines(clip, tracks, job.out.parent))
+                file.writelines(_lines(clip, tracks, job.out.parent, times, space))
                 written += int(tracks.source.any((1, 2)).sum())
                 done += len(tracks.frames)
                 job.progress("Writing frames", done, total)
     return ExportReport(job.out, len(clips), written)
 
 
-def _lines(clip: Clip, tracks: Tracks, folder: Path) -> Iterator[str]:
+def _times(job: Job, clip: Clip) -> Floats:
+    if (times := job.times(clip)) is None and clip.recording.frames.ordered:
+        raise RegposeError(f"The frame rate of {clip.name} is not known. Give the setting `fps`.")
+    return np.full(clip.frames[-1] + 1, np.nan) if times is None else times
+
+
+def _lines(
+    clip: Clip, tracks: Tracks, folder: Path, times: Floats | None, space: Space | None
+) -> Iterator[str]:
     at = rows, animals, points = np.nonzero((tracks.source != Source.UNKNOWN) & tracks.owned)
     video = name_cell(clip.name)
     frames = [
@@ -60,4 +73,9 @@ def _lines(clip: Clip, tracks: Tracks, folder: Path) -> Iterator[str]:
     if tracks.identity_confidence is not None:
         judged = tracks.identity_confidence[rows, animals].astype(np.float64)
         columns.append(number_cells(judged.round(_DECIMALS)))
+    if times is not None:
+        columns.append(number_cells(times[tracks.frames[rows]].round(6).astype(np.float64)))
+    if space is not None:
+        on_floor = space.to_floor(exact[:, :2]) * (1 if space.unit == "cm" else np.nan)
+        columns += [number_cells(axis) for axis in on_floor.astype(np.float64).round(_DECIMALS).T]
     return (",".join(row) + "\n" for row in zip(*columns, strict=True))

@@ -1,13 +1,15 @@
 """What every writer is given, and what it gives back."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from regpose import Skeleton, Tracks
+from regpose.core.geometry import Floats
 from regpose.errors import RegposeError, warn
+from regpose.measures.space import Space
 from regpose.postprocessing.smoothing import blank_hidden, fill_gaps, smooth
 from regpose.progress import Progress
 from regpose_adapters.io.dataset import Origin, merge_skeletons
@@ -47,6 +49,9 @@ class Job:
     progress: Progress
     fps: float | None = None  # The setting, which outranks what a video's file says.
     provenance: Mapping[str, Any] = field(default_factory=dict)  # What made the tracks.
+    times: Callable[[Clip], Floats | None] = lambda clip: clip.recording.frames.times()
+    """Gives each frame's time in seconds, if that is known."""
+    spaces: Mapping[str, Space] = field(default_factory=dict)  # By recording, for `centimetres`.
 
     @cached_property
     def skeleton(self) -> Skeleton:

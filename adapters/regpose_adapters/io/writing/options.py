@@ -1,8 +1,10 @@
 """The options of an export."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
 
-from regpose.errors import RegposeError
+from regpose.errors import RegposeError, did_you_mean
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,16 @@ class Options:
     fill_gaps: int = 0
     scorer: str | None = None
     plain_names: bool = False
+    seconds: bool = False
+    centimetres: bool = False
+
+    @classmethod
+    def of(cls, values: Mapping[str, Any]) -> "Options":
+        """Return these options, or raise RegposeError if one is not known."""
+        known = [each.name for each in fields(cls)]
+        for name in (name for name in values if name not in known):
+            raise RegposeError(f"There is no option `{name}`. {did_you_mean(name, known)}")
+        return cls(**values)
 
     def __post_init__(self) -> None:
         for name in ("add_tracked", "to_check", "fill_gaps"):

@@ -33,6 +33,8 @@ function showView() {
   $("identities-view").hidden = state.view !== "identities";
   $("identities-tab").hidden = (state.shown?.points ?? state.project).individuals.length < 2;
   $("sheet-view").hidden = state.view !== "sheet";
+  $("arena-view").hidden = state.view !== "arena";
+  $("arena-tab").hidden = !state.project.hasFloor;
   $("project-view").hidden = state.view !== "project";
   $("offline").hidden = !state.offline;
   $("offline").textContent = state.offline;

@@ -1,5 +1,7 @@
 // Everything that the page can do. Keys, buttons and the list under `?` all come from here.
 
+import { arena, stepArena } from "./arena-store.js";
+import * as tools from "./arena-tools.js";
 import { fit, pan, zoom } from "./camera.js";
 import { adjust, chooseNext } from "./display.js";
 import { $ } from "./dom.js";
@@ -77,11 +79,28 @@ function letGo() {
   update({ selected: null, range: null });
 }
 
-const history = (direction, title, keys) =>
-  command(title, keys, () => edits.stepHistory(direction), {
-    when: () =>
-      !state.offline && !state.dragged && Boolean(state.status?.[direction] || state.unsent.length),
+/** The Arena view has a history of its own, so that no label is taken back from there. */
+function history(direction, title, keys) {
+  const inArena = () => state.view === "arena";
+  const hasStep = () =>
+    inArena()
+      ? arena[direction === "undo" ? "earlier" : "later"].length
+      : state.status?.[direction] || state.unsent.length;
+  return command(title, keys, () => (inArena() ? stepArena : edits.stepHistory)(direction), {
+    when: () => !state.offline && !state.dragged && Boolean(hasStep()),
   });
+}
+
+const tool = (title, keys, name) =>
+  command(title, keys, () => tools.takeTool(name), {
+    when: tools.isReady,
+    pressed: () => tools.hand.tool === name,
+  });
+
+function leaveArena() {
+  if (tools.hand.tool || tools.hasSelection()) tools.takeTool(null);
+  else update({ view: "frames" });
+}
 
 /** By the heading that they have under `?`. A group with a `view` works only there. */
 export const GROUPS = [
@@ -228,6 +247,7 @@ export const GROUPS = [
       editNames: command("Edit the skeleton", "Shift+S", askNames),
       showIdentities: choice("Names that are in doubt", "3", "view", "identities"),
       showSheet: choice("Contact sheet, or back to the frames", "C", "view", "sheet"),
+      showArena: choice("Arena and zones", "4", "view", "arena"),
       showProject: choice("All the recordings", "R", "view", "project"),
       help: command("These keys", "?", () => showHelp(GROUPS)),
     },
@@ -246,6 +266,41 @@ export const GROUPS = [
       nextMoment: held("Previous or next moment", "ArrowDown", () => identities.stepMoment(1)),
       openMoment: command("Open it among the frames", "O", identities.openMoment),
       leaveIdentities: choice("Back to the frames", "3 Escape", "view", "frames"),
+    },
+  },
+  {
+    title: "Arena",
+    view: "arena",
+    commands: {
+      drawCorners: tool("Click the floor's corners", "", "corners"),
+      drawLine: tool("Draw a known length", "", "line"),
+      drawPolygon: tool("Draw a zone with corners", "", "polygon"),
+      drawCircle: tool("Draw a round zone", "", "circle"),
+      addCentre: command("Add the middle half of each side as a zone", "", tools.addCentre, {
+        when: tools.canAddCentre,
+      }),
+      finishShape: command("Close the polygon", "Enter", tools.finishShape, {
+        when: tools.canFinish,
+      }),
+      ...fourWays(
+        "shift",
+        "Nudge it, or all",
+        "ArrowLeft ArrowRight ArrowUp ArrowDown",
+        tools.nudgeSelected,
+        () => tools.isReady() && !tools.hand.tool,
+      ),
+      editShape: command("Change its name or its size", "", tools.editSelected, {
+        when: tools.hasSelection,
+      }),
+      removeShape: command("Remove it", "Delete Backspace", tools.removeSelected, {
+        when: tools.hasSelection,
+      }),
+      copyArena: command("Copy to other recordings", "", tools.copyToOthers, {
+        when: () => tools.isReady() && arena.videos.length > 1,
+      }),
+      previousArena: command("Another recording", "PageUp", () => stepRecording(-1)),
+      nextArena: command("Another recording", "PageDown", () => stepRecording(1)),
+      leaveArena: command("Let go, or back to the frames", "Escape", leaveArena),
     },
   },
   {

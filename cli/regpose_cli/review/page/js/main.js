@@ -2,6 +2,7 @@
 // Starts the views, and opens the place that this tab last showed.
 
 import { get } from "./api.js";
+import { startArena } from "./arena-view.js";
 import { startChrome } from "./chrome.js";
 import { startCoach } from "./coach.js";
 import { startDisplay } from "./display.js";
@@ -28,7 +29,7 @@ import { nextEntry, open, startWorklist } from "./worklist.js";
 // The bars come first, since they show and hide the views that the others measure.
 const VIEWS = [startChrome, startViewer, startPointer, startTimeline, startWorklist];
 const PANELS = [startPointList, startDisplay, startCoach, startSheet, startKeyboard];
-const OTHERS = [startIdentities, startProjectView, startProposals, startWarnings];
+const OTHERS = [startArena, startIdentities, startProjectView, startProposals, startWarnings];
 
 /** Once the Label list has come, open its first frame, unless the person has begun elsewhere. */
 function beginLabelList() {

@@ -1,0 +1,1 @@
+"""`regpose measure`: a study's tables, its figures and its report."""

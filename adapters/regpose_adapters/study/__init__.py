@@ -1,0 +1,1 @@
+"""The study around the tracks: subjects and groups, trial times, frame times, and arenas."""

@@ -1,0 +1,1 @@
+"""Behavioural measures from tracks: distance, zones, angles and contact, in seconds and cm."""
