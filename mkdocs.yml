@@ -11,12 +11,14 @@ nav:
   - Tutorials:
       - guides/install.md
       - tutorials/first-video.md
+      - tutorials/study.md
       - tutorials/deeplabcut.md
       - tutorials/sleap.md
       - tutorials/python.md
   - Guides:
       - guides/review.md
       - guides/several-animals.md
+      - guides/study.md
       - guides/training.md
       - guides/long-recordings.md
       - guides/saved-models.md

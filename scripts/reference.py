@@ -12,6 +12,7 @@ from pydantic import BaseModel
 import regpose
 import regpose_adapters
 from regpose import settings
+from regpose.measures.options import MeasureOptions
 from regpose_cli.main import main
 
 FOLDER = Path(__file__).parents[1] / "docs" / "reference"
@@ -23,6 +24,7 @@ The default preset needs none. Settings go under `settings` in [project.yaml](pr
 `regpose.Settings`. With no default, regpose estimates the value or reads it from the file.
 One marked ◆ takes a single value, or a mapping from recording names to values. Frames count from 0,
 and a still's number is its place in its sorted folder."""
+MEASURES = "These go under `measures`. Lengths are in centimetres, or in pixels with no scale.\n\n"
 GROUPS = {
     "General": settings.GeneralSettings,
     "Phases": settings.Phase,
@@ -31,6 +33,7 @@ GROUPS = {
     "Worm head": settings.WormHeadSettings,
     "Dendrite": settings.DendriteSettings,
     "Worms": settings.WormsSettings,
+    "Measures": MeasureOptions,
 }
 
 
@@ -46,7 +49,7 @@ def settings_table(model: type[BaseModel]) -> str:
 def settings_page() -> Iterator[str]:
     yield SETTINGS
     for title, model in GROUPS.items():
-        yield f"## {title}\n\n{settings_table(model)}"
+        yield f"## {title}\n\n{MEASURES * (model is MeasureOptions)}{settings_table(model)}"
 
 
 def command_sections(command: click.Command, name: str, parent=None) -> Iterator[str]:

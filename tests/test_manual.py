@@ -11,8 +11,10 @@ import pandas as pd
 import pytest
 from click.testing import CliRunner
 
+import regpose
 from regpose import Settings, Tracks
 from regpose.nn.weights import backbone_available
+from regpose_adapters import read_labels
 from regpose_cli.main import main
 from tests.support import REPOSITORY, need, need_module
 
@@ -53,6 +55,26 @@ def test_the_first_tutorial_ends_in_accurate_tracks_and_a_plot(clone, monkeypatc
     assert (clone / "figures/mouse-trajectories.png").is_file()
 
 
+def test_the_study_tutorial_ends_in_a_figure_of_two_groups(clone, monkeypatch):
+    monkeypatch.chdir(clone)
+    # A smaller cohort and the fast fit save minutes. The page is left to its own tests.
+    more = {"simulate": "--animals 2 --frames 90", "propagate": "--fit fast", "review": "--help"}
+    for line in "\n".join(blocks("study.md", "sh")).splitlines():
+        words = shlex.split(line)[1:]
+        if words[0] == "measure":
+            with (clone / "cohort/project.yaml").open("a") as file:
+                file.write("\n".join(blocks("study.md", "yaml")))
+        result = CliRunner().invoke(main, words + more.get(words[0], "").split())
+        assert (result.exit_code, "Warning" in result.output) == (0, False), result.output
+    animals = pd.read_csv("paper/animals.csv")
+    assert animals.group.tolist() == ["control", "control", "anxious", "anxious"]
+    (recording,) = read_labels("cohort/truth.csv").recordings
+    floor = {"line": [(0, 0), (287, 0)], "length_cm": 40}
+    truth = regpose.measure(recording.labels, space=floor, fps=30, start=1, progress=False).animals
+    assert animals.distance_cm[0] == pytest.approx(truth.distance_cm[0], rel=0.03)
+    assert (clone / "paper/figures/summary.svg").is_file()
+
+
 def test_the_python_tutorial_runs_and_the_notebook_has_its_code(clone, monkeypatch):
     need_module("movement")
     monkeypatch.chdir(clone)
@@ -60,6 +82,7 @@ def test_the_python_tutorial_runs_and_the_notebook_has_its_code(clone, monkeypat
     code, names = blocks("python.md", "python"), {}
     exec("\n".join(code), names)
     assert len(names["snout"]) > 0.9 * len(names["tracks"].frames)
+    assert 0 < names["measures"].zones.time_percent[0] < 100
     assert 10 < float(names["speed"].median()) < 500
     assert np.abs(names["found"].positions[:, 0, 0] - names["centres"]).max() < 1
     cells = json.loads((REPOSITORY / "examples/python.ipynb").read_text("utf-8"))["cells"]

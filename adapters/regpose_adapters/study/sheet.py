@@ -132,5 +132,5 @@ def _key(heading: str) -> str:
 
 
 def _tidy(cell: str) -> str:
-    visible = re.sub("[\u200b-\u200f\u2060\ufeff]", "", normalize("NFC", unescape_name(cell)))
+    visible = re.sub("[\u200b\u200e\u200f\u2060\ufeff]", "", normalize("NFC", unescape_name(cell)))
     return " ".join(visible.split())

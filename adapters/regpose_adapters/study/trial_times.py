@@ -9,7 +9,7 @@ from regpose.errors import RegposeError, warn
 from regpose_adapters.io.reading.numbers import frame_numbers, is_missing
 from regpose_adapters.study.sheet import StudyRow
 
-_NUMBER = r"\d{1,9}(?:[.,]\d+)?"
+_NUMBER = r"\d{1,9}(?:[.,]\d+)?(?:e[+-]?\d\d?)?"
 _CLOCK = re.compile(r"(?:(\d{1,3}):)?(\d{1,4}):([0-5]\d(?:[.,]\d+)?)")
 _WITH_UNIT = re.compile(rf"({_NUMBER}) ?([a-z]*)")
 _AMBIGUOUS = re.compile(r"[1-9]\d{0,2},\d{3}")
