@@ -12,6 +12,7 @@ from regpose.engine.steps import (
     plan_segments,
     retrack,
     track_segment,
+    update,
     validate,
     validate_discovery,
 )
@@ -28,6 +29,7 @@ __all__ = [
     "plan_segments",
     "retrack",
     "track_segment",
+    "update",
     "validate",
     "validate_discovery",
 ]

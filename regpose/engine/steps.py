@@ -1,6 +1,6 @@
 """The steps of a run, dispatched to the method that the settings name."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 from numpy.typing import NDArray
@@ -42,6 +42,22 @@ def fine_tune(
         )
     validate(recordings, model.settings)
     return tune(model, recordings, progress)
+
+
+def update(
+    model: Model,
+    recordings: Sequence[Recording],
+    added: Collection[tuple[str, int]],
+    progress: Progress = no_progress,
+) -> Model | None:
+    """Go on from a model of these recordings, in which the `added` frames have gained labels.
+
+    Each is a recording's name and a frame. Return None if a fit from the start is needed.
+    """
+    if (go_on := getattr(_propagator(model.settings), "update", None)) is None:
+        return None
+    validate(recordings, model.settings)
+    return go_on(model, recordings, added, progress)
 
 
 def dump_model(model: Model) -> Arrays:

@@ -1,6 +1,7 @@
 """Preprocessing frames: a common intensity scale, the arena mask, and an image pyramid."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -15,6 +16,8 @@ from regpose.settings import Settings, for_recording
 
 WHITE = 255.0
 _SAMPLED_FRAMES = 5
+_READ_PIXELS = 2**23  # of the frames that are decoded at a time
+_PYRAMID_BLOCK = 64  # pixels that become one after six halvings
 _EDGE_SLACK_PX = 3  # People put a point on the very edge, or just past it, and still see it.
 
 
@@ -37,6 +40,24 @@ class PreprocessedFrame:
             halved = cv2.pyrDown(finer) if self.pixels.ndim == 2 else list(map(cv2.pyrDown, finer))
             self._levels[index, colour] = np.asarray(halved)
         return self._levels[index, colour]
+
+    def around(self, x: float, y: float, reach: float) -> tuple["PreprocessedFrame", complex]:
+        """Return the part of a 2D frame near a point, and its corner as x + iy.
+
+        Its pyramid has the same pixels there as the whole frame's, and is far quicker to compute.
+        """
+        height, width = self.pixels.shape
+        spans = [
+            slice(
+                int(np.clip(middle - reach, 0, side - 1)) // _PYRAMID_BLOCK * _PYRAMID_BLOCK,
+                int(np.clip(middle + reach, 0, side - 1)) + 1,
+            )
+            for middle, side in ((y, height), (x, width))
+        ]
+        rgb = None if self.rgb is None else self.rgb[*spans]
+        return PreprocessedFrame(self.pixels[*spans], None, rgb), complex(
+            spans[1].start, spans[0].start
+        )
 
     @cached_property
     def box(self) -> tuple[int, int, int, int]:
@@ -92,6 +113,19 @@ class FramePreprocessor:
             yield from map(self.prepare, frames.read(indices, self._settings.channel))
             return
         yield from (self.from_original(frames.original(index)) for index in indices)
+
+    def ahead(self, indices: Sequence[int]) -> Iterator[PreprocessedFrame]:
+        """Yield these frames, while a thread decodes the next few."""
+        if not indices:
+            return
+        pixels = np.prod(self._recording.frames.size_of(indices[0]))
+        size = int(np.clip(_READ_PIXELS // pixels, 2, 32))
+        with ThreadPoolExecutor(1) as reader:
+            coming = reader.submit(self.at, indices[:size])
+            for at in range(size, len(indices), size):
+                ready, coming = coming, reader.submit(self.at, indices[at : at + size])
+                yield from ready.result()
+            yield from coming.result()
 
     def blank(self, index: int) -> PreprocessedFrame:
         """Return a black frame with the size and the arena of this one, without decoding it."""

@@ -3,11 +3,13 @@
 torch's own takes no convolutions, and works in bfloat16, which most CPUs only emulate.
 """
 
-from collections.abc import Callable, Iterable
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import torch
 from torch import Tensor, nn
+from torch.nn import functional
 
 _MOMENTUM, _SQUARES, _WEIGHT_DECAY = 0.95, 0.99, 0.03
 _NEWTON_SCHULZ = 3.4445, -4.7750, 2.0315
@@ -15,39 +17,72 @@ _NARROWEST = 16
 
 
 class Muon(torch.optim.Optimizer):
-    """Matrices take orthogonalised steps, scaled to Adam's size. Other parameters take Adam's."""
+    """Matrices take orthogonalised steps, scaled to Adam's size. Other parameters take Adam's.
+
+    A small network's step is mostly the overhead of calls, so parameters are handled together.
+    """
 
     def __init__(self, parameters: Iterable[nn.Parameter], lr: float) -> None:
         super().__init__(parameters, {"lr": lr})
+        self._matrices: dict[int, list[Tensor]] = defaultdict(list)  # by their number of rows
+        self._others: list[Tensor] = []
+        for each in self.param_groups[0]["params"]:
+            is_matrix = each.ndim > 1 and min(len(each), each[0].numel()) >= _NARROWEST
+            (self._matrices[len(each)] if is_matrix else self._others).append(each)
+        self._means: dict[int, Tensor] = {}
+        self._squares: Tensor | None = None
 
     def step(self, closure: Callable[[], Any] | None = None) -> Any:
-        loss = closure() if closure else None
+        loss, rate = closure() if closure else None, self.param_groups[0]["lr"]
         with torch.no_grad():
-            for group in self.param_groups:
-                for parameter in (each for each in group["params"] if each.grad is not None):
-                    parameter.sub_(self._direction(parameter), alpha=group["lr"])
+            for matrices in self._matrices.values():
+                self._step_matrices(matrices, rate)
+            self._step_others(rate)
         return loss
 
-    def _direction(self, parameter: Tensor) -> Tensor:
-        gradient, state = parameter.grad, self.state[parameter]
-        assert gradient is not None
-        mean = state.setdefault("mean", torch.zeros_like(gradient)).lerp_(gradient, 1 - _MOMENTUM)
-        if gradient.ndim > 1 and min(len(gradient), gradient[0].numel()) >= _NARROWEST:
-            matrix = gradient.lerp(mean, _MOMENTUM).flatten(1)
-            step = 0.2 * max(matrix.shape) ** 0.5 * _orthogonalise(matrix)
-            return step.view(gradient.shape) + _WEIGHT_DECAY * parameter
-        squares = state.setdefault("squares", gradient**2).lerp_(gradient**2, 1 - _SQUARES)
-        return (mean / (squares.sqrt() + 1e-8)).clamp(-1, 1)
+    def _mean(self, key: int, gradient: Tensor) -> Tensor:
+        if key not in self._means:
+            self._means[key] = torch.zeros_like(gradient)
+        return self._means[key].lerp_(gradient, 1 - _MOMENTUM)
+
+    def _step_matrices(self, matrices: Sequence[Tensor], rate: float) -> None:
+        flat = [_gradient(each).flatten(1) for each in matrices]
+        rows, widest = len(flat[0]), max(each.shape[1] for each in flat)
+        # Columns of zeros change nothing, and let one batch hold them all.
+        gradients = torch.stack([functional.pad(x, (0, widest - x.shape[1])) for x in flat])
+        steps = _orthogonalise(gradients.lerp_(self._mean(rows, gradients), _MOMENTUM))
+        for each, step in zip(matrices, steps, strict=True):
+            width = each[0].numel()
+            each.mul_(1 - rate * _WEIGHT_DECAY)
+            each.sub_(step[:, :width].view(each.shape), alpha=0.2 * rate * max(rows, width) ** 0.5)
+
+    def _step_others(self, rate: float) -> None:
+        gradient = torch.cat([_gradient(each).flatten() for each in self._others])
+        squares = gradient**2
+        self._squares = (
+            squares if self._squares is None else self._squares.lerp_(squares, 1 - _SQUARES)
+        )
+        steps = (self._mean(0, gradient) / (self._squares.sqrt() + 1e-8)).clamp_(-1, 1).mul_(rate)
+        for each, step in zip(
+            self._others, steps.split([x.numel() for x in self._others]), strict=True
+        ):
+            each.sub_(step.view(each.shape))
 
 
-def _orthogonalise(matrix: Tensor) -> Tensor:
-    if len(matrix) > matrix.shape[1]:
-        return _orthogonalise(matrix.T).T.contiguous()
-    # The iteration runs on the small Gram matrix, and touches the wide one only at the end.
-    (a, b, c), matrix = _NEWTON_SCHULZ, matrix / (matrix.norm() + 1e-12)
-    gram = matrix @ matrix.T
-    total = identity = torch.eye(len(matrix), device=matrix.device)
-    for _ in range(5):
-        factor = a * identity + b * gram + c * gram @ gram
-        total, gram = factor @ total, factor @ gram @ factor
-    return total @ matrix
+def _gradient(parameter: Tensor) -> Tensor:
+    return torch.zeros_like(parameter) if parameter.grad is None else parameter.grad
+
+
+def _orthogonalise(matrices: Tensor) -> Tensor:
+    """Return (batch, rows, columns) matrices with their singular values brought near 1."""
+    # The iteration runs on the small Gram matrices, and touches the wide ones only at the end.
+    (a, b, c), gram = _NEWTON_SCHULZ, matrices @ matrices.mT
+    scale = gram.diagonal(0, 1, 2).sum(1)[:, None, None] + 1e-24
+    gram, identity = gram / scale, a * torch.eye(gram.shape[1], device=gram.device)
+    total = None
+    for turn in range(5):
+        factor = torch.baddbmm(identity.add(gram, alpha=b), gram, gram, alpha=c)
+        total = factor if total is None else factor @ total
+        gram = factor @ gram @ factor if turn < 4 else gram
+    assert total is not None
+    return (total / scale.sqrt()) @ matrices

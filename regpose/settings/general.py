@@ -155,6 +155,9 @@ class GeneralSettings(Strict):
     """DINOv2-small weights, given likewise. Only a full fit uses them, beside `backbone`."""
     fit: Literal["full", "fast"] = "full"
     """`fast` takes about 20 s: it uses smaller views, no DINOv2 and no unlabelled frames."""
+    warm_start: bool = True
+    """After a few labels are added, go on from the last fit. That is about four times as quick, but
+    the tracks then depend on the order of labelling."""
     student: bool = False
     """Train the small network for video even if the project has only stills."""
     scale: float | None = Field(default=None, gt=0, le=8)

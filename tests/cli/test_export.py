@@ -51,7 +51,7 @@ def test_each_format_is_written_once_and_again_only_when_asked(scene, format):
         ("export project.yaml --to dlc out --min-confidence 80", "0 to 1"),
         ("export project.yaml --to dlc out --videos dya1", "Did you mean 'day1'"),
         ("export project.yaml --to dlc out --merge", "no DeepLabCut project"),
-        ("export project.yaml --to sleap out", "end in .slp"),
+        ("export project.yaml --to sleap out.h5", "end in .slp"),
         ("export project.yaml --to coco out.json", "is a folder"),
         ("convert config.yaml --to motility out.csv", "not one chain along a body"),
         ("convert config.yaml --to csv config.yaml --overwrite", "being read"),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -42,7 +43,9 @@ def content_digest(arrays: Mapping[str, Any]) -> str:
     return digest(sorted(arrays), *(arrays[name] for name in sorted(arrays)))
 
 
-def write_model(path: Path, model: Model, key: str, settings: Settings) -> ModelHeader:
+def write_model(
+    path: Path, model: Model, key: str, settings: Settings, history: str | None = None
+) -> ModelHeader:
     """Store a model with its settings. `key` is the digest of what it was fitted on."""
     arrays = engine.dump_model(model)
     header = ModelHeader(
@@ -61,7 +64,16 @@ def write_model(path: Path, model: Model, key: str, settings: Settings) -> Model
         file.attrs["given"] = json.dumps(sorted(settings.model_fields_set))
         file.attrs["names"] = json.dumps([asdict(model.skeleton), model.individuals])
         hdf5.write_arrays(file, arrays)
+        if history:
+            file["history"] = history
     return header
+
+
+def read_history(path: Path) -> str | None:
+    """Return the record of the labels that a model has learned from, if it has one."""
+    with suppress(hdf5.DamagedFile), hdf5.reading(path, "model") as file:
+        return file["history"][()].decode()
+    return None
 
 
 def read_model_header(path: Path) -> ModelHeader | None:

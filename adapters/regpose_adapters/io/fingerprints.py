@@ -25,7 +25,7 @@ WHILE_TRACKING = {
 
 _FILES = ("backbone", "teacher_backbone", "model")  # They count by content, wherever they are.
 # Fingerprints that were stored before these settings existed must still match.
-_ONLY_WHEN_SET = ("teacher_backbone", "fit", "identity", "model", "viewpoint")
+_ONLY_WHEN_SET = ("teacher_backbone", "fit", "identity", "model", "viewpoint", "warm_start")
 
 
 def digest(*parts: Any) -> str:
@@ -74,6 +74,24 @@ class Inputs:
     def model_key(self) -> str:
         """A digest of all that the fit depends on. Recordings without labels do not change it."""
         return digest(self._labels, self._labelled_frames, self._common_settings)
+
+    def setup_key(self) -> str:
+        """A digest of what the fit depends on, apart from the labels and their recordings."""
+        return digest(self._common_settings)
+
+    def labelled_animals(self) -> dict[str, tuple[str, int]]:
+        """By a digest of each labelled animal and all that it rests on: its recording and frame."""
+        found = {}
+        for recording in self._labelled:
+            labels, own = recording.labels, self._own_settings(recording)
+            assert labels is not None
+            source = digest(_fingerprint(recording.frames), own, labels.skeleton.keypoints)
+            positions = np.where(labels.placed[..., None], labels.positions, np.inf)
+            for row, animal in np.argwhere(labels.given.any(2)).tolist():
+                place = recording.name, int(labels.frames[row])
+                points = positions[row, animal], labels.given[row, animal]
+                found[digest(source, place, labels.individuals[animal], *points)] = place
+        return found
 
     def stamp(self, recording: Recording) -> InputFingerprint:
         """Return the fingerprint of all that this recording's tracks depend on."""

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from regpose import Recording, RegposeError, Settings, engine
 from regpose.errors import warn
+from regpose.interface.method import Model
 from regpose.interface.segments import Segment, runs_in_time
 from regpose.nn.weights import backbone_available
 from regpose.progress import Progress
@@ -17,6 +18,7 @@ from regpose_adapters.io.reading.points import listing
 from regpose_adapters.results import latest_tracks, models, result_header
 from regpose_adapters.results.store import Header
 from regpose_adapters.running import selection
+from regpose_adapters.running.fit_history import FitHistory, WarmStart
 from regpose_adapters.running.jobs import Job
 from regpose_adapters.running.state import RunState
 from regpose_adapters.running.trackers import StoredModel, Tracker
@@ -102,8 +104,13 @@ class GroupRun:
 
     def fit(self) -> StoredModel:
         """Fit the group's model, and store it in the results folder."""
-        model = engine.fit(self.group.recordings, self.settings, self.progress)
-        header = model_file.write_model(self._path, model, self._inputs.model_key(), self.settings)
+        model, origin = self._updated(), self._warm_start
+        if model is None or origin is None:
+            model, origin = engine.fit(self.group.recordings, self.settings, self.progress), None
+        key, history = self._inputs.model_key(), None
+        if self.settings.method == "pose":
+            history = FitHistory.after(self._inputs, origin).as_json()
+        header = model_file.write_model(self._path, model, key, self.settings, history)
         self.chosen, self.fitted = header.chosen, True
         # Read back, so that a first run, a resumed one and every worker use the very same model.
         return self._read_model(header)
@@ -126,6 +133,30 @@ class GroupRun:
                 with state.alone(unit.recording):
                     header = jobs[name].finish(stored.model, units[name], stored.header)
                     self._conclude(jobs[name], header, reused=False)
+
+    @property
+    def can_update(self) -> bool:
+        """Whether the stored model can probably go on to the present labels, in a short fit."""
+        return self._warm_start is not None
+
+    @cached_property
+    def _warm_start(self) -> WarmStart | None:
+        header = model_file.read_model_header(self._path)
+        if not (self.settings.warm_start and header and header.is_current):
+            return None
+        if header.lacks_backbone or (header.stills_only and self._needs_student):
+            return None
+        history = FitHistory.from_json(model_file.read_history(self._path))
+        return history.warm_start(self._inputs) if history else None
+
+    def _updated(self) -> Model | None:
+        if self._warm_start is None:
+            return None
+        try:
+            earlier = model_file.read_model(self._path, self.settings)
+        except RegposeError:  # Its arrays are damaged.
+            return None
+        return engine.update(earlier, self.group.recordings, self._warm_start.added, self.progress)
 
     def _check_keypoints(self, stored: StoredModel) -> None:
         known = stored.model.skeleton.keypoints

@@ -19,6 +19,8 @@ from regpose_adapters.running.report import RunReport
 from regpose_adapters.running.state import RunState
 from regpose_adapters.running.trackers import Tracker, track_here
 
+_QUICK_FRAMES = 4000  # times animals. The fast fit tracks slowly, so beyond this it saves no time.
+
 
 def propagate_project(
     project: Project | str | PathLike[str],
@@ -71,7 +73,7 @@ def propagate_project(
 
 
 def for_quick_answer(project: Project) -> Project:
-    """Return the project with the fast fit, if a full fit would have to come first.
+    """Return the project with the fast fit, if its tracks would come much sooner that way.
 
     Its results count as up to date, but `regpose propagate` replaces them.
     """
@@ -79,7 +81,9 @@ def for_quick_answer(project: Project) -> Project:
     if settings.method != "pose" or settings.fit == "fast" or settings.model:
         return project
     state = RunState(project, None)
-    if all(GroupRun(state, group, no_progress).is_fitted for group in state.dataset.groups()):
+    runs = [GroupRun(state, group, no_progress) for group in state.dataset.groups()]
+    frames = sum(len(each.frames) for each in state.recordings) * len(state.dataset.individuals)
+    if frames > _QUICK_FRAMES or all(run.is_fitted or run.can_update for run in runs):
         return project
     fast = settings.model_copy(update={"fit": "fast"})
     return replace(project, settings=fast, overridden=(*project.overridden, "fit"))

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -37,12 +39,25 @@ def track_here(
     stored: StoredModel, units: Iterable[Unit], on_frames: OnFrames
 ) -> Iterator[Outcome]:
     """Track units in this process. Yield each as it ends, with its error message or None."""
-    for unit in units:
-        try:
-            track_unit(stored.model, unit, partial(on_frames, unit))
-        except CannotWrite:
-            raise
-        except RegposeError as error:
-            yield unit, str(error)
-        else:
-            yield unit, None
+    if (count := getattr(stored.model, "segments_at_once", 1)) == 1:
+        yield from (_outcome(stored.model, unit, partial(on_frames, unit)) for unit in units)
+        return
+    waiting = iter(units)
+    while together := list(islice(waiting, count)):
+        with ThreadPoolExecutor(count) as threads:
+            outcomes = list(threads.map(partial(_outcome, stored.model), together))
+        for unit, problem in outcomes:
+            on_frames(unit, len(unit.wanted) * (not problem))
+            yield unit, problem
+
+
+def _outcome(
+    model: Model, unit: Unit, on_frames: Callable[[int], None] = lambda _: None
+) -> Outcome:
+    try:
+        track_unit(model, unit, on_frames)
+    except CannotWrite:
+        raise
+    except RegposeError as error:
+        return unit, str(error)
+    return unit, None

@@ -17,6 +17,7 @@ from regpose_adapters.io.writing.options import Options
 from regpose_adapters.running import discover_project, propagate_project
 from regpose_adapters.running.run import for_quick_answer
 from regpose_cli.grouping import kinds_of, summary
+from regpose_cli.review.jobs import Work
 from regpose_cli.review.session import Current, Session
 from regpose_cli.review.view_routes import current_status
 
@@ -80,23 +81,26 @@ def more_suggestions(session: Current) -> dict[str, Any]:
     return {"status": current_status(session)}
 
 
-def _track(session: Session, progress: Progress, *, quick: bool = True) -> None:
+def _track(session: Session, progress: Progress, *, quick: bool = True) -> Work | None:
+    """Track the project. If the fast fit served for that, return the work of the full one."""
     notifications = session.notifications
     notifications.withdraw_warnings()
     session.workspace.reload()
-    project = session.workspace.project
+    project = asked = session.workspace.project
     if session.discovers():
         report = discover_project(project, progress=progress)
     else:
-        report = propagate_project(
-            for_quick_answer(project) if quick else project, progress=progress
-        )
+        asked = for_quick_answer(project) if quick else project
+        report = propagate_project(asked, progress=progress)
     for problem in report.problems:
         notifications.warn(problem)
     frames = sum(recording.frames for recording in report.recordings)
     doubtful = sum(recording.doubtful_frames for recording in report.recordings)
     done = f"Tracked {counted(frames, 'frame')}; {doubtful:,} of them hold a doubtful point."
+    improves = asked is not project and not report.problems
+    done += " A more accurate fit follows, while you check these." * improves
     notifications.tell("error" if report.problems else "info", "\n".join([done, *report.problems]))
+    return partial(_track, session, quick=False) if improves else None
 
 
 def _export(session: Session, body: ExportBody, progress: Progress) -> None:

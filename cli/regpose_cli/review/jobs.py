@@ -10,6 +10,14 @@ from regpose import RegposeError
 from regpose.progress import Progress
 from regpose_cli.review.notifications import Notifications
 
+IMPROVING = "improve"
+"""The kind of a job that gives way to any other."""
+
+Work = Callable[[Progress], Callable[[Progress], object] | None]
+"""A job. It may return further work that improves its result."""
+
+_GIVING_WAY_SECONDS = 60
+
 
 class Stopped(Exception):
     """Raised from the progress callback, the only place where a job can be cancelled."""
@@ -48,8 +56,10 @@ class Jobs:
         self._starting = threading.Lock()
         self._thread: threading.Thread | None = None
 
-    def start(self, title: str, work: Callable[[Progress], None], kind: str = "") -> None:
+    def start(self, title: str, work: Work, kind: str = "") -> None:
         """Run `work` in a thread. What earlier jobs reported is withdrawn."""
+        if (running := self.activity) and running.kind == IMPROVING:
+            self.stop(_GIVING_WAY_SECONDS)
         with self._starting:
             if running := self.activity:
                 raise RegposeError(f"{running.title} is under way. Wait for it, or stop it.")
@@ -66,7 +76,7 @@ class Jobs:
         if self._thread:
             self._thread.join(wait_seconds)
 
-    def _run(self, activity: Activity, work: Callable[[Progress], None]) -> None:
+    def _run(self, activity: Activity, work: Work) -> None:
         def progress(task: str, done: int, total: int) -> None:
             if self._stop.is_set():
                 raise Stopped
@@ -74,7 +84,10 @@ class Jobs:
 
         with failures_as_notifications(self._news, activity.title):
             try:
-                work(progress)
+                if improvement := work(progress):
+                    self.activity = activity = Activity("Improving the tracks", kind=IMPROVING)
+                    self._news.announce()
+                    improvement(progress)
             except Stopped:
                 self._news.tell("info", f"{activity.title} was stopped.")
         self.activity = None

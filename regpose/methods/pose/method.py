@@ -5,7 +5,7 @@ The steps that need torch import it when they are called, so that a run with not
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from regpose.core.frames import Recording
@@ -44,6 +44,18 @@ def fine_tune(model: PoseModel, recordings: Sequence[Recording], progress: Progr
     from regpose.methods.pose.fitting import fine_tuning
 
     return fine_tuning.fine_tune(model, recordings, progress)
+
+
+def update(
+    model: PoseModel,
+    recordings: Sequence[Recording],
+    added: Collection[tuple[str, int]],
+    progress: Progress,
+) -> PoseModel | None:
+    """Return the model after it has learned from the added frames too, or None if it cannot."""
+    from regpose.methods.pose.fitting import updating
+
+    return updating.update(model, recordings, added, progress)
 
 
 def load(state: ModelState, settings: Settings) -> PoseModel:

@@ -23,6 +23,9 @@ from regpose.registration.registrar import Registrar
 from regpose.registration.springs import Springs
 from regpose.settings import Phase, Settings
 
+_SEGMENTS_ON_GPU = 4  # Each holds up to 150 MB of frames and crops.
+_UPDATED = "updated from the last one. For a fit from the start, set `warm_start: false`."
+
 PHASES = (Phase(level=2), Phase(level=1), Phase(level=0))
 
 
@@ -66,6 +69,12 @@ class GroupModel:
             return self
         swapped = replace(self, keypoint_detector=self.student, usual_match=self.student_match)
         return replace(swapped, student=None)
+
+    def for_one_image(self) -> "GroupModel":
+        """Return a copy whose keypoint detector computes no view twice."""
+        model = replace(self, keypoint_detector=self.detector.remembering())
+        vars(model)["confidence"] = self.confidence  # Fitting that again would take longer.
+        return model
 
     @property
     def one_view_each(self) -> bool:
@@ -180,10 +189,17 @@ class PoseModel:
     parts: tuple[GroupModel, ...]
     lacks_backbone: bool = False  # whether weights that the settings ask for could not be had
     stills_only: bool = False  # whether it skipped the student, because there was no video
+    is_updated: bool = False  # whether it went on from a fit on fewer labels
 
     @property
     def tolerance_px(self) -> float:
         return float(self.parts[0].confidence.tolerance_px)
+
+    @property
+    def segments_at_once(self) -> int:
+        """How many segments to track in threads, whose crops then share the GPU's batches."""
+        detector = self.parts[0].keypoint_detector
+        return 1 if detector is None or detector.is_on_cpu else _SEGMENTS_ON_GPU
 
     @property
     def turns(self) -> bool:
@@ -195,7 +211,7 @@ class PoseModel:
             f"{key} (unique points)" if index else key: value
             for index, part in enumerate(self.parts)
             for key, value in part.describe().items()
-        }
+        } | ({"Fit": _UPDATED} if self.is_updated else {})
 
     def state(self) -> ModelState:
         from regpose.methods.pose.storage import state_of

@@ -305,6 +305,17 @@ class DistillationParameters:
 
 
 @dataclass(frozen=True)
+class UpdateParameters:
+    """Going on from the last fit, after a few more labels."""
+
+    effort: float = 0.3  # against that of a fit from the start
+    new_weight: float = 2.5  # of a new reference, against an earlier one
+    size_change: float = 0.15  # of the body, beyond which the fit starts again
+    crowd: int = 60  # references, among which a few may reach beyond the view
+    clips: int = 12  # in which the student rehearses, besides those around the labels
+
+
+@dataclass(frozen=True)
 class Parameters:
     """The parameters of all stages."""
 
@@ -317,6 +328,7 @@ class Parameters:
     distillation_in_crowd: DistillationParameters = DistillationParameters(
         widths=(24, 48, 64), labelled_examples=800, labelled_share=0.85, good_enough=0
     )
+    update: UpdateParameters = UpdateParameters()
     detection: DetectionParameters = DetectionParameters()
     search: SearchParameters = SearchParameters()
     scale: ScaleParameters = ScaleParameters()

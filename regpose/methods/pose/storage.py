@@ -40,6 +40,8 @@ _NETWORKS: dict[str, type[Network]] = {
     kind.__name__: kind for kind in (Dinov2, ResNet, Selector, Student)
 }
 
+_NOT_STORED = ("parameters", "seen")
+
 # The names of classes and fields in version 1, and their names today.
 _RENAMED = {
     "Cohort": "KeypointGroup",
@@ -71,7 +73,7 @@ def state_of(model: PoseModel) -> ModelState:
         if isinstance(value, Settings):
             return {"kind": "settings"}
         if is_dataclass(value):
-            names = (field.name for field in fields(value) if field.name != "parameters")
+            names = (field.name for field in fields(value) if field.name not in _NOT_STORED)
             parts = {name: stored(getattr(value, name)) for name in names}
             return {"kind": _NAMES.get(type(value)), "fields": parts}
         if isinstance(value, Mapping):

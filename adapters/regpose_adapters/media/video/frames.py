@@ -194,5 +194,4 @@ def _luma(frame: av.VideoFrame) -> Image:
     luma = rows.reshape(plane.height, plane.line_size)[:, : plane.width]
     if frame.color_range == ColorRange.JPEG or frame.format.name.startswith("yuvj"):
         return luma.copy()
-    above_black = cv2.subtract(luma, _STUDIO_BLACK)  # type: ignore[call-overload]
-    return cv2.convertScaleAbs(above_black, above_black, _STUDIO_GAIN)  # Both steps clip.
+    return cv2.addWeighted(luma, _STUDIO_GAIN, luma, 0, -_STUDIO_GAIN * _STUDIO_BLACK)  # It clips.

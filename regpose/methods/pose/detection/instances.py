@@ -53,10 +53,25 @@ def recentre(
     return best
 
 
-def detect_in_two_views(model: GroupModel, requests: Sequence[Request]) -> list[Instance]:
-    """Like `detect_once`, but from the mean heatmaps of two views, which is more accurate."""
+def view_places(model: GroupModel, instance: Instance) -> tuple[Place, Place]:
+    """Return where to take two views of an animal. The one that found it serves, if it is near."""
+    is_kept = model.detector.seen is not None and is_near(
+        model, instance.view_place, instance.place
+    )
+    return instance.view_place if is_kept else instance.place, instance.place
+
+
+def detect_in_two_views(
+    model: GroupModel, requests: Sequence[Request], found: Sequence[Instance] = ()
+) -> list[Instance]:
+    """Like `detect_once`, but from the mean heatmaps of two views, which is more accurate.
+
+    `found` are the same animals as a search found them.
+    """
     detector, parameters = model.detector, model.parameters.detection
-    pairs = detector.two_views([request[:2] for request in requests], parameters)
+    places = [view_places(model, x) for x in found] or [(x.place, x.place) for x in requests]
+    asked = [(x.image, *both) for x, both in zip(requests, places, strict=True)]
+    pairs = detector.two_views(asked, parameters)
     candidates = [detector.average(*pair, parameters) for pair in pairs]
     return instances_from(model, requests, candidates, "two views")
 

@@ -1,7 +1,7 @@
 """The network that finds named keypoints in a view of one animal."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
 from typing import NamedTuple
@@ -19,6 +19,7 @@ from regpose.methods.pose.body import Body, Place
 from regpose.methods.pose.detection.channels import Backbones
 from regpose.methods.pose.detection.network import HeatmapNetwork, as_batch, batch_size_for
 from regpose.methods.pose.detection.peaks import find_peaks
+from regpose.methods.pose.detection.shared_batches import ON_GPU
 from regpose.methods.pose.detection.student import Student
 from regpose.methods.pose.detection.views import STRIDE, Framing, View
 from regpose.methods.pose.parameters import DetectionParameters
@@ -50,6 +51,7 @@ class HeatmapKeypointDetector:
     body: Body
     supervised: HeatmapNetwork | None = None
     """The selector before self-training, whose heatmaps count too where there are two views."""
+    seen: dict[View, Heatmaps] | None = None  # only in the copies that `remembering` makes
 
     @property
     def colour(self) -> bool:
@@ -70,32 +72,47 @@ class HeatmapKeypointDetector:
         self, crops: Sequence[tuple[View, Image]], parameters: DetectionParameters
     ) -> list[Candidates]:
         """Return the candidates in each of these results of `crop`."""
+        return ON_GPU.run(self._detect, [(*crop, parameters) for crop in crops])
+
+    def _detect(self, items: Sequence[tuple[View, Image, DetectionParameters]]) -> list[Candidates]:
         found: list[Candidates] = []
-        for views, logits, hidden, _ in self._run(crops, keep_features=False):
-            found += self._candidates(views, logits[:, 0], hidden, parameters).items()
+        for batch in self._run([item[:2] for item in items], keep_features=self._keeps_views):
+            views, logits, hidden, _ = batch
+            found += self._candidates(views, logits[:, 0], hidden, items[0][2]).items()
+            if self.seen is not None:
+                self.seen.update((each.view, each) for each in self._heatmaps(batch))
         return found
+
+    def remembering(self) -> "HeatmapKeypointDetector":
+        """Return a copy for one image, in which `two_views` reuses what `detect` has computed."""
+        return replace(self, seen={})
+
+    @property
+    def _keeps_views(self) -> bool:
+        return self.seen is not None and not self.is_small
 
     def two_views(
         self,
-        requests: Sequence[tuple[PreprocessedFrame, Place]],
+        requests: Sequence[tuple[PreprocessedFrame, Place, Place]],
         parameters: DetectionParameters,
         *,
         keep_features: bool = False,
     ) -> list[tuple[Heatmaps, Heatmaps]]:
-        """Run the network on each place, and on a view that is a little turned, or mirrored."""
-        mirror, plain = bool(self.body.mirror.size), self.body.order(False)
-        crops = []
-        for image, place in requests:
-            crops.append(first := self.crop(image, place))
-            second = first[0].changed(parameters.second_view, mirror=mirror)
-            crops.append((second, second.cut_raw(image, colour=self.colour)))
-        outputs = [
-            Heatmaps(view, self.body.mirror if mirror else plain, logits, hidden, features)
-            for batch in self._run(crops, keep_features=keep_features)
-            for view, logits, hidden, features in zip(*batch, strict=True)
-        ]
+        """Run the network on a view of each first place, and on one of each second place.
+
+        The second view is a little turned, and mirrored if the body is symmetric.
+        """
+        mirror, seen = bool(self.body.mirror.size), self.seen or {}
+        views = []
+        for image, first, second in requests:
+            turned = self.framing.view(image, second).changed(parameters.second_view, mirror=mirror)
+            views += [(image, self.framing.view(image, first)), (image, turned)]
+        crops = [(x, x.cut_raw(image, colour=self.colour)) for image, x in views if x not in seen]
+        batches = self._run(crops, keep_features=keep_features)
+        new = (each for batch in batches for each in self._heatmaps(batch))
+        outputs = [seen.get(view) or next(new) for _, view in views]
         pairs = zip(outputs[::2], outputs[1::2], strict=True)
-        return [(first._replace(order=plain), second) for first, second in pairs]
+        return [(a, b._replace(order=self.body.mirror) if mirror else b) for a, b in pairs]
 
     @torch.no_grad()
     def rerun(self, earlier: Heatmaps) -> Heatmaps:
@@ -121,16 +138,20 @@ class HeatmapKeypointDetector:
         batch = self._candidates([first.view], mean[None], hidden[None], parameters, opinions)
         return batch.items()[0]
 
+    def _heatmaps(self, batch: _Batch) -> Iterator[Heatmaps]:
+        for view, logits, hidden, features in zip(*batch, strict=True):
+            yield Heatmaps(view, self.body.order(False), logits, hidden, features)
+
     def _run(self, crops: Sequence[tuple[View, Image]], *, keep_features: bool) -> Iterator[_Batch]:
         for _, group in groupby(crops, lambda crop: (crop[1].shape, crop[1].dtype)):
             views, images = map(list, zip(*group, strict=True))
-            fills_cache = self._is_on_cpu and not self.is_small
+            fills_cache = self.is_on_cpu and not self.is_small
             size = batch_size_for(images[0]) if fills_cache else _LARGE_BATCH
             for at in range(0, len(images), size):
                 yield self._run_batch(views[at : at + size], images[at : at + size], keep_features)
 
     def _run_batch(self, views: list[View], images: list[Image], keep_features: bool) -> _Batch:
-        if isinstance(self.selector, Student) and self._is_on_cpu:
+        if isinstance(self.selector, Student) and self.is_on_cpu:
             maps, hidden = self.selector.run_on_onnx(images)
             return views, maps[:, None], hidden, [None] * len(views)
         with torch.no_grad():
@@ -141,16 +162,21 @@ class HeatmapKeypointDetector:
             return views, *self._heads(levels), features
 
     @cached_property
-    def _is_on_cpu(self) -> bool:
+    def is_on_cpu(self) -> bool:
+        """Whether the network runs on the CPU, rather than on a GPU."""
         return self.selector.device.type == "cpu"
 
     def _heads(self, levels: list[Tensor]) -> tuple[Floats, Floats]:
         """Return (batch, heads, keypoints, y, x) logits, and (batch, keypoints) hidden logits."""
         maps, hidden = self.selector(levels)
-        if self.supervised is None:
-            return maps.cpu().numpy()[:, None], hidden.cpu().numpy()
-        both = torch.stack([maps, self.supervised(levels)[0]], 1)
-        return both.cpu().numpy(), hidden.cpu().numpy()
+        maps = (
+            torch.stack([maps, self.supervised(levels)[0]], 1) if self.supervised else maps[:, None]
+        )
+        if self.is_on_cpu:
+            return maps.numpy(), hidden.numpy()
+        # One copy, since the host waits for the device at each.
+        both = torch.cat([hidden, maps.flatten(1)], 1).cpu().numpy()
+        return both[:, hidden.shape[1] :].reshape(maps.shape), both[:, : hidden.shape[1]]
 
     def _candidates(
         self,

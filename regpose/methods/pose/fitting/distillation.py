@@ -32,7 +32,7 @@ from regpose.methods.pose.fitting.dataset import (
     keypoint_targets,
     shuffle_batches,
 )
-from regpose.methods.pose.fitting.paths import PathLabel, label_by_paths
+from regpose.methods.pose.fitting.paths import PathLabel, label_by_paths, spread_frames
 from regpose.methods.pose.fitting.self_training import (
     Patch,
     PseudoLabel,
@@ -92,7 +92,8 @@ class Distiller:
         paths: list[PathLabel] = []
         if model.settings.fusion and parameters.path_share:
             effort = trainer.budget.effort / trainer.budget.growth
-            paths = label_by_paths(student, self.recordings, labels, effort, self.cut_patch)
+            taught_frames = [(each.recording, each.frame) for each in labels]
+            paths = label_by_paths(student, self.recordings, taught_frames, effort, self.cut_patch)
         on_paths = parameters.path_share * bool(paths)
         answers, chosen = (
             self._taught_examples(model, labels, paths),
@@ -107,6 +108,23 @@ class Distiller:
         self._train(network, sources, parameters.steps_on_paths, part_of(advance, 0.6, 1))
         match = student.student_match
         return replace(model, student=self._detector(network), student_match=match)
+
+    def rehearse(self, model: GroupModel, advance: Advance) -> HeatmapKeypointDetector:
+        """Return the model's student after it has learned from the labels again.
+
+        Its own paths through the videos take the teacher's place, so that it forgets nothing.
+        """
+        parameters, budget, paths = self.parameters, self.trainer.budget, list[PathLabel]()
+        if model.settings.fusion:
+            spread = spread_frames(self.recordings, model.settings, model.parameters.update.clips)
+            effort = 2 * budget.effort / budget.growth
+            paths = label_by_paths(model, self.recordings, spread, effort, self.cut_patch)
+        chosen, share = self._path_examples(model, paths), parameters.labelled_share
+        real = self._labelled_examples(), share, 0.5
+        sources = [real, (chosen, 1 - share, 1.0), self._contacts(model, paths, chosen)]
+        network = self._student(len(model.body.shape))
+        self._train(network, sources, parameters.steps, part_of(advance, 0.3, 1))
+        return self._detector(network)
 
     @cached_property
     def _size(self) -> tuple[int, int]:

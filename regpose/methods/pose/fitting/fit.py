@@ -65,8 +65,8 @@ def fit_model(
     has_video = settings.student or any(
         runs_in_time(recording, settings) for recording in recordings
     )
-    learnable = [_learnable(group, labelled) for group in keypoint_groups(skeleton, individuals)]
-    groups = [group for group in learnable if group.skeleton.keypoints]
+    groups = [learnable(group, labelled) for group in keypoint_groups(skeleton, individuals)]
+    groups = [group for group in groups if group.skeleton.keypoints]
     parts: list[GroupModel] = []
 
     def advance(share: float) -> None:
@@ -97,7 +97,7 @@ def fit_model(
     return PoseModel(skeleton, individuals, settings, tuple(parts), lacks_backbone, stills_only)
 
 
-def _learnable(group: KeypointGroup, labelled: Labelled) -> KeypointGroup:
+def learnable(group: KeypointGroup, labelled: Labelled) -> KeypointGroup:
     """Return the group without the keypoints that no reference places, nor their twins."""
     parts = [group.part_of(labels) for _, labels in labelled]
     placed = np.concatenate([part.placed[reference_animals(part)] for part in parts])

@@ -11,11 +11,12 @@ from regpose.errors import RegposeError
 from regpose.imaging.preprocessing import PreprocessedFrame
 from regpose.interface.segments import runs_in_time
 from regpose.methods.pose.body import Place
-from regpose.methods.pose.fitting.self_training import Patch, PseudoLabel
+from regpose.methods.pose.fitting.self_training import Patch
 from regpose.methods.pose.model import GroupModel
 from regpose.methods.pose.poses import Pose
 from regpose.methods.pose.tracking.context import RecordingContext
 from regpose.methods.pose.tracking.video import find_trajectories
+from regpose.settings import Settings
 
 
 class PathLabel(NamedTuple):
@@ -31,26 +32,26 @@ class PathLabel(NamedTuple):
 def label_by_paths(
     model: GroupModel,
     recordings: Sequence[Recording],
-    labels: Sequence[PseudoLabel],
+    centres: Sequence[tuple[Recording, int]],
     effort: float,
     cut_patch: Callable[[PreprocessedFrame, Place], Patch],
 ) -> list[PathLabel]:
-    """Track the frames around the people's labels and the pseudo-labels, and return some."""
+    """Track the frames around the labels and around these `centres`, and return some."""
     parameters = model.parameters.distillation
     found: list[PathLabel] = []
     contexts = {
         recording: RecordingContext(model, recording)
         for recording in recordings
         if runs_in_time(recording, model.settings)
-        and (recording.labels or any(each.recording is recording for each in labels))
+        and (recording.labels or any(each is recording for each, _ in centres))
     }
     frames = max(2, round(effort * parameters.tracked_animals / model.animals))
-    chosen = _choose_frames(contexts, labels, frames, parameters.clip_frames)
+    chosen = _choose_frames(contexts, centres, frames, parameters.clip_frames)
     total = sum(map(len, chosen.values())) * model.animals
     step = max(1, round(total / (effort * parameters.path_examples)))
     for recording, numbers in chosen.items():
         context = contexts[recording]
-        taught = [each.frame for each in labels if each.recording is recording]
+        taught = [frame for each, frame in centres if each is recording]
         with suppress(RegposeError):  # Tracking will report it.
             for clip in np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1):
                 wanted = np.union1d(clip[::step], np.intersect1d(clip, taught))
@@ -59,16 +60,25 @@ def label_by_paths(
     return found
 
 
+def spread_frames(
+    recordings: Sequence[Recording], settings: Settings, count: int
+) -> list[tuple[Recording, int]]:
+    """Return this many frames, spread evenly over the videos."""
+    videos = [each for each in recordings if runs_in_time(each, settings)]
+    places = (np.arange(count * bool(videos)) + 0.5) * len(videos) / count
+    return [(videos[int(x)], int(x % 1 * len(videos[int(x)].frames))) for x in places]
+
+
 def _choose_frames(
     contexts: dict[Recording, RecordingContext],
-    labels: Sequence[PseudoLabel],
+    centres: Sequence[tuple[Recording, int]],
     count: int,
     length: int,
 ) -> dict[Recording, np.ndarray]:
     """Return about `count` frames in clips, first around labels, where paths are surest."""
     anchors = [(recording, t) for recording, each in contexts.items() for t in each.anchors]
     anchors = anchors[:: max(1, -(-2 * len(anchors) * length // count))]
-    others = [(each.recording, each.frame) for each in labels if each.recording in contexts]
+    others = [each for each in centres if each[0] in contexts]
     order = np.argsort(np.arange(len(others)) * 0.618 % 1)  # Any first few are spread evenly.
     chosen: dict[Recording, set[int]] = {}
     for recording, centre in [*anchors, *(others[row] for row in order)]:

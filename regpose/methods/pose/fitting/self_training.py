@@ -12,7 +12,7 @@ from regpose.core.geometry import Floats, as_complex
 from regpose.imaging.preprocessing import FramePreprocessor, PreprocessedFrame
 from regpose.methods.pose.body import Place
 from regpose.methods.pose.detection import scale, search
-from regpose.methods.pose.detection.instances import Request, instances_from
+from regpose.methods.pose.detection.instances import Request, instances_from, view_places
 from regpose.methods.pose.detection.keypoint_detector import Heatmaps
 from regpose.methods.pose.detection.network import HeatmapNetwork
 from regpose.methods.pose.detection.views import Points, View
@@ -57,19 +57,18 @@ def pseudo_label(
     for recording, number, image in frames:
         # Other scales are tried until the recording has shown an animal.
         look = search.search if recording in zooms else scale.search_at_any_zoom
+        own = model.for_one_image()
         found = [
             each
-            for each in look(model, image, model.animals, zooms.get(recording, 1.0))[
-                : model.animals
-            ]
+            for each in look(own, image, model.animals, zooms.get(recording, 1.0))[: model.animals]
             if each.match > limits.found * model.usual_match
             and search.presence(model, each) >= limits.present
         ]
         if found:
             zooms.setdefault(recording, found[0].place.zoom)
-        requests = [(image, each.place) for each in found]
-        pairs = model.detector.two_views(requests, model.parameters.detection, keep_features=True)
-        for (_, place), views in zip(requests, pairs, strict=True):
+        requests = [(image, *view_places(own, each)) for each in found]
+        pairs = own.detector.two_views(requests, model.parameters.detection, keep_features=True)
+        for (*_, place), views in zip(requests, pairs, strict=True):
             pose, patch = _answer(model, image, place, views), cut_patch and cut_patch(image, place)
             labels.append(PseudoLabel(recording, number, place, views, pose, patch))
         advance(min(1, len(labels) / most))

@@ -169,7 +169,7 @@ class Tracklets:
             chosen += [(row, slot) for row in (even if even.size else rows[len(rows) // 2 :][:1])]
         rows, columns = np.reshape(sorted(chosen), (-1, 2)).astype(int).T
         features, wanted = [], np.unique(rows)
-        images = context.colour_images.read(tracks.frames[wanted].tolist())
+        images = context.colour_images.ahead(tracks.frames[wanted].tolist())
         for row, image in zip(wanted, images, strict=True):
             for slot in columns[slice(*np.searchsorted(rows, [row, row + 1]))]:
                 at = row, context.expected[slot]

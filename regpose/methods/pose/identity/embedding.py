@@ -25,6 +25,7 @@ _WIDTH, _HEIGHT = 36, 12  # of the crop, which holds the trunk and little backgr
 _GRID = 10, 4
 _QUANTILES = np.array([0.02, 0.15, 0.5, 0.85, 0.98])
 _AROUND_KEYPOINT = np.array([0, 1, -1, 1j, -1j]) * 0.7  # in crop pixels
+_BLUR_PX = 8  # in crop pixels: further than the pyramid blurs
 _DARKEST = 10  # grey levels, added before the logarithm so that noise in black stays small
 
 
@@ -90,10 +91,12 @@ def appearance_features(image: PreprocessedFrame, body: Body, pose: Floats, zoom
     points = view.from_image(as_complex(pose[body.order(place.flipped)])) - view.middle
     points = np.where(np.isnan(points), as_complex(body.shape) * _BODY_PX / body.size, points)
     middle = complex(_WIDTH - 1, _HEIGHT - 1) / 2
+    reach = abs(step) * (max(np.abs(points).max(), abs(middle)) + _BLUR_PX)
+    part, corner = image.around(place.translation.real, place.translation.imag, reach)
 
     def colours(offsets: np.ndarray) -> Floats:
         # In logarithms, brighter light shifts the first channel and leaves the other two.
-        pixels = view.cut_raw(image, view.to_image(view.middle + offsets), colour=True)
+        pixels = view.cut_raw(part, view.to_image(view.middle + offsets) - corner, colour=True)
         red, green, blue = np.moveaxis(np.log(pixels.astype(np.float32) + _DARKEST), -1, 0)
         return np.stack([(red + green + blue) / 3, red - green, blue - green], -1)
 

@@ -1,7 +1,6 @@
 """One keypoint group in one recording: its frames and labels in, and its poses out as tracks."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cached_property
 from itertools import compress
@@ -22,7 +21,6 @@ from regpose.methods.pose.model import GroupModel
 from regpose.methods.pose.poses import Frame, FrameLabels, Pose
 from regpose.methods.pose.stages import EvidenceKind
 
-_READ_PIXELS = 2**23  # of the frames that are decoded at a time
 _GOLDEN = 0.618
 _SPARE_SLOTS = 1.5  # times the fullest labelled frame, for a crowd whose members have no names
 
@@ -132,17 +130,7 @@ class RecordingContext:
 
     def stream(self, numbers: Sequence[int]) -> Iterator[Frame]:
         """Yield these frames, while a thread decodes the next few."""
-        if not numbers:
-            return
-        size = int(
-            np.clip(_READ_PIXELS // np.prod(self.recording.frames.size_of(numbers[0])), 2, 32)
-        )
-        with ThreadPoolExecutor(1) as reader:
-            coming = reader.submit(self.frames, numbers[:size])
-            for at in range(size, len(numbers), size):
-                ready, coming = coming, reader.submit(self.frames, numbers[at : at + size])
-                yield from ready.result()
-            yield from coming.result()
+        return map(self.frame, numbers, self.images.ahead(numbers))
 
     @cached_property
     def zoom(self) -> float:

@@ -26,6 +26,7 @@ from regpose.methods.pose.poses import Frame, FrameLabels, Instance, Sighting
 
 _LONG_AGO = -(10**9)
 _THUMBNAIL = (64, 48)
+_MOST_DOUBLINGS = 8  # of the wait between searches that find nothing new
 
 
 @dataclass(eq=False)
@@ -96,7 +97,7 @@ class KeyFrameLinker:
         self._tracks: list[_Track] = []
         self._numbers, self._time, self._key_time, self._interval = count(), -1, -1, 1
         self._searched_at, self._searched_scene = _LONG_AGO, np.zeros(_THUMBNAIL[::-1], np.float32)
-        self._has_lost_one = False
+        self._has_lost_one, self._searches_in_vain = False, 0
 
     def link(self, frames: Iterable[Frame]) -> Iterator[Sighting]:
         """Yield each animal's place in each frame, as soon as no later frame can change it."""
@@ -268,9 +269,16 @@ class KeyFrameLinker:
         good = sum(not search.is_poor(self._model, track.keys[-1]) for track in self._active())
         if self._model.body.fixed:
             return not self._active()
+        if self._has_lost_one:
+            self._searches_in_vain = 0
         if self._has_lost_one or waited >= parameters.search_always:
             return True
         wait = parameters.search_if_missing if self._is_missing_one() else parameters.search_if_poor
+        # An animal that is found late is followed back through the frames that are held.
+        wait = max(
+            wait,
+            min(wait << max(self._searches_in_vain - 1, 0), len(self._frames) - self._interval),
+        )
         if good >= self._expected or waited < wait:
             return False
         return bool(np.abs(self._scene(time) - self._searched_scene).max() > parameters.still_scene)
@@ -284,6 +292,7 @@ class KeyFrameLinker:
         model, image, limits = self._model, self._frames[time].image, self._model.parameters.search
         self._searched_at, self._searched_scene, self._has_lost_one = time, self._scene(time), False
         keys = [track.keys[-1] for track in self._active()]
+        self._searches_in_vain = min(self._searches_in_vain + 1, _MOST_DOUBLINGS)
         taken = [each.place for each in keys if not search.is_poor(model, each)]
         zoom = self._hints[-1].zoom if self._hints and time % 2 else self.zoom
         found = search.search(model, image, max(1, self._expected - len(taken)), zoom, taken)
@@ -321,7 +330,7 @@ class KeyFrameLinker:
         if met:
             self._split(met, track.times[0])
         self._tracks.append(track)
-        self._interval = 1
+        self._interval, self._searches_in_vain = 1, 0
 
     def _follow_backward(self, track: _Track, rival: _Track | None) -> _Track | None:
         """Extend a new track into the held frames. Return the track that it runs into, if any."""

@@ -41,7 +41,7 @@ def is_animal(model: GroupModel, instance: Instance) -> bool:
 
 def _poses(context: RecordingContext, frame: Frame) -> dict[int, Pose]:
     """Return the labelled animals, and those that a search finds, by individual."""
-    model, image, zoom = context.model, frame.image, context.zoom
+    model, image, zoom = context.model.for_one_image(), frame.image, context.zoom
     labelled = {
         who: instances.detect_labelled(model, image, given, zoom)
         for who, given in frame.given.items()
@@ -61,7 +61,8 @@ def _poses(context: RecordingContext, frame: Frame) -> dict[int, Pose]:
     named = _name(context, frame, wanted, found[: len(wanted)])
     if not model.one_view_each or frame.given:
         requests = [Request(image, each.place, frame.given.get(who)) for who, each in named.items()]
-        pairs = zip(named.items(), instances.detect_in_two_views(model, requests), strict=True)
+        again = instances.detect_in_two_views(model, requests, list(named.values()))
+        pairs = zip(named.items(), again, strict=True)
         named = {who: replace(new, p_instance=old.p_instance) for (who, old), new in pairs}
     for who, instance in named.items():
         poses[who] = pose = instance.pose

@@ -1,9 +1,11 @@
 """Tracking consecutive frames of a video, stage by stage."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import nullcontext
 
 from regpose.core.tracks import Tracks
 from regpose.methods.pose.body import Place
+from regpose.methods.pose.detection.shared_batches import ON_GPU
 from regpose.methods.pose.model import GroupModel
 from regpose.methods.pose.poses import Frame, Trajectory
 from regpose.methods.pose.stages import Linker, Refiner
@@ -22,8 +24,8 @@ def find_trajectories(
     linker: Linker = KeyFrameLinker(model, count, zoom, hints=hints)
     refiner: Refiner = PathRefiner(model)
     with one_thread_for_student(model):
-        sightings = linker.link(frames)
-        tracklets = gather_tracklets(model, sightings)
+        with nullcontext() if model.detector.is_on_cpu else ON_GPU.joined():
+            tracklets = gather_tracklets(model, linker.link(frames))
         trajectories = [refiner.refine(tracklet) for tracklet in tracklets]
     return keep_animals(model, trajectories, count)
 

@@ -59,7 +59,8 @@ function showActivity() {
   if (!activity) return;
   const { title, task, done, total } = activity;
   const isJob = activity === state.status.job;
-  $("activity-text").textContent = (isJob ? task || title : `${title} ${task}`).trim() + "…";
+  const isBrief = isJob && activity.kind !== "improve";
+  $("activity-text").textContent = (isBrief ? task || title : `${title} ${isJob ? "" : task}`).trim() + "…";
   $("stop").hidden = !isJob;
   if (total > 1) $("activity-bar").value = done / total;
   else $("activity-bar").removeAttribute("value");

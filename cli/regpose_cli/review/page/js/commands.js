@@ -27,7 +27,7 @@ const inHand = () => edits.pointInHand() !== null;
 const movable = () =>
   edits.canEdit() && Boolean(selectedPoint()?.position) && !selectedPoint().lacksDepth;
 const isVolume = () => Boolean(state.shown.recording.depth);
-const idle = () => !state.status?.job;
+const idle = () => !state.status?.job || state.status.job.kind === "improve"; // That gives way.
 const ready = () =>
   idle() &&
   (state.project.discovers || state.project.hasModel || state.project.labelled.length > 0);
@@ -242,7 +242,7 @@ export const GROUPS = [
       }),
       export: command("Export", "E", askExport, { when: () => ready() && !state.offline }),
       stop: command("Stop tracking or exporting", "Shift+Q", () => send("stop"), {
-        when: () => !idle(),
+        when: () => Boolean(state.status?.job),
       }),
       editNames: command("Edit the skeleton", "Shift+S", askNames),
       showIdentities: choice("Names that are in doubt", "3", "view", "identities"),

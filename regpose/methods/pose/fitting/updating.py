@@ -1,0 +1,142 @@
+"""A refit after a few more labels, which starts from the last fit's networks.
+
+The body, the views and the calibration of confidence stay as they are. Where the new labels speak
+against those, there is no update, and the caller fits from the start.
+"""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from regpose.core.frames import Recording
+from regpose.core.geometry import as_complex
+from regpose.core.labels import keypoint_groups, working_labels
+from regpose.interface.device import check_device
+from regpose.methods.pose.detection.channels import Backbones
+from regpose.methods.pose.fitting import validation
+from regpose.methods.pose.fitting.budget import Budget
+from regpose.methods.pose.fitting.dataset import Advance
+from regpose.methods.pose.fitting.distillation import Distiller
+from regpose.methods.pose.fitting.fit import learnable
+from regpose.methods.pose.fitting.geometry import fit_body_springs, fit_geometry
+from regpose.methods.pose.fitting.identities import fit_embedding
+from regpose.methods.pose.fitting.supervised import DetectorTrainer, part_of
+from regpose.methods.pose.model import GroupModel, PoseModel
+from regpose.methods.pose.references import Labelled, Reference, poses_of, read_references
+from regpose.progress import Progress
+
+Place = tuple[str, int]
+"""A recording's name, and a frame of it."""
+
+
+def update(
+    model: PoseModel, recordings: Sequence[Recording], added: Collection[Place], progress: Progress
+) -> PoseModel | None:
+    """Return the model after it has learned from the `added` frames, or None if it cannot."""
+    labelled = [(r, labels) for r in recordings if (labels := working_labels(r, model.settings))]
+    skeleton, individuals = labelled[0][1].skeleton, labelled[0][1].individuals
+    groups = [learnable(group, labelled) for group in keypoint_groups(skeleton, individuals)]
+    names = [(x.skeleton, x.individuals) for x in groups if x.skeleton.keypoints]
+    if names != [(part.group.skeleton, part.group.individuals) for part in model.parts]:
+        return None
+    references = [_references(part, labelled, recordings) for part in model.parts]
+    if not all(references):
+        return None
+    parts: list[GroupModel] = []
+
+    def advance(share: float) -> None:
+        progress("Updating the fit", round(100 * (len(parts) + share)), 100 * len(model.parts))
+
+    for part, own in zip(model.parts, references, strict=True):
+        advance(0)
+        part = _train(part, own, recordings, added, advance)
+        if part.embedding:
+            own_labels = [(recording, part.group.part_of(x)) for recording, x in labelled]
+            part = replace(part, embedding=fit_embedding(part, own_labels))
+        advance(1)
+        parts.append(part)
+    return replace(model, parts=tuple(parts), is_updated=True)
+
+
+def _backbones(model: GroupModel) -> Backbones:
+    source = model.instance_detector if model.detector.is_small else model.detector
+    return source.backbones if source else Backbones()
+
+
+def _references(
+    model: GroupModel, labelled: Labelled, recordings: Sequence[Recording]
+) -> list[Reference]:
+    """Return all the references; or none, if they show another kind of body than the model's."""
+    if model.keypoint_detector is None or (model.student and not model.student.is_small):
+        return []
+    own = [(recording, model.group.part_of(labels)) for recording, labels in labelled]
+    references = list(read_references(own, model.settings, colour=_backbones(model).colour))
+    new, references = fit_geometry(
+        model.group, own, recordings, references, model.settings, model.parameters
+    )
+
+    def kind(each: GroupModel) -> tuple[object, ...]:
+        body, animals = each.body, (each.animals, each.count_varies, each.has_identities)
+        return body.fixed, body.turns, body.upright, body.mirror.size, *body.far_side, *animals
+
+    limits, body = model.parameters.update, model.body
+    if kind(new) != kind(model) or abs(new.body.size / body.size - 1) > limits.size_change:
+        return []
+    for reference in references:
+        view = model.detector.framing.view(reference.image, body.place(reference.pose))
+        points = view.from_image(as_complex(reference.pose))
+        if len(references) < limits.crowd and not (view.holds(points) | np.isnan(points)).all():
+            return []
+    return references
+
+
+def _train(
+    model: GroupModel,
+    references: list[Reference],
+    recordings: Sequence[Recording],
+    added: Collection[Place],
+    advance: Advance,
+) -> GroupModel:
+    settings, body, limits = model.settings, model.body, model.parameters.update
+    poses, student = poses_of(references), model.for_video.detector
+    novelty = body.novelty(body.aligned(poses))
+    is_new = np.array([(each.recording, each.frame) in added for each in references])
+    weights = novelty**0.7 * np.where(is_new, limits.new_weight, 1)
+    full, crowd = settings.fit == "full", model.detector.is_small
+    budget = Budget.of(settings, model.parameters.training, novelty.sum(), full=full, crowd=crowd)
+    budget = replace(budget, effort=budget.effort * limits.effort)
+    rng, device = np.random.default_rng([settings.seed, len(references)]), check_device(settings)
+    trainer = DetectorTrainer(
+        references,
+        weights,
+        body,
+        _backbones(model),
+        device,
+        budget,
+        rng,
+        model.parameters,
+        (),
+        model,
+    )
+    model = replace(model, springs=fit_body_springs(model.group, body, poses, settings))
+    if model.instance_detector:
+        detector = trainer.instance_detector(part_of(advance, 0, 0.1))
+        model = replace(model, instance_detector=detector)
+    if not crowd:
+        none = np.zeros(len(references), bool)
+        teacher, _ = trainer.keypoint_detector(
+            model.detector.framing, none, lambda _: None, part_of(advance, 0.1, 0.4)
+        )
+        # The head as it was keeps what self-training taught it, and is heard beside the new one.
+        earlier = model.detector.selector if model.detector.supervised else None
+        model = replace(model, keypoint_detector=replace(teacher, supervised=earlier))
+    if student.is_small:
+        every = model.parameters
+        parameters = every.distillation_in_crowd if crowd else every.distillation
+        distiller = Distiller(trainer, student.framing, recordings, parameters)
+        student = distiller.rehearse(model, part_of(advance, 0.4, 1))
+        model = (
+            replace(model, keypoint_detector=student) if crowd else replace(model, student=student)
+        )
+    return replace(model, label_sigmas=validation.label_sigmas(model, references))
