@@ -246,11 +246,11 @@ class Figures:
             axes.imshow(each.floor.image, "gray", vmin=0, vmax=255, alpha=0.5, extent=_extent(each))
         axes.plot(each.path.real, each.path.imag, color=self._colour(each.cells[self.by]), lw=0.5)
         _frame_floor(axes, each, title, "black")
-        left, right, bottom, top = _extent(each)
+        left, right, bottom, _ = _extent(each)
         bar = max(
             x for n in range(-3, 6) for x in (10.0**n, 5 * 10.0**n) if x <= (right - left) / 3
         )
-        below = bottom + 0.04 * (bottom - top)
+        below = bottom + 0.055 * (right - left)
         axes.plot(
             [left, left + bar], [below] * 2, "black", lw=1.2, clip_on=False, solid_capstyle="butt"
         )
