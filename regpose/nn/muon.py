@@ -29,8 +29,11 @@ class Muon(torch.optim.Optimizer):
         for each in self.param_groups[0]["params"]:
             is_matrix = each.ndim > 1 and min(len(each), each[0].numel()) >= _NARROWEST
             (self._matrices[len(each)] if is_matrix else self._others).append(each)
-        self._means: dict[int, Tensor] = {}
-        self._squares: Tensor | None = None
+        self._moments: dict[tuple[str, int], Tensor] = {}  # `state` holds views of these.
+
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        super().load_state_dict(state_dict)
+        self._moments = {}
 
     def step(self, closure: Callable[[], Any] | None = None) -> Any:
         loss, rate = closure() if closure else None, self.param_groups[0]["lr"]
@@ -40,33 +43,42 @@ class Muon(torch.optim.Optimizer):
             self._step_others(rate)
         return loss
 
-    def _mean(self, key: int, gradient: Tensor) -> Tensor:
-        if key not in self._means:
-            self._means[key] = torch.zeros_like(gradient)
-        return self._means[key].lerp_(gradient, 1 - _MOMENTUM)
+    def _moment(self, name: str, parameters: Sequence[Tensor], first: Tensor) -> Tensor:
+        """Return a running mean for all these parameters. It starts as `first`, unless loaded."""
+        if (key := (name, id(parameters))) not in self._moments:
+            self._moments[key] = moment = first.clone()
+            for each, part in zip(parameters, _split(moment, parameters), strict=True):
+                self.state[each][name] = part.copy_(self.state[each].get(name, part))
+        return self._moments[key]
 
     def _step_matrices(self, matrices: Sequence[Tensor], rate: float) -> None:
         flat = [_gradient(each).flatten(1) for each in matrices]
         rows, widest = len(flat[0]), max(each.shape[1] for each in flat)
         # Columns of zeros change nothing, and let one batch hold them all.
         gradients = torch.stack([functional.pad(x, (0, widest - x.shape[1])) for x in flat])
-        steps = _orthogonalise(gradients.lerp_(self._mean(rows, gradients), _MOMENTUM))
-        for each, step in zip(matrices, steps, strict=True):
-            width = each[0].numel()
+        mean = self._moment("mean", matrices, 0 * gradients).lerp_(gradients, 1 - _MOMENTUM)
+        steps = _orthogonalise(gradients.lerp_(mean, _MOMENTUM))
+        for each, step in zip(matrices, _split(steps, matrices), strict=True):
             each.mul_(1 - rate * _WEIGHT_DECAY)
-            each.sub_(step[:, :width].view(each.shape), alpha=0.2 * rate * max(rows, width) ** 0.5)
+            each.sub_(step, alpha=0.2 * rate * max(rows, each[0].numel()) ** 0.5)
 
     def _step_others(self, rate: float) -> None:
-        gradient = torch.cat([_gradient(each).flatten() for each in self._others])
-        squares = gradient**2
-        self._squares = (
-            squares if self._squares is None else self._squares.lerp_(squares, 1 - _SQUARES)
-        )
-        steps = (self._mean(0, gradient) / (self._squares.sqrt() + 1e-8)).clamp_(-1, 1).mul_(rate)
-        for each, step in zip(
-            self._others, steps.split([x.numel() for x in self._others]), strict=True
-        ):
-            each.sub_(step.view(each.shape))
+        others = self._others
+        gradient = torch.cat([_gradient(each).flatten() for each in others])
+        mean = self._moment("mean", others, 0 * gradient).lerp_(gradient, 1 - _MOMENTUM)
+        squares = self._moment("squares", others, gradient**2).lerp_(gradient**2, 1 - _SQUARES)
+        steps = (mean / (squares.sqrt() + 1e-8)).clamp_(-1, 1).mul_(rate)
+        for each, step in zip(others, _split(steps, others), strict=True):
+            each.sub_(step)
+
+
+def _split(values: Tensor, parameters: Sequence[Tensor]) -> list[Tensor]:
+    """Return each parameter's view of a flat vector, or of a batch of padded matrices."""
+    if values.ndim == 1:
+        parts = list(values.split([each.numel() for each in parameters]))
+    else:
+        parts = [x[:, : each[0].numel()] for x, each in zip(values, parameters, strict=True)]
+    return [part.view(each.shape) for part, each in zip(parts, parameters, strict=True)]
 
 
 def _gradient(parameter: Tensor) -> Tensor:

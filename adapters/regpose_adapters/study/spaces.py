@@ -1,9 +1,11 @@
 """The key `space` of project.yaml: each recording's scale and zones, read and written."""
 
 import io
+import re
 import threading
 from collections.abc import Mapping, Sequence
 from fnmatch import fnmatchcase
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +20,7 @@ from regpose_adapters.io.staging import staged_file
 from regpose_adapters.io.yaml_file import YamlFile, read_yaml
 from regpose_adapters.study.values import mapping_at, validated
 
+_LAST_COMMENTS = re.compile(r"(?<=\n)(?: *(?:#.*)?\n)*(?: *#.*)?\Z")
 _writing = threading.Lock()
 
 
@@ -58,21 +61,38 @@ def write_spaces(path: Path, spaces: Mapping[str, Space]) -> None:
         yaml.indent(sequence=4, offset=2)
         new = io.StringIO()
         try:
-            document = yaml.load(text.replace("\r\n", "\n"))
+            document = yaml.load(old := text.replace("\r\n", "\n"))
             entries = document["space"] = document.get("space") or CommentedMap()
             # This reader gives names types, so 001 has become a number. Their order is the same.
             keys = dict(zip(mapping_at(file, "space"), entries, strict=False))
             for name, space in spaces.items():
                 entries[keys.get(name, name)] = _entry(file, name, space)
             yaml.dump(document, new)
+            spliced = _with_space_from(new.getvalue(), old)
         except YAMLError as error:
             raise _unwritable(path) from error
         with staged_file(path.resolve(), overwrite=True) as staged:
-            staged.write_text(new.getvalue(), "utf-8", newline="\r\n" if "\r\n" in text else "\n")
+            staged.write_text(spliced, "utf-8", newline="\r\n" if "\r\n" in text else "\n")
             written = read_yaml(staged)
             is_right = all(space_of(written, name) == space for name, space in spaces.items())
             if not is_right or _other_values(written, spaces) != _other_values(file, spaces):
                 raise _unwritable(path)
+
+
+def _with_space_from(new: str, old: str) -> str:
+    """Take only the key `space` from the new text, since the writer respaces other lines too."""
+    spans = []
+    for text in (new, old):
+        root = YAML().compose(text)
+        if root is None or root.flow_style or root.start_mark.column:
+            return new
+        starts = [(key.value, key.start_mark.index) for key, _ in root.value] + [("", len(text))]
+        at_end = len(text), len(text)
+        start, stop = next(((a, b) for (k, a), (_, b) in pairwise(starts) if k == "space"), at_end)
+        spans.append((start, start + len(_LAST_COMMENTS.sub("", text[start:stop]))))
+    (start, stop), (old_start, old_stop) = spans
+    before = old[:old_start]
+    return before + "\n" * (before[-1:] not in "\n") + new[start:stop] + old[old_stop:]
 
 
 def _unwritable(path: Path) -> RegposeError:

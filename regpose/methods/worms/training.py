@@ -41,7 +41,7 @@ class WormTrainingModule(LightningModule):
     def moments(self) -> State:
         """The optimizer's state."""
         states = self._optimizer.state_dict()["state"].items()
-        return {f"{n}.{name}": value for n, state in states for name, value in state.items()}
+        return {f"{n}.{name}": x.clone() for n, state in states for name, x in state.items()}
 
     def resume(self, weights: State, moments: State, steps_done: int) -> None:
         """Restore the network, the optimizer and the count of steps."""

@@ -29,6 +29,22 @@ def test_comments_and_odd_names_survive(tmp_path, newline):
     assert path.read_bytes().startswith(TYPED.replace("\n", newline).encode())
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "videos:   [a.mp4]",
+        "videos:   [a.mp4]\n# The end\n",
+        "# Ünï 🐁\nspace:\n  b: {length_cm: 1}\n# The films\nvideos:   [a.mp4]\n",
+    ],
+)
+def test_the_other_lines_stay_as_they_were_typed(tmp_path, text):
+    (path := tmp_path / "project.yaml").write_text(text, "utf-8")
+    write_spaces(path, {"a": FLOOR})
+    written = path.read_text("utf-8").splitlines()
+    assert [line for line in written if line in text.splitlines()] == text.splitlines()
+    assert space_of(read_yaml(path), "a") == FLOOR
+
+
 def test_a_recording_goes_on_following_what_it_shares_with_the_others(tmp_path):
     path = tmp_path / "project.yaml"
     path.write_text(SPACE)

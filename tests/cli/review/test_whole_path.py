@@ -74,6 +74,7 @@ def test_from_a_bare_video_to_a_training_set(tmp_path, open_tab):
         label_with_help(tab, project)
         tab.button("Track all").click()
         tab.expect("#toasts").to_contain_text("Tracked 60 frames", timeout=TRACKING_MS)
+        tab.expect("#activity").to_be_hidden(timeout=TRACKING_MS)  # The full fit follows.
         assert len(read_results(project, "mouse").frames) == 60
         corrected, seen = correct_and_verify(tab, project)
         server.kill()

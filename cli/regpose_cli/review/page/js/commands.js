@@ -272,11 +272,11 @@ export const GROUPS = [
     title: "Arena",
     view: "arena",
     commands: {
-      drawCorners: tool("Click the floor's corners", "", "corners"),
-      drawLine: tool("Draw a known length", "", "line"),
-      drawPolygon: tool("Draw a zone with corners", "", "polygon"),
-      drawCircle: tool("Draw a round zone", "", "circle"),
-      addCentre: command("Add the middle half of each side as a zone", "", tools.addCentre, {
+      drawCorners: tool("Click the floor's corners", "F", "corners"),
+      drawLine: tool("Draw a known length", "L", "line"),
+      drawPolygon: tool("Draw a zone with corners", "Z", "polygon"),
+      drawCircle: tool("Draw a round zone", "O", "circle"),
+      addCentre: command("Add the middle half of each side as a zone", "M", tools.addCentre, {
         when: tools.canAddCentre,
       }),
       finishShape: command("Close the polygon", "Enter", tools.finishShape, {
@@ -289,13 +289,13 @@ export const GROUPS = [
         tools.nudgeSelected,
         () => tools.isReady() && !tools.hand.tool,
       ),
-      editShape: command("Change its name or its size", "", tools.editSelected, {
+      editShape: command("Change its name or its size", "N", tools.editSelected, {
         when: tools.hasSelection,
       }),
       removeShape: command("Remove it", "Delete Backspace", tools.removeSelected, {
         when: tools.hasSelection,
       }),
-      copyArena: command("Copy to other recordings", "", tools.copyToOthers, {
+      copyArena: command("Copy to other recordings", "K", tools.copyToOthers, {
         when: () => tools.isReady() && arena.videos.length > 1,
       }),
       previousArena: command("Another recording", "PageUp", () => stepRecording(-1)),
