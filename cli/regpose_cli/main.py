@@ -10,7 +10,6 @@ import click
 
 from regpose.errors import RegposeError, did_you_mean
 from regpose_cli import console
-from regpose_cli.allocation import keep_freed_memory
 from regpose_cli.console import explain_environment
 
 COMMANDS = (
@@ -36,7 +35,6 @@ class _Commands(click.Group):
         console.tolerate_any_text()
         # Searching torch's many objects for garbage, while it loads and at exit, takes seconds.
         gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-        keep_freed_memory()
         atexit.register(gc.freeze)
         return super().main(*arguments, **options)
 

@@ -157,7 +157,8 @@ def _suggest_next(report: RunReport, project: Path, model: Path | None) -> None:
     steps[check] = command_line("review", project)
     if all(recording.whole for recording in report.recordings):
         steps["Write a table"] = command_line("export", project, "--to", "csv", "tracks.csv")
-        if "Viewpoint" in report.chosen and report.chosen["Viewpoint"].startswith("above"):
+        is_arena = report.chosen.get("Viewpoint", "").startswith("above")
+        if is_arena and any(recording.has_times for recording in report.recordings):
             steps["Measure behaviour"] = command_line("measure", project)
     else:
         steps["Track the rest"] = command_line(

@@ -105,7 +105,6 @@ def sources(tmp_path_factory):
         write_video(simulate_mouse(12, (128, 96), seed=number).frames, folder / f"day{number}.mp4")
     for kind, out in (("dlc", "dlc"), ("sleap", "labels.slp"), ("coco", "coco")):
         terminal.run("convert", project, "--to", kind, folder / out)
-    (folder / "coco/regpose-sources.json").unlink()  # It would lead from the stills to the video.
     terminal.run("fit", project, folder / "saved.h5")
     return folder
 
@@ -133,7 +132,7 @@ def rest_of_the_day(terminal, project):
     terminal.run("convert", "out/tracks.slp", "--to", "csv", "back.csv")
     terminal.run("render", project)
     is_stills = "coco" in Path(project).read_text()
-    terminal.run("measure", project, refusal="stills" if is_stills else None)
+    terminal.run("measure", project, refusal="Stills have no time" if is_stills else None)
     terminal.run("check-device", project, "--frames", 8)
     result = next((open_project(project).output / "tracks").glob("*.h5"))
     assert "Made by" in terminal.run("info", result)
@@ -141,6 +140,9 @@ def rest_of_the_day(terminal, project):
 
 @pytest.mark.parametrize("kind", SOURCES)
 def test_a_project_with_labels_of_its_own(terminal, kind):
+    if kind == "stills only":
+        Path("mouse.mp4").unlink()
+        Path("coco/regpose-sources.json").unlink()
     printed = terminal.run("init", *SOURCES[kind])
     project = Path("project.yaml")
     project.write_text(project.read_text().replace("settings:\n", QUICK))

@@ -146,6 +146,7 @@ class Job:
             header.least_sure,
             self._preview if self._preview.exists() else None,
             header.doubtful_exchanges,
+            bool(self.recording.frames.ordered and self.recording.frames.fps),
         )
 
     @property

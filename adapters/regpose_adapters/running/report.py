@@ -24,6 +24,8 @@ class RecordingReport:
     """For the microscopy presets: a picture of one frame's result, at the estimated size."""
     doubtful_exchanges: int = 0
     """The moments at which two animals' names may have been exchanged."""
+    has_times: bool = False
+    """Whether it is a video with a known frame rate, so that behaviour can be measured in it."""
 
 
 @dataclass(frozen=True)

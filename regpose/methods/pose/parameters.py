@@ -43,6 +43,8 @@ class SearchParameters:
     found: float = 0.35  # the match that a new track needs
     poor: float = 0.6  # the match below which a better one is looked for
     present: float = 0.13  # the `search.presence` that a new track needs
+    arrived: float = 0.6  # the match that a new track needs without the instance detector
+    headings: int = 6  # that are tried where the instance detector has given none
     spare: int = 3  # proposals beyond the number of animals
     least_probability_in_crowd: float = 0.04  # of a proposal that is worth a closer look
     unsure_heading: float = 0.15  # the share of a proposal's probability that faces the other way
@@ -84,8 +86,13 @@ class LinkingParameters:
     interval_in_contact: int = 2  # frames
     backward_interval: int = 2
     patience: int = 6  # frames for which a lost animal's path is continued
+    look_if_missing: int = 4  # frames between looks in the likeliest places
+    recent_losses: int = 3  # whose places are among those
+    least_change: float = 20.0  # grey levels, in a patch a third as wide as the animal is long
+    own_change: float = 0.6  # the distance from an animal's centre within which it causes changes
     search_if_missing: int = 8  # frames between searches of the whole frame
     search_if_poor: int = 24
+    longest_wait: int = 128  # Those waits double, up to this, while searches find nothing new.
     search_always: int = 2100  # A segment starts with a search, so this matters in live tracking.
     still_scene: float = 6.0  # grey levels. A frame that has changed less is not searched again.
     heading_if_poor: int = 6  # frames between checks that no animal is followed back to front

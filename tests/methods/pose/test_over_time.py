@@ -110,6 +110,17 @@ def test_an_object_that_comes_first_does_not_keep_the_mouse_out(model, new):
     assert (errors(found, new.truth.positions)[20:] < NEAR).mean() > 0.9
 
 
+def test_a_short_visit_is_noticed_between_searches_of_the_whole_frame(model, new):
+    (part,) = model.parts
+    linking = replace(part.parameters.linking, still_scene=255)  # No change is enough for a search.
+    part = replace(part, parameters=replace(part.parameters, linking=linking))
+    video, visit = new.array(), np.isin(range(60), range(21, 39))
+    video[~visit] = np.median(simulate_mouse(600, seed=1).array()[::10], 0)
+    found = track(replace(model, parts=(part,)), video)
+    assert not found.visible[~visit].any()
+    assert (errors(found, new.truth.positions)[visit] < NEAR).mean() > 0.9
+
+
 def test_a_mouse_that_is_half_out_of_the_frame_keeps_the_points_that_show(model, new):
     truth = new.truth.positions
     cut = round(np.median(truth[..., 0]))

@@ -62,7 +62,9 @@ class Decoder:
         self._container = open_container(self._path)
         self._codec = self._container.streams.video[0].codec_context
         self._codec.thread_type = "AUTO"
-        self._codec.thread_count = 1 if self._careful else min(os.cpu_count() or 1, _MOST_THREADS)
+        # One core is left to the caller. On two, a second thread costs more than it gains.
+        threads = min(max((os.cpu_count() or 1) - 1, 1), _MOST_THREADS)
+        self._codec.thread_count = 1 if self._careful else threads
         self._has_read_start = False
 
     def _read_start(self) -> None:

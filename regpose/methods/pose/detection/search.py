@@ -6,6 +6,7 @@ from dataclasses import replace
 from regpose.imaging.preprocessing import PreprocessedFrame
 from regpose.methods.pose.body import Place
 from regpose.methods.pose.detection import instances
+from regpose.methods.pose.detection.instance_detector import heading_directions
 from regpose.methods.pose.detection.instances import Request
 from regpose.methods.pose.model import GroupModel
 from regpose.methods.pose.poses import Instance, Proposal
@@ -36,6 +37,26 @@ def search(
             break
         found = distinct(model, [*found, *_best_headings(model, image, [proposal])], taken)
     return found
+
+
+def search_at(
+    model: GroupModel,
+    image: PreprocessedFrame,
+    centre: complex,
+    zoom: float,
+    taken: Sequence[Place] = (),
+) -> list[Instance]:
+    """Return the clear animal near this point, whichever way it faces, unless it is `taken`."""
+    parameters, place = model.parameters.search, Place(translation=centre, zoom=zoom)
+    places = [place, place.facing_away()] if model.body.upright else [place]
+    if model.body.turns:
+        turns = heading_directions(parameters.headings).tolist()
+        places = [place._replace(rotation=turn) for turn in turns]
+    found = instances.detect_once(model, [Request(image, each) for each in places])
+    best = distinct(model, found, taken)[:1]
+    best = instances.recentre(model, [Request(image, each.view_place) for each in best], best)
+    least = parameters.arrived * model.usual_match
+    return distinct(model, (each for each in best if each.match >= least), taken)
 
 
 def is_poor(model: GroupModel, instance: Instance) -> bool:

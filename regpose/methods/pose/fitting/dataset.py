@@ -1,6 +1,6 @@
 """Training examples as the selector takes them: frozen features, with the target heatmaps."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,25 +17,32 @@ from regpose.methods.pose.parameters import TrainingParameters
 _NORMALISATION_PIXELS = 1_200_000  # of the first examples, from which the projections are fitted
 
 Batch = tuple[list[Tensor], Tensor]
+Batches = Generator[Batch, None, None]
 Advance = Callable[[float], None]
 """Called with the share of the work that is done."""
 
 
 @dataclass(frozen=True, eq=False)
 class FeatureDataset:
-    """Each level's (examples, y, x, channels) features, and the examples' targets."""
+    """The examples' features at each level, and their targets."""
 
-    levels: list[Tensor]
-    """Each (examples, y, x, channels), in half precision to save memory."""
+    levels: Sequence[Sequence[Tensor]]
+    """For each level and example, (y, x, channels) in half precision, to save memory."""
     targets: Tensor
     """(examples, maps, cells + 1) probabilities, the last for "not visible"; all 0 if unknown."""
 
     def __len__(self) -> int:
         return len(self.targets)
 
+    @property
+    def area(self) -> int:
+        """The number of pixels in each example's view."""
+        return STRIDE**2 * self.levels[0][0].shape[:2].numel()
+
     def channels(self, rows: Indices) -> list[Tensor]:
         """Return these examples' features as (batch, channels, y, x), for each level."""
-        return [level[rows].float().permute(0, 3, 1, 2) for level in self.levels]
+        stacked = (torch.stack([level[row] for row in rows]) for level in self.levels)
+        return [each.float().permute(0, 3, 1, 2) for each in stacked]
 
     def batches(
         self, size: int, rng: np.random.Generator, rows: Indices | None = None
@@ -58,7 +65,7 @@ def shuffle_batches(rows: Indices, size: int, rng: np.random.Generator) -> Itera
 
 def regularise(
     sources: Sequence[Iterator[Batch]], rng: np.random.Generator, parameters: TrainingParameters
-) -> Iterator[Batch]:
+) -> Batches:
     """Join a batch from each source, with dropout and mixup against overfitting so few labels."""
     for parts in zip(*sources, strict=True):
         levels = [torch.cat(each) for each in zip(*(part[0] for part in parts), strict=True)]
@@ -115,7 +122,8 @@ def prepare_dataset(
         done += len(found[0])
         advance(done / len(images))
         if done == len(images):
-            return FeatureDataset(levels, torch.from_numpy(targets).to(selector.device).half())
+            on_device = torch.from_numpy(targets).to(selector.device).half()
+            return FeatureDataset([level.unbind() for level in levels], on_device)
         found = selector.normalised(next(batches))
 
 

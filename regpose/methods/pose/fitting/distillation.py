@@ -4,7 +4,7 @@ The student first learns from the labels and the teacher's answers. It then trac
 videos, and learns from the paths that are chosen over time, which mend many of its own mistakes.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,6 +16,7 @@ import torch
 from regpose.core.frames import Image, Recording
 from regpose.core.geometry import Floats, as_complex, length
 from regpose.imaging.preprocessing import WHITE, PreprocessedFrame
+from regpose.memory import release_freed_memory
 from regpose.methods.pose.body import Place
 from regpose.methods.pose.detection.channels import Backbones
 from regpose.methods.pose.detection.instances import Request, detect_once
@@ -27,7 +28,7 @@ from regpose.methods.pose.fitting.augmentation import Example, random_curl, unde
 from regpose.methods.pose.fitting.contact import contact_example, outline_animals
 from regpose.methods.pose.fitting.dataset import (
     Advance,
-    Batch,
+    Batches,
     FeatureDataset,
     keypoint_targets,
     shuffle_batches,
@@ -89,6 +90,10 @@ class Distiller:
         if agreement < parameters.good_enough:
             larger = self._resnet_selector(model, labelled, labels, part_of(advance, 0.5, 1))
             return self._test(model, larger, tested)[1]
+        for label in labels:
+            label.views.clear()
+        del sources, answers
+        release_freed_memory()
         paths: list[PathLabel] = []
         if model.settings.fusion and parameters.path_share:
             effort = trainer.budget.effort / trainer.budget.growth
@@ -281,14 +286,15 @@ class Distiller:
         assert isinstance(teacher.selector, Selector)
         selector = teacher.selector.without_dinov2()
         widths = (sum(level.values()) for level in selector.layout)
-        levels = [x[..., :width] for x, width in zip(labelled.levels, widths, strict=True)]
+        pairs = zip(labelled.levels, widths, strict=True)
+        levels = [[x[..., :width] for x in level] for level, width in pairs]
         train_on_both(
             selector, model, self.trainer, replace(labelled, levels=levels), labels, advance
         )
         backbones = Backbones(teacher.backbones.resnet)
         return HeatmapKeypointDetector(selector, backbones, teacher.framing, model.body)
 
-    def _batches(self, sources: Sequence[_Source]) -> Iterator[Batch]:
+    def _batches(self, sources: Sequence[_Source]) -> Batches:
         rng, device = self.trainer.rng, self.trainer.device
         pixels = self.parameters.batch_pixels
         size = int(np.clip(round(pixels / np.prod(self._size)), 3, 10))

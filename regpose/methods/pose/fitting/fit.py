@@ -17,6 +17,7 @@ from regpose.core.labels import (
 from regpose.core.skeleton import SCENE
 from regpose.interface.device import check_device
 from regpose.interface.segments import runs_in_time
+from regpose.memory import release_freed_memory
 from regpose.methods.pose.body import Place
 from regpose.methods.pose.detection.channels import Backbones
 from regpose.methods.pose.detection.keypoint_detector import HeatmapKeypointDetector
@@ -89,6 +90,8 @@ def fit_model(
                 references = with_neighbours(part, references, recordings, colour=used.colour)
             fit = NetworkFit(recordings, references, used, thorough, crowd, has_video)
             part = fit.run(part, advance)
+            del fit, references
+            release_freed_memory()
             if part.has_identities and part.animals > 1 and not part.body.fixed:
                 part = replace(part, embedding=fit_embedding(part, own))
         advance(1)
@@ -187,8 +190,7 @@ class NetworkFit:
             earlier = trainer.earlier_student
             framing = earlier.framing if earlier else self._framing(model, parameters.body_px)
             distiller = distillation.Distiller(trainer, framing, self.recordings, parameters)
-        area = 16 * dataset.levels[0].shape[1] * dataset.levels[0].shape[2]
-        count = max(1, trainer.budget.unlabelled(area, for_student=distiller is not None))
+        count = max(1, trainer.budget.unlabelled(dataset.area, for_student=distiller is not None))
         frames = -(
             -count * len({id(each.image) for each in self.references}) // len(self.references)
         )

@@ -39,7 +39,7 @@ class PseudoLabel:
     recording: Recording
     frame: int
     place: Place
-    views: tuple[Heatmaps, Heatmaps]
+    views: list[Heatmaps]  # emptied once no selector will train on them, since they are large
     pose: Pose
     patch: Patch | None
 
@@ -70,7 +70,7 @@ def pseudo_label(
         pairs = own.detector.two_views(requests, model.parameters.detection, keep_features=True)
         for (*_, place), views in zip(requests, pairs, strict=True):
             pose, patch = _answer(model, image, place, views), cut_patch and cut_patch(image, place)
-            labels.append(PseudoLabel(recording, number, place, views, pose, patch))
+            labels.append(PseudoLabel(recording, number, place, list(views), pose, patch))
         advance(min(1, len(labels) / most))
         if len(labels) >= most:
             break
@@ -106,11 +106,8 @@ def train_on_both(
 ) -> None:
     """Train on batches that are half labels and half pseudo-labels."""
     sets = [labelled, *(_dataset(model, labelled, labels) if labels else ())]
-    area, training = (
-        16 * labelled.levels[0].shape[1] * labelled.levels[0].shape[2],
-        model.parameters.training,
-    )
-    size = max(2, trainer.budget.batch_size(area) // len(sets))
+    training = model.parameters.training
+    size = max(2, trainer.budget.batch_size(labelled.area) // len(sets))
     batches = regularise([each.batches(size, trainer.rng) for each in sets], trainer.rng, training)
     steps = trainer.budget.steps(training.self_training_steps)
     train(network, batches, trainer.schedule(steps), advance)
@@ -153,7 +150,7 @@ def _dataset(
         labels, trust_weights([x.pose for x in labels], training), strict=True
     ):
         for view, order, *_, levels in label.views:
-            if levels and levels[0].shape[:2] == like.levels[0].shape[1:3]:
+            if levels and levels[0].shape[:2] == like.levels[0][0].shape[:2]:
                 names, size = (
                     model.body.order(label.place.flipped)[order],
                     (view.width, view.height),
@@ -161,8 +158,8 @@ def _dataset(
                 points = points_in(view, label.pose, training)[names]
                 targets.append(keypoint_targets(points, weights[names], size).astype("f2"))
                 pairs = zip(levels, like.levels, strict=True)
-                features.append([x[..., : model_level.shape[-1]] for x, model_level in pairs])
+                features.append([x[..., : others[0].shape[-1]] for x, others in pairs])
     if not targets:
         return []
-    stacked = [torch.stack(each) for each in zip(*features, strict=True)]
-    return [FeatureDataset(stacked, torch.from_numpy(np.stack(targets)).to(like.targets.device))]
+    on_device = torch.from_numpy(np.stack(targets)).to(like.targets.device)
+    return [FeatureDataset(list(zip(*features, strict=True)), on_device)]

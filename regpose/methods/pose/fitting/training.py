@@ -1,6 +1,7 @@
 """Training a heatmap network with Lightning."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from contextlib import closing
 from typing import Any, NamedTuple
 
 import torch
@@ -8,8 +9,9 @@ from lightning.pytorch import LightningModule
 from lightning.pytorch.utilities.types import OptimizerLRSchedulerConfig
 from torch import Tensor
 
+from regpose.memory import release_freed_memory
 from regpose.methods.pose.detection.network import HeatmapNetwork
-from regpose.methods.pose.fitting.dataset import Advance, Batch
+from regpose.methods.pose.fitting.dataset import Advance, Batch, Batches
 from regpose.nn.muon import Muon
 from regpose.nn.training import fit_quietly
 
@@ -79,12 +81,15 @@ class HeatmapModule(LightningModule):
 
 def train(
     network: HeatmapNetwork,
-    batches: Iterator[Batch],
+    batches: Batches,
     schedule: Schedule,
     advance: Advance,
     loss: Loss = keypoint_loss,
 ) -> None:
     """Train in place, on the device that the network is on."""
     device, module = network.device, HeatmapModule(network.train(), loss, schedule, advance)
-    fit_quietly(module, batches, schedule.steps, device)
+    # Lightning's objects refer to each other, and would keep the examples until a collection.
+    with closing(batches):
+        fit_quietly(module, batches, schedule.steps, device)
     network.to(device).eval().zero_grad()
+    release_freed_memory()

@@ -1,9 +1,9 @@
 """Following animals through consecutive frames.
 
-The network looks for each animal on key frames, where its motion predicts it. The whole frame is
-searched now and then, and always when an animal is missing. An animal that a search or a label
-reveals is also followed backward, through the frames that are still held. A track ends wherever
-its animal is lost, or where two tracks have come to lie on one body.
+The network looks for each animal on key frames, where its motion predicts it. A missing animal is
+sought where it was lost, where the frame has changed, and now and then in the whole frame. An
+animal that this or a label reveals is also followed backward, through the frames that are still
+held. A track ends wherever its animal is lost, or where two tracks have come to lie on one body.
 """
 
 import cmath
@@ -12,21 +12,19 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import count
 
-import cv2
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from regpose.core.geometry import Floats
+from regpose.imaging.preprocessing import PreprocessedFrame
 from regpose.methods.pose.body import Place
 from regpose.methods.pose.detection import instances, scale, search
 from regpose.methods.pose.detection.instances import Request
 from regpose.methods.pose.identity.slots import pose_gap
 from regpose.methods.pose.model import GroupModel
 from regpose.methods.pose.poses import Frame, FrameLabels, Instance, Sighting
+from regpose.methods.pose.tracking.arrivals import ChangeDetector, SearchSchedule
 
 _LONG_AGO = -(10**9)
-_THUMBNAIL = (64, 48)
-_MOST_DOUBLINGS = 8  # of the wait between searches that find nothing new
 
 
 @dataclass(eq=False)
@@ -96,8 +94,8 @@ class KeyFrameLinker:
         self._frames: dict[int, Frame] = {}
         self._tracks: list[_Track] = []
         self._numbers, self._time, self._key_time, self._interval = count(), -1, -1, 1
-        self._searched_at, self._searched_scene = _LONG_AGO, np.zeros(_THUMBNAIL[::-1], np.float32)
-        self._has_lost_one, self._searches_in_vain = False, 0
+        self._schedule = SearchSchedule(self._parameters)
+        self._changes, self._compared_at = ChangeDetector(self._parameters), _LONG_AGO
 
     def link(self, frames: Iterable[Frame]) -> Iterator[Sighting]:
         """Yield each animal's place in each frame, as soon as no later frame can change it."""
@@ -105,7 +103,7 @@ class KeyFrameLinker:
             yield from self.add(frame)
         if self._key_time < self._time:
             self._visit(self._time)
-        if self._frames and self._is_missing_one() and self._searched_at < self._time:
+        if self._frames and self._is_missing_one() and self._schedule.last < self._time:
             self._search(self._time)
         for track in self._active():
             self._end(track)
@@ -154,6 +152,7 @@ class KeyFrameLinker:
                 self._end(track)
             return
         self._check_headings(time)
+        self._look_for_arrival(time)
         if self._is_search_due(time):
             self._search(time)
 
@@ -176,7 +175,7 @@ class KeyFrameLinker:
                 self._coast(track, time, replace(instance, place=requests[row].place))
             elif any(search.same_animal(model, instance.place, other) for other in kept):
                 self._end(track)
-                self._has_lost_one = True
+                self._schedule.has_lost_one = True
             else:
                 track.add(time, instance)
                 kept.append(instance.place)
@@ -205,7 +204,7 @@ class KeyFrameLinker:
 
     def _coast(self, track: _Track, time: int, instance: Instance) -> None:
         """Go on along a lost animal's path for a few frames, in case it shows again."""
-        self._has_lost_one |= not self._is_coasting(track)
+        self._schedule.has_lost_one |= not self._is_coasting(track)
         track.add(time, instance)
         pairs = zip(track.times, track.keys, strict=True)
         seen = [t for t, each in pairs if not search.is_lost(self._model, each)]
@@ -264,46 +263,53 @@ class KeyFrameLinker:
     def _is_missing_one(self) -> bool:
         return sum(not self._is_coasting(track) for track in self._active()) < self._expected
 
+    def _good_places(self) -> list[Place]:
+        keys = (track.keys[-1] for track in self._active())
+        return [each.place for each in keys if not search.is_poor(self._model, each)]
+
+    def _look_for_arrival(self, time: int) -> None:
+        """While an animal is missing or poor, look in the likeliest places, which costs little."""
+        model, image = self._model, self._frames[time].image
+        taken, waited = self._good_places(), time - self._compared_at
+        is_due = waited >= self._parameters.look_if_missing and len(taken) < self._expected
+        if model.body.fixed or not is_due:
+            return
+        self._compared_at = time
+        centres, body_px = [each.translation for each in taken], model.body.size * self.zoom
+        found = self._where_lost(image, self._hints[-self._parameters.recent_losses :])
+        if (changed := self._changes.largest_change(image, centres, body_px)) is not None:
+            found += search.search_at(model, image, changed, self.zoom, taken)
+        for instance in search.distinct(model, found, taken):
+            self._start(time, instance)
+
+    def _where_lost(self, image: PreprocessedFrame, places: Sequence[Place]) -> list[Instance]:
+        """Return the clear animals at these places of earlier losses, if one is missing."""
+        requests = [Request(image, each) for each in places if self._is_missing_one()]
+        again = instances.detect_centred(self._model, requests)
+        return [replace(x, p_instance=0) for x in again if not search.is_poor(self._model, x)]
+
     def _is_search_due(self, time: int) -> bool:
-        parameters, waited = self._parameters, time - self._searched_at
-        good = sum(not search.is_poor(self._model, track.keys[-1]) for track in self._active())
         if self._model.body.fixed:
             return not self._active()
-        if self._has_lost_one:
-            self._searches_in_vain = 0
-        if self._has_lost_one or waited >= parameters.search_always:
-            return True
-        wait = parameters.search_if_missing if self._is_missing_one() else parameters.search_if_poor
-        # An animal that is found late is followed back through the frames that are held.
-        wait = max(
-            wait,
-            min(wait << max(self._searches_in_vain - 1, 0), len(self._frames) - self._interval),
+        is_poor = len(self._good_places()) < self._expected
+        image = self._frames[time].image
+        return self._schedule.is_due(
+            time, image, is_missing=self._is_missing_one(), is_poor=is_poor
         )
-        if good >= self._expected or waited < wait:
-            return False
-        return bool(np.abs(self._scene(time) - self._searched_scene).max() > parameters.still_scene)
-
-    def _scene(self, time: int) -> Floats:
-        pixels = self._frames[time].image.pixels
-        return cv2.resize(pixels, _THUMBNAIL, interpolation=cv2.INTER_AREA).astype(np.float32)
 
     def _search(self, time: int) -> None:
         """Start a track on every animal in the frame that has none, or that has a poor one."""
         model, image, limits = self._model, self._frames[time].image, self._model.parameters.search
-        self._searched_at, self._searched_scene, self._has_lost_one = time, self._scene(time), False
-        keys = [track.keys[-1] for track in self._active()]
-        self._searches_in_vain = min(self._searches_in_vain + 1, _MOST_DOUBLINGS)
-        taken = [each.place for each in keys if not search.is_poor(model, each)]
+        taken = self._good_places()
         zoom = self._hints[-1].zoom if self._hints and time % 2 else self.zoom
         found = search.search(model, image, max(1, self._expected - len(taken)), zoom, taken)
         found = [each for each in found if search.presence(model, each) >= limits.present]
-        if self._is_missing_one():
-            # The instance detector may miss an animal that is still where it was lost.
-            again = instances.detect_centred(model, [Request(image, each) for each in self._hints])
-            found += [replace(x, p_instance=0) for x in again if not search.is_poor(model, x)]
+        found += self._where_lost(image, self._hints)  # The instance detector may miss those.
+        count = len(self._tracks)
         for instance in search.distinct(model, found, taken):
             if instance.match > limits.found * model.usual_match or model.body.fixed:
                 self._start(time, instance)
+        self._schedule.record(time, image, found_one=len(self._tracks) > count)
         # A labelled animal is never the one too many.
         ranked = sorted(self._active(), key=lambda x: (x.labelled_at == time, x.keys[-1].match))
         for track in ranked[: -self._expected - 1]:
@@ -330,7 +336,7 @@ class KeyFrameLinker:
         if met:
             self._split(met, track.times[0])
         self._tracks.append(track)
-        self._interval, self._searches_in_vain = 1, 0
+        self._interval = 1
 
     def _follow_backward(self, track: _Track, rival: _Track | None) -> _Track | None:
         """Extend a new track into the held frames. Return the track that it runs into, if any."""
