@@ -119,19 +119,17 @@ def terminal(sources, tmp_path, monkeypatch):
 
 
 def rest_of_the_day(terminal, project):
+    is_stills = "coco" in Path(project).read_text()  # All of those are labelled.
     terminal.follow("suggest", project)
     terminal.follow("fit", project, "new.h5")
     terminal.run("discover", project, refusal="needs labels")
     for name, kind in FORMATS.items():
         if kind.target is None:
-            terminal.run("export", project, "--to", name, f"out/{kind.example}")
-    assert (
-        pd.read_csv("out/tracks.csv")["source"].eq("tracked").any()
-        or "coco" in Path(project).read_text()
-    )
+            refusal = "no tracked frame" if is_stills and "refine" in name else None
+            terminal.run("export", project, "--to", name, f"out/{kind.example}", refusal=refusal)
+    assert is_stills or pd.read_csv("out/tracks.csv")["source"].eq("tracked").any()
     terminal.run("convert", "out/tracks.slp", "--to", "csv", "back.csv")
     terminal.run("render", project)
-    is_stills = "coco" in Path(project).read_text()
     terminal.run("measure", project, refusal="Stills have no time" if is_stills else None)
     terminal.run("check-device", project, "--frames", 8)
     result = next((open_project(project).output / "tracks").glob("*.h5"))

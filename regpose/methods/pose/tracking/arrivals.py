@@ -76,10 +76,10 @@ class ChangeDetector:
         change = self._thumbnail - before
         change = np.abs(change - np.median(change))  # A lamp that flickers changes all cells.
         rows, columns = np.indices(now.shape)
-        cells = (columns + 1j * rows) * step + (1 + 1j) * (step - 1) / 2
+        cells = np.asarray((columns + 1j * rows) * step + (1 + 1j) * (step - 1) / 2)
         reach = self._parameters.own_change * body_px
         change[(np.abs(cells[..., None] - known) < reach).any(-1)] = 0
-        change = cv2.blur(change, (3, 3))
-        if change.max() < self._parameters.least_change:
+        patches = cv2.blur(change, (3, 3))
+        if patches.max() < self._parameters.least_change:
             return None
-        return complex(cells.flat[change.argmax()])
+        return complex(cells.flat[patches.argmax()])
