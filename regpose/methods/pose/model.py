@@ -30,6 +30,14 @@ PHASES = (Phase(level=2), Phase(level=1), Phase(level=0))
 
 
 @dataclass(frozen=True, eq=False)
+class StoredExamples:
+    """Some of the selector's training examples, whose features a refit need not compute again."""
+
+    levels: tuple[Floats, ...]  # each (examples, y, x, channels)
+    targets: Floats  # (examples, keypoints, cells + 1)
+
+
+@dataclass(frozen=True, eq=False)
 class GroupModel:
     """The model of one keypoint group."""
 
@@ -52,6 +60,7 @@ class GroupModel:
     has_identities: bool = True  # whether a name means the same animal in every labelled frame
     student: HeatmapKeypointDetector | None = None  # a faster keypoint detector, for video
     student_match: float = 0.6
+    examples: StoredExamples | None = None
     pseudo_labels: int = 0  # how many unlabelled animals it learned from
     voxel_size: tuple[float, ...] | None = None  # as the labelled volumes' file gives it
     parameters: Parameters = DEFAULTS  # These are not stored.

@@ -316,6 +316,7 @@ class UpdateParameters:
     """Going on from the last fit, after a few more labels."""
 
     effort: float = 0.3  # against that of a fit from the start
+    stored_share: float = 0.65  # of its examples, which the model keeps from the last fit
     new_weight: float = 2.5  # of a new reference, against an earlier one
     size_change: float = 0.15  # of the body, beyond which the fit starts again
     crowd: int = 60  # references, among which a few may reach beyond the view

@@ -21,7 +21,7 @@ from regpose.methods.pose.detection.student import Student
 from regpose.methods.pose.detection.views import Framing
 from regpose.methods.pose.identity.embedding import IdentityEmbedding
 from regpose.methods.pose.identity.gallery import Gallery
-from regpose.methods.pose.model import GroupModel, PoseModel
+from regpose.methods.pose.model import GroupModel, PoseModel, StoredExamples
 from regpose.nn.dinov2 import Dinov2
 from regpose.nn.module import Network
 from regpose.nn.resnet import ResNet
@@ -31,7 +31,7 @@ from regpose.settings import Settings
 # By the names that they are stored under.
 _CLASSES: dict[str, type] = {
     **{k.__name__: k for k in (Backbones, Body, Framing, Gallery, GroupModel, KeypointGroup)},
-    **{k.__name__: k for k in (IdentityEmbedding, Skeleton, Springs)},
+    **{k.__name__: k for k in (IdentityEmbedding, Skeleton, Springs, StoredExamples)},
     "InstanceDetector": HeatmapInstanceDetector,
     "KeypointDetector": HeatmapKeypointDetector,
 }

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from regpose import Recording
+from regpose.methods.pose.fitting.dataset import FeatureDataset
 from regpose.simulation.mouse.simulator import simulate_mouse
 from regpose_adapters import open_project, propagate_project
 from regpose_adapters.running.run import for_quick_answer
@@ -60,6 +61,20 @@ def test_two_more_labels_update_the_fit_and_lose_nothing(path):
     assert is_warm(path)
     label(path, [*FIRST, 17, 47, 7, 27, 37])  # over half as many again as at first
     assert not is_warm(path)
+
+
+def test_an_update_takes_most_of_its_features_from_the_stored_model(path, monkeypatch):
+    with_stored, counts = FeatureDataset.with_stored, []
+
+    def counted(new, stored):
+        counts.append((len(new), len(joined := with_stored(new, stored))))
+        return joined
+
+    monkeypatch.setattr(FeatureDataset, "with_stored", counted)
+    for added in ([17], [17, 47]):
+        label(path, [*FIRST, *added])
+        propagate_project(path)
+    assert len(counts) == 2 and all(0 < new < total / 2 for new, total in counts)
 
 
 def test_a_label_that_was_moved_or_removed_starts_the_fit_again(path):

@@ -12,6 +12,7 @@ from regpose.core.geometry import Floats, Indices
 from regpose.methods.pose.detection.channels import Backbones, input_channels
 from regpose.methods.pose.detection.network import BATCH_PIXELS, Selector, as_batch, batch_size_for
 from regpose.methods.pose.detection.views import PEAK_PX, STRIDE, Points
+from regpose.methods.pose.model import StoredExamples
 from regpose.methods.pose.parameters import TrainingParameters
 
 _NORMALISATION_PIXELS = 1_200_000  # of the first examples, from which the projections are fitted
@@ -43,6 +44,24 @@ class FeatureDataset:
         """Return these examples' features as (batch, channels, y, x), for each level."""
         stacked = (torch.stack([level[row] for row in rows]) for level in self.levels)
         return [each.float().permute(0, 3, 1, 2) for each in stacked]
+
+    def stored(self, count: int) -> StoredExamples:
+        """Return `count` of the examples, evenly spaced, as a model keeps them."""
+        rows = [n * len(self) // count for n in range(count)]
+        levels = (torch.stack([level[row] for row in rows]) for level in self.levels)
+        return StoredExamples(
+            tuple(x.cpu().numpy() for x in levels), self.targets[rows].cpu().numpy()
+        )
+
+    def with_stored(self, stored: StoredExamples) -> "FeatureDataset":
+        """Return these examples, followed by the stored ones."""
+        device = self.targets.device
+        *levels, targets = (
+            torch.tensor(x, device=device) for x in (*stored.levels, stored.targets)
+        )
+        pairs = zip(self.levels, levels, strict=True)
+        joined = [(*own, *more.unbind()) for own, more in pairs]
+        return FeatureDataset(joined, torch.cat([self.targets, targets]))
 
     def batches(
         self, size: int, rng: np.random.Generator, rows: Indices | None = None

@@ -80,7 +80,7 @@ def _fine_tune_group(
         model.detector.framing, none_held_out, lambda _: None, part_of(advance, 0.1, 0.4)
     )
     has_video = model.student is not None or any(runs_in_time(x, settings) for x in recordings)
-    model = replace(model, keypoint_detector=detector, student=None)
+    model = replace(model, keypoint_detector=detector, student=None, examples=None)
     if full:
         fit = NetworkFit(recordings, references, backbones, full, crowd, has_video)
         model = fit.semi_supervised(model, trainer, dataset, part_of(advance, 0.4, 1))

@@ -177,7 +177,12 @@ class NetworkFit:
         detector, dataset = trainer.keypoint_detector(framing, held_out, test, advance)
         assert isinstance(detector.selector, Selector)
         shares = detector.selector.channel_weights(dataset.channels(np.arange(8)))
-        return replace(tested[-1], keypoint_detector=detector, channel_weights=shares), dataset
+        model = replace(tested[-1], keypoint_detector=detector, channel_weights=shares)
+        if model.settings.warm_start and not self.crowd:
+            update = model.parameters.update
+            count = max(1, int(update.stored_share * update.effort * len(dataset)))
+            model = replace(model, examples=dataset.stored(count))
+        return model, dataset
 
     def semi_supervised(
         self, model: GroupModel, trainer: DetectorTrainer, dataset: FeatureDataset, advance: Advance

@@ -33,7 +33,7 @@ from regpose.methods.pose.fitting.dataset import (
     regularise,
 )
 from regpose.methods.pose.fitting.training import INSTANCE_OFFSET, Schedule, instance_loss, train
-from regpose.methods.pose.model import GroupModel
+from regpose.methods.pose.model import GroupModel, StoredExamples
 from regpose.methods.pose.parameters import Parameters
 from regpose.methods.pose.references import Reference
 
@@ -72,8 +72,12 @@ class DetectorTrainer:
         held_out: Flags,
         test: Callable[[HeatmapKeypointDetector], None],
         advance: Advance,
+        stored: StoredExamples | None = None,
     ) -> tuple[HeatmapKeypointDetector, FeatureDataset]:
-        """Train without the `held_out` references, `test` that detector, then go on with all."""
+        """Train without the `held_out` references, `test` that detector, then go on with all.
+
+        `stored` examples take the place of as many new ones.
+        """
         trained = self.start and self.start.detector.selector
         is_new = not isinstance(trained, Selector)
         if isinstance(trained, Selector):
@@ -82,7 +86,8 @@ class DetectorTrainer:
             selector = self._selector(len(self.body.shape), self.backbones, knows_place=True)
         detector = HeatmapKeypointDetector(selector, self.backbones, framing, self.body)
         size = self.view_size(framing)
-        shown = self.shown(self.budget.examples(size[0] * size[1]))
+        count = self.budget.examples(size[0] * size[1]) - (len(stored.targets) if stored else 0)
+        shown = self.shown(count)
         donors = [each for each, out in zip(self.references, held_out, strict=True) if not out]
         augmenter = self.augmenter(framing, size)
         examples = [augmenter.example(self.references[index], donors) for index in shown]
@@ -97,6 +102,7 @@ class DetectorTrainer:
             selector, self.backbones, images, targets, part_of(advance, 0, 0.5), normalise=is_new
         )
         del images, examples
+        dataset = dataset.with_stored(stored) if stored else dataset
 
         training = self.parameters.training
         steps, batch = self.budget.steps(training.steps), self.budget.batch_size(size[0] * size[1])

@@ -10,10 +10,11 @@ from dataclasses import replace
 import numpy as np
 
 from regpose.core.frames import Recording
-from regpose.core.geometry import as_complex
+from regpose.core.geometry import Flags, as_complex
 from regpose.core.labels import keypoint_groups, working_labels
 from regpose.interface.device import check_device
 from regpose.methods.pose.detection.channels import Backbones
+from regpose.methods.pose.detection.views import STRIDE
 from regpose.methods.pose.fitting import validation
 from regpose.methods.pose.fitting.budget import Budget
 from regpose.methods.pose.fitting.dataset import Advance
@@ -103,7 +104,8 @@ def _train(
     novelty = body.novelty(body.aligned(poses))
     is_new = np.array([(each.recording, each.frame) in added for each in references])
     weights = novelty**0.7 * np.where(is_new, limits.new_weight, 1)
-    full, crowd = settings.fit == "full", model.detector.is_small
+    crowd = model.detector.is_small
+    full = settings.fit == "full" and _backbones(model).resnet is not None
     budget = Budget.of(settings, model.parameters.training, novelty.sum(), full=full, crowd=crowd)
     budget = replace(budget, effort=budget.effort * limits.effort)
     rng, device = np.random.default_rng([settings.seed, len(references)]), check_device(settings)
@@ -124,13 +126,7 @@ def _train(
         detector = trainer.instance_detector(part_of(advance, 0, 0.1))
         model = replace(model, instance_detector=detector)
     if not crowd:
-        none = np.zeros(len(references), bool)
-        teacher, _ = trainer.keypoint_detector(
-            model.detector.framing, none, lambda _: None, part_of(advance, 0.1, 0.4)
-        )
-        # The head as it was keeps what self-training taught it, and is heard beside the new one.
-        earlier = model.detector.selector if model.detector.supervised else None
-        model = replace(model, keypoint_detector=replace(teacher, supervised=earlier))
+        model = _train_selector(model, trainer, is_new, part_of(advance, 0.1, 0.4))
     if student.is_small:
         every = model.parameters
         parameters = every.distillation_in_crowd if crowd else every.distillation
@@ -140,3 +136,27 @@ def _train(
             replace(model, keypoint_detector=student) if crowd else replace(model, student=student)
         )
     return replace(model, label_sigmas=validation.label_sigmas(model, references))
+
+
+def _train_selector(
+    model: GroupModel, trainer: DetectorTrainer, is_new: Flags, advance: Advance
+) -> GroupModel:
+    """Train on the stored examples of the earlier references, and on new ones of the rest."""
+    detector, stored, limits = model.detector, model.examples, model.parameters.update
+    width, height = trainer.view_size(detector.framing)
+    total = trainer.budget.examples(width * height)
+    is_same_size = stored and stored.levels[0].shape[1:3] == (height // STRIDE, width // STRIDE)
+    if stored and is_same_size and len(stored.targets) < total and not is_new.all():
+        wanted, earlier = trainer.weights / trainer.weights.sum(), trainer.weights * ~is_new
+        covered = len(stored.targets) / total * earlier / earlier.sum()
+        trainer = replace(trainer, weights=(wanted - covered).clip(min=0))
+    else:
+        stored = None
+    none = np.zeros(len(is_new), bool)
+    new, dataset = trainer.keypoint_detector(
+        detector.framing, none, lambda _: None, advance, stored
+    )
+    # The head as it was keeps what self-training taught it, and is heard beside the new one.
+    new = replace(new, supervised=detector.selector if detector.supervised else None)
+    examples = dataset.stored(int(limits.stored_share * total))
+    return replace(model, keypoint_detector=new, examples=examples)
