@@ -13,7 +13,8 @@ import pandas as pd
 import pose_sets
 from reporting import print_table
 
-TOOLS = ("dlc", "sleap")
+# SLEAP has no pretrained weights, and the usual 1,800 steps do not teach it 22 keypoints.
+TOOLS = {"dlc": (), "sleap": ("--steps", "7200")}
 
 
 def write_project(source: Path, split: pose_sets.Split, folder: Path) -> None:
@@ -27,7 +28,7 @@ def write_project(source: Path, split: pose_sets.Split, folder: Path) -> None:
 
 
 def compared(folder: Path, tool: str, within_px: float) -> list[dict]:
-    options = "--truth", "truth.csv", "--tool", tool, "--within", str(within_px)
+    options = "--truth", "truth.csv", "--tool", tool, "--within", str(within_px), *TOOLS[tool]
     command = ["regpose", "compare", "project.yaml", *options, "--add-tracked", "0", "--json"]
     return json.loads(subprocess.check_output(command, cwd=folder))["rows"]
 
@@ -38,6 +39,7 @@ def cells(row: dict) -> dict:
         "Tool": row["name"],
         "PCK": f"{row['accuracy']['pck']:.3f}",
         "95% interval": f"{low:.2f} to {high:.2f}",
+        "On its labels": row["training_pck"] or "",
         "Training, s": round(run["training_seconds"]),
         "Frames/s": round(run["frames_per_second"]),
         "Threads": run["threads"],
