@@ -42,7 +42,7 @@ def without(part: str, split: pose_sets.Split, cache: Path | None, base: dict):
         return split.model(cache, **base | FITS[part])
     arrays = engine.dump_model(split.model(cache, **base))
     model = engine.load_model(arrays, split.settings(**base | SWITCHES.get(part, {})))
-    (group,) = model.parts
+    group = model.parts[0].built()
     detector = group.keypoint_detector
     if part == SELF_TRAINING and getattr(detector, "supervised", None):
         detector = replace(detector, selector=detector.supervised)

@@ -21,7 +21,7 @@ COMMANDS = (
 
 INTERRUPTED = 130  # What shells report for Ctrl-C.
 
-_OBJECTS_BETWEEN_COLLECTIONS = 20_000
+_OBJECTS_BETWEEN_COLLECTIONS = 300_000
 _REMEDIES = {
     errno.ENOSPC: "Free some space, then run the command again.",
     errno.EDQUOT: "Free some space, then run the command again.",

@@ -1,9 +1,12 @@
 """Choosing the torch device. Importing this module does not import torch."""
 
+import ctypes.util
 import os
+import sys
 import warnings
 from collections.abc import Callable
 from functools import cache
+from pathlib import Path
 from typing import TYPE_CHECKING, get_args
 
 from regpose.errors import RegposeError, did_you_mean, warn
@@ -12,6 +15,7 @@ from regpose.settings import Device, Settings
 if TYPE_CHECKING:
     import torch
 
+_LINUX_GPU_DEVICES = ("nvidiactl", "kfd", "dxg", "nvmap")  # NVIDIA, AMD, WSL and Jetson
 
 _gpu_number: int | None = None
 
@@ -20,6 +24,23 @@ def spread_over_gpus(number: int) -> None:
     """Choose this process's GPU by its worker number, so that workers share all GPUs."""
     global _gpu_number
     _gpu_number = number
+
+
+def gpu_for(settings: Settings) -> "torch.device | None":
+    """Like `check_device`, but return None for the CPU, if possible without importing torch."""
+    asked = _asked_for(settings)
+    if asked == "cpu" or (asked == "auto" and not _may_have_gpu()):
+        return None
+    device = check_device(settings)
+    return None if device.type == "cpu" else device
+
+
+def _may_have_gpu() -> bool:
+    if "torch" in sys.modules or sys.platform not in ("linux", "win32"):
+        return True
+    if sys.platform == "win32":
+        return ctypes.util.find_library("nvcuda") is not None
+    return any(Path("/dev", name).exists() for name in _LINUX_GPU_DEVICES)
 
 
 def check_device(settings: Settings) -> "torch.device":

@@ -33,6 +33,7 @@ class _Block(nn.Module):
 class Dinov2(Backbone):
     """The inference pass alone, so that regpose needs neither transformers nor timm."""
 
+    stored_type = torch.half
     positions: Tensor
     class_token: Tensor
 

@@ -1,11 +1,12 @@
 """What all of regpose's networks share."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from functools import cache, cached_property
 from typing import Any, Self
 
 import torch
+from numpy.typing import NDArray
 from torch import Tensor, nn
 
 
@@ -14,6 +15,7 @@ class Network(nn.Module):
 
     shape: dict[str, Any] = {}  # noqa: RUF012
     """The constructor's arguments, which a stored model keeps."""
+    stored_type = torch.float
 
     @classmethod
     def empty(cls, **shape: Any) -> Self:
@@ -24,6 +26,17 @@ class Network(nn.Module):
         state = {k: torch.empty(v.shape, dtype=v.dtype) for k, v in network.state_dict().items()}
         network.load_state_dict(state, assign=True)
         return network
+
+    @classmethod
+    def with_weights(cls, shape: Mapping[str, Any], weights: Mapping[str, NDArray[Any]]) -> Self:
+        """Build the network with a copy of these weights."""
+        network = cls.empty(**shape)
+        network.load_state_dict({name: torch.from_numpy(each) for name, each in weights.items()})
+        return network
+
+    def stored_weights(self) -> dict[str, NDArray[Any]]:
+        """Return the weights as a stored model keeps them."""
+        return {k: v.to("cpu", self.stored_type).numpy() for k, v in self.state_dict().items()}
 
     @property
     def device(self) -> torch.device:

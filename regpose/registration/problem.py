@@ -10,11 +10,16 @@ The loss is ZephIR's. Over points i with position p and angle a, and their sprin
 Each |r| is smoothed to sqrt(r² + δ²).
 """
 
+from collections.abc import Mapping
 from typing import Any, Generic, NamedTuple, TypeVar
 
+from regpose.core.geometry import Floats
 from regpose.settings import SpringForm
 
 Array = TypeVar("Array")
+
+Templates = Mapping[int, Floats]
+"""(points, samples + 1) descriptors, for each coarseness that a phase uses."""
 
 SPRING_FORMS: tuple[SpringForm, ...] = ("length", "displacement", "lennard-jones")
 LENGTH, DISPLACEMENT, LENNARD_JONES = range(3)

@@ -1,6 +1,6 @@
 """Registration as the tracker calls it: NumPy in and out, with the solver that suits the device."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,11 +10,8 @@ from regpose.core.geometry import Floats
 from regpose.imaging.preprocessing import PreprocessedFrame
 from regpose.registration import solver, terms
 from regpose.registration.descriptors import foveated_grid
-from regpose.registration.problem import AnyProblem, AnyStage, Stage
+from regpose.registration.problem import AnyProblem, AnyStage, Stage, Templates
 from regpose.settings import Phase
-
-Templates = Mapping[int, Floats]
-"""(points, samples + 1) descriptors, for each coarseness that a phase uses."""
 
 _TRUST_SHARE = 0.4  # of a descriptor's radius, beyond which its slope says little
 _NO_TEMPLATES = np.empty((0, 0))

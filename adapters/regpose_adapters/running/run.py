@@ -8,16 +8,18 @@ from pathlib import Path
 
 from regpose import RegposeError, engine
 from regpose.errors import warn
+from regpose.interface.segments import runs_in_time
 from regpose.progress import Progress, no_progress
 from regpose_adapters.formats.model_file import check_saved_model
 from regpose_adapters.project.project import Project
 from regpose_adapters.running import selection
-from regpose_adapters.running.groups import GroupRun
+from regpose_adapters.running.groups import GroupRun, Plan
+from regpose_adapters.running.helpers import Helpers, helpers_for
+from regpose_adapters.running.jobs import Job
 from regpose_adapters.running.lock import sole_writer
 from regpose_adapters.running.places import Cluster, check_device, connect
 from regpose_adapters.running.report import RunReport
 from regpose_adapters.running.state import RunState
-from regpose_adapters.running.trackers import Tracker, track_here
 
 _QUICK_FRAMES = 4000  # times animals. The fast fit tracks slowly, so beyond this it saves no time.
 
@@ -58,7 +60,7 @@ def propagate_project(
     with sole_writer(state.project.output), connect(workers, scheduler) as cluster:
         for run in runs:
             if plans := run.plan(frames):
-                run.track(plans, run.stored_model() or run.fit(), _tracker(cluster))
+                _track(run, plans, cluster)
     if frames and not (state.reports or state.problems):
         longest = max(len(recording.frames) for recording in state.recordings)
         raise RegposeError(
@@ -113,9 +115,21 @@ def _checked_runs(state: RunState, progress: Progress) -> list[GroupRun]:
     return runs
 
 
-def _tracker(cluster: Cluster | None) -> Tracker:
-    if cluster is None:
-        return track_here
-    from regpose_adapters.running.cluster_tracking import track_on
+def _track(run: GroupRun, plans: dict[Job, Plan], cluster: Cluster | None) -> None:
+    if cluster is not None:
+        from regpose_adapters.running.cluster_tracking import track_on
 
-    return partial(track_on, cluster())
+        stored = run.stored_model() or run.fit()
+        run.track(plans, stored, partial(track_on, cluster()))
+        return
+    with Helpers() as helpers:
+        # During a fit, they would only take memory.
+        if run.is_fitted and (run.settings.method, run.settings.fit) == ("pose", "full"):
+            lengths = (
+                len(range(max(each.start, wanted.start), min(each.stop, wanted.stop)))
+                for job, (segments, wanted) in plans.items()
+                for each in segments
+                if runs_in_time(job.recording, run.settings)
+            )
+            helpers.start(helpers_for(filter(None, lengths)))
+        run.track(plans, run.stored_model() or run.fit(), helpers.track)

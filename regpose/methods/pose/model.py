@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
-import torch
 
 from regpose.core.geometry import Floats
 from regpose.core.labels import KeypointGroup
@@ -14,14 +14,17 @@ from regpose.interface.device import check_device
 from regpose.interface.serialization import ModelState
 from regpose.methods.pose.body import Body
 from regpose.methods.pose.confidence import LogisticConfidence
+from regpose.methods.pose.deferred import built
 from regpose.methods.pose.detection.instance_detector import HeatmapInstanceDetector
 from regpose.methods.pose.detection.keypoint_detector import HeatmapKeypointDetector
 from regpose.methods.pose.identity.embedding import IdentityEmbedding
 from regpose.methods.pose.identity.gallery import Gallery
 from regpose.methods.pose.parameters import DEFAULTS, Parameters
-from regpose.registration.registrar import Registrar
 from regpose.registration.springs import Springs
 from regpose.settings import Phase, Settings
+
+if TYPE_CHECKING:
+    from regpose.registration.registrar import Registrar
 
 _SEGMENTS_ON_GPU = 4  # Each holds up to 150 MB of frames and crops.
 _UPDATED = "updated from the last one. For a fit from the start, set `warm_start: false`."
@@ -60,6 +63,7 @@ class GroupModel:
     has_identities: bool = True  # whether a name means the same animal in every labelled frame
     student: HeatmapKeypointDetector | None = None  # a faster keypoint detector, for video
     student_match: float = 0.6
+    instance_student: HeatmapInstanceDetector | None = None  # likewise, but it may miss animals
     examples: StoredExamples | None = None
     pseudo_labels: int = 0  # how many unlabelled animals it learned from
     voxel_size: tuple[float, ...] | None = None  # as the labelled volumes' file gives it
@@ -79,11 +83,29 @@ class GroupModel:
         swapped = replace(self, keypoint_detector=self.student, usual_match=self.student_match)
         return replace(swapped, student=None)
 
+    @cached_property
+    def for_quick_search(self) -> "GroupModel":
+        """This model with the instance student as its instance detector, if it has one."""
+        if self.instance_student is None:
+            return self
+        return replace(self, instance_detector=self.instance_student, instance_student=None)
+
+    def built(self) -> "GroupModel":
+        """Return the model with none of its detectors deferred, so that they can be changed."""
+        detectors = built(self.keypoint_detector), built(self.instance_detector)
+        return replace(self, keypoint_detector=detectors[0], instance_detector=detectors[1])
+
     def for_one_image(self) -> "GroupModel":
         """Return a copy whose keypoint detector computes no view twice."""
         model = replace(self, keypoint_detector=self.detector.remembering())
         vars(model)["confidence"] = self.confidence  # Fitting that again would take longer.
         return model
+
+    @property
+    def has_student_on_cpu(self) -> bool:
+        """Whether the keypoint detector is the student, which a CPU runs on one thread."""
+        detector = self.keypoint_detector
+        return detector is not None and detector.is_small and detector.is_on_cpu
 
     @property
     def one_view_each(self) -> bool:
@@ -124,8 +146,12 @@ class GroupModel:
         return voxel / voxel[0] if self.body.shape.shape[1] == 3 else np.ones(2)
 
     @cached_property
-    def registrar(self) -> Registrar:
+    def registrar(self) -> "Registrar":
         """The solver that registers this model's descriptors and springs to a frame."""
+        import torch
+
+        from regpose.registration.registrar import Registrar
+
         # One image's few dozen points are too little work for a GPU, and numba is faster.
         device = check_device(self.settings) if len(self.axis_px) == 3 else torch.device("cpu")
         return Registrar(self.patch_px, self.settings.phases or PHASES, self.axis_px, device)
@@ -207,8 +233,13 @@ class PoseModel:
     @property
     def segments_at_once(self) -> int:
         """How many segments to track in threads, whose crops then share the GPU's batches."""
-        detector = self.parts[0].keypoint_detector
+        detector = self.parts[0].for_video.keypoint_detector
         return 1 if detector is None or detector.is_on_cpu else _SEGMENTS_ON_GPU
+
+    @property
+    def uses_one_core(self) -> bool:
+        """Whether it tracks video on one core of the CPU, so that more processes are faster."""
+        return self.parts[0].for_video.has_student_on_cpu
 
     @property
     def turns(self) -> bool:

@@ -43,7 +43,6 @@ class SearchParameters:
     found: float = 0.35  # the match that a new track needs
     poor: float = 0.6  # the match below which a better one is looked for
     present: float = 0.13  # the `search.presence` that a new track needs
-    arrived: float = 0.6  # the match that a new track needs without the instance detector
     headings: int = 6  # that are tried where the instance detector has given none
     spare: int = 3  # proposals beyond the number of animals
     least_probability_in_crowd: float = 0.04  # of a proposal that is worth a closer look
@@ -94,6 +93,7 @@ class LinkingParameters:
     search_if_poor: int = 24
     longest_wait: int = 128  # Those waits double, up to this, while searches find nothing new.
     search_always: int = 2100  # A segment starts with a search, so this matters in live tracking.
+    student_alone: int = 400  # frames for which only a proven instance student seeks an animal
     still_scene: float = 6.0  # grey levels. A frame that has changed less is not searched again.
     heading_if_poor: int = 6  # frames between checks that no animal is followed back to front
     heading_always: int = 48
@@ -312,6 +312,19 @@ class DistillationParameters:
 
 
 @dataclass(frozen=True)
+class InstanceStudentParameters:
+    """Training the student of the instance detector."""
+
+    body_px: float = 32
+    side_px: int = 80  # of an example
+    examples_per_animal: int = 4  # that the teacher has found in an unlabelled frame
+    labelled: int = 200  # examples
+    batch: int = 12
+    steps: int = 250
+    learning_rate: float = 1e-2
+
+
+@dataclass(frozen=True)
 class UpdateParameters:
     """Going on from the last fit, after a few more labels."""
 
@@ -336,6 +349,7 @@ class Parameters:
     distillation_in_crowd: DistillationParameters = DistillationParameters(
         widths=(24, 48, 64), labelled_examples=800, labelled_share=0.85, good_enough=0
     )
+    instance_student: InstanceStudentParameters = InstanceStudentParameters()
     update: UpdateParameters = UpdateParameters()
     detection: DetectionParameters = DetectionParameters()
     search: SearchParameters = SearchParameters()

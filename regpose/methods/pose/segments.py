@@ -12,7 +12,7 @@ from regpose.settings import Settings
 MARGIN = 24
 """Frames beyond each end of a segment that are tracked with it, and then dropped."""
 
-_LONGEST = 2000  # A segment's crops are held in memory.
+_LONGEST = 1000  # A segment's crops are held in memory.
 
 
 def plan_segments(recording: Recording, settings: Settings) -> list[Segment]:
@@ -26,6 +26,8 @@ def plan_segments(recording: Recording, settings: Settings) -> list[Segment]:
         )
     if not runs_in_time(recording, settings):
         return [Segment(0, count)]
-    even = np.linspace(0, count, -(-count // _LONGEST) + 1).astype(int)
+    # An even number of segments keeps two processes busy to the end.
+    pieces = 1 if count <= _LONGEST else 2 * -(-count // (2 * _LONGEST))
+    even = np.linspace(0, count, pieces + 1).astype(int)
     cuts = {0, count, *(even if can_search else anchors).tolist()}
     return [Segment(start, stop) for start, stop in pairwise(sorted(cuts))]

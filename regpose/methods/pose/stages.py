@@ -6,10 +6,10 @@
 tracking runs the same stages with no look ahead. The classes that are passed are in `poses`.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Literal, Protocol
+from __future__ import annotations
 
-from torch import Tensor
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Literal, Protocol
 
 from regpose.core.frames import Image
 from regpose.core.geometry import Floats
@@ -20,6 +20,9 @@ from regpose.methods.pose.body import Place
 from regpose.methods.pose.detection.views import View
 from regpose.methods.pose.parameters import DetectionParameters
 from regpose.methods.pose.poses import Candidates, Frame, Proposal, Sighting, Tracklet, Trajectory
+
+if TYPE_CHECKING:
+    from torch import Tensor
 
 EvidenceKind = Literal["one view", "two views", "video"]
 

@@ -2,29 +2,26 @@
 
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
-import torch
 
 from regpose.core.labels import KeypointGroup
 from regpose.core.skeleton import Skeleton
-from regpose.interface.device import check_device
+from regpose.interface.device import check_device, gpu_for
 from regpose.interface.serialization import Arrays, ModelState
 from regpose.methods.pose import SPEC
 from regpose.methods.pose.body import Body
-from regpose.methods.pose.detection.channels import Backbones
+from regpose.methods.pose.deferred import Deferred, built
+from regpose.methods.pose.detection.backbones import Backbones
+from regpose.methods.pose.detection.fused_student import FusedStudent
 from regpose.methods.pose.detection.instance_detector import HeatmapInstanceDetector
 from regpose.methods.pose.detection.keypoint_detector import HeatmapKeypointDetector
-from regpose.methods.pose.detection.network import Selector
-from regpose.methods.pose.detection.student import Student
 from regpose.methods.pose.detection.views import Framing
 from regpose.methods.pose.identity.embedding import IdentityEmbedding
 from regpose.methods.pose.identity.gallery import Gallery
 from regpose.methods.pose.model import GroupModel, PoseModel, StoredExamples
-from regpose.nn.dinov2 import Dinov2
-from regpose.nn.module import Network
-from regpose.nn.resnet import ResNet
 from regpose.registration.springs import Springs
 from regpose.settings import Settings
 
@@ -36,9 +33,8 @@ _CLASSES: dict[str, type] = {
     "KeypointDetector": HeatmapKeypointDetector,
 }
 _NAMES = {kind: name for name, kind in _CLASSES.items()}
-_NETWORKS: dict[str, type[Network]] = {
-    kind.__name__: kind for kind in (Dinov2, ResNet, Selector, Student)
-}
+_STUDENT = "Student"
+_SELECTORS = ("keypoint_detector", "instance_detector")  # They need torch, and a student may not.
 
 _NOT_STORED = ("parameters", "seen")
 
@@ -59,14 +55,17 @@ _RENAMED = {
 
 def state_of(model: PoseModel) -> ModelState:
     """Return the model as JSON metadata and named arrays."""
+    from regpose.nn.module import Network
+
     arrays: Arrays = {}
     networks: dict[int, Any] = {}  # Detectors share their backbones, which are stored once.
 
     def stored(value: Any) -> Any:
+        value = built(value)
         if isinstance(value, np.ndarray):
             arrays[name := f"array{len(arrays)}"] = np.ascontiguousarray(value)
             return {"kind": "array", "name": name}
-        if isinstance(value, Network):
+        if isinstance(value, Network | FusedStudent):
             if id(value) not in networks:
                 networks[id(value)] = network(value)
             return networks[id(value)]
@@ -82,10 +81,12 @@ def state_of(model: PoseModel) -> ModelState:
             return [stored(each) for each in value]
         return value.item() if isinstance(value, np.generic) else value
 
-    def network(module: Network) -> dict[str, Any]:
-        dtype = torch.half if isinstance(module, Dinov2) else torch.float
-        state = {k: stored(v.to("cpu", dtype).numpy()) for k, v in module.state_dict().items()}
-        name = type(module).__name__
+    def network(module: Network | FusedStudent) -> dict[str, Any]:
+        if isinstance(module, FusedStudent):
+            name, weights = _STUDENT, module.weights
+        else:
+            name, weights = type(module).__name__, module.stored_weights()
+        state = {key: stored(each) for key, each in weights.items()}
         return {"kind": "network", "class": name, "shape": module.shape, "state": state}
 
     return ModelState(SPEC.model_version, {"model": stored(model)["fields"]}, arrays)
@@ -93,40 +94,60 @@ def state_of(model: PoseModel) -> ModelState:
 
 def load(state: ModelState, settings: Settings) -> PoseModel:
     """Rebuild a model from a state of any released version, on the settings' device."""
-    device = check_device(settings)
-    networks: dict[str, Network] = {}  # by their first array's name
-
-    def built(value: Any) -> Any:
-        match value:
-            case list():
-                return tuple(map(built, value))
-            case {"kind": "array", "name": name}:
-                return np.array(state.arrays[name])
-            case {"kind": "settings"}:
-                return settings
-            case {"kind": "table", "entries": entries}:
-                return entries
-            case {"kind": "network", "class": name, "shape": shape, "state": weights}:
-                if (key := next(iter(weights.values()))["name"]) not in networks:
-                    module = _NETWORKS[name].empty(**shape)
-                    module.load_state_dict(
-                        {k: torch.from_numpy(built(v)) for k, v in weights.items()}
-                    )
-                    networks[key] = module.on(device)
-                return networks[key]
-            case {"kind": kind, "fields": parts}:
-                return _CLASSES[kind](**{key: built(part) for key, part in parts.items()})
-        return value
-
     model = state.metadata["model"]
     if state.version == 1:
         model = _from_version_1(model)
     if state.version <= 2:
         model = _from_version_2(model)
-    loaded = PoseModel(**{name: built(value) for name, value in model.items()})
+    builder = _Builder(state.arrays, settings)
+    loaded = PoseModel(**{name: builder.build(value) for name, value in model.items()})
     for body in (part.body for part in loaded.parts if state.version <= 2 and not part.body.fixed):
         body.spatial_overlap[:] = 0  # It was measured in the image then, and not on the body.
     return loaded
+
+
+class _Builder:
+    """Builds the objects that a state describes."""
+
+    def __init__(self, arrays: Arrays, settings: Settings) -> None:
+        self._arrays, self._settings, self._gpu = arrays, settings, gpu_for(settings)
+        self._networks: dict[str, Any] = {}  # by their first array's name
+
+    def build(self, value: Any) -> Any:
+        match value:
+            case list():
+                return tuple(map(self.build, value))
+            case {"kind": "array", "name": name}:
+                return np.array(self._arrays[name])
+            case {"kind": "settings"}:
+                return self._settings
+            case {"kind": "table", "entries": entries}:
+                return entries
+            case {"kind": "network", "class": name, "shape": shape, "state": weights}:
+                if (key := next(iter(weights.values()))["name"]) not in self._networks:
+                    self._networks[key] = self._network(name, shape, weights)
+                return self._networks[key]
+            case {"kind": kind, "fields": parts}:
+                later = _SELECTORS if parts.get("student") else ()
+                own = {
+                    key: Deferred(partial(self.build, part))
+                    if part and key in later
+                    else self.build(part)
+                    for key, part in parts.items()
+                }
+                return _CLASSES[kind](**own)
+        return value
+
+    def _network(self, name: str, shape: dict[str, Any], stored: dict[str, Any]) -> Any:
+        weights = {key: self.build(each) for key, each in stored.items()}
+        if name == _STUDENT:
+            return FusedStudent(shape, weights, self._gpu)
+        from regpose.methods.pose.detection.network import Selector
+        from regpose.nn.dinov2 import Dinov2
+        from regpose.nn.resnet import ResNet
+
+        kind = {each.__name__: each for each in (Dinov2, ResNet, Selector)}[name]
+        return kind.with_weights(shape, weights).on(check_device(self._settings))
 
 
 def _from_version_2(value: Any) -> Any:

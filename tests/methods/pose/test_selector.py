@@ -4,7 +4,7 @@ import torch
 
 from regpose.core.geometry import as_complex
 from regpose.imaging.preprocessing import PreprocessedFrame
-from regpose.methods.pose.detection.channels import Backbones
+from regpose.methods.pose.detection.backbones import Backbones
 from regpose.methods.pose.detection.network import Selector
 from regpose.methods.pose.detection.peaks import find_peaks
 from regpose.methods.pose.detection.student import Student

@@ -1,15 +1,15 @@
 """The selector's input channels: classical filters, and frozen backbones' features."""
 
-from dataclasses import dataclass
 from functools import lru_cache
 
 import torch
 from torch import Tensor
 from torch.nn import functional
 
-from regpose.nn.dinov2 import CHANNELS, Dinov2
+from regpose.methods.pose.detection.backbones import Backbones
+from regpose.nn.dinov2 import CHANNELS
 from regpose.nn.module import best_layout
-from regpose.nn.resnet import WIDTHS, ResNet
+from regpose.nn.resnet import WIDTHS
 
 TEMPLATE_CELLS = 9
 """A template's width, in the pixels of a view at half size."""
@@ -20,19 +20,6 @@ Layout = list[dict[str, int]]
 """For strides 4, 8 and 16: each source's name and its number of channels, in order."""
 
 _CLASSICAL = {"raw": 4, "Richardson-Lucy": 4, "Laplacian of Gaussian": 4, "ridge": 4}
-
-
-@dataclass(frozen=True, eq=False)
-class Backbones:
-    """The `Backbone`s under a selector. One that is None gives no channels."""
-
-    resnet: ResNet | None = None
-    dinov2: Dinov2 | None = None
-
-    @property
-    def colour(self) -> bool:
-        """Whether the ResNet takes RGB, rather than grey."""
-        return self.resnet is not None and self.resnet.shape["colour"]
 
 
 def channel_layout(templates: int, *, backbone: bool, with_dinov2: bool) -> Layout:

@@ -1,33 +1,39 @@
-"""The network that finds named keypoints in a view of one animal."""
+"""The network that finds named keypoints in a view of one animal.
+
+With a student on a CPU it needs no torch, so whatever does is imported where it is used.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-import torch
 from scipy.special import expit, logsumexp
-from torch import Tensor
-from torch.nn import functional
 
 from regpose.core.frames import Image
-from regpose.core.geometry import Floats, Indices, as_points
-from regpose.imaging.preprocessing import WHITE, PreprocessedFrame
+from regpose.core.geometry import Floats, Indices
+from regpose.imaging.preprocessing import PreprocessedFrame
 from regpose.methods.pose.body import Body, Place
-from regpose.methods.pose.detection.channels import Backbones
-from regpose.methods.pose.detection.network import HeatmapNetwork, as_batch, batch_size_for
+from regpose.methods.pose.detection.backbones import Backbones
+from regpose.methods.pose.detection.fused_student import FusedStudent
 from regpose.methods.pose.detection.peaks import find_peaks
 from regpose.methods.pose.detection.shared_batches import ON_GPU
-from regpose.methods.pose.detection.student import Student
-from regpose.methods.pose.detection.views import STRIDE, Framing, View
+from regpose.methods.pose.detection.views import Framing, View, batch_size_for
 from regpose.methods.pose.parameters import DetectionParameters
 from regpose.methods.pose.poses import Candidates
 
+if TYPE_CHECKING:
+    from torch import Tensor
+
+    from regpose.methods.pose.detection.network import HeatmapNetwork, Selector
+
 _LARGE_BATCH = 64
 
-_Batch = tuple[list[View], Floats, Floats, list[list[Tensor] | None]]
+_Batch = tuple[list[View], Floats, Floats, list["list[Tensor] | None"]]
 """Views, the two results of `_heads` for them, and each one's features if those are kept."""
 
 
@@ -45,11 +51,11 @@ class Heatmaps(NamedTuple):
 class HeatmapKeypointDetector:
     """A `KeypointDetector`. The teacher and the student are two of these."""
 
-    selector: HeatmapNetwork
+    selector: Selector | FusedStudent
     backbones: Backbones
     framing: Framing
     body: Body
-    supervised: HeatmapNetwork | None = None
+    supervised: Selector | None = None
     """The selector before self-training, whose heatmaps count too where there are two views."""
     seen: dict[View, Heatmaps] | None = None  # only in the copies that `remembering` makes
 
@@ -61,7 +67,7 @@ class HeatmapKeypointDetector:
     @property
     def is_small(self) -> bool:
         """Whether the network is the student, which is fast and runs on one thread."""
-        return isinstance(self.selector, Student)
+        return isinstance(self.selector, FusedStudent)
 
     def crop(self, image: PreprocessedFrame, place: Place) -> tuple[View, Image]:
         """Return the view of an animal at this place, and its (y, x, channels) pixels."""
@@ -83,7 +89,7 @@ class HeatmapKeypointDetector:
                 self.seen.update((each.view, each) for each in self._heatmaps(batch))
         return found
 
-    def remembering(self) -> "HeatmapKeypointDetector":
+    def remembering(self) -> HeatmapKeypointDetector:
         """Return a copy for one image, in which `two_views` reuses what `detect` has computed."""
         return replace(self, seen={})
 
@@ -114,7 +120,6 @@ class HeatmapKeypointDetector:
         pairs = zip(outputs[::2], outputs[1::2], strict=True)
         return [(a, b._replace(order=self.body.mirror) if mirror else b) for a, b in pairs]
 
-    @torch.no_grad()
     def rerun(self, earlier: Heatmaps) -> Heatmaps:
         """Run the selector as it is now on the features that were kept for a view."""
         assert earlier.features is not None
@@ -126,16 +131,13 @@ class HeatmapKeypointDetector:
         self, first: Heatmaps, second: Heatmaps, parameters: DetectionParameters
     ) -> Candidates:
         """Return the candidates in the mean heatmaps of two views of one animal, by all heads."""
-        cells = second.view.from_image(first.view.to_image(first.view.pixels(STRIDE)))
-        grid = torch.from_numpy(as_points(cells) / as_points(second.view.middle) - 1).float()
-        # A Gaussian's logarithm is a parabola, which a cubic resamples without blur.
-        logits = _clamp_logits(torch.from_numpy(second.logits[:, second.order])).flatten(0, 1)
-        moved = functional.grid_sample(logits[None], grid[None], "bicubic", "border", True)
-        both = torch.stack([torch.from_numpy(first.logits), moved.view(first.logits.shape)])
-        opinions = _clamp_logits(both).flatten(3).softmax(3).view_as(both)
+        from regpose.methods.pose.detection.averaging import mean_of_views
+
+        other = second.logits[:, second.order]
+        mean, least = mean_of_views(first.view, first.logits, second.view, other)
         p_visible = np.mean([_p_visible(each) for each in (first, second)], 0).clip(1e-6, 1 - 1e-6)
-        mean, hidden = opinions.mean((0, 1)).log().numpy(), np.log(1 / p_visible - 1)
-        batch = self._candidates([first.view], mean[None], hidden[None], parameters, opinions)
+        hidden = np.log(1 / p_visible - 1)
+        batch = self._candidates([first.view], mean[None], hidden[None], parameters, least[None])
         return batch.items()[0]
 
     def _heatmaps(self, batch: _Batch) -> Iterator[Heatmaps]:
@@ -151,32 +153,30 @@ class HeatmapKeypointDetector:
                 yield self._run_batch(views[at : at + size], images[at : at + size], keep_features)
 
     def _run_batch(self, views: list[View], images: list[Image], keep_features: bool) -> _Batch:
-        if isinstance(self.selector, Student) and self.is_on_cpu:
-            maps, hidden = self.selector.run_on_onnx(images)
+        if isinstance(self.selector, FusedStudent) and self.is_on_cpu:
+            maps, hidden = self.selector.run_on_cpu(images)
             return views, maps[:, None], hidden, [None] * len(views)
-        with torch.no_grad():
-            batch = as_batch(images, self.selector.device).float() / WHITE
-            levels = self.selector.channels(batch, self.backbones)
-            kept = [x.permute(0, 2, 3, 1).half() for x in levels] if keep_features else []
-            features = [[x[n] for x in kept] or None for n in range(len(batch))]
-            return views, *self._heads(levels), features
+        levels = self._module.channels_of(images, self.backbones)
+        kept = [x.permute(0, 2, 3, 1).half() for x in levels] if keep_features else []
+        features = [[x[n] for x in kept] or None for n in range(len(images))]
+        return views, *self._heads(levels), features
 
     @cached_property
     def is_on_cpu(self) -> bool:
         """Whether the network runs on the CPU, rather than on a GPU."""
+        if isinstance(self.selector, FusedStudent):
+            return self.selector.gpu is None
         return self.selector.device.type == "cpu"
+
+    @property
+    def _module(self) -> HeatmapNetwork:
+        return self.selector.module if isinstance(self.selector, FusedStudent) else self.selector
 
     def _heads(self, levels: list[Tensor]) -> tuple[Floats, Floats]:
         """Return (batch, heads, keypoints, y, x) logits, and (batch, keypoints) hidden logits."""
-        maps, hidden = self.selector(levels)
-        maps = (
-            torch.stack([maps, self.supervised(levels)[0]], 1) if self.supervised else maps[:, None]
-        )
-        if self.is_on_cpu:
-            return maps.numpy(), hidden.numpy()
-        # One copy, since the host waits for the device at each.
-        both = torch.cat([hidden, maps.flatten(1)], 1).cpu().numpy()
-        return both[:, hidden.shape[1] :].reshape(maps.shape), both[:, : hidden.shape[1]]
+        from regpose.methods.pose.detection.network import run_heads
+
+        return run_heads([each for each in (self._module, self.supervised) if each], levels)
 
     def _candidates(
         self,
@@ -184,21 +184,16 @@ class HeatmapKeypointDetector:
         logits: Floats,
         hidden_logits: Floats,
         parameters: DetectionParameters,
-        opinions: Tensor | None = None,
+        least_maps: Floats | None = None,
     ) -> Candidates:
         peaks = find_peaks(logits, parameters.candidates, parameters.peak_radius_px)
         least = peaks.mass
-        if opinions is not None:
-            sums = 9 * functional.avg_pool2d(opinions.flatten(0, 1), 3, 1, 1).flatten(2).numpy()
-            least = np.take_along_axis(sums, peaks.cells, 2).min(0, keepdims=True).astype(float)
+        if least_maps is not None:
+            flat = least_maps.reshape(*least_maps.shape[:2], -1)
+            least = np.take_along_axis(flat, peaks.cells, 2).astype(float)
         points = [view.to_image(each) for view, each in zip(views, peaks.points, strict=True)]
         p_visible = expit(peaks.log_total - hidden_logits)
         return Candidates(np.array(points), peaks.mass, least, peaks.width, p_visible)
-
-
-def _clamp_logits(logits: Tensor) -> Tensor:
-    """Limit each map's range, since exp of a very low logit gives denormals, which are slow."""
-    return (logits - logits.amax((-2, -1), keepdim=True)).clamp_(min=-30)
 
 
 def _p_visible(heatmaps: Heatmaps) -> Floats:

@@ -9,18 +9,17 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from regpose.core.frames import Image
+from regpose.core.geometry import Floats
+from regpose.imaging.preprocessing import WHITE
+from regpose.methods.pose.detection.backbones import Backbones
 from regpose.methods.pose.detection.channels import (
     DINOV2,
     RESNET,
     TEMPLATE_CELLS,
-    Backbones,
     channel_layout,
     input_channels,
 )
 from regpose.nn.module import Network, best_layout, pointwise
-
-BATCH_PIXELS = 200_000
-"""How many pixels of crops a backbone gets at once on a CPU."""
 
 _WIDE, _NARROW = 48, 32
 # Principal components kept at each level. Fewer channels train faster and take less memory.
@@ -34,6 +33,11 @@ class HeatmapNetwork(Network):
     def channels(self, images: Tensor, backbones: Backbones) -> list[Tensor]:
         """Return the input of `forward` for (batch, 1 or 3, y, x) images in 0..1."""
         return [images]
+
+    @torch.no_grad()
+    def channels_of(self, crops: Sequence[Image], backbones: Backbones) -> list[Tensor]:
+        """Like `channels`, for (y, x, channels) crops in 0..255."""
+        return self.channels(as_batch(crops, self.device).float() / WHITE, backbones)
 
 
 class Selector(HeatmapNetwork):
@@ -149,14 +153,21 @@ class Selector(HeatmapNetwork):
             yield part, self._buffers.get(_projection(level, name))
 
 
+@torch.no_grad()
+def run_heads(heads: Sequence[HeatmapNetwork], levels: Sequence[Tensor]) -> tuple[Floats, Floats]:
+    """Return (batch, heads, outputs, y, x) logits, and the first head's for "not visible"."""
+    outputs = [head(levels) for head in heads]
+    maps, hidden = torch.stack([each[0] for each in outputs], 1), outputs[0][1]
+    if maps.is_cpu:
+        return maps.numpy(), hidden.numpy()
+    # One copy, since the host waits for the device at each.
+    both = torch.cat([hidden, maps.flatten(1)], 1).cpu().numpy()
+    return both[:, hidden.shape[1] :].reshape(maps.shape), both[:, : hidden.shape[1]]
+
+
 def as_batch(images: Sequence[Image], device: torch.device) -> Tensor:
     """Return (y, x, channels) images as one (batch, channels, y, x) tensor."""
     return torch.from_numpy(np.stack(images)).to(device).permute(0, 3, 1, 2)
-
-
-def batch_size_for(image: Image) -> int:
-    """Return how many such images to give a backbone at once on a CPU, for its cache's sake."""
-    return max(1, BATCH_PIXELS // (image.shape[0] * image.shape[1]))
 
 
 def upsample(x: Tensor) -> Tensor:

@@ -32,7 +32,11 @@ def zoom_of_video(model: GroupModel, images: Iterable[PreprocessedFrame]) -> flo
     first = []
     for image in islice(images, parameters.enough_frames):  # Trying other zooms is slow.
         first.append(image)
-        seen += [(image, x) for x in search.search(model, image, 1)[:1] if _is_usual(model, x)]
+        seen += [
+            (image, x)
+            for x in search.search(model.for_quick_search, image, 1)[:1]
+            if _is_usual(model, x)
+        ]
         if len(seen) == parameters.enough_if_usual:
             return 1.0
     seen = []

@@ -55,8 +55,7 @@ def search_at(
     found = instances.detect_once(model, [Request(image, each) for each in places])
     best = distinct(model, found, taken)[:1]
     best = instances.recentre(model, [Request(image, each.view_place) for each in best], best)
-    least = parameters.arrived * model.usual_match
-    return distinct(model, (each for each in best if each.match >= least), taken)
+    return distinct(model, (each for each in best if not is_poor(model, each)), taken)
 
 
 def is_poor(model: GroupModel, instance: Instance) -> bool:

@@ -21,6 +21,9 @@ STRIDE = 4
 PEAK_PX = 2.5
 """The standard deviation of the peaks that the networks learn to draw, in view pixels."""
 
+BATCH_PIXELS = 200_000
+"""How many pixels of crops a backbone gets at once on a CPU."""
+
 _BLOCK = 16  # the backbones' coarsest stride
 _SMALLEST_FIXED_PX = 240
 _SPREADS = 2.5  # standard deviations of each keypoint, for which a view has room
@@ -153,3 +156,8 @@ def frame_body(
 def whole_blocks(pixels: float) -> int:
     """Round a side up to a whole number of the networks' blocks, and at least two."""
     return max(2, int(np.ceil(pixels / _BLOCK - 0.2))) * _BLOCK
+
+
+def batch_size_for(image: Image) -> int:
+    """Return how many such images to give a backbone at once on a CPU, for its cache's sake."""
+    return max(1, BATCH_PIXELS // (image.shape[0] * image.shape[1]))

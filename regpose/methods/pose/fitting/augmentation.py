@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from regpose.core.geometry import Flags, Floats, as_complex, as_points
 from regpose.methods.pose.body import Body, Place
 from regpose.methods.pose.detection.instance_detector import (
-    HeatmapInstanceDetector,
     heading_directions,
 )
 from regpose.methods.pose.detection.views import Framing, Points, View
@@ -213,10 +212,12 @@ def near_copy(reference: Reference, parameters: Parameters, rng: np.random.Gener
 def instance_example(
     reference: Reference,
     body: Body,
-    detector: HeatmapInstanceDetector,
+    scale: float,
     side: int,
     rng: np.random.Generator,
     parameters: AugmentationParameters,
+    *,
+    colour: bool,
 ) -> tuple[NDArray[np.float32], Floats]:
     """Return a square image, mostly near the animal, and its (headings, cells) target."""
     rotations, centres, *_ = body.places(np.concatenate([reference.pose[None], reference.others]))
@@ -225,7 +226,7 @@ def instance_example(
     centres = centres.real.clip(0, left + width) + 1j * centres.imag.clip(0, top + height)
     mirrored = bool((body.mirror.size or body.upright) and rng.integers(2))
     angle = np.pi * mirrored + rng.uniform(-0.2, 0.2) if body.upright else rng.uniform(0, 2 * np.pi)
-    step = np.exp(complex(parameters.instance_zoom * rng.uniform(-1, 1), angle)) / detector.scale
+    step = np.exp(complex(parameters.instance_zoom * rng.uniform(-1, 1), angle)) / scale
     centre = centres[0] + step * side * complex(*rng.uniform(-0.3, 0.3, 2))
     view = View(centre, step, side, side, mirrored)
     if reference.complete and rng.random() < parameters.instance_empty_share:
@@ -239,7 +240,7 @@ def instance_example(
     cells = peak_maps(points[inside], side, side, sigma=3.0)
     target = (headings / headings.sum(1, keepdims=True)).T @ cells
     image, body_px = (
-        view.cut(reference.image, colour=detector.backbones.colour),
+        view.cut(reference.image, colour=colour),
         body.size / abs(step),
     )
     spot = side * complex(*rng.random(2))

@@ -9,9 +9,16 @@ from torch import Tensor
 
 from regpose.core.frames import Image
 from regpose.core.geometry import Floats, Indices
-from regpose.methods.pose.detection.channels import Backbones, input_channels
-from regpose.methods.pose.detection.network import BATCH_PIXELS, Selector, as_batch, batch_size_for
-from regpose.methods.pose.detection.views import PEAK_PX, STRIDE, Points
+from regpose.methods.pose.detection.backbones import Backbones
+from regpose.methods.pose.detection.channels import input_channels
+from regpose.methods.pose.detection.network import Selector, as_batch
+from regpose.methods.pose.detection.views import (
+    BATCH_PIXELS,
+    PEAK_PX,
+    STRIDE,
+    Points,
+    batch_size_for,
+)
 from regpose.methods.pose.model import StoredExamples
 from regpose.methods.pose.parameters import TrainingParameters
 

@@ -5,7 +5,6 @@ videos, and learns from the paths that are chosen over time, which mend many of 
 """
 
 from collections.abc import Sequence
-from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -18,7 +17,8 @@ from regpose.core.geometry import Floats, as_complex, length
 from regpose.imaging.preprocessing import WHITE, PreprocessedFrame
 from regpose.memory import release_freed_memory
 from regpose.methods.pose.body import Place
-from regpose.methods.pose.detection.channels import Backbones
+from regpose.methods.pose.detection.backbones import Backbones
+from regpose.methods.pose.detection.fused_student import FusedStudent
 from regpose.methods.pose.detection.instances import Request, detect_once
 from regpose.methods.pose.detection.keypoint_detector import HeatmapKeypointDetector
 from regpose.methods.pose.detection.network import Selector, as_batch
@@ -148,8 +148,8 @@ class Distiller:
         """Return a new network, or a copy of the one that is being fine-tuned."""
         trainer = self.trainer
         if earlier := trainer.earlier_student:
-            network = Student(**earlier.selector.shape)
-            network.load_state_dict(earlier.selector.state_dict())
+            assert isinstance(earlier.selector, FusedStudent)
+            network = earlier.selector.new_module()
         else:
             colour, widths = trainer.backbones.colour, self.parameters.widths
             network = Student(keypoints, colour=colour, widths=widths, batch_norm=True)
@@ -157,8 +157,9 @@ class Distiller:
         return network.on(trainer.device)
 
     def _detector(self, network: Student) -> HeatmapKeypointDetector:
-        fused = deepcopy(network).fused().on(self.trainer.device)
-        return HeatmapKeypointDetector(fused, Backbones(), self.framing, self.trainer.body)
+        return HeatmapKeypointDetector(
+            network.fused(), Backbones(), self.framing, self.trainer.body
+        )
 
     def _labelled_examples(self) -> list[Example]:
         trainer, references = self.trainer, self.trainer.references

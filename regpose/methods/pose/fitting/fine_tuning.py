@@ -10,7 +10,7 @@ from regpose.core.labels import working_labels
 from regpose.errors import RegposeError
 from regpose.interface.device import check_device
 from regpose.interface.segments import runs_in_time
-from regpose.methods.pose.detection.channels import Backbones
+from regpose.methods.pose.detection.backbones import Backbones
 from regpose.methods.pose.fitting.budget import Budget
 from regpose.methods.pose.fitting.carrying import with_neighbours
 from regpose.methods.pose.fitting.dataset import Advance
@@ -42,7 +42,7 @@ def fine_tune(model: PoseModel, recordings: Sequence[Recording], progress: Progr
 
     for part in model.parts:
         advance(0)
-        parts.append(_fine_tune_group(part, labelled, recordings, advance))
+        parts.append(_fine_tune_group(part.built(), labelled, recordings, advance))
     return replace(model, parts=tuple(parts))
 
 

@@ -19,7 +19,7 @@ from regpose.interface.device import check_device
 from regpose.interface.segments import runs_in_time
 from regpose.memory import release_freed_memory
 from regpose.methods.pose.body import Place
-from regpose.methods.pose.detection.channels import Backbones
+from regpose.methods.pose.detection.backbones import Backbones
 from regpose.methods.pose.detection.keypoint_detector import HeatmapKeypointDetector
 from regpose.methods.pose.detection.network import Selector
 from regpose.methods.pose.detection.views import Framing, frame_body
@@ -29,6 +29,7 @@ from regpose.methods.pose.fitting.carrying import with_neighbours
 from regpose.methods.pose.fitting.dataset import Advance, FeatureDataset
 from regpose.methods.pose.fitting.geometry import fit_body_springs, fit_geometry
 from regpose.methods.pose.fitting.identities import fit_embedding
+from regpose.methods.pose.fitting.instance_student import InstanceDistiller
 from regpose.methods.pose.fitting.supervised import DetectorTrainer, part_of
 from regpose.methods.pose.fitting.unlabelled import unlabelled_frames
 from regpose.methods.pose.model import GroupModel, PoseModel
@@ -202,9 +203,15 @@ class NetworkFit:
         images = unlabelled_frames(self.recordings, model.settings, frames, colour=model.colour)
         end = 0.5 if distiller else 1.0
         cut_patch = distiller.cut_patch if distiller else None
+        searches_video = distiller and model.instance_detector and not self.crowd
+        searcher = InstanceDistiller(trainer) if searches_video else None
         labels = self_training.pseudo_label(
-            model, images, round(1.2 * count), cut_patch, part_of(advance, 0, 0.75 * end)
+            *(model, images, round(1.2 * count), cut_patch, part_of(advance, 0, 0.65 * end)),
+            searcher.add_frame if searcher else None,
         )
+        if searcher:
+            student = searcher.distil(part_of(advance, 0.65 * end, 0.75 * end))
+            model, searcher = replace(model, instance_student=student), None
         if labels:
             model, labels = self_training.self_train(
                 model, trainer, dataset, labels, part_of(advance, 0.75 * end, end)

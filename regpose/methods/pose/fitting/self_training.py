@@ -50,8 +50,12 @@ def pseudo_label(
     most: int,
     cut_patch: Callable[[PreprocessedFrame, Place], Patch] | None,
     advance: Advance,
+    on_complete_frame: Callable[[PreprocessedFrame, list[Floats], float], None] | None = None,
 ) -> list[PseudoLabel]:
-    """Find up to `most` animals in the frames, and detect each from two views."""
+    """Find up to `most` animals in the frames, and detect each from two views.
+
+    `on_complete_frame` gets each frame in which no animal seems missed, their poses and their zoom.
+    """
     labels: list[PseudoLabel] = []
     limits, zooms = model.parameters.search, dict[Recording, float]()
     for recording, number, image in frames:
@@ -71,6 +75,9 @@ def pseudo_label(
         for (*_, place), views in zip(requests, pairs, strict=True):
             pose, patch = _answer(model, image, place, views), cut_patch and cut_patch(image, place)
             labels.append(PseudoLabel(recording, number, place, list(views), pose, patch))
+        if on_complete_frame and found and (len(found) == model.animals or model.count_varies):
+            poses = [each.pose.positions for each in labels[-len(found) :]]
+            on_complete_frame(image, poses, found[0].place.zoom)
         advance(min(1, len(labels) / most))
         if len(labels) >= most:
             break

@@ -10,7 +10,8 @@ import torch
 
 from regpose.core.geometry import Flags, Floats, Indices
 from regpose.methods.pose.body import Body, Place
-from regpose.methods.pose.detection.channels import TEMPLATE_CELLS, Backbones
+from regpose.methods.pose.detection.backbones import Backbones
+from regpose.methods.pose.detection.channels import TEMPLATE_CELLS
 from regpose.methods.pose.detection.instance_detector import (
     HEADINGS,
     HeatmapInstanceDetector,
@@ -122,9 +123,7 @@ class DetectorTrainer:
         largest_px = 96 if full else 40
         body_px = max(min(48, _LARGE_FRAME_PX * size / frame_px), _SMALL_FRAME_PX * size / frame_px)
         scale = min(float(np.clip(body_px, 30, largest_px)) / size, 1024 / frame_px, 1.5)
-        # DINOv2 is affordable only where the whole frame is a few hundred patches.
-        small = scale * frame_px <= 1.2 * _SMALL_FRAME_PX
-        backbones = Backbones(self.backbones.resnet, self.backbones.dinov2 if small else None)
+        backbones = Backbones(self.backbones.resnet)  # DINOv2 would triple the cost, for no gain.
         selector = self._selector(HEADINGS, backbones, knows_place=False)
         return HeatmapInstanceDetector(
             selector, backbones, scale, self.body.upright, INSTANCE_OFFSET
@@ -137,6 +136,7 @@ class DetectorTrainer:
         else:
             detector = self._new_instance_detector()
         selector, backbones, full = detector.selector, detector.backbones, self.budget.full
+        assert isinstance(selector, Selector)
         side = whole_blocks(max(80, 1.6 * self.body.size * detector.scale))
         count = max(16, self.budget.steps(min(300, 2.6e6 / side**2)))
         shown = [
@@ -144,7 +144,15 @@ class DetectorTrainer:
         ]
         augmentation, training = self.parameters.augmentation, self.parameters.training
         pairs = [
-            instance_example(each, self.body, detector, side, self.rng, augmentation)
+            instance_example(
+                each,
+                self.body,
+                detector.scale,
+                side,
+                self.rng,
+                augmentation,
+                colour=detector.colour,
+            )
             for each in shown
         ]
         images, targets = [pair[0] for pair in pairs], np.stack([pair[1] for pair in pairs])

@@ -13,7 +13,7 @@ from regpose.core.frames import Recording
 from regpose.core.geometry import Flags, as_complex
 from regpose.core.labels import keypoint_groups, working_labels
 from regpose.interface.device import check_device
-from regpose.methods.pose.detection.channels import Backbones
+from regpose.methods.pose.detection.backbones import Backbones
 from regpose.methods.pose.detection.views import STRIDE
 from regpose.methods.pose.fitting import validation
 from regpose.methods.pose.fitting.budget import Budget
@@ -51,7 +51,7 @@ def update(
 
     for part, own in zip(model.parts, references, strict=True):
         advance(0)
-        part = _train(part, own, recordings, added, advance)
+        part = _train(part.built(), own, recordings, added, advance)
         if part.embedding:
             own_labels = [(recording, part.group.part_of(x)) for recording, x in labelled]
             part = replace(part, embedding=fit_embedding(part, own_labels))

@@ -44,6 +44,36 @@ class SearchSchedule:
         self.last, self._scene, self.has_lost_one = time, _thumbnail(image), False
 
 
+class SelectorSchedule:
+    """When to search with the selector, for an animal that the instance student does not find.
+
+    That is soon at first. Once the student has shown that it knows the recording, it is seldom.
+    """
+
+    def __init__(self, parameters: LinkingParameters) -> None:
+        self.is_student_proven = False
+        self._parameters, self._schedule = parameters, SearchSchedule(parameters)
+        self._all_found_at, self._has_been_needed = 0, False
+
+    def is_due(self, time: int, image: PreprocessedFrame, held: int, *, is_missing: bool) -> bool:
+        """Return whether to search now, when a new animal can be followed `held` frames back."""
+        wait = self._parameters.student_alone if self.is_student_proven else 2 * held // 3
+        if time - max(self._all_found_at, self._schedule.last * self.is_student_proven) < wait:
+            return False
+        return self._schedule.is_due(time, image, is_missing=is_missing, is_poor=True)
+
+    def record(self, time: int, image: PreprocessedFrame, *, found_one: bool) -> None:
+        """Note a search. If it finds what the student has missed, the next comes soon."""
+        self._schedule.record(time, image, found_one=found_one)
+        self._has_been_needed |= found_one
+        self.is_student_proven &= not found_one
+
+    def record_animals(self, time: int, *, are_all: bool, are_enough: bool) -> None:
+        """Note whether all animals match well, and whether enough do to prove the student."""
+        self._all_found_at = time if are_all else self._all_found_at
+        self.is_student_proven |= are_enough and not self._has_been_needed
+
+
 def _thumbnail(image: PreprocessedFrame) -> Floats:
     return cv2.resize(image.pixels, _THUMBNAIL, interpolation=cv2.INTER_AREA).astype(np.float32)
 

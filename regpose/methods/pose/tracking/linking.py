@@ -22,7 +22,7 @@ from regpose.methods.pose.detection.instances import Request
 from regpose.methods.pose.identity.slots import pose_gap
 from regpose.methods.pose.model import GroupModel
 from regpose.methods.pose.poses import Frame, FrameLabels, Instance, Sighting
-from regpose.methods.pose.tracking.arrivals import ChangeDetector, SearchSchedule
+from regpose.methods.pose.tracking.arrivals import ChangeDetector, SearchSchedule, SelectorSchedule
 
 _LONG_AGO = -(10**9)
 
@@ -95,6 +95,7 @@ class KeyFrameLinker:
         self._tracks: list[_Track] = []
         self._numbers, self._time, self._key_time, self._interval = count(), -1, -1, 1
         self._schedule = SearchSchedule(self._parameters)
+        self._selector_schedule = SelectorSchedule(self._parameters)
         self._changes, self._compared_at = ChangeDetector(self._parameters), _LONG_AGO
 
     def link(self, frames: Iterable[Frame]) -> Iterator[Sighting]:
@@ -105,6 +106,8 @@ class KeyFrameLinker:
             self._visit(self._time)
         if self._frames and self._is_missing_one() and self._schedule.last < self._time:
             self._search(self._time)
+        if self._frames and not self._selector_schedule.is_student_proven:
+            self._search_with_selector(self._time, is_last=True)
         for track in self._active():
             self._end(track)
         while self._frames:
@@ -155,6 +158,7 @@ class KeyFrameLinker:
         self._look_for_arrival(time)
         if self._is_search_due(time):
             self._search(time)
+        self._search_with_selector(time)
 
     def _follow(self, time: int) -> None:
         """Extend every track to this frame, by way of an earlier one if the step is too long."""
@@ -284,8 +288,9 @@ class KeyFrameLinker:
 
     def _where_lost(self, image: PreprocessedFrame, places: Sequence[Place]) -> list[Instance]:
         """Return the clear animals at these places of earlier losses, if one is missing."""
-        requests = [Request(image, each) for each in places if self._is_missing_one()]
-        again = instances.detect_centred(self._model, requests)
+        if not self._is_missing_one():
+            return []
+        again = instances.detect_centred(self._model, [Request(image, each) for each in places])
         return [replace(x, p_instance=0) for x in again if not search.is_poor(self._model, x)]
 
     def _is_search_due(self, time: int) -> bool:
@@ -298,22 +303,47 @@ class KeyFrameLinker:
         )
 
     def _search(self, time: int) -> None:
-        """Start a track on every animal in the frame that has none, or that has a poor one."""
-        model, image, limits = self._model, self._frames[time].image, self._model.parameters.search
-        taken = self._good_places()
+        """Search the whole frame, with the instance student if there is one."""
+        found_one = self._start_found(self._model.for_quick_search, time)
+        self._schedule.record(time, self._frames[time].image, found_one=found_one)
+
+    def _search_with_selector(self, time: int, *, is_last: bool = False) -> None:
+        """Search with the slower instance detector, if its student has long failed."""
+        if self._model.instance_student is None:
+            return
+        schedule, frame, good = (
+            self._selector_schedule,
+            self._frames[time],
+            len(self._good_places()),
+        )
+        enough = 1 if self._model.count_varies else self._expected
+        schedule.record_animals(time, are_all=good >= self._expected, are_enough=good >= enough)
+        if good >= self._expected:
+            return
+        held, is_missing = self._frames_to_hold(frame), self._is_missing_one()
+        if is_last or schedule.is_due(time, frame.image, held, is_missing=is_missing):
+            schedule.record(time, frame.image, found_one=self._start_found(self._model, time))
+
+    def _start_found(self, model: GroupModel, time: int) -> bool:
+        """Start a track on every animal that has none, or a poor one. Return whether one began."""
+        image, limits, taken = (
+            self._frames[time].image,
+            model.parameters.search,
+            self._good_places(),
+        )
         zoom = self._hints[-1].zoom if self._hints and time % 2 else self.zoom
         found = search.search(model, image, max(1, self._expected - len(taken)), zoom, taken)
         found = [each for each in found if search.presence(model, each) >= limits.present]
         found += self._where_lost(image, self._hints)  # The instance detector may miss those.
-        count = len(self._tracks)
+        before = len(self._tracks)
         for instance in search.distinct(model, found, taken):
             if instance.match > limits.found * model.usual_match or model.body.fixed:
                 self._start(time, instance)
-        self._schedule.record(time, image, found_one=len(self._tracks) > count)
         # A labelled animal is never the one too many.
         ranked = sorted(self._active(), key=lambda x: (x.labelled_at == time, x.keys[-1].match))
         for track in ranked[: -self._expected - 1]:
             self._end(track)
+        return len(self._tracks) > before
 
     def _start(self, time: int, instance: Instance, *, label: bool = False) -> None:
         """Start a track here, and follow it backward. It may take over a track on the same body."""

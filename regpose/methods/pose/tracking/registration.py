@@ -9,8 +9,7 @@ from regpose.imaging.preprocessing import PreprocessedFrame
 from regpose.methods.pose.model import GroupModel
 from regpose.methods.pose.poses import FrameLabels, Pose
 from regpose.registration.guesses import implied_flow
-from regpose.registration.problem import SPRING_FORMS, AnyProblem, Problem
-from regpose.registration.registrar import Templates
+from regpose.registration.problem import SPRING_FORMS, AnyProblem, Problem, Templates
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,8 +23,7 @@ def gather_tracklets(model: GroupModel, sightings: Iterable[Sighting]) -> list[T
     """Return the tracklets behind these sightings, in the order of their first frames."""
     # The student uses one core, so its batches can run beside the linker.
     with ThreadPoolExecutor(1) as thread:
-        is_light = model.detector.is_small and model.detector.is_on_cpu
-        gatherer = TrackletGatherer(model, thread if is_light else None)
+        gatherer = TrackletGatherer(model, thread if model.has_student_on_cpu else None)
         for sighting in sightings:
             gatherer.add(sighting)
         gatherer.detect()

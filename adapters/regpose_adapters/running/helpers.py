@@ -1,0 +1,141 @@
+"""Tracking video on all of this machine's cores, in this process and in helper processes.
+
+Threads would not do, since the student leaves much of the work to Python. multiprocessing would
+run a user's script again in each process, and Dask takes seconds to start.
+"""
+
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from typing import Any, Self
+
+from regpose.errors import warn
+from regpose.interface.segments import runs_in_time
+from regpose_adapters.running.trackers import OnFrames, Outcome, StoredModel, track_here
+from regpose_adapters.running.units import Unit
+
+_MOST_PROCESSES = 4  # Each holds about 400 MB.
+_FEWEST_FRAMES = 1000  # Fewer are tracked before a helper has started.
+# Searching for garbage would take a quarter of the time that the imports take.
+_PROGRAM = "import gc; gc.disable(); import regpose_adapters.running.helper_process as p; p.main()"
+
+_Answer = tuple[Unit, list[str] | None]
+"""A unit with its warnings, or with None if its helper has failed."""
+
+
+def helpers_for(segment_lengths: Iterable[int]) -> int:
+    """Return how many helpers are worth starting for video segments of these lengths."""
+    lengths = list(segment_lengths)
+    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    with suppress(KeyError, ValueError):
+        cores = min(cores, int(os.environ["OMP_NUM_THREADS"]))
+    return max(min(cores, len(lengths), _MOST_PROCESSES) - 1, 0) * (sum(lengths) > _FEWEST_FRAMES)
+
+
+class Helpers:
+    """The helper processes for one model. `track` is a `Tracker`."""
+
+    def __init__(self) -> None:
+        self._processes: list[subprocess.Popen[bytes]] = []
+        self._threads: list[threading.Thread] = []
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for process in self._processes:
+            process.kill()
+        for thread in self._threads:
+            thread.join()
+        for process in self._processes:
+            process.communicate()
+
+    def start(self, count: int) -> None:
+        """Start helpers until there are `count`, so that they are ready when the model is."""
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+        pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+        with suppress(OSError):  # This process can do all the work.
+            while len(self._processes) < count:
+                command = [sys.executable, "-P", "-c", _PROGRAM]
+                self._processes.append(
+                    subprocess.Popen(command, env=environment, stderr=subprocess.DEVNULL, **pipes)
+                )
+
+    def track(
+        self, stored: StoredModel, units: Iterable[Unit], on_frames: OnFrames
+    ) -> Iterator[Outcome]:
+        """Track units here and in the helpers. Yield each as it ends, with its error or None."""
+        if not getattr(stored.model, "uses_one_core", False):
+            yield from track_here(stored, units, on_frames)
+            return
+        shared: list[Unit] = []
+        for unit in units:
+            if runs_in_time(unit.recording, stored.settings):
+                shared.append(unit)
+            else:  # The selector uses every core by itself.
+                yield from track_here(stored, [unit], on_frames)
+        self.start(helpers_for(len(unit.wanted) for unit in shared))
+        yield from self._share(stored, shared, on_frames)
+
+    def _share(
+        self, stored: StoredModel, units: list[Unit], on_frames: OnFrames
+    ) -> Iterator[Outcome]:
+        waiting, lock, failed = iter(units), threading.Lock(), set[str]()
+        answers: queue.SimpleQueue[_Answer] = queue.SimpleQueue()
+        unanswered = 0
+
+        def take(*, for_helper: bool) -> Unit | None:
+            nonlocal unanswered
+            with lock:
+                unit = next((each for each in waiting if each.recording.name not in failed), None)
+                unanswered += for_helper and unit is not None
+                return unit
+
+        for process in self._processes:
+            arguments = process, stored, lambda: take(for_helper=True), answers
+            self._threads.append(thread := threading.Thread(target=_supply, args=arguments))
+            thread.start()
+        while True:
+            if not answers.empty() or (unit := take(for_helper=False)) is None:
+                if not unanswered:
+                    return
+                unit, messages = answers.get()
+                with lock:
+                    unanswered -= 1
+                if messages is not None:
+                    for message in messages:
+                        warn(message)
+                    on_frames(unit, len(unit.wanted))
+                    yield unit, None
+                    continue
+            if unit.recording.name not in failed:
+                for outcome in track_here(stored, [unit], on_frames):
+                    failed.update([unit.recording.name] * bool(outcome[1]))
+                    yield outcome
+
+
+def _supply(
+    process: "subprocess.Popen[bytes]",
+    stored: StoredModel,
+    take: Callable[[], Unit | None],
+    answers: "queue.SimpleQueue[_Answer]",
+) -> None:
+    """Send one helper the model, and then a unit whenever it is idle."""
+
+    def ask(request: object) -> list[str] | None:
+        assert process.stdin and process.stdout
+        try:
+            process.stdin.write(pickle.dumps(request))
+            process.stdin.flush()
+            return pickle.load(process.stdout)
+        except Exception:  # Whatever has failed, this process takes the work over.
+            return None
+
+    messages = ask((stored.path, stored.settings, stored.header.content))
+    while messages is not None and (unit := take()):
+        answers.put((unit, messages := ask(unit)))

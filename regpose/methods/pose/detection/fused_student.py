@@ -1,0 +1,104 @@
+"""A trained student, which runs on a CPU without torch.
+
+This follows `student.py` layer for layer, and the tests hold the two together.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from regpose.core.frames import Image
+from regpose.core.geometry import Floats
+from regpose.imaging.preprocessing import WHITE
+
+if TYPE_CHECKING:
+    import torch
+
+    from regpose.methods.pose.detection.student import Student
+    from regpose.nn.onnx_runtime import OnnxNetwork
+
+COARSE_STRIDE = 16
+CONTEXT_DILATIONS = (1, 2, 1)
+SAMPLED = 4  # pixels between those from which a view's brightness and contrast are measured
+LEAST_SPREAD = 0.02  # of white, so that the noise in a blank view is not amplified
+USUAL_MEAN, USUAL_SPREAD = 0.5, 0.25  # of white, by which a whole frame is scaled
+
+
+@dataclass(frozen=True, eq=False)
+class FusedStudent:
+    """A student's weights, with batch norm folded into the convolutions."""
+
+    shape: dict[str, Any]  # the arguments of `Student`
+    weights: Mapping[str, NDArray[np.float32]]
+    gpu: torch.device | None = None
+
+    def new_module(self) -> Student:
+        """Return a copy as a torch module, on the CPU."""
+        from regpose.methods.pose.detection.student import Student
+
+        return Student.with_weights(self.shape, self.weights)
+
+    @cached_property
+    def module(self) -> Student:
+        """The network as a torch module, on its device."""
+        module = self.new_module()
+        return module.on(self.gpu or module.device)
+
+    def run_on_cpu(self, crops: Sequence[Image]) -> tuple[Floats, Floats]:
+        """Return what the module would, for (y, x, channels) crops in 0..255."""
+        height, width, channels = crops[0].shape
+        images = np.empty((len(crops), channels, height, width), np.float32)
+        for image, crop in zip(images, crops, strict=True):
+            mean, spread = self._brightness_and_contrast(crop)
+            np.subtract(crop.transpose(2, 0, 1), np.float32(mean), out=image)
+            image *= np.float32(1 / spread)
+        inputs = [images, _cell_places(height, width)] if self._is_aligned else [images]
+        hidden = 2 * self.weights["absent"][None].repeat(len(crops), 0)
+        return self._network(*inputs), hidden
+
+    @property
+    def _is_aligned(self) -> bool:
+        return self.shape.get("aligned", True)
+
+    def _brightness_and_contrast(self, crop: Image) -> tuple[float, float]:
+        if not self._is_aligned:
+            return USUAL_MEAN * WHITE, USUAL_SPREAD * WHITE
+        sample = crop[::SAMPLED, ::SAMPLED].astype(np.float32).ravel()
+        mean = np.float32(sample.sum() / sample.size)
+        return float(mean), np.abs(sample - mean).sum() / sample.size + LEAST_SPREAD * WHITE
+
+    @cached_property
+    def _network(self) -> OnnxNetwork:
+        from regpose.nn.onnx_runtime import OnnxGraph, OnnxNetwork
+
+        graph, inputs = OnnxGraph(self.weights), ["images"]
+
+        def layer(x: str, name: str, stride: int = 1, dilation: int = 1) -> str:
+            return graph.relu(graph.conv(x, f"{name}.0", stride, dilation))
+
+        fine = layer(layer("images", "fine.0", 4), "fine.1")
+        middle = layer(layer(fine, "middle.0", 2), "middle.1")
+        coarse = layer(middle, "coarse", 2)
+        if self._is_aligned:
+            inputs.append("places")
+            coarse = graph.add(coarse, graph.conv("places", "place"))
+        for index, dilation in enumerate(CONTEXT_DILATIONS):
+            coarse = graph.add(coarse, layer(coarse, f"context.{index}", 1, dilation))
+        middle = graph.add(middle, graph.upsample(graph.conv(coarse, "narrow")))
+        both = graph.upsample(graph.conv(layer(middle, "merge_middle"), "hint"))
+        width = self.shape["widths"][0]
+        fine = layer(graph.add(fine, graph.channels(both, 0, width)), "merge_fine")
+        rough = graph.channels(both, width, width + self.shape["outputs"])
+        return OnnxNetwork(graph, inputs, graph.add(graph.conv(fine, "maps"), rough))
+
+
+@lru_cache(maxsize=16)
+def _cell_places(height: int, width: int) -> NDArray[np.float32]:
+    x, y = (np.linspace(-3, 3, side // COARSE_STRIDE) for side in (width, height))
+    return np.array(np.meshgrid(x, y), np.float32)[None]
