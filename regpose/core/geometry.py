@@ -16,7 +16,10 @@ def as_complex(points: Floats) -> Complexes:
 
 def as_points(numbers: ArrayLike) -> Floats:
     """Return complex numbers as (..., xy) points."""
-    return np.stack([np.real(numbers), np.imag(numbers)], -1)
+    x = np.real(numbers)
+    points = np.empty((*np.shape(x), 2), np.result_type(x))
+    points[..., 0], points[..., 1] = x, np.imag(numbers)
+    return points
 
 
 def rotate(vectors: Floats, angles: ArrayLike) -> Floats:

@@ -25,9 +25,16 @@ class _Block(nn.Module):
 
     def forward(self, tokens: Tensor) -> Tensor:
         heads = self.qkv(self.norm1(tokens)).unflatten(-1, (3, _HEADS, -1)).permute(2, 0, 3, 1, 4)
-        attended = functional.scaled_dot_product_attention(heads[0], heads[1], heads[2])
+        attended = _attend(*heads)
         tokens = tokens + self.merge(attended.transpose(1, 2).flatten(2))
         return tokens + self.fc2(functional.gelu(self.fc1(self.norm2(tokens))))
+
+
+def _attend(queries: Tensor, keys: Tensor, values: Tensor) -> Tensor:
+    if not (queries.is_cpu and queries.dtype == torch.bfloat16):
+        return functional.scaled_dot_product_attention(queries, keys, values)
+    # In bfloat16 on a CPU, torch's own takes twice as long as this.
+    return ((queries * queries.shape[-1] ** -0.5) @ keys.mT).softmax(-1) @ values
 
 
 class Dinov2(Backbone):

@@ -3,6 +3,7 @@
 import cmath
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -66,7 +67,8 @@ class Places(NamedTuple):
     @classmethod
     def of(cls, places: Sequence[Place]) -> "Places":
         """Stack single places into a batch."""
-        return cls(*map(np.array, zip(*places, strict=True)))
+        fields = zip(zip(*places, strict=True), (complex, complex, bool, float), strict=True)
+        return cls(*(np.array(values, kind) for values, kind in fields))
 
     def items(self) -> list[Place]:
         """Split the batch into single places."""
@@ -120,6 +122,11 @@ class Body:
     size_range: tuple[float, float] = (0.8, 1.25)
     """The least and greatest `size_ratios` that the networks have learned."""
 
+    @cached_property
+    def points(self) -> Complexes:
+        """(keypoints,): the mean pose as complex numbers."""
+        return as_complex(self.shape)
+
     @property
     def upright(self) -> bool:
         """Whether the body faces left or right, and neither turns nor stays fixed."""
@@ -131,8 +138,11 @@ class Body:
 
     def orders(self, flipped: Flags) -> Indices:
         """Return `order` for each of a batch of bodies, as (batch, keypoints)."""
-        plain = self.order(False)
-        return np.where(flipped[:, None], self.flip_order if self.flip_order.size else plain, plain)
+        return self._orders[flipped.astype(int)]
+
+    @cached_property
+    def _orders(self) -> Indices:
+        return np.array([self.order(False), self.order(bool(self.flip_order.size))])
 
     def place(self, pose: Floats, zoom: float = 1.0) -> Place:
         """Return where one (keypoints, ndim) pose lies, for an animal of this `zoom`."""
@@ -175,12 +185,12 @@ class Body:
             centred = z - weighted_mean(z, each, 1)[:, None]
             return np.sqrt(weighted_mean(np.abs(centred) ** 2, each, 1))
 
-        usual = spread(np.broadcast_to(as_complex(self.shape), points.shape))
+        usual = spread(np.broadcast_to(self.points, points.shape))
         return spread(points) / np.where(usual > _LEAST_SPREAD * self.size, usual, np.nan)
 
     def facings(self, poses: Floats, weights: Floats | float = 1.0) -> tuple[Complexes, Floats]:
         """Return the best translation and its mean squared misfit, unflipped and then flipped."""
-        shape, points = as_complex(self.shape), as_complex(poses)
+        shape, points = self.points, as_complex(poses)
         options = [(shape, self.rigidity_weights)]
         if self.flip_order.size:
             options.append((-shape.conj()[self.flip_order], self.rigidity_weights[self.flip_order]))

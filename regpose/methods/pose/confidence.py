@@ -42,6 +42,8 @@ TIME_EVIDENCE = (
     "label nearby",  # 1 on a frame in which it is labelled, and falling with the distance in time
 )
 
+LEAST_PROBABILITY = 1e-3  # in the evidence
+
 _USUAL = np.array([1.0, 0.0])  # the slope and offset that serve when nothing can be held out
 _PRIOR_STD = np.array([0.1, 0.5])  # of one project's slope and offset around those
 _PRIOR_POINTS = 20  # held-out points, at which their errors count as much as the usual ones
@@ -79,32 +81,9 @@ def _weights(kind: EvidenceKind) -> Floats:
     return np.array([[models[k].get(name, 0) for k in ("correct", "visible")] for name in names])
 
 
-def frame_evidence(
-    *,
-    belief: Floats,
-    peaked: Floats,
-    ease: Floats,
-    claim: Floats,
-    blur: Floats,
-    agreement: Floats,
-    network: Floats,
-    match: Floats,
-    prior: Floats,
-) -> Floats:
-    """Return (..., FRAME_EVIDENCE) from the plain values, which broadcast against `belief`."""
-    evidence = np.ones((*belief.shape, len(FRAME_EVIDENCE)))
-    columns = (
-        *(log_odds(belief), log_odds(peaked), np.log(ease + 1e-3), claim, np.log(blur)),
-        *(np.log(agreement + 1e-2), log_odds(network), np.log(match + 1e-2), log_odds(prior)),
-    )
-    for index, column in enumerate(columns, 1):
-        evidence[..., index] = column
-    return evidence
-
-
 def log_odds(probabilities: Floats) -> Floats:
     """Return the logit, limited to about ±7."""
-    return logit(np.minimum(np.maximum(probabilities, 1e-3), 1 - 1e-3))
+    return logit(np.minimum(np.maximum(probabilities, LEAST_PROBABILITY), 1 - LEAST_PROBABILITY))
 
 
 def within(sigma: Floats, tolerance_px: float | Floats) -> Floats:

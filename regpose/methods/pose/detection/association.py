@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from regpose.core.geometry import Complexes, Floats, Indices, as_complex
-from regpose.methods.pose import confidence
 from regpose.methods.pose.body import Places
+from regpose.methods.pose.detection.evidence import describe_choice, fit_rigidly, which_inside
 from regpose.methods.pose.detection.inference import Beliefs, Coupling, infer
 from regpose.methods.pose.detection.views import PEAK_PX
 from regpose.methods.pose.model import GroupModel
@@ -43,10 +43,8 @@ class Association:
             return self.places.to_body(points)
         # The view may be turned a little off the body, which would strain every long spring.
         weights = self.candidates.probabilities[..., 0] * self.candidates.p_visible + 1e-6
-        weights = weights * body.rigidity_weights
-        shape = as_complex(body.shape)
-        centred = shape - (weights @ shape / weights.sum(1))[:, None]
-        turn = np.exp(1j * np.angle((weights * points[..., 0] * centred.conj()).sum(1)))
+        best = np.ascontiguousarray(points[..., 0])
+        turn, _ = fit_rigidly(body.points, best, weights * body.rigidity_weights)
         return self.places._replace(rotation=turn).to_body(points)
 
     @cached_property
@@ -68,41 +66,17 @@ class Association:
 
     def choose(self, chosen: Indices | None = None) -> Choice:
         """Describe these (batch, keypoints) candidates; by default, the best of each frame."""
-        model, (belief, _, ease, claims) = self.model, self.beliefs
-        points, probabilities, least, widths, p_visible = self.candidates
-        chosen = belief.argmax(-1) if chosen is None else chosen
-        at = np.arange(len(chosen))[:, None], np.arange(chosen.shape[1]), chosen
-        blur, peaked = np.maximum(widths[at] / PEAK_PX, 0.9) ** 1.5, probabilities.sum(-1)
-        ease = ease[at] ** (model.parameters.detection.ease_power * model.settings.spring_stiffness)
-        # Without the springs, parts of two animals would match as well as one whole animal.
-        matches, shares = self._matches(np.sqrt(probabilities[at] * peaked) * ease**0.25)
-        evidence = confidence.frame_evidence(
-            belief=belief[at],
-            peaked=peaked,
-            ease=ease,
-            claim=claims[at],
-            blur=blur,
-            agreement=least[at],
-            network=p_visible,
-            match=matches[:, None],
-            prior=model.visible_rates,
+        model, body = self.model, self.model.body
+        chosen = self.beliefs.posterior.argmax(-1) if chosen is None else chosen
+        inside = which_inside(body.points, tuple(self.places), self.boxes) | body.fixed
+        usual = body.rigidity_weights**0.25 * model.visible_rates
+        power = float(model.parameters.detection.ease_power * model.settings.spring_stiffness)
+        points, blur, evidence, matches = describe_choice(
+            *(chosen, tuple(self.candidates), tuple(self.beliefs)),
+            *(inside, usual, model.visible_rates, power),
         )
         pixel = self.places.zoom[:, None] / model.detector.framing.scale
-        return Choice(points[at], pixel * blur, evidence, matches, shares)
-
-    def _matches(self, fits: Floats) -> tuple[Floats, Floats]:
-        """Return how much each item looks like an animal, and the share of it in the frame."""
-        model, p_visible = self.model, self.candidates.p_visible
-        expected = self.places.to_frame(np.broadcast_to(as_complex(model.body.shape), fits.shape))
-        left, top, width, height = self.boxes.T[..., None]
-        x, y = expected.real - left, expected.imag - top
-        inside = ((x >= 0) & (x < width) & (y >= 0) & (y < height)) | model.body.fixed
-        usual = model.body.rigidity_weights**0.25 * model.visible_rates
-        weights = usual * np.maximum(inside, p_visible + 0.01)
-        weights /= weights.sum(1, keepdims=True)
-        # Hidden points count twice: a tail can pass for a head, but then the rest is missing.
-        matches = (fits * p_visible * weights).sum(1) * (p_visible * weights).sum(1)
-        return np.maximum(matches, 1e-6), inside @ usual / usual.sum()
+        return Choice(points, pixel * blur, evidence, matches, inside @ usual / usual.sum())
 
 
 def associate(

@@ -11,6 +11,7 @@ from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numba import njit
 from numpy.typing import NDArray
 
 from regpose.core.frames import Image
@@ -55,9 +56,7 @@ class FusedStudent:
         height, width, channels = crops[0].shape
         images = np.empty((len(crops), channels, height, width), np.float32)
         for image, crop in zip(images, crops, strict=True):
-            mean, spread = self._brightness_and_contrast(crop)
-            np.subtract(crop.transpose(2, 0, 1), np.float32(mean), out=image)
-            image *= np.float32(1 / spread)
+            _standardise(np.ascontiguousarray(crop), self._is_aligned, image)
         inputs = [images, _cell_places(height, width)] if self._is_aligned else [images]
         hidden = 2 * self.weights["absent"][None].repeat(len(crops), 0)
         return self._network(*inputs), hidden
@@ -65,13 +64,6 @@ class FusedStudent:
     @property
     def _is_aligned(self) -> bool:
         return self.shape.get("aligned", True)
-
-    def _brightness_and_contrast(self, crop: Image) -> tuple[float, float]:
-        if not self._is_aligned:
-            return USUAL_MEAN * WHITE, USUAL_SPREAD * WHITE
-        sample = crop[::SAMPLED, ::SAMPLED].astype(np.float32).ravel()
-        mean = np.float32(sample.sum() / sample.size)
-        return float(mean), np.abs(sample - mean).sum() / sample.size + LEAST_SPREAD * WHITE
 
     @cached_property
     def _network(self) -> OnnxNetwork:
@@ -96,6 +88,25 @@ class FusedStudent:
         fine = layer(graph.add(fine, graph.channels(both, 0, width)), "merge_fine")
         rough = graph.channels(both, width, width + self.shape["outputs"])
         return OnnxNetwork(graph, inputs, graph.add(graph.conv(fine, "maps"), rough))
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _standardise(crop: Image, is_aligned: bool, result: NDArray[np.float32]) -> None:
+    """Fill the (channels, y, x) result from a (y, x, channels) crop."""
+    mean, spread = USUAL_MEAN * WHITE, USUAL_SPREAD * WHITE
+    if is_aligned:
+        sample, total, deviations = crop[::SAMPLED, ::SAMPLED], 0.0, 0.0
+        for value in sample.flat:
+            total += value
+        mean = total / sample.size
+        for value in sample.flat:
+            deviations += abs(value - mean)
+        spread = deviations / sample.size + LEAST_SPREAD * WHITE
+    shift, gain, channels = np.float32(mean), np.float32(1 / spread), len(result)
+    pixels, planes = crop.reshape(-1, channels), result.reshape(channels, -1)
+    for channel in range(channels):
+        for index in range(len(pixels)):
+            planes[channel, index] = (np.float32(pixels[index, channel]) - shift) * gain
 
 
 @lru_cache(maxsize=16)

@@ -12,6 +12,7 @@ from regpose.imaging.preprocessing import PreprocessedFrame
 from regpose.methods.pose.body import ENOUGH_TO_FACE, Place, Places
 from regpose.methods.pose.confidence import sharp_sigma
 from regpose.methods.pose.detection.association import Choice, associate
+from regpose.methods.pose.detection.evidence import fit_rigidly
 from regpose.methods.pose.model import GroupModel
 from regpose.methods.pose.poses import Candidates, FrameLabels, Instance, Pose
 from regpose.methods.pose.stages import EvidenceKind
@@ -27,6 +28,8 @@ class Request(NamedTuple):
 
 def detect_once(model: GroupModel, requests: Sequence[Request]) -> list[Instance]:
     """Return the animal in the view of each place, wherever in the view it lies."""
+    if not requests:
+        return []
     crops = [model.detector.crop(request.image, request.place) for request in requests]
     candidates = model.detector.detect(crops, model.parameters.detection)
     return instances_from(model, requests, candidates, "one view")
@@ -144,7 +147,7 @@ def poses_from(
 
 def mean_poses(model: GroupModel, places: Places) -> np.ndarray:
     """Return the mean pose at each place, as (batch, keypoints) complex numbers."""
-    return places.to_frame(as_complex(model.body.shape)[model.body.orders(places.flipped)])
+    return places.to_frame(model.body.points[model.body.orders(places.flipped)])
 
 
 def is_near(model: GroupModel, one: Place, other: Place) -> bool:
@@ -170,6 +173,11 @@ def _places(model: GroupModel, poses: Pose, views: Places) -> Places:
     """Return where the poses lie. With few sure points, that stays near where the view was."""
     weights, prior = poses.p_correct * poses.p_visible, model.parameters.detection.view_prior
     points = weights * as_complex(poses.positions) + prior * mean_poses(model, views)
-    return model.body.places(
-        as_points(points / (weights + prior)), weights + prior, views.zoom, views.flipped
+    points, weights, body = points / (weights + prior), weights + prior, model.body
+    if not body.turns:
+        return body.places(as_points(points), weights, views.zoom, views.flipped)
+    zoom = views.zoom
+    rotation, centre = fit_rigidly(
+        body.points, points / zoom[:, None], weights * body.rigidity_weights
     )
+    return Places(rotation, zoom * centre, np.zeros(len(points), bool), zoom)

@@ -147,8 +147,11 @@ class HeatmapKeypointDetector:
     def _run(self, crops: Sequence[tuple[View, Image]], *, keep_features: bool) -> Iterator[_Batch]:
         for _, group in groupby(crops, lambda crop: (crop[1].shape, crop[1].dtype)):
             views, images = map(list, zip(*group, strict=True))
-            fills_cache = self.is_on_cpu and not self.is_small
-            size = batch_size_for(images[0]) if fills_cache else _LARGE_BATCH
+            size = (
+                batch_size_for(images[0], is_light=self.is_small)
+                if self.is_on_cpu
+                else _LARGE_BATCH
+            )
             for at in range(0, len(images), size):
                 yield self._run_batch(views[at : at + size], images[at : at + size], keep_features)
 

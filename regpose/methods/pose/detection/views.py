@@ -1,5 +1,6 @@
 """Views: the small, rotated and scaled crops of a frame that the networks take as input."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -24,6 +25,7 @@ PEAK_PX = 2.5
 BATCH_PIXELS = 200_000
 """How many pixels of crops a backbone gets at once on a CPU."""
 
+_LIGHT_BATCH_PIXELS = 110_000
 _BLOCK = 16  # the backbones' coarsest stride
 _SMALLEST_FIXED_PX = 240
 _SPREADS = 2.5  # standard deviations of each keypoint, for which a view has room
@@ -88,7 +90,7 @@ class View:
         self, image: PreprocessedFrame, points: Points | None = None, *, colour: bool = False
     ) -> Image:
         """Like `cut`, in the frame's own 0..255 and number type."""
-        level = max(0, int(np.log2(abs(self.step) * 1.3)))
+        level = max(0, int(math.log2(abs(self.step) * 1.3)))
         source, border = image.level(level, colour=colour), cv2.BORDER_REPLICATE
         if points is None:
             matrix = self.matrix() / 2**level
@@ -97,7 +99,7 @@ class View:
         else:
             x, y = ((part / 2**level).astype(np.float32) for part in (points.real, points.imag))
             pixels = cv2.remap(source, x, y, cv2.INTER_LINEAR, borderMode=border)
-        pixels = np.atleast_3d(pixels)
+        pixels = pixels if pixels.ndim == 3 else pixels[..., None]
         return pixels.repeat(3, -1) if colour and pixels.shape[-1] == 1 else pixels
 
 
@@ -158,6 +160,7 @@ def whole_blocks(pixels: float) -> int:
     return max(2, int(np.ceil(pixels / _BLOCK - 0.2))) * _BLOCK
 
 
-def batch_size_for(image: Image) -> int:
-    """Return how many such images to give a backbone at once on a CPU, for its cache's sake."""
-    return max(1, BATCH_PIXELS // (image.shape[0] * image.shape[1]))
+def batch_size_for(image: Image, *, is_light: bool = False) -> int:
+    """Return how many such images a CPU's cache has room for, in a backbone or a light network."""
+    pixels = _LIGHT_BATCH_PIXELS if is_light else BATCH_PIXELS
+    return max(1, pixels // (image.shape[0] * image.shape[1]))

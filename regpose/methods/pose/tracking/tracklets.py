@@ -1,7 +1,6 @@
 """Gathering the linker's sightings into tracklets, with candidates for their keypoints."""
 
 from collections.abc import Iterable
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
 
 import cv2
 import numpy as np
@@ -21,22 +20,19 @@ _Waiting = tuple[Tracklet, int, View, Image]
 
 def gather_tracklets(model: GroupModel, sightings: Iterable[Sighting]) -> list[Tracklet]:
     """Return the tracklets behind these sightings, in the order of their first frames."""
-    # The student uses one core, so its batches can run beside the linker.
-    with ThreadPoolExecutor(1) as thread:
-        gatherer = TrackletGatherer(model, thread if model.has_student_on_cpu else None)
-        for sighting in sightings:
-            gatherer.add(sighting)
-        gatherer.detect()
+    gatherer = TrackletGatherer(model)
+    for sighting in sightings:
+        gatherer.add(sighting)
+    gatherer.detect()
     return list(gatherer.tracklets.values())
 
 
 class TrackletGatherer:
     """Runs the network, in batches, on the frames in which an animal's appearance has changed."""
 
-    def __init__(self, model: GroupModel, executor: Executor | None = None) -> None:
+    def __init__(self, model: GroupModel) -> None:
         self.tracklets: dict[int, Tracklet] = {}
-        self._model, self._executor = model, executor
-        self._running: Future[None] | None = None
+        self._model = model
         self._waiting: list[_Waiting] = []
 
     def add(self, sighting: Sighting) -> None:
@@ -54,24 +50,11 @@ class TrackletGatherer:
         tracklet.numbers.append(frame.number)
         tracklet.places.append(place)
         if len(self._waiting) >= _BATCH:
-            self._start_batch()
+            self.detect()
 
     def detect(self) -> None:
         """Fill in the candidates of all the samples that wait for the network."""
-        self._start_batch()
-        if self._running:
-            self._running.result()
-
-    def _start_batch(self) -> None:
         batch, self._waiting = self._waiting, []
-        if self._running:
-            self._running.result()
-        if self._executor:
-            self._running = self._executor.submit(self._fill, batch)
-        else:
-            self._fill(batch)
-
-    def _fill(self, batch: list[_Waiting]) -> None:
         crops = [each[2:] for each in batch]
         found = self._model.detector.detect(crops, self._model.parameters.detection)
         for (tracklet, index, *_), candidates in zip(batch, found, strict=True):
