@@ -26,6 +26,13 @@ def spread_over_gpus(number: int) -> None:
     _gpu_number = number
 
 
+def usable_cores() -> int:
+    """Return how many cores this process may use, and no more than `OMP_NUM_THREADS`."""
+    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    limit = os.environ.get("OMP_NUM_THREADS", "")
+    return min(cores, int(limit) or cores) if limit.isdecimal() else cores
+
+
 def gpu_for(settings: Settings) -> "torch.device | None":
     """Like `check_device`, but return None for the CPU, if possible without importing torch."""
     asked = _asked_for(settings)

@@ -43,10 +43,12 @@ class Muon(torch.optim.Optimizer):
             self._step_others(rate)
         return loss
 
-    def _moment(self, name: str, parameters: Sequence[Tensor], first: Tensor) -> Tensor:
-        """Return a running mean for all these parameters. It starts as `first`, unless loaded."""
+    def _moment(
+        self, name: str, parameters: Sequence[Tensor], first: Callable[[], Tensor]
+    ) -> Tensor:
+        """Return a running mean for all these parameters. It starts as `first()`, unless loaded."""
         if (key := (name, id(parameters))) not in self._moments:
-            self._moments[key] = moment = first.clone()
+            self._moments[key] = moment = first()
             for each, part in zip(parameters, _split(moment, parameters), strict=True):
                 self.state[each][name] = part.copy_(self.state[each].get(name, part))
         return self._moments[key]
@@ -56,7 +58,7 @@ class Muon(torch.optim.Optimizer):
         rows, widest = len(flat[0]), max(each.shape[1] for each in flat)
         # Columns of zeros change nothing, and let one batch hold them all.
         gradients = torch.stack([functional.pad(x, (0, widest - x.shape[1])) for x in flat])
-        mean = self._moment("mean", matrices, 0 * gradients).lerp_(gradients, 1 - _MOMENTUM)
+        mean = self._moment("mean", matrices, lambda: 0 * gradients).lerp_(gradients, 1 - _MOMENTUM)
         steps = _orthogonalise(gradients.lerp_(mean, _MOMENTUM))
         for each, step in zip(matrices, _split(steps, matrices), strict=True):
             each.mul_(1 - rate * _WEIGHT_DECAY)
@@ -65,8 +67,8 @@ class Muon(torch.optim.Optimizer):
     def _step_others(self, rate: float) -> None:
         others = self._others
         gradient = torch.cat([_gradient(each).flatten() for each in others])
-        mean = self._moment("mean", others, 0 * gradient).lerp_(gradient, 1 - _MOMENTUM)
-        squares = self._moment("squares", others, gradient**2).lerp_(gradient**2, 1 - _SQUARES)
+        mean = self._moment("mean", others, lambda: 0 * gradient).lerp_(gradient, 1 - _MOMENTUM)
+        squares = self._moment("squares", others, gradient.square).lerp_(gradient**2, 1 - _SQUARES)
         steps = (mean / (squares.sqrt() + 1e-8)).clamp_(-1, 1).mul_(rate)
         for each, step in zip(others, _split(steps, others), strict=True):
             each.sub_(step)

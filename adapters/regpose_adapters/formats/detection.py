@@ -6,7 +6,6 @@ import h5py
 
 from regpose import RegposeError
 from regpose_adapters.formats.coco.read import read_coco
-from regpose_adapters.formats.ctc.read import read_ctc
 from regpose_adapters.formats.ctc.table import RESULT, TRUTH
 from regpose_adapters.formats.dlc.pose_table import is_coords_row, table_from_h5, table_from_sheet
 from regpose_adapters.formats.dlc.read_project import read_dlc_project
@@ -79,6 +78,8 @@ def read_file(path: Path, locator: MediaLocator, blanks: Blanks) -> Dataset:
     if path.name in (ANNOTATIONS, "worldlines.h5", "metadata.json"):
         return read_zephir(path.parent, locator)
     if path.name in (TRUTH, RESULT):
+        from regpose_adapters.formats.ctc.read import read_ctc  # imports SciPy
+
         return read_ctc(path, locator)
     if suffix == ".json":
         return read_coco(path, locator, blanks)

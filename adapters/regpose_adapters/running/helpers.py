@@ -15,6 +15,7 @@ from contextlib import suppress
 from typing import Any, Self
 
 from regpose.errors import warn
+from regpose.interface.device import usable_cores
 from regpose.interface.segments import runs_in_time
 from regpose_adapters.running.trackers import OnFrames, Outcome, StoredModel, track_here
 from regpose_adapters.running.units import Unit
@@ -31,10 +32,9 @@ _Answer = tuple[Unit, list[str] | None]
 def helpers_for(segment_lengths: Iterable[int]) -> int:
     """Return how many helpers are worth starting for video segments of these lengths."""
     lengths = list(segment_lengths)
-    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-    with suppress(KeyError, ValueError):
-        cores = min(cores, int(os.environ["OMP_NUM_THREADS"]))
-    return max(min(cores, len(lengths), _MOST_PROCESSES) - 1, 0) * (sum(lengths) > _FEWEST_FRAMES)
+    if sum(lengths) <= _FEWEST_FRAMES:
+        return 0
+    return min(usable_cores(), len(lengths), _MOST_PROCESSES) - 1
 
 
 class Helpers:

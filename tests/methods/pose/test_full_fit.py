@@ -1,16 +1,30 @@
 """The default fit, with pretrained weights: shortened, and on simulated animals."""
 
+import json
+import os
+import pickle
+import shutil
+import subprocess
+import sys
+import time
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from regpose import ArrayFrames, Recording, Settings, Tracks
+from regpose import ArrayFrames, LiveTracker, Recording, Settings, Tracks
 from regpose.api import track_recording
 from regpose.engine import dump_model, fit, load_model
+from regpose.methods.pose import segments
+from regpose.methods.pose.detection.instance_detector import HeatmapInstanceDetector
+from regpose.methods.pose.tracking.arrivals import ChangeDetector
 from regpose.nn.weights import backbone_available
-from regpose_adapters import open_project, read_labels
+from regpose_adapters import open_project, propagate_project, read_labels
+from regpose_adapters.formats.model_file import content_digest, write_model
+from regpose_adapters.running import helpers, trackers
 from tests.drawn import blobs, draw
+from tests.runs import assert_same, stored
 from tests.support import REPOSITORY, need
 
 EXAMPLE = REPOSITORY / "examples/mouse"
@@ -21,11 +35,21 @@ def weights():
     need(backbone_available(Settings()), "the pretrained weights cannot be downloaded")
 
 
-def test_the_example_is_tracked_by_the_teacher_and_by_what_it_taught():
+@pytest.fixture(scope="module")
+def example():
+    """The example's recording, its true tracks, and a model that has been stored and loaded."""
     (recording,) = open_project(EXAMPLE).load().recordings
     truth = read_labels(EXAMPLE / "truth.csv").recordings[0].labels
-    settings = Settings(training_steps=150, scale=1)
-    model = load_model(dump_model(fit([recording], settings)), settings)
+    settings = Settings(training_steps=300, scale=1)
+    return recording, truth, load_model(dump_model(fit([recording], settings)), settings)
+
+
+def share_right(tracks, truth):
+    return (np.linalg.norm(tracks.positions - truth.positions, axis=-1)[truth.visible] < 5).mean()
+
+
+def test_the_example_is_tracked_by_the_teacher_and_by_what_it_taught(example):
+    recording, truth, model = example
     (part,) = model.parts
     assert part.keypoint_detector.backbones.dinov2 and part.pseudo_labels > 10
     assert part.for_video.keypoint_detector.backbones.dinov2 is None
@@ -36,8 +60,85 @@ def test_the_example_is_tracked_by_the_teacher_and_by_what_it_taught():
         (recording, truth),
         (replace(recording, frames=stills, labels=None), truth.on_frames(shown)),
     ):
-        gaps = np.linalg.norm(track_recording(model, tracked).positions - wanted.positions, axis=-1)
-        assert (gaps[wanted.visible] < 5).mean() > 0.85
+        assert share_right(track_recording(model, tracked), wanted) > 0.85
+
+
+def test_the_selector_finds_an_animal_that_the_instance_student_misses(example, monkeypatch):
+    recording, truth, model = example
+    find = HeatmapInstanceDetector.find
+    student = model.parts[0].instance_student
+    monkeypatch.setattr(
+        HeatmapInstanceDetector,
+        "find",
+        lambda own, *rest: [] if own is student else find(own, *rest),
+    )
+    monkeypatch.setattr(ChangeDetector, "largest_change", lambda *_: None)
+    unlabelled = replace(recording, labels=None)
+    tracks = track_recording(model, unlabelled)
+    assert tracks.visible[0].any() and share_right(tracks, truth) > 0.85
+    assert LiveTracker(model).track(recording.frames.original(0)).visible.any()
+
+
+def test_a_loaded_model_can_be_pickled_and_stored_again_unchanged(example):
+    model = example[2]
+    arrays = dump_model(model)
+    again = dump_model(pickle.loads(pickle.dumps(load_model(arrays, model.settings))))
+    assert content_digest(again) == content_digest(arrays)
+
+
+@pytest.fixture
+def saved_project(example, tmp_path):
+    """A project that tracks the example's video with the saved model."""
+    write_model(tmp_path / "model.h5", example[2], "key", example[2].settings)
+    keys = {"videos": [str(example[0].frames.files[0])], "settings": {"model": "model.h5"}}
+    (path := tmp_path / "project.yaml").write_text(json.dumps(keys))
+    return path
+
+
+def test_a_saved_model_tracks_a_familiar_video_without_torch(saved_project):
+    script = (
+        "import sys; from regpose_adapters import propagate_project\n"
+        "assert not propagate_project(sys.argv[1]).problems and 'torch' not in sys.modules"
+    )
+    environment = os.environ | {"REGPOSE_DEVICE": "cpu"}
+    subprocess.run([sys.executable, "-c", script, saved_project], check=True, env=environment)
+
+
+@pytest.mark.parametrize("helper", ["works", "warns", "dies"])
+def test_a_helper_process_changes_no_track(saved_project, example, monkeypatch, helper):
+    monkeypatch.setattr(segments, "_LONGEST", 80)
+    (report,) = propagate_project(saved_project).recordings
+    alone, track_unit, here = stored(saved_project, report.name), trackers.track_unit, []
+    shutil.rmtree(saved_project.parent / "results")
+    signal = saved_project.parent / "helper has a unit"
+    action = {"works": "pass", "warns": "warn('From the helper.')", "dies": "os._exit(1)"}[helper]
+    program = f"""
+import os, regpose_adapters.running.helper_process as p
+from regpose.errors import warn
+def track(*arguments, usual=p.track_unit):
+    open({str(signal)!r}, "w").close()
+    {action}
+    usual(*arguments)
+p.track_unit = track
+p.main()"""
+
+    def after_the_helper(model, unit, on_frames):
+        deadline = time.monotonic() + 120
+        while not signal.exists():
+            assert time.monotonic() < deadline
+            time.sleep(0.05)
+        here.append(unit)
+        track_unit(model, unit, on_frames)
+
+    monkeypatch.setattr(trackers, "track_unit", after_the_helper)
+    monkeypatch.setattr(helpers, "_PROGRAM", program)
+    monkeypatch.setattr(helpers, "_FEWEST_FRAMES", 0)
+    monkeypatch.setattr(helpers, "usable_cores", lambda: 2)
+    with pytest.warns(match="From the helper") if helper == "warns" else nullcontext():
+        assert not propagate_project(saved_project).problems
+    assert_same(stored(saved_project, report.name), alone)
+    count = len(segments.plan_segments(example[0], example[2].settings))
+    assert (len(here) == count) == (helper == "dies")
 
 
 def test_a_head_fixed_animals_paws_are_told_apart_by_colour():

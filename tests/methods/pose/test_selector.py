@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 import torch
 
-from regpose.core.geometry import as_complex
+from regpose.core.geometry import as_complex, rigid_motion
 from regpose.imaging.preprocessing import PreprocessedFrame
 from regpose.methods.pose.detection.backbones import Backbones
+from regpose.methods.pose.detection.evidence import fit_rigidly
 from regpose.methods.pose.detection.network import Selector
 from regpose.methods.pose.detection.peaks import find_peaks
 from regpose.methods.pose.detection.student import Student
@@ -76,16 +77,23 @@ def test_the_networks_keep_every_tensor_on_their_device(backbone):
         assert (maps.shape, absent.shape, maps.device) == ((2, 5, 12, 16), (2, 5), meta)
 
 
-def test_folding_batch_norm_and_onnx_runtime_leave_the_students_answers():
-    student, images = (
-        Student(3, colour=True, batch_norm=True).initialise(0),
-        torch.rand(4, 3, 32, 48),
-    )
+@pytest.mark.parametrize(("colour", "aligned"), [(True, True), (False, True), (False, False)])
+def test_folding_batch_norm_and_onnx_runtime_leave_the_students_answers(colour, aligned):
+    student = Student(3, colour=colour, aligned=aligned, batch_norm=True).initialise(0)
+    images = torch.rand(4, 3 if colour else 1, 32, 48, generator=torch.Generator().manual_seed(0))
     student.train()([images])  # gives batch norm statistics of its own
-    before = student.eval()([images])[0]
-    assert torch.allclose(student.fused()([images])[0], before, atol=1e-4)
-    maps, _ = student.run_on_onnx(list(255 * images.permute(0, 2, 3, 1).numpy()))
-    assert torch.allclose(torch.from_numpy(maps), before, atol=1e-4)
+    before, fused = student.eval()([images]), student.fused()
+    assert torch.allclose(fused.module([images])[0], before[0], atol=1e-4)
+    after = fused.run_on_cpu(list(255 * images.permute(0, 2, 3, 1).numpy()))
+    for found, wanted in zip(after, before, strict=True):
+        np.testing.assert_allclose(found, wanted.detach(), atol=1e-4)
+
+
+def test_the_compiled_rigid_fit_agrees_with_the_general_one():
+    rng = np.random.default_rng(0)
+    shape, poses, weights = rng.normal(size=(6, 2)), rng.normal(size=(9, 6, 2)), rng.random((9, 6))
+    found = fit_rigidly(as_complex(shape), as_complex(poses), weights)
+    np.testing.assert_allclose(found, rigid_motion(shape, poses, weights))
 
 
 def test_the_number_of_threads_does_not_change_the_answer():

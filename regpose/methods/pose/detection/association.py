@@ -71,9 +71,9 @@ class Association:
         inside = which_inside(body.points, tuple(self.places), self.boxes) | body.fixed
         usual = body.rigidity_weights**0.25 * model.visible_rates
         power = float(model.parameters.detection.ease_power * model.settings.spring_stiffness)
+        candidates, beliefs = tuple(self.candidates), tuple(self.beliefs)
         points, blur, evidence, matches = describe_choice(
-            *(chosen, tuple(self.candidates), tuple(self.beliefs)),
-            *(inside, usual, model.visible_rates, power),
+            chosen, candidates, beliefs, inside, usual, model.visible_rates, power
         )
         pixel = self.places.zoom[:, None] / model.detector.framing.scale
         return Choice(points, pixel * blur, evidence, matches, inside @ usual / usual.sum())

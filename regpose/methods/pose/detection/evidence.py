@@ -4,6 +4,7 @@ This runs on every key frame for a few points, where NumPy's time would all go o
 """
 
 import cmath
+from typing import Any
 
 import numpy as np
 from numba import njit
@@ -40,8 +41,8 @@ def fit_rigidly(
 @_compiled
 def describe_choice(
     chosen: Indices,
-    candidates: tuple[Complexes, Floats, Floats, Floats, Floats],
-    beliefs: tuple[Floats, Floats, Floats, Floats],
+    candidates: tuple[Any, ...],
+    beliefs: tuple[Floats, ...],
     inside: Flags,
     usual: Floats,
     visible_rates: Floats,
@@ -49,7 +50,8 @@ def describe_choice(
 ) -> tuple[Complexes, Floats, Floats, Floats]:
     """Return the chosen candidates' points, blur and `FRAME_EVIDENCE`, and each animal's match.
 
-    `inside` says which keypoints of the mean pose lie in the frame. `usual` weighs the keypoints.
+    The tuples hold the fields of `Candidates` and `Beliefs`. `inside` says which keypoints of the
+    mean pose lie in the frame, and `usual` weighs the keypoints.
     """
     points, probabilities, least, widths, p_visible = candidates
     posterior, _, eases, claims = beliefs
@@ -80,9 +82,7 @@ def describe_choice(
 
 
 @_compiled
-def which_inside(
-    shape: Complexes, places: tuple[Complexes, Complexes, Flags, Floats], boxes: Floats
-) -> Flags:
+def which_inside(shape: Complexes, places: tuple[Any, ...], boxes: Floats) -> Flags:
     """Return which of the shape's points lie in each (left, top, width, height) box."""
     rotations, translations, flipped, zooms = places
     inside = np.empty((len(boxes), len(shape)), np.bool_)

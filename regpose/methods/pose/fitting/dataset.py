@@ -49,16 +49,16 @@ class FeatureDataset:
 
     def channels(self, rows: Indices) -> list[Tensor]:
         """Return these examples' features as (batch, channels, y, x), for each level."""
-        stacked = (torch.stack([level[row] for row in rows]) for level in self.levels)
-        return [each.float().permute(0, 3, 1, 2) for each in stacked]
+        return [each.float().permute(0, 3, 1, 2) for each in self._stacked(rows)]
 
     def stored(self, count: int) -> StoredExamples:
         """Return `count` of the examples, evenly spaced, as a model keeps them."""
-        rows = [n * len(self) // count for n in range(count)]
-        levels = (torch.stack([level[row] for row in rows]) for level in self.levels)
-        return StoredExamples(
-            tuple(x.cpu().numpy() for x in levels), self.targets[rows].cpu().numpy()
-        )
+        rows = np.arange(count) * len(self) // count
+        levels = tuple(each.cpu().numpy() for each in self._stacked(rows))
+        return StoredExamples(levels, self.targets[rows].cpu().numpy())
+
+    def _stacked(self, rows: Indices) -> Iterator[Tensor]:
+        return (torch.stack([level[row] for row in rows]) for level in self.levels)
 
     def with_stored(self, stored: StoredExamples) -> "FeatureDataset":
         """Return these examples, followed by the stored ones."""

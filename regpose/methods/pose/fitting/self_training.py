@@ -14,7 +14,7 @@ from regpose.methods.pose.body import Place
 from regpose.methods.pose.detection import scale, search
 from regpose.methods.pose.detection.instances import Request, instances_from, view_places
 from regpose.methods.pose.detection.keypoint_detector import Heatmaps
-from regpose.methods.pose.detection.network import HeatmapNetwork
+from regpose.methods.pose.detection.network import HeatmapNetwork, Selector
 from regpose.methods.pose.detection.views import Points, View
 from regpose.methods.pose.fitting.dataset import (
     Advance,
@@ -92,8 +92,10 @@ def self_train(
     advance: Advance,
 ) -> tuple[GroupModel, list[PseudoLabel]]:
     """Train on the labels and the pseudo-labels. Return the model, and its new answers."""
-    detector = replace(model.detector, supervised=deepcopy(model.detector.selector))
-    train_on_both(detector.selector, model, trainer, labelled, labels, advance)
+    selector = model.detector.selector
+    assert isinstance(selector, Selector)
+    detector = replace(model.detector, supervised=deepcopy(selector))
+    train_on_both(selector, model, trainer, labelled, labels, advance)
     model = replace(model, keypoint_detector=detector, pseudo_labels=len(labels))
     relabelled = []
     for label in labels:

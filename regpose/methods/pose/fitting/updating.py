@@ -14,6 +14,7 @@ from regpose.core.geometry import Flags, as_complex
 from regpose.core.labels import keypoint_groups, working_labels
 from regpose.interface.device import check_device
 from regpose.methods.pose.detection.backbones import Backbones
+from regpose.methods.pose.detection.network import Selector
 from regpose.methods.pose.detection.views import STRIDE
 from regpose.methods.pose.fitting import validation
 from regpose.methods.pose.fitting.budget import Budget
@@ -156,6 +157,7 @@ def _train_selector(
     new, dataset = trainer.keypoint_detector(
         detector.framing, none, lambda _: None, advance, stored
     )
+    assert isinstance(detector.selector, Selector)
     # The head as it was keeps what self-training taught it, and is heard beside the new one.
     new = replace(new, supervised=detector.selector if detector.supervised else None)
     examples = dataset.stored(int(limits.stored_share * total))

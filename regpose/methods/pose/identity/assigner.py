@@ -1,8 +1,10 @@
 """Naming all the tracklets of a recording at once, from motion, appearance and labels."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from regpose.core.geometry import Floats, Indices
 from regpose.core.identities import Exchanges, Identities, Naming
 from regpose.core.tracks import Tracks
 from regpose.errors import warn
+from regpose.interface.device import usable_cores
 from regpose.methods.pose.identity import slots
 from regpose.methods.pose.identity.embedding import (
     Samples,
@@ -24,6 +27,7 @@ from regpose.postprocessing.assignment import CONTRADICTS_LABEL, assign_names, l
 
 _TRUST = (1.0, 0.4, 0.0)  # how much of the model's opinion may hold in a new recording
 _FOLDS = 5
+_SAMPLES_PER_THREAD, _MOST_THREADS = 100, 4
 _FORCED_LOG_ODDS = 4.0
 _CLEAR_FRAMES = 45  # from a tracklet's end, within which a clear view of its animal is chosen
 
@@ -155,11 +159,8 @@ class Tracklets:
     @cached_property
     def samples(self) -> Samples:
         """The appearance of each tracklet in some of its frames, however long the recording is."""
-        context, tracks, parameters = (
-            self.context,
-            self.tracks,
-            self.context.model.parameters.identity,
-        )
+        context, tracks = self.context, self.tracks
+        parameters = context.model.parameters.identity
         most = max(2, parameters.most_samples // len(self.exchanges.slots))
         chosen = []
         for slot, rows in self._members:
@@ -168,13 +169,15 @@ class Tracklets:
             even = rows[rows % stride == 0] if rows.size else rows
             chosen += [(row, slot) for row in (even if even.size else rows[len(rows) // 2 :][:1])]
         rows, columns = np.reshape(sorted(chosen), (-1, 2)).astype(int).T
-        features, wanted = [], np.unique(rows)
-        images = context.colour_images.ahead(tracks.frames[wanted].tolist())
-        for row, image in zip(wanted, images, strict=True):
-            for slot in columns[slice(*np.searchsorted(rows, [row, row + 1]))]:
-                at = row, context.expected[slot]
-                pose = np.where(tracks.visible[at][:, None], tracks.positions[at], np.nan)
-                features.append(appearance_features(image, context.model.body, pose, context.zoom))
+        # Decoding takes most of the time, and threads can share it.
+        count = int(
+            np.clip(len(rows) // _SAMPLES_PER_THREAD, 1, min(usable_cores(), _MOST_THREADS))
+        )
+        with ThreadPoolExecutor(count) as threads:
+            parts = threads.map(
+                self._features, *(np.array_split(x, count) for x in (rows, columns))
+            )
+            features = list(chain.from_iterable(parts))
         width = feature_count(context.model.body)
         return Samples(
             np.reshape(features, (-1, width)),
@@ -215,6 +218,17 @@ class Tracklets:
         """Return the evidence in the form that is stored with the tracks."""
         individuals = tuple(self.tracks.individuals[slot] for slot in self.context.expected)
         return Identities(individuals, self.exchanges, scores, naming, self._clear_frames())
+
+    def _features(self, rows: Indices, slots: Indices) -> list[Floats]:
+        """Return the appearance of the animals at these rising rows of the tracks."""
+        context, tracks, features, wanted = self.context, self.tracks, [], np.unique(rows)
+        images = context.colour_images.read(tracks.frames[wanted].tolist())
+        for row, image in zip(wanted, images, strict=True):
+            for slot in slots[slice(*np.searchsorted(rows, [row, row + 1]))]:
+                at = row, context.expected[slot]
+                pose = np.where(tracks.visible[at][:, None], tracks.positions[at], np.nan)
+                features.append(appearance_features(image, context.model.body, pose, context.zoom))
+        return features
 
     def _clear_frames(self) -> Indices:
         frames = np.full((len(self.exchanges.slots), 2), -1)
