@@ -43,9 +43,9 @@ class SearchParameters:
     found: float = 0.35  # the match that a new track needs
     poor: float = 0.6  # the match below which a better one is looked for
     present: float = 0.13  # the `search.presence` that a new track needs
+    least_probability: float = 0.04  # of a proposal that could reach that presence
     headings: int = 6  # that are tried where the instance detector has given none
     spare: int = 3  # proposals beyond the number of animals
-    least_probability_in_crowd: float = 0.04  # of a proposal that is worth a closer look
     unsure_heading: float = 0.15  # the share of a proposal's probability that faces the other way
     mirrored_rig: float = 1.5  # how many times better a fixed animal must match when mirrored
     same_animal: float = 0.14  # the distance between the centres of two poses of one body
@@ -93,6 +93,8 @@ class LinkingParameters:
     search_if_poor: int = 24
     longest_wait: int = 128  # Those waits double, up to this, while searches find nothing new.
     search_always: int = 2100  # A segment starts with a search, so this matters in live tracking.
+    search_if_poor_by_student: int = 6  # The instance student costs little,
+    longest_wait_by_student: int = 16  # so it waits less.
     student_alone: int = 400  # frames for which only a proven instance student seeks an animal
     still_scene: float = 6.0  # grey levels. A frame that has changed less is not searched again.
     heading_if_poor: int = 6  # frames between checks that no animal is followed back to front

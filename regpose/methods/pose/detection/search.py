@@ -18,6 +18,7 @@ def search(
     count: int,
     zoom: float = 1.0,
     taken: Sequence[Place] = (),
+    least_probability: float = 0,
 ) -> list[Instance]:
     """Return what looks like an animal, the best first, until there are `count` clear ones.
 
@@ -28,8 +29,9 @@ def search(
     parameters = model.parameters.search
     proposals = model.instance_detector.find(image, count + len(taken) + parameters.spare, zoom)
     free = [p for p in proposals if not any(same_animal(model, p.place, each) for each in taken)]
+    free = [each for each in free if each.probability >= least_probability]
     if model.count_varies:
-        likely = [each for each in free if each.probability > parameters.least_probability_in_crowd]
+        likely = [each for each in free if each.probability > parameters.least_probability]
         return distinct(model, _best_headings(model, image, likely), taken)
     found = distinct(model, _best_headings(model, image, free[:count]), taken)
     for proposal in free[count:]:

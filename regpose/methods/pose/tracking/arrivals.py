@@ -1,6 +1,7 @@
 """Judging when and where an animal may have come into view, since a search costs much."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import cv2
 import numpy as np
@@ -18,7 +19,10 @@ _MOST_DOUBLINGS = 8
 class SearchSchedule:
     """When to search the whole frame. Times count frames."""
 
-    def __init__(self, parameters: LinkingParameters) -> None:
+    def __init__(self, parameters: LinkingParameters, *, by_student: bool = False) -> None:
+        if by_student:
+            poor, longest = parameters.search_if_poor_by_student, parameters.longest_wait_by_student
+            parameters = replace(parameters, search_if_poor=poor, longest_wait=longest)
         self.last = -parameters.search_always
         self.has_lost_one = False  # since the last search
         self._parameters, self._in_vain = parameters, 0

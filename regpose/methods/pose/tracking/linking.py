@@ -94,7 +94,8 @@ class KeyFrameLinker:
         self._frames: dict[int, Frame] = {}
         self._tracks: list[_Track] = []
         self._numbers, self._time, self._key_time, self._interval = count(), -1, -1, 1
-        self._schedule = SearchSchedule(self._parameters)
+        by_student = model.instance_student is not None
+        self._schedule = SearchSchedule(self._parameters, by_student=by_student)
         self._selector_schedule = SelectorSchedule(self._parameters)
         self._changes, self._compared_at = ChangeDetector(self._parameters), _LONG_AGO
 
@@ -332,7 +333,8 @@ class KeyFrameLinker:
             self._good_places(),
         )
         zoom = self._hints[-1].zoom if self._hints and time % 2 else self.zoom
-        found = search.search(model, image, max(1, self._expected - len(taken)), zoom, taken)
+        wanted = max(1, self._expected - len(taken))
+        found = search.search(model, image, wanted, zoom, taken, limits.least_probability)
         found = [each for each in found if search.presence(model, each) >= limits.present]
         found += self._where_lost(image, self._hints)  # The instance detector may miss those.
         before = len(self._tracks)
