@@ -1,6 +1,7 @@
 """From labelled recordings to a pose model."""
 
 from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -30,6 +31,7 @@ from regpose.methods.pose.fitting.dataset import Advance, FeatureDataset
 from regpose.methods.pose.fitting.geometry import fit_body_springs, fit_geometry
 from regpose.methods.pose.fitting.identities import fit_embedding
 from regpose.methods.pose.fitting.instance_student import InstanceDistiller
+from regpose.methods.pose.fitting.self_training import PseudoLabel
 from regpose.methods.pose.fitting.supervised import DetectorTrainer, part_of
 from regpose.methods.pose.fitting.unlabelled import unlabelled_frames
 from regpose.methods.pose.model import GroupModel, PoseModel
@@ -197,21 +199,10 @@ class NetworkFit:
             framing = earlier.framing if earlier else self._framing(model, parameters.body_px)
             distiller = distillation.Distiller(trainer, framing, self.recordings, parameters)
         count = max(1, trainer.budget.unlabelled(dataset.area, for_student=distiller is not None))
-        frames = -(
-            -count * len({id(each.image) for each in self.references}) // len(self.references)
-        )
-        images = unlabelled_frames(self.recordings, model.settings, frames, colour=model.colour)
         end = 0.5 if distiller else 1.0
-        cut_patch = distiller.cut_patch if distiller else None
-        searches_video = distiller and model.instance_detector and not self.crowd
-        searcher = InstanceDistiller(trainer) if searches_video else None
-        labels = self_training.pseudo_label(
-            *(model, images, round(1.2 * count), cut_patch, part_of(advance, 0, 0.65 * end)),
-            searcher.add_frame if searcher else None,
+        model, labels = self._pseudo_label(
+            model, trainer, count, distiller, part_of(advance, 0, 0.75 * end)
         )
-        if searcher:
-            student = searcher.distil(part_of(advance, 0.65 * end, 0.75 * end))
-            model, searcher = replace(model, instance_student=student), None
         if labels:
             model, labels = self_training.self_train(
                 model, trainer, dataset, labels, part_of(advance, 0.75 * end, end)
@@ -221,6 +212,37 @@ class NetworkFit:
         model = distiller.distil(model, dataset, labels, part_of(advance, end, 1))
         # With a crowd's many labels, the student is the better network for stills too.
         return model.for_video if self.crowd else model
+
+    def _pseudo_label(
+        self,
+        model: GroupModel,
+        trainer: DetectorTrainer,
+        count: int,
+        distiller: distillation.Distiller | None,
+        advance: Advance,
+    ) -> tuple[GroupModel, list[PseudoLabel]]:
+        """Label about `count` animals. For video, their frames also teach an instance student."""
+        frames = len({id(each.image) for each in self.references})
+        frames, most = -(-count * frames // len(self.references)), round(1.2 * count)
+        images = unlabelled_frames(self.recordings, model.settings, frames, colour=model.colour)
+        searches_video = distiller and model.instance_detector and not self.crowd
+        searcher = InstanceDistiller(trainer) if searches_video else None
+        labels: list[PseudoLabel] = []
+        end, cut_patch = 0.85 if searcher else 1.0, distiller.cut_patch if distiller else None
+        with closing(self_training.pseudo_label(model, images, cut_patch)) as searched:
+            for image, found in searched:
+                labels += found
+                # An animal that the teacher has missed would be learned as background.
+                if searcher and found and (len(found) == model.animals or model.count_varies):
+                    searcher.add_frame(
+                        image, [x.pose.positions for x in found], found[0].place.zoom
+                    )
+                advance(end * min(1, len(labels) / most))
+                if len(labels) >= most:
+                    break
+        if searcher:
+            model = replace(model, instance_student=searcher.distil(part_of(advance, end, 1)))
+        return model, labels
 
     def _framing(self, model: GroupModel, body_px: float) -> Framing:
         aligned, image = model.body.aligned(self._poses), self.references[0].image

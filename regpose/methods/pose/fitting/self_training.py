@@ -1,8 +1,11 @@
 """Self-training: the selector learns from its own surest answers on unlabelled frames."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import groupby
+from operator import itemgetter
 
 import numpy as np
 import torch
@@ -27,9 +30,12 @@ from regpose.methods.pose.fitting.training import train
 from regpose.methods.pose.model import GroupModel
 from regpose.methods.pose.parameters import TrainingParameters
 from regpose.methods.pose.poses import Pose
+from regpose.nn.parallel import map_on_cores
 
 Patch = tuple[View, Image]
 """An animal with a margin around it, in bytes, from which the student's examples are cut."""
+
+_Unlabelled = tuple[Recording, int, PreprocessedFrame]
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,42 +52,39 @@ class PseudoLabel:
 
 def pseudo_label(
     model: GroupModel,
-    frames: Iterable[tuple[Recording, int, PreprocessedFrame]],
-    most: int,
+    frames: Iterable[_Unlabelled],
     cut_patch: Callable[[PreprocessedFrame, Place], Patch] | None,
-    advance: Advance,
-    on_complete_frame: Callable[[PreprocessedFrame, list[Floats], float], None] | None = None,
-) -> list[PseudoLabel]:
-    """Find up to `most` animals in the frames, and detect each from two views.
-
-    `on_complete_frame` gets each frame in which no animal seems missed, their poses and their zoom.
-    """
-    labels: list[PseudoLabel] = []
-    limits, zooms = model.parameters.search, dict[Recording, float]()
-    for recording, number, image in frames:
+) -> Generator[tuple[PreprocessedFrame, list[PseudoLabel]], None, None]:
+    """Yield each frame with the animals that are found in it, each detected from two views."""
+    for _, own in groupby(frames, itemgetter(0)):
         # Other scales are tried until the recording has shown an animal.
-        look = search.search if recording in zooms else scale.search_at_any_zoom
-        own = model.for_one_image()
-        found = [
-            each
-            for each in look(own, image, model.animals, zooms.get(recording, 1.0))[: model.animals]
-            if each.match > limits.found * model.usual_match
-            and search.presence(model, each) >= limits.present
-        ]
-        if found:
-            zooms.setdefault(recording, found[0].place.zoom)
-        requests = [(image, *view_places(own, each)) for each in found]
-        pairs = own.detector.two_views(requests, model.parameters.detection, keep_features=True)
-        for (*_, place), views in zip(requests, pairs, strict=True):
-            pose, patch = _answer(model, image, place, views), cut_patch and cut_patch(image, place)
-            labels.append(PseudoLabel(recording, number, place, list(views), pose, patch))
-        if on_complete_frame and found and (len(found) == model.animals or model.count_varies):
-            poses = [each.pose.positions for each in labels[-len(found) :]]
-            on_complete_frame(image, poses, found[0].place.zoom)
-        advance(min(1, len(labels) / most))
-        if len(labels) >= most:
-            break
-    return labels
+        for frame in own:
+            yield (first := _label_frame(model, cut_patch, None, frame))
+            if first[1]:
+                label = partial(_label_frame, model, cut_patch, first[1][0].place.zoom)
+                yield from map_on_cores(label, own, on_cpu=model.detector.is_on_cpu)  # noqa: B031
+
+
+def _label_frame(
+    model: GroupModel,
+    cut_patch: Callable[[PreprocessedFrame, Place], Patch] | None,
+    zoom: float | None,
+    frame: _Unlabelled,
+) -> tuple[PreprocessedFrame, list[PseudoLabel]]:
+    (recording, number, image), limits, own = frame, model.parameters.search, model.for_one_image()
+    look = scale.search_at_any_zoom if zoom is None else search.search
+    requests = [
+        (image, *view_places(own, each))
+        for each in look(own, image, model.animals, zoom or 1.0)[: model.animals]
+        if each.match > limits.found * model.usual_match
+        and search.presence(model, each) >= limits.present
+    ]
+    pairs = own.detector.two_views(requests, model.parameters.detection, keep_features=True)
+    labels = []
+    for (*_, place), views in zip(requests, pairs, strict=True):
+        pose, patch = _answer(model, image, place, views), cut_patch and cut_patch(image, place)
+        labels.append(PseudoLabel(recording, number, place, list(views), pose, patch))
+    return image, labels
 
 
 def self_train(

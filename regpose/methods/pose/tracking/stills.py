@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import chain, islice
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -20,9 +21,14 @@ _CHUNK_FRAMES = 8
 
 def track_stills(context: RecordingContext, numbers: Sequence[int]) -> Iterator[Tracks]:
     """Yield the tracks of these frames, a few at a time."""
-    for at in range(0, len(numbers), _CHUNK_FRAMES):
-        frames = context.frames(numbers[at : at + _CHUNK_FRAMES])
-        tracks = context.tracks([(frame, _poses(context, frame)) for frame in frames])
+    from regpose.nn.parallel import map_on_cores  # imports torch, which a video may not need
+
+    chunks = [numbers[at : at + _CHUNK_FRAMES] for at in range(0, len(numbers), _CHUNK_FRAMES)]
+    frames = chain.from_iterable(map(context.frames, chunks))
+    on_cores = context.model.detector.is_on_cpu and len(numbers) > 1
+    results = map_on_cores(lambda each: (each, _poses(context, each)), frames, on_cpu=on_cores)
+    while done := list(islice(results, _CHUNK_FRAMES)):
+        tracks = context.tracks(done)
         resolve_shared_bodies(context.model, tracks, context.zoom)
         if context.judges_names and context.model.embedding:
             tracks = tracks.with_identity_confidence()
