@@ -92,7 +92,7 @@ class FusedStudent:
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def _standardise(crop: Image, is_aligned: bool, result: NDArray[np.float32]) -> None:
-    """Fill the (channels, y, x) result from a (y, x, channels) crop."""
+    """Fill the (channels, y, x) result from a (y, x, 1 or 3) crop."""
     mean, spread = USUAL_MEAN * WHITE, USUAL_SPREAD * WHITE
     if is_aligned:
         sample, total, deviations = crop[::SAMPLED, ::SAMPLED], 0.0, 0.0
@@ -102,11 +102,16 @@ def _standardise(crop: Image, is_aligned: bool, result: NDArray[np.float32]) -> 
         for value in sample.flat:
             deviations += abs(value - mean)
         spread = deviations / sample.size + LEAST_SPREAD * WHITE
-    shift, gain, channels = np.float32(mean), np.float32(1 / spread), len(result)
-    pixels, planes = crop.reshape(-1, channels), result.reshape(channels, -1)
-    for channel in range(channels):
-        for index in range(len(pixels)):
-            planes[channel, index] = (np.float32(pixels[index, channel]) - shift) * gain
+    shift, gain, pixels = np.float32(mean), np.float32(1 / spread), crop.ravel()
+    # With a constant step through the pixels, the loop is vectorised.
+    planes = result.reshape(len(result), -1)
+    if len(planes) == 1:
+        for i in range(len(pixels)):
+            planes[0, i] = (np.float32(pixels[i]) - shift) * gain
+        return
+    for i in range(planes.shape[1]):
+        for channel in range(3):
+            planes[channel, i] = (np.float32(pixels[3 * i + channel]) - shift) * gain
 
 
 @lru_cache(maxsize=16)

@@ -96,6 +96,9 @@ class KeyFrameLinker:
         self._numbers, self._time, self._key_time, self._interval = count(), -1, -1, 1
         by_student = model.instance_student is not None
         self._schedule = SearchSchedule(self._parameters, by_student=by_student)
+        self._look_interval = self._parameters.look_if_missing
+        if by_student and looks_ahead:
+            self._look_interval = self._parameters.look_beside_student
         self._selector_schedule = SelectorSchedule(self._parameters)
         self._changes, self._compared_at = ChangeDetector(self._parameters), _LONG_AGO
 
@@ -276,7 +279,7 @@ class KeyFrameLinker:
         """While an animal is missing or poor, look in the likeliest places, which costs little."""
         model, image = self._model, self._frames[time].image
         taken, waited = self._good_places(), time - self._compared_at
-        is_due = waited >= self._parameters.look_if_missing and len(taken) < self._expected
+        is_due = waited >= self._look_interval and len(taken) < self._expected
         if model.body.fixed or not is_due:
             return
         self._compared_at = time
