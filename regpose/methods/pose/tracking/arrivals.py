@@ -51,31 +51,37 @@ class SearchSchedule:
 class SelectorSchedule:
     """When to search with the selector, for an animal that the instance student does not find.
 
-    That is soon at first. Once the student has shown that it knows the recording, it is seldom.
+    That is soon, until the student has proven that it knows the recording by finding its animals.
+    From then on it is soon only for a missing animal, and only if no animal `may_leave`.
     """
 
-    def __init__(self, parameters: LinkingParameters) -> None:
+    def __init__(self, parameters: LinkingParameters, *, may_leave: bool) -> None:
         self.is_student_proven = False
         self._parameters, self._schedule = parameters, SearchSchedule(parameters)
-        self._all_found_at, self._has_been_needed = 0, False
+        self._may_leave, self._all_found_at, self._has_student_failed = may_leave, 0, False
 
     def is_due(self, time: int, image: PreprocessedFrame, held: int, *, is_missing: bool) -> bool:
         """Return whether to search now, when a new animal can be followed `held` frames back."""
-        wait = self._parameters.student_alone if self.is_student_proven else 2 * held // 3
-        if time - max(self._all_found_at, self._schedule.last * self.is_student_proven) < wait:
-            return False
-        return self._schedule.is_due(time, image, is_missing=is_missing, is_poor=True)
+        if self.is_student_proven and (self._may_leave or not is_missing):
+            due = max(self._all_found_at, self._schedule.last) + self._parameters.student_alone
+        else:
+            due = self._all_found_at + 2 * held // 3
+        return time >= due and self._schedule.is_due(
+            time, image, is_missing=is_missing, is_poor=True
+        )
 
     def record(self, time: int, image: PreprocessedFrame, *, found_one: bool) -> None:
-        """Note a search. If it finds what the student has missed, the next comes soon."""
+        """Note a search. If it finds what the student has missed, the student is not trusted."""
         self._schedule.record(time, image, found_one=found_one)
-        self._has_been_needed |= found_one
-        self.is_student_proven &= not found_one
+        if found_one:
+            self._has_student_failed, self.is_student_proven = True, False
 
-    def record_animals(self, time: int, *, are_all: bool, are_enough: bool) -> None:
-        """Note whether all animals match well, and whether enough do to prove the student."""
-        self._all_found_at = time if are_all else self._all_found_at
-        self.is_student_proven |= are_enough and not self._has_been_needed
+    def record_animals(self, time: int, good: int, expected: int) -> None:
+        """Note how many animals match well."""
+        if good >= expected:
+            self._all_found_at, self._schedule.has_lost_one = time, True
+        if good >= (1 if self._may_leave else expected) and not self._has_student_failed:
+            self.is_student_proven = True
 
 
 def _thumbnail(image: PreprocessedFrame) -> Floats:

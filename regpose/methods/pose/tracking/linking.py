@@ -1,9 +1,8 @@
 """Following animals through consecutive frames.
 
-The network looks for each animal on key frames, where its motion predicts it. A missing animal is
-sought where it was lost, where the frame has changed, and now and then in the whole frame. An
-animal that this or a label reveals is also followed backward, through the frames that are still
-held. A track ends wherever its animal is lost, or where two tracks have come to lie on one body.
+The network looks for each animal on key frames, where its motion predicts it. An animal that the
+`Searcher` or a label reveals is also followed backward, through the frames that are still held. A
+track ends wherever its animal is lost, or where two tracks have come to lie on one body.
 """
 
 import cmath
@@ -15,14 +14,13 @@ from itertools import count
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from regpose.imaging.preprocessing import PreprocessedFrame
 from regpose.methods.pose.body import Place
 from regpose.methods.pose.detection import instances, scale, search
 from regpose.methods.pose.detection.instances import Request
 from regpose.methods.pose.identity.slots import pose_gap
 from regpose.methods.pose.model import GroupModel
 from regpose.methods.pose.poses import Frame, FrameLabels, Instance, Sighting
-from regpose.methods.pose.tracking.arrivals import ChangeDetector, SearchSchedule, SelectorSchedule
+from regpose.methods.pose.tracking.searcher import Searcher
 
 _LONG_AGO = -(10**9)
 
@@ -90,17 +88,11 @@ class KeyFrameLinker:
     ) -> None:
         self.zoom = zoom
         self._model, self._expected, self._looks_ahead = model, expected, looks_ahead
-        self._parameters, self._hints = model.parameters.linking, list(hints)
+        self._parameters = model.parameters.linking
         self._frames: dict[int, Frame] = {}
         self._tracks: list[_Track] = []
         self._numbers, self._time, self._key_time, self._interval = count(), -1, -1, 1
-        by_student = model.instance_student is not None
-        self._schedule = SearchSchedule(self._parameters, by_student=by_student)
-        self._look_interval = self._parameters.look_if_missing
-        if by_student and looks_ahead:
-            self._look_interval = self._parameters.look_beside_student
-        self._selector_schedule = SelectorSchedule(self._parameters)
-        self._changes, self._compared_at = ChangeDetector(self._parameters), _LONG_AGO
+        self._searcher = Searcher(model, expected, self, hints, looks_ahead=looks_ahead)
 
     def link(self, frames: Iterable[Frame]) -> Iterator[Sighting]:
         """Yield each animal's place in each frame, as soon as no later frame can change it."""
@@ -108,10 +100,8 @@ class KeyFrameLinker:
             yield from self.add(frame)
         if self._key_time < self._time:
             self._visit(self._time)
-        if self._frames and self._is_missing_one() and self._schedule.last < self._time:
-            self._search(self._time)
-        if self._frames and not self._selector_schedule.is_student_proven:
-            self._search_with_selector(self._time, is_last=True)
+        if self._frames:
+            self._searcher.seek_in_last_frame(self._time, self._frames[self._time].image)
         for track in self._active():
             self._end(track)
         while self._frames:
@@ -159,10 +149,8 @@ class KeyFrameLinker:
                 self._end(track)
             return
         self._check_headings(time)
-        self._look_for_arrival(time)
-        if self._is_search_due(time):
-            self._search(time)
-        self._search_with_selector(time)
+        frame = self._frames[time]
+        self._searcher.seek(time, frame.image, self._frames_to_hold(frame))
 
     def _follow(self, time: int) -> None:
         """Extend every track to this frame, by way of an earlier one if the step is too long."""
@@ -183,7 +171,7 @@ class KeyFrameLinker:
                 self._coast(track, time, replace(instance, place=requests[row].place))
             elif any(search.same_animal(model, instance.place, other) for other in kept):
                 self._end(track)
-                self._schedule.has_lost_one = True
+                self._searcher.record_loss()
             else:
                 track.add(time, instance)
                 kept.append(instance.place)
@@ -212,7 +200,8 @@ class KeyFrameLinker:
 
     def _coast(self, track: _Track, time: int, instance: Instance) -> None:
         """Go on along a lost animal's path for a few frames, in case it shows again."""
-        self._schedule.has_lost_one |= not self._is_coasting(track)
+        if not self._is_coasting(track):
+            self._searcher.record_loss()
         track.add(time, instance)
         pairs = zip(track.times, track.keys, strict=True)
         seen = [t for t, each in pairs if not search.is_lost(self._model, each)]
@@ -226,7 +215,8 @@ class KeyFrameLinker:
         while track.keys and self._is_coasting(track):
             track.keep(slice(-1))
         track.active = False
-        self._hints = [*self._hints, *(each.place for each in track.keys[-1:])][-self._expected :]
+        if track.keys:
+            self._searcher.record_end(track.keys[-1].place)
 
     def _apply_labels(self, time: int, labels: Sequence[FrameLabels]) -> None:
         """Put each labelled animal on the track that it lies on, or else start a track with it."""
@@ -268,87 +258,24 @@ class KeyFrameLinker:
             if same and other.match > parameters.better * instance.match:
                 self._start(time, other)
 
-    def _is_missing_one(self) -> bool:
+    def is_missing_one(self) -> bool:
         return sum(not self._is_coasting(track) for track in self._active()) < self._expected
 
-    def _good_places(self) -> list[Place]:
+    def good_places(self) -> list[Place]:
         keys = (track.keys[-1] for track in self._active())
         return [each.place for each in keys if not search.is_poor(self._model, each)]
 
-    def _look_for_arrival(self, time: int) -> None:
-        """While an animal is missing or poor, look in the likeliest places, which costs little."""
-        model, image = self._model, self._frames[time].image
-        taken, waited = self._good_places(), time - self._compared_at
-        is_due = waited >= self._look_interval and len(taken) < self._expected
-        if model.body.fixed or not is_due:
-            return
-        self._compared_at = time
-        centres, body_px = [each.translation for each in taken], model.body.size * self.zoom
-        found = self._where_lost(image, self._hints[-self._parameters.recent_losses :])
-        if (changed := self._changes.largest_change(image, centres, body_px)) is not None:
-            found += search.search_at(model, image, changed, self.zoom, taken)
-        for instance in search.distinct(model, found, taken):
-            self._start(time, instance)
-
-    def _where_lost(self, image: PreprocessedFrame, places: Sequence[Place]) -> list[Instance]:
-        """Return the clear animals at these places of earlier losses, if one is missing."""
-        if not self._is_missing_one():
-            return []
-        again = instances.detect_centred(self._model, [Request(image, each) for each in places])
-        return [replace(x, p_instance=0) for x in again if not search.is_poor(self._model, x)]
-
-    def _is_search_due(self, time: int) -> bool:
-        if self._model.body.fixed:
-            return not self._active()
-        is_poor = len(self._good_places()) < self._expected
-        image = self._frames[time].image
-        return self._schedule.is_due(
-            time, image, is_missing=self._is_missing_one(), is_poor=is_poor
-        )
-
-    def _search(self, time: int) -> None:
-        """Search the whole frame, with the instance student if there is one."""
-        found_one = self._start_found(self._model.for_quick_search, time)
-        self._schedule.record(time, self._frames[time].image, found_one=found_one)
-
-    def _search_with_selector(self, time: int, *, is_last: bool = False) -> None:
-        """Search with the slower instance detector, if its student has long failed."""
-        if self._model.instance_student is None:
-            return
-        schedule, frame, good = (
-            self._selector_schedule,
-            self._frames[time],
-            len(self._good_places()),
-        )
-        enough = 1 if self._model.count_varies else self._expected
-        schedule.record_animals(time, are_all=good >= self._expected, are_enough=good >= enough)
-        if good >= self._expected:
-            return
-        held, is_missing = self._frames_to_hold(frame), self._is_missing_one()
-        if is_last or schedule.is_due(time, frame.image, held, is_missing=is_missing):
-            schedule.record(time, frame.image, found_one=self._start_found(self._model, time))
-
-    def _start_found(self, model: GroupModel, time: int) -> bool:
-        """Start a track on every animal that has none, or a poor one. Return whether one began."""
-        image, limits, taken = (
-            self._frames[time].image,
-            model.parameters.search,
-            self._good_places(),
-        )
-        zoom = self._hints[-1].zoom if self._hints and time % 2 else self.zoom
-        wanted = max(1, self._expected - len(taken))
-        found = search.search(model, image, wanted, zoom, taken, limits.least_probability)
-        found = [each for each in found if search.presence(model, each) >= limits.present]
-        found += self._where_lost(image, self._hints)  # The instance detector may miss those.
+    def start_tracks(self, time: int, found: Sequence[Instance]) -> bool:
         before = len(self._tracks)
-        for instance in search.distinct(model, found, taken):
-            if instance.match > limits.found * model.usual_match or model.body.fixed:
-                self._start(time, instance)
+        for instance in found:
+            self._start(time, instance)
+        return len(self._tracks) > before
+
+    def end_surplus(self, time: int) -> None:
         # A labelled animal is never the one too many.
         ranked = sorted(self._active(), key=lambda x: (x.labelled_at == time, x.keys[-1].match))
         for track in ranked[: -self._expected - 1]:
             self._end(track)
-        return len(self._tracks) > before
 
     def _start(self, time: int, instance: Instance, *, label: bool = False) -> None:
         """Start a track here, and follow it backward. It may take over a track on the same body."""

@@ -4,6 +4,7 @@ import numpy as np
 
 from regpose.core.frames import ArrayFrames, Image, Recording
 from regpose.core.tracks import Tracks
+from regpose.methods.pose.deferred import built
 from regpose.methods.pose.detection import scale
 from regpose.methods.pose.identity.live import LiveNamer
 from regpose.methods.pose.identity.slots import pose_gap
@@ -39,6 +40,7 @@ class LiveSession:
 
 class _LiveGroup:
     def __init__(self, model: GroupModel, recording: Recording) -> None:
+        built(model.instance_detector)  # Now, since that would stall a later frame.
         self._context = context = RecordingContext(model, recording)
         self._model, count = context.model, len(context.expected)
         self._linker = KeyFrameLinker(context.model, count, 1.0, looks_ahead=False)
