@@ -85,7 +85,7 @@ class Backbone(Network):
         On a CPU that has instructions for bfloat16, they are computed in that, which is two to
         three times as fast.
         """
-        if not prefers_bfloat16(images):
+        if not (images.is_cpu and _cpu_has_bfloat16()):
             return self(images)
         with torch.autocast("cpu", torch.bfloat16):
             return [level.float() for level in self._in_bfloat16(images)]
@@ -95,11 +95,6 @@ class Backbone(Network):
         layers = (each for each in self.modules() if isinstance(each, nn.Conv2d | nn.Linear))
         weights = (each for layer in layers for each in layer.parameters())
         return deepcopy(self, {id(x): nn.Parameter(x.bfloat16(), False) for x in weights})
-
-
-def prefers_bfloat16(tensor: Tensor) -> bool:
-    """Whether the tensor is on a CPU that has instructions for bfloat16."""
-    return tensor.is_cpu and _cpu_has_bfloat16()
 
 
 @cache

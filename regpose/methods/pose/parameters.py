@@ -86,7 +86,7 @@ class LinkingParameters:
     backward_interval: int = 2
     patience: int = 6  # frames for which a lost animal's path is continued
     look_if_missing: int = 4  # frames between looks in the likeliest places
-    look_beside_student: int = 12  # likewise, where an animal can be followed backward
+    look_if_away: int = 12  # likewise, if animals come and go, and an instance student searches too
     recent_losses: int = 3  # whose places are among those
     least_change: float = 20.0  # grey levels, in a patch a third as wide as the animal is long
     own_change: float = 0.6  # the distance from an animal's centre within which it causes changes

@@ -12,7 +12,6 @@ from torch import Tensor
 from regpose.memory import release_freed_memory
 from regpose.methods.pose.detection.network import HeatmapNetwork
 from regpose.methods.pose.fitting.dataset import Advance, Batch, Batches
-from regpose.nn.module import prefers_bfloat16
 from regpose.nn.muon import Muon
 from regpose.nn.training import fit_quietly
 
@@ -59,9 +58,8 @@ class HeatmapModule(LightningModule):
 
     def training_step(self, batch: Batch, index: int) -> Tensor:
         levels, targets = batch
-        with torch.autocast("cpu", torch.bfloat16, prefers_bfloat16(targets)):
-            maps, absent = self.network(levels)
-        return self._loss(maps.float(), absent, targets)
+        maps, absent = self.network(levels)
+        return self._loss(maps, absent, targets)
 
     def on_train_batch_end(self, *_: Any) -> None:
         self._advance(self.global_step / self._schedule.steps)

@@ -53,8 +53,8 @@ class Searcher:
         self._schedule = SearchSchedule(self._parameters, by_student=self._has_student)
         self._selector_schedule = SelectorSchedule(self._parameters, may_leave=model.count_varies)
         self._look_interval = self._parameters.look_if_missing
-        if self._has_student and looks_ahead:
-            self._look_interval = self._parameters.look_beside_student
+        if self._has_student and looks_ahead and model.count_varies:
+            self._look_interval = self._parameters.look_if_away
         self._changes, self._looked_at = ChangeDetector(self._parameters), -self._look_interval
 
     def record_loss(self) -> None:
