@@ -8,26 +8,32 @@ import os
 import pickle
 import sys
 import warnings
+from dataclasses import replace
+from importlib import import_module
 
+from regpose import Recording
 from regpose.errors import RegposeWarning
 from regpose_adapters.formats.model_file import read_model
-from regpose_adapters.running.units import track_unit
+from regpose_adapters.running.units import Unit, track_unit
 
 
 def main() -> None:
     """Load the model that is asked for. Then answer each unit with the warnings that it gave."""
     answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb", buffering=0)
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # A library's output must not join them.
-    import regpose.methods.pose.storage
-    import regpose.methods.pose.tracking.recording  # noqa: F401  While the parent does likewise.
-
+    import_module("regpose.methods.pose.tracking.recording")  # While the parent loads the model.
     model = read_model(*pickle.load(sys.stdin.buffer))
     gc.freeze()
     gc.enable()
     messages: list[str] = []
+    recording: Recording | None = None
     while True:
         answers.write(pickle.dumps(messages))
+        unit: Unit = pickle.load(sys.stdin.buffer)
+        # One object for a recording keeps what has been found out about it, such as its scale.
+        if recording is None or recording.name != unit.recording.name:
+            recording = unit.recording
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", RegposeWarning)
-            track_unit(model, pickle.load(sys.stdin.buffer), lambda _: None)
+            track_unit(model, replace(unit, recording=recording), lambda _: None)
         messages = [str(w.message) for w in caught if issubclass(w.category, RegposeWarning)]

@@ -115,7 +115,8 @@ class Helpers:
                     continue
             if unit.recording.name not in failed:
                 for outcome in track_here(stored, [unit], on_frames):
-                    failed.update([unit.recording.name] * bool(outcome[1]))
+                    if outcome[1]:
+                        failed.add(unit.recording.name)
                     yield outcome
 
 

@@ -128,13 +128,9 @@ class _Builder:
                     self._networks[key] = self._network(name, shape, weights)
                 return self._networks[key]
             case {"kind": kind, "fields": parts}:
-                later = _SELECTORS if parts.get("student") else ()
-                own = {
-                    key: Deferred(partial(self.build, part))
-                    if part and key in later
-                    else self.build(part)
-                    for key, part in parts.items()
-                }
+                later = [key for key in _SELECTORS if parts.get("student") and parts.get(key)]
+                own = {key: Deferred(partial(self.build, parts[key])) for key in later}
+                own |= {key: self.build(part) for key, part in parts.items() if key not in later}
                 return _CLASSES[kind](**own)
         return value
 

@@ -170,14 +170,10 @@ class Tracklets:
             chosen += [(row, slot) for row in (even if even.size else rows[len(rows) // 2 :][:1])]
         rows, columns = np.reshape(sorted(chosen), (-1, 2)).astype(int).T
         # Decoding takes most of the time, and threads can share it.
-        count = int(
-            np.clip(len(rows) // _SAMPLES_PER_THREAD, 1, min(usable_cores(), _MOST_THREADS))
-        )
+        count = max(1, min(len(rows) // _SAMPLES_PER_THREAD, usable_cores(), _MOST_THREADS))
+        parts = np.array_split(rows, count), np.array_split(columns, count)
         with ThreadPoolExecutor(count) as threads:
-            parts = threads.map(
-                self._features, *(np.array_split(x, count) for x in (rows, columns))
-            )
-            features = list(chain.from_iterable(parts))
+            features = list(chain.from_iterable(threads.map(self._features, *parts)))
         width = feature_count(context.model.body)
         return Samples(
             np.reshape(features, (-1, width)),
