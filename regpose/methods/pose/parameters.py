@@ -271,6 +271,7 @@ class TrainingParameters:
     steps: int = 400
     trial_share: float = 0.4  # of those, taken before the held-out references join in
     held_out_share: float = 0.3  # of the reference frames
+    same_scene: float = 0.7  # the mean correlation of labelled frames that show one scene
     instance_steps: int = 350
     instance_steps_if_fast: int = 250
     learning_rate: float = 4e-3

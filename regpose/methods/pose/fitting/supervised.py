@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 import torch
+from scipy.spatial.distance import pdist
 
 from regpose.core.geometry import Flags, Floats, Indices
 from regpose.methods.pose.body import Body, Place
@@ -37,6 +38,7 @@ from regpose.methods.pose.fitting.training import INSTANCE_OFFSET, Schedule, ins
 from regpose.methods.pose.model import GroupModel, StoredExamples
 from regpose.methods.pose.parameters import Parameters
 from regpose.methods.pose.references import Reference
+from regpose.sampling.thumbnails import thumbnails
 
 _SMALL_FRAME_PX, _LARGE_FRAME_PX = 210, 480  # sides of the instance detector's view, were it square
 
@@ -123,7 +125,11 @@ class DetectorTrainer:
         largest_px = 96 if full else 40
         body_px = max(min(48, _LARGE_FRAME_PX * size / frame_px), _SMALL_FRAME_PX * size / frame_px)
         scale = min(float(np.clip(body_px, 30, largest_px)) / size, 1024 / frame_px, 1.5)
-        backbones = Backbones(self.backbones.resnet)  # DINOv2 would triple the cost, for no gain.
+        # DINOv2 is affordable only where the whole frame is a few hundred patches, and it helps
+        # only where the scene varies.
+        is_small = scale * frame_px <= 1.2 * _SMALL_FRAME_PX
+        is_varied = _mean_correlation(self.references) < self.parameters.training.same_scene
+        backbones = self.backbones if is_small and is_varied else Backbones(self.backbones.resnet)
         selector = self._selector(HEADINGS, backbones, knows_place=False)
         return HeatmapInstanceDetector(
             selector, backbones, scale, self.body.upright, INSTANCE_OFFSET
@@ -205,6 +211,14 @@ class DetectorTrainer:
             reduced=backbones.resnet is not None,
         )
         return selector.initialise(int(self.rng.integers(2**31))).on(self.device)
+
+
+def _mean_correlation(references: Sequence[Reference]) -> float:
+    """Return how alike the labelled frames' thumbnails are; 0 if there is only one."""
+    images = {id(each.image): each.image.pixels for each in references}
+    if len(images) < 2:
+        return 0.0
+    return 1 - float(pdist(thumbnails(images.values()), "sqeuclidean").mean()) / 2
 
 
 def _mean_patches(examples: Sequence[Example]) -> torch.Tensor:
