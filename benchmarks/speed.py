@@ -6,30 +6,29 @@ is timed warm, in its own inference loop, so its figure leaves out the start-up 
 
 import argparse
 import json
-import os
-import subprocess
+import multiprocessing
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from itertools import islice
 from pathlib import Path
 
 import av
+import commands
 from reporting import print_table
 
 DLC_FRAMES = 12
 
 
 def regpose(model: Path, video: Path) -> tuple[float, float]:
-    """Return the command's seconds, and its peak memory in GB."""
+    """Return the command's seconds, and the peak memory of its largest process in GB."""
     with tempfile.TemporaryDirectory() as folder:
         keys = {"videos": [str(video.resolve())], "settings": {"model": str(model.resolve())}}
         Path(folder, "project.yaml").write_text(json.dumps(keys))
-        began = time.perf_counter()
-        process = subprocess.Popen(["regpose", "propagate", folder], stdout=subprocess.DEVNULL)
-        _, status, usage = os.wait4(process.pid, 0)
-        if status:
-            raise SystemExit("regpose failed")
-        return time.perf_counter() - began, usage.ru_maxrss / 2**20
+        # Linux counts a parent's memory in its child's peak, so a small process starts the command.
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as launcher:
+            cost = launcher.submit(commands.regpose, Path(folder), "propagate", folder).result()
+        return cost["seconds"], cost["peak_mb"] / 2**10
 
 
 def decoding(video: Path) -> tuple[int, float]:
