@@ -38,7 +38,8 @@ function beginLabelList() {
   onUpdate(() => {
     const isBegun = state.project.labelled.some((each) => each.missing && isShown(each));
     const isBusy = state.playing || state.selected !== null || state.unsent.length > 0;
-    const hasLeft = !isShown(start) || isMoving();
+    const isTypingFrame = document.activeElement?.id === "frame-number";
+    const hasLeft = !isShown(start) || isMoving() || isTypingFrame;
     if (hasLeft || isBegun || isBusy || state.list !== "label") waiting = false;
     if (!waiting || !state.suggestions) return;
     waiting = false;
