@@ -12,7 +12,7 @@ from itertools import groupby
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy.special import expit, logsumexp
+from scipy.special import expit
 
 from regpose.core.frames import Image
 from regpose.core.geometry import Floats, Indices
@@ -200,5 +200,8 @@ class HeatmapKeypointDetector:
 
 
 def _p_visible(heatmaps: Heatmaps) -> Floats:
-    log_odds = logsumexp(heatmaps.logits[0].astype(float), (1, 2)) - heatmaps.hidden_logits
+    logits = heatmaps.logits[0].astype(float)  # SciPy's logsumexp is slow on small maps.
+    top = logits.max((1, 2))
+    log_total = top + np.log(np.exp(logits - top[:, None, None]).sum((1, 2)))
+    log_odds = log_total - heatmaps.hidden_logits
     return expit(log_odds)[heatmaps.order]
