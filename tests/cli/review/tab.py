@@ -50,6 +50,7 @@ class Tab:
         return self.page.evaluate(_POSE)
 
     def go_to(self, frame):
+        self.expect("dialog").to_have_count(0)  # One that is still saving would take the keys.
         self.press("g")
         self.page.keyboard.type(f"{frame}\n")
         self.expect_frame(frame)

@@ -156,17 +156,25 @@ def test_a_double_click_labels_one_keypoint(tmp_path, open_tab):
     assert labels.positions[labels.placed] == pytest.approx(np.array([[50, 50], [80, 50]]), abs=0.3)
 
 
+def reload_without_label_list(tab):
+    """Open the page as for the first time, and return the held requests for the Label list."""
+    lists = []
+    tab.expect("#viewer").not_to_have_attribute("data-frame", "0")
+    tab.page.route("**/api/suggestions*", lambda route: lists.append(route))
+    tab.page.add_init_script("sessionStorage.clear()")
+    with tab.page.expect_request("**/api/suggestions*"):
+        tab.page.reload()
+        tab.expect_frame(0)
+    tab.expect("text=Choosing frames to label").to_have_count(1)
+    return lists
+
+
 def test_a_late_label_list_does_not_replace_the_frame_that_was_asked_for(tmp_path, open_tab):
     with review_process(mouse_project(tmp_path, animals=1)) as (_, url):
-        tab, lists, images = open_tab(url), [], []
-        tab.expect("#viewer").not_to_have_attribute("data-frame", "0")
-        tab.page.route("**/api/suggestions*", lambda route: lists.append(route))
+        tab, images = open_tab(url), []
+        lists = reload_without_label_list(tab)
         image = re.compile(r"api/picture.*frame=21\b")
         tab.page.route(image, lambda route: images.append(route))
-        tab.page.add_init_script("sessionStorage.clear()")
-        with tab.page.expect_request("**/api/suggestions*"):
-            tab.page.reload()
-            tab.expect_frame(0)
         with tab.page.expect_request(image):
             tab.press("g", "2", "1", "Enter")
         tab.page.wait_for_timeout(200)
@@ -176,6 +184,19 @@ def test_a_late_label_list_does_not_replace_the_frame_that_was_asked_for(tmp_pat
         tab.expect_frame(21)
         tab.settle()
         assert tab.frame == 21
+
+
+def test_a_late_label_list_does_not_interrupt_the_typing_of_a_frame(tmp_path, open_tab):
+    with review_process(mouse_project(tmp_path, animals=1)) as (_, url):
+        tab = open_tab(url)
+        lists = reload_without_label_list(tab)
+        tab.press("g", "2")
+        lists[-1].continue_()
+        tab.expect("text=Choosing frames to label").to_have_count(0)
+        tab.settle()
+        assert tab.frame == 0
+        tab.press("1", "Enter")
+        tab.expect_frame(21)
 
 
 def test_a_second_enter_does_not_verify_the_next_frame(tmp_path, open_tab):
