@@ -3,7 +3,8 @@
 import difflib
 import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 # torch, OpenCV and ONNX Runtime each have their own words for it.
 _NO_MEMORY = re.compile(
@@ -23,6 +24,16 @@ class RegposeWarning(UserWarning):
 def warn(message: str) -> None:
     """Issue a `RegposeWarning`."""
     warnings.warn(message, RegposeWarning, stacklevel=2)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Yield a list that holds the messages of the block's `RegposeWarning`s once it has ended."""
+    messages: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", RegposeWarning)
+        yield messages
+    messages += [str(each.message) for each in caught if issubclass(each.category, RegposeWarning)]
 
 
 def is_out_of_memory(error: BaseException | None) -> bool:

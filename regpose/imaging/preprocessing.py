@@ -17,7 +17,7 @@ from regpose.settings import Settings, for_recording
 WHITE = 255.0
 _SAMPLED_FRAMES = 5
 _READ_PIXELS = 2**23  # of the frames that are decoded at a time
-_PYRAMID_BLOCK = 64  # pixels that become one after six halvings
+_PYRAMID_BLUR = 2  # pixels of a level, over which all the halvings before it blur
 _EDGE_SLACK_PX = 3  # People put a point on the very edge, or just past it, and still see it.
 
 
@@ -41,23 +41,24 @@ class PreprocessedFrame:
             self._levels[index, colour] = np.asarray(halved)
         return self._levels[index, colour]
 
-    def around(self, x: float, y: float, reach: float) -> tuple["PreprocessedFrame", complex]:
-        """Return the part of a 2D frame near a point, and its corner as x + iy.
+    def around(self, centre: complex, reach: float, level: int) -> tuple[Image, complex]:
+        """Return the pixels of one `level` near a point x + iy, and their corner in the frame.
 
-        Its pyramid has the same pixels there as the whole frame's, and is far quicker to compute.
+        They are in colour if the frame is. Computing the whole level would take far longer.
         """
-        height, width = self.pixels.shape
-        spans = [
+        step = 2**level
+        reach += _PYRAMID_BLUR * step
+        rows, columns = (
             slice(
-                int(np.clip(middle - reach, 0, side - 1)) // _PYRAMID_BLOCK * _PYRAMID_BLOCK,
-                int(np.clip(middle + reach, 0, side - 1)) + 1,
+                int(min(max(middle - reach, 0), side - 1)) // step * step,
+                int(min(max(middle + reach, 0), side - 1)) + 1,
             )
-            for middle, side in ((y, height), (x, width))
-        ]
-        rgb = None if self.rgb is None else self.rgb[*spans]
-        return PreprocessedFrame(self.pixels[*spans], None, rgb), complex(
-            spans[1].start, spans[0].start
+            for middle, side in zip((centre.imag, centre.real), self.pixels.shape, strict=True)
         )
+        part = self.level(0, colour=True)[rows, columns]
+        for _ in range(level):
+            part = cv2.pyrDown(part)
+        return part.copy(), complex(columns.start, rows.start)
 
     @cached_property
     def box(self) -> tuple[int, int, int, int]:
@@ -93,7 +94,8 @@ class FramePreprocessor:
 
     def __init__(self, recording: Recording, settings: Settings, *, colour: bool = False) -> None:
         self._recording, self._settings = recording, settings
-        self._colour = colour and settings.channel is None and recording.frames.ndim == 2
+        self._allows_colour = settings.channel is None and recording.frames.ndim == 2
+        self._colour = colour and self._allows_colour
         self._arenas: dict[tuple[int, ...], NDArray[np.bool_] | None] = {}
 
     def __getitem__(self, index: int) -> PreprocessedFrame:
@@ -114,16 +116,28 @@ class FramePreprocessor:
             return
         yield from (self.from_original(frames.original(index)) for index in indices)
 
-    def ahead(self, indices: Sequence[int]) -> Iterator[PreprocessedFrame]:
-        """Yield these frames, while a thread decodes the next few."""
+    def ahead(self, indices: Sequence[int], colour_every: int = 0) -> Iterator[PreprocessedFrame]:
+        """Yield these rising frames, while a thread decodes the next few.
+
+        Frames whose numbers are multiples of `colour_every` have `rgb` too, even if read in grey.
+        """
         if not indices:
             return
+
+        def decoded(some: Sequence[int]) -> list[PreprocessedFrame]:
+            return [
+                self._with_colour(index, frame)
+                if colour_every and not index % colour_every
+                else frame
+                for index, frame in zip(some, self.read(some), strict=True)
+            ]
+
         pixels = np.prod(self._recording.frames.size_of(indices[0]))
         size = int(np.clip(_READ_PIXELS // pixels, 2, 32))
         with ThreadPoolExecutor(1) as reader:
-            coming = reader.submit(self.at, indices[:size])
+            coming = reader.submit(decoded, indices[:size])
             for at in range(size, len(indices), size):
-                ready, coming = coming, reader.submit(self.at, indices[at : at + size])
+                ready, coming = coming, reader.submit(decoded, indices[at : at + size])
                 yield from ready.result()
             yield from coming.result()
 
@@ -134,7 +148,7 @@ class FramePreprocessor:
 
     def from_original(self, image: Image) -> PreprocessedFrame:
         """Preprocess a frame as it is stored, with all its channels."""
-        if self._colour and image.ndim == 3 and image.shape[-1] in (3, 4):
+        if self._colour and _is_colour(image):
             return self.prepare(image)
         return self.prepare(one_plane(image, self._recording.frames.ndim, self._settings.channel))
 
@@ -144,10 +158,21 @@ class FramePreprocessor:
         arena = self._arena(image.shape[:2] if is_rgb else image.shape[-2:])
         if not is_rgb:
             return PreprocessedFrame(_apply_mask(self._scale_intensity(image), arena), arena)
-        rgb = np.ascontiguousarray(self._scale_intensity(image[..., :3]))
-        if arena is not None:
-            rgb = np.dstack([_apply_mask(plane, arena) for plane in np.moveaxis(rgb, -1, 0)])
+        rgb = self._rgb(image, arena)
         return PreprocessedFrame(cv2.cvtColor(rgb, cv2.COLOR_RGB2GRAY), arena, rgb)
+
+    def _with_colour(self, index: int, frame: PreprocessedFrame) -> PreprocessedFrame:
+        if self._colour or not self._allows_colour:
+            return frame
+        if not _is_colour(image := self._recording.frames.original(index)):
+            return frame
+        return PreprocessedFrame(frame.pixels, frame.arena, self._rgb(image, frame.arena))
+
+    def _rgb(self, image: Image, arena: NDArray[np.bool_] | None) -> Image:
+        rgb = np.ascontiguousarray(self._scale_intensity(image[..., :3]))
+        if arena is None:
+            return rgb
+        return np.dstack([_apply_mask(plane, arena) for plane in np.moveaxis(rgb, -1, 0)])
 
     def _scale_intensity(self, plane: Image) -> Image:
         gamma = self._settings.gamma
@@ -173,6 +198,10 @@ class FramePreprocessor:
         if shape not in self._arenas:
             self._arenas[shape] = arena_of(self._recording, self._settings, shape)
         return self._arenas[shape]
+
+
+def _is_colour(image: Image) -> bool:
+    return image.ndim == 3 and image.shape[-1] in (3, 4)
 
 
 def _apply_mask(plane: Image, arena: NDArray[np.bool_] | None) -> Image:

@@ -1,7 +1,8 @@
-"""Unfinished tracks that also carry what their method needs in order to resume."""
+"""Unfinished tracks that also carry what their method needs in order to resume or to finish."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +23,28 @@ class StatefulTracks(Tracks):
         if not self.state.size:
             object.__setattr__(self, "state", np.zeros(np.shape(self.source), np.float32))
         super().__post_init__()
+
+
+@dataclass(frozen=True, eq=False)
+class SampledTracks(Tracks):
+    """A chunk of tracks with what its method has measured on the way, which checkpoints store."""
+
+    samples: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    """Arrays whose first axis is the sample. Only the method knows their meaning."""
+
+
+def samples_of(tracks: Tracks) -> Mapping[str, NDArray[Any]]:
+    """Return the samples that a chunk carries, if any."""
+    return tracks.samples if isinstance(tracks, SampledTracks) else {}
+
+
+def join_chunks(chunks: Sequence[Tracks]) -> Tracks:
+    """Like `Tracks.joined`, but keep the chunks' samples."""
+    tracks = Tracks.joined(chunks)
+    if not (parts := [samples for each in chunks if (samples := samples_of(each))]):
+        return tracks
+    joined = {name: np.concatenate([each[name] for each in parts]) for name in parts[0]}
+    return SampledTracks(**vars(without_state(tracks)), samples=joined)
 
 
 def state_of(tracks: Tracks) -> NDArray[np.float32]:

@@ -17,6 +17,10 @@ class Segment:
     start: int
     stop: int
 
+    def among(self, frames: range) -> range:
+        """Return those of these consecutive frames that the segment holds."""
+        return range(max(self.start, frames.start), min(self.stop, frames.stop))
+
 
 def frame_order(recording: Recording, settings: Settings) -> FrameOrder:
     """Return the setting `order`, or else "time" for a video and "similarity" for stills."""

@@ -4,15 +4,14 @@ import logging
 import os
 import re
 import uuid
-import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from importlib.metadata import version
 from typing import Any
 
-from regpose import RegposeError, RegposeWarning
-from regpose.errors import is_out_of_memory, warn
+from regpose import RegposeError
+from regpose.errors import collected_warnings, is_out_of_memory, warn
 from regpose.interface.device import spread_over_gpus
 from regpose_adapters.io.hdf5 import StopsTheRun
 
@@ -116,8 +115,7 @@ def _run(task: Callable[[], Any], release: str) -> tuple[Any, list[str]]:
     # Dask numbers the workers of one machine. Any others go by their process.
     number = re.search(r"(?:^|-)(\d+)$", str(worker.name))
     spread_over_gpus(int(number[1]) if number else os.getpid())
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", RegposeWarning)
+    with collected_warnings() as messages:
         try:
             value = task()
         except OSError as error:
@@ -129,4 +127,4 @@ def _run(task: Callable[[], Any], release: str) -> tuple[Any, list[str]]:
                 f"The worker at {worker.address} ran out of memory. Give each worker more, or use "
                 "fewer on one machine or GPU, and run the command again."
             ) from None
-    return value, [str(w.message) for w in caught if issubclass(w.category, RegposeWarning)]
+    return value, messages

@@ -17,7 +17,7 @@ from regpose_adapters.formats.model_file import ModelHeader, read_model
 from regpose_adapters.io.hdf5 import StopsTheRun
 from regpose_adapters.running import cluster
 from regpose_adapters.running.trackers import OnFrames, Outcome, StoredModel
-from regpose_adapters.running.units import Unit, track_unit
+from regpose_adapters.running.units import Unit, track_unit, with_known_recording
 
 if TYPE_CHECKING:
     from regpose.interface.method import Model
@@ -78,6 +78,7 @@ def _work(
     """Runs on a worker."""
     worker = distributed.get_worker()
     model = _model(path, header.content, settings.model_dump_json())
+    unit = with_known_recording(unit)
     track_unit(model, unit, lambda count: worker.log_event(topic, [number, count]))
 
 

@@ -7,14 +7,11 @@ import gc
 import os
 import pickle
 import sys
-import warnings
-from dataclasses import replace
 from importlib import import_module
 
-from regpose import Recording
-from regpose.errors import RegposeWarning
+from regpose.errors import collected_warnings
 from regpose_adapters.formats.model_file import read_model
-from regpose_adapters.running.units import Unit, track_unit
+from regpose_adapters.running.units import Unit, track_unit, with_known_recording
 
 
 def main() -> None:
@@ -26,14 +23,8 @@ def main() -> None:
     gc.freeze()
     gc.enable()
     messages: list[str] = []
-    recording: Recording | None = None
     while True:
         answers.write(pickle.dumps(messages))
         unit: Unit = pickle.load(sys.stdin.buffer)
-        # One object for a recording keeps what has been found out about it, such as its scale.
-        if recording is None or recording.name != unit.recording.name:
-            recording = unit.recording
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", RegposeWarning)
-            track_unit(model, replace(unit, recording=recording), lambda _: None)
-        messages = [str(w.message) for w in caught if issubclass(w.category, RegposeWarning)]
+        with collected_warnings() as messages:
+            track_unit(model, with_known_recording(unit), lambda _: None)

@@ -6,11 +6,11 @@ run a user's script again in each process, and Dask takes seconds to start.
 
 import os
 import pickle
-import queue
 import subprocess
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, as_completed
 from contextlib import suppress
 from typing import Any, Self
 
@@ -25,8 +25,8 @@ _FEWEST_FRAMES = 1000  # Fewer are tracked before a helper has started.
 # Searching for garbage would take a quarter of the time that the imports take.
 _PROGRAM = "import gc; gc.disable(); import regpose_adapters.running.helper_process as p; p.main()"
 
-_Answer = tuple[Unit, list[str] | None]
-"""A unit with its warnings, or with None if its helper has failed."""
+_Answer = Future[list[str] | None]
+"""The warnings that a unit gave in a helper, or None if the helper has failed."""
 
 
 def helpers_for(segment_lengths: Iterable[int]) -> int:
@@ -86,45 +86,45 @@ class Helpers:
         self, stored: StoredModel, units: list[Unit], on_frames: OnFrames
     ) -> Iterator[Outcome]:
         waiting, lock, failed = iter(units), threading.Lock(), set[str]()
-        answers: queue.SimpleQueue[_Answer] = queue.SimpleQueue()
-        unanswered = 0
+        sent: dict[_Answer, Unit] = {}
 
-        def take(*, for_helper: bool) -> Unit | None:
-            nonlocal unanswered
+        def take(answer: _Answer | None = None) -> Unit | None:
+            """Return the next unit. A helper that takes one owes its `answer`."""
             with lock:
                 unit = next((each for each in waiting if each.recording.name not in failed), None)
-                unanswered += for_helper and unit is not None
+                if unit and answer:
+                    sent[answer] = unit
                 return unit
 
-        for process in self._processes:
-            arguments = process, stored, lambda: take(for_helper=True), answers
-            self._threads.append(thread := threading.Thread(target=_supply, args=arguments))
-            thread.start()
-        while True:
-            if not answers.empty() or (unit := take(for_helper=False)) is None:
-                if not unanswered:
-                    return
-                unit, messages = answers.get()
-                with lock:
-                    unanswered -= 1
-                if messages is not None:
-                    for message in messages:
-                        warn(message)
-                    on_frames(unit, len(unit.wanted))
-                    yield unit, None
-                    continue
+        def track(unit: Unit) -> Iterator[Outcome]:
             if unit.recording.name not in failed:
-                for outcome in track_here(stored, [unit], on_frames):
-                    if outcome[1]:
-                        failed.add(unit.recording.name)
-                    yield outcome
+                (outcome,) = track_here(stored, [unit], on_frames)
+                if outcome[1]:
+                    failed.add(unit.recording.name)
+                yield outcome
+
+        def collect(answers: Iterable[_Answer]) -> Iterator[Outcome]:
+            for answer in answers:
+                unit = sent.pop(answer)
+                if (messages := answer.result()) is None:
+                    yield from track(unit)
+                    continue
+                for message in messages:
+                    warn(message)
+                on_frames(unit, len(unit.wanted))
+                yield unit, None
+
+        for process in self._processes:
+            self._threads.append(threading.Thread(target=_supply, args=(process, stored, take)))
+            self._threads[-1].start()
+        while unit := take():
+            yield from track(unit)
+            yield from collect([each for each in list(sent) if each.done()])
+        yield from collect(as_completed(list(sent)))
 
 
 def _supply(
-    process: "subprocess.Popen[bytes]",
-    stored: StoredModel,
-    take: Callable[[], Unit | None],
-    answers: "queue.SimpleQueue[_Answer]",
+    process: "subprocess.Popen[bytes]", stored: StoredModel, take: Callable[[_Answer], Unit | None]
 ) -> None:
     """Send one helper the model, and then a unit whenever it is idle."""
 
@@ -138,5 +138,5 @@ def _supply(
             return None
 
     messages = ask((stored.path, stored.settings, stored.header.content))
-    while messages is not None and (unit := take()):
-        answers.put((unit, messages := ask(unit)))
+    while messages is not None and (unit := take(answer := _Answer())):
+        answer.set_result(messages := ask(unit))

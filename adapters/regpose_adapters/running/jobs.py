@@ -62,12 +62,11 @@ class Job:
         A partial run uses the whole run's segments, so checkpoints are shared.
         """
         key = digest(model.content, engine_digest(), asdict(self.stamp))
-        units = []
-        for segment in segments:
-            if wanted := range(max(segment.start, frames.start), min(segment.stop, frames.stop)):
-                checkpoint = self.checkpoints / f"{key}-{segment.start}-{segment.stop}.h5"
-                units.append(Unit(self.recording, segment, wanted, checkpoint))
-        return units
+        return [
+            Unit(self.recording, segment, wanted, self.checkpoints, key)
+            for segment in segments
+            if (wanted := segment.among(frames))
+        ]
 
     def finish(self, model: Model, units: list[Unit], stored: ModelHeader) -> Header:
         """Join the units' checkpoints into the recording's tracks, and store those."""

@@ -126,7 +126,7 @@ def _track(run: GroupRun, plans: dict[Job, Plan], cluster: Cluster | None) -> No
         # During a fit, they would only take memory.
         if run.is_fitted and (run.settings.method, run.settings.fit) == ("pose", "full"):
             lengths = (
-                len(range(max(each.start, wanted.start), min(each.stop, wanted.stop)))
+                len(each.among(wanted))
                 for job, (segments, wanted) in plans.items()
                 for each in segments
                 if runs_in_time(job.recording, run.settings)

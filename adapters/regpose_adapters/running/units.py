@@ -9,14 +9,15 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from regpose import Recording, RegposeError, Tracks, engine
-from regpose.interface.checkpoint import StatefulTracks
+from regpose.interface.checkpoint import SampledTracks, StatefulTracks, join_chunks, samples_of
 from regpose_adapters.io import hdf5
 
 if TYPE_CHECKING:
@@ -34,7 +35,13 @@ class Unit:
     recording: Recording
     segment: Segment
     wanted: range  # The frames of the segment that this run needs.
-    checkpoint: Path
+    folder: Path  # of the recording's checkpoints
+    key: str  # a digest of all that the tracks depend on
+
+    @property
+    def checkpoint(self) -> Path:
+        """The file that holds what is done."""
+        return self.folder / f"{self.key}-{self.segment.start}-{self.segment.stop}.h5"
 
     def read(self) -> Tracks | None:
         """What is done so far. A damaged checkpoint counts as nothing."""
@@ -43,6 +50,9 @@ class Unit:
                 tracks = hdf5.read_tracks(file)
                 if "state" in file:
                     return StatefulTracks(**vars(tracks), state=file["state"][()])
+                if "samples" in file:
+                    samples = {name: each[()] for name, each in file["samples"].items()}
+                    return SampledTracks(**vars(tracks), samples=samples)
                 return tracks
         except (FileNotFoundError, hdf5.DamagedFile):
             return None
@@ -78,6 +88,21 @@ class FinishedTracks(Sequence[Tracks]):
         return tracks
 
 
+def with_known_recording(unit: Unit) -> Unit:
+    """Return a unit that was sent to this process, with the last one's recording if it is the same.
+
+    The engine keeps what it has found out about a recording, such as its scale, by that object.
+    """
+    kept = _recording_slot(unit.folder, unit.key)
+    kept[:] = kept or [unit.recording]
+    return replace(unit, recording=kept[0])
+
+
+@lru_cache(maxsize=1)
+def _recording_slot(folder: Path, key: str) -> list[Recording]:
+    return []
+
+
 def track_unit(model: Model, unit: Unit, on_frames: Callable[[int], None]) -> None:
     """Go on from the checkpoint until it holds the wanted frames, and report how many it has."""
     done = unit.read()
@@ -109,9 +134,11 @@ def track_unit(model: Model, unit: Unit, on_frames: Callable[[int], None]) -> No
 
 
 def _save(unit: Unit, chunks: list[Tracks]) -> Tracks:
-    done = Tracks.joined(chunks)
+    done = join_chunks(chunks)
     with hdf5.writing(unit.checkpoint, "checkpoint") as file:
         hdf5.write_tracks(file, done)
         if isinstance(done, StatefulTracks):
             hdf5.write_array(file, "state", done.state)
+        for name, values in samples_of(done).items():
+            hdf5.write_array(file.require_group("samples"), name, values)
     return done

@@ -83,7 +83,8 @@ def _weights(kind: EvidenceKind) -> Floats:
 
 def log_odds(probabilities: Floats) -> Floats:
     """Return the logit, limited to about ±7."""
-    return logit(np.minimum(np.maximum(probabilities, LEAST_PROBABILITY), 1 - LEAST_PROBABILITY))
+    limited = np.minimum(np.maximum(probabilities, LEAST_PROBABILITY), 1 - LEAST_PROBABILITY)
+    return np.log(limited / (1 - limited))  # numba compiles this too, and knows no `logit`.
 
 
 def within(sigma: Floats, tolerance_px: float | Floats) -> Floats:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -88,7 +88,7 @@ class GroupModel:
         """This model with the instance student as its instance detector, if it has one."""
         if self.instance_student is None:
             return self
-        return replace(self, instance_detector=self.instance_student, instance_student=None)
+        return self._with(instance_detector=self.instance_student, instance_student=None)
 
     def built(self) -> "GroupModel":
         """Return the model with none of its detectors deferred, so that they can be changed."""
@@ -97,7 +97,10 @@ class GroupModel:
 
     def for_one_image(self) -> "GroupModel":
         """Return a copy whose keypoint detector computes no view twice."""
-        model = replace(self, keypoint_detector=self.detector.remembering())
+        return self._with(keypoint_detector=self.detector.remembering())
+
+    def _with(self, **detectors: Any) -> "GroupModel":
+        model = replace(self, **detectors)
         vars(model)["confidence"] = self.confidence  # Fitting that again would take longer.
         return model
 

@@ -339,6 +339,10 @@ class UpdateParameters:
     crowd: int = 60  # references, among which a few may reach beyond the view
     clips: int = 12  # in which the student rehearses, besides those around the labels
 
+    def stored_count(self, examples: float) -> int:
+        """Return how many examples a model keeps for an update that trains on this many."""
+        return max(1, int(self.stored_share * examples))
+
 
 @dataclass(frozen=True)
 class Parameters:

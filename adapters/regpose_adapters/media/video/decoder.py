@@ -1,6 +1,5 @@
 """Decodes a video from any key frame, and gives each frame its number."""
 
-import os
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
@@ -8,6 +7,7 @@ from pathlib import Path
 import av
 
 from regpose.errors import warn
+from regpose.interface.device import usable_cores
 from regpose_adapters.media.video.index import VideoIndex
 from regpose_adapters.media.video.packets import (
     decode_packets,
@@ -63,7 +63,7 @@ class Decoder:
         self._codec = self._container.streams.video[0].codec_context
         self._codec.thread_type = "AUTO"
         # One core is left to the caller. On two, a second thread costs more than it gains.
-        threads = min(max((os.cpu_count() or 1) - 1, 1), _MOST_THREADS)
+        threads = min(max(usable_cores() - 1, 1), _MOST_THREADS)
         self._codec.thread_count = 1 if self._careful else threads
         self._has_read_start = False
 

@@ -10,12 +10,19 @@ import numpy as np
 from numba import njit
 
 from regpose.core.geometry import Complexes, Flags, Floats, Indices
-from regpose.methods.pose.confidence import FRAME_EVIDENCE, LEAST_PROBABILITY
+from regpose.methods.pose.confidence import FRAME_EVIDENCE, log_odds
 from regpose.methods.pose.detection.views import PEAK_PX
 
 _EVIDENCE = len(FRAME_EVIDENCE)
+_CONSTANT, _BELIEF, _PEAKED, _EASE, _CLAIM = map(
+    FRAME_EVIDENCE.index, ("constant", "belief", "peaked", "ease", "claim")
+)
+_BLUR, _AGREEMENT, _NETWORK, _MATCH, _PRIOR = map(
+    FRAME_EVIDENCE.index, ("blur", "agreement", "network", "match", "prior")
+)
 
 _compiled = njit(cache=True, nogil=True, error_model="numpy")
+_log_odds = _compiled(log_odds)
 
 
 @_compiled
@@ -66,10 +73,11 @@ def describe_choice(
                 peaked += probability
             ease, visible = eases[n, k, c] ** ease_power, p_visible[n, k]
             found[n, k], blur[n, k] = points[n, k, c], max(widths[n, k, c] / PEAK_PX, 0.9) ** 1.5
-            row[0], row[1], row[2] = 1.0, _log_odds(posterior[n, k, c]), _log_odds(peaked)
-            row[3], row[4], row[5] = np.log(ease + 1e-3), claims[n, k, c], np.log(blur[n, k])
-            row[6], row[7] = np.log(least[n, k, c] + 1e-2), _log_odds(visible)
-            row[9] = _log_odds(visible_rates[k])
+            row[_CONSTANT], row[_BELIEF] = 1.0, _log_odds(posterior[n, k, c])
+            row[_PEAKED], row[_EASE] = _log_odds(peaked), np.log(ease + 1e-3)
+            row[_CLAIM], row[_BLUR] = claims[n, k, c], np.log(blur[n, k])
+            row[_AGREEMENT], row[_NETWORK] = np.log(least[n, k, c] + 1e-2), _log_odds(visible)
+            row[_PRIOR] = _log_odds(visible_rates[k])
             weight = usual[k] * max(1.0 * inside[n, k], visible + 0.01)
             # Without the springs, parts of two animals would match as well as one whole animal.
             fitting += weight * visible * np.sqrt(probabilities[n, k, c] * peaked) * ease**0.25
@@ -77,7 +85,7 @@ def describe_choice(
         # Hidden points count twice: a tail can pass for a head, but then the rest is missing.
         matches[n] = max(fitting * shown / total**2, 1e-6)
         for k in range(keypoints):
-            evidence[n, k, 8] = np.log(matches[n] + 1e-2)
+            evidence[n, k, _MATCH] = np.log(matches[n] + 1e-2)
     return found, blur, evidence, matches
 
 
@@ -93,9 +101,3 @@ def which_inside(shape: Complexes, places: tuple[Any, ...], boxes: Floats) -> Fl
             x, y = point.real - boxes[n, 0], point.imag - boxes[n, 1]
             inside[n, k] = 0 <= x < boxes[n, 2] and 0 <= y < boxes[n, 3]
     return inside
-
-
-@_compiled
-def _log_odds(probability: float) -> float:
-    limited = min(max(probability, LEAST_PROBABILITY), 1 - LEAST_PROBABILITY)
-    return np.log(limited / (1 - limited))

@@ -18,21 +18,23 @@ def search(
     count: int,
     zoom: float = 1.0,
     taken: Sequence[Place] = (),
-    least_probability: float = 0,
+    *,
+    only_likely: bool = False,
 ) -> list[Instance]:
     """Return what looks like an animal, the best first, until there are `count` clear ones.
 
-    Animals at places that are `taken` are left out, and do not count.
+    Animals at places that are `taken` are left out, and do not count. Unless `only_likely`, even
+    the faintest proposals are examined where the number of animals is known.
     """
     if model.instance_detector is None:
         return [] if taken else [_fixed_animal(model, image, zoom)]
     parameters = model.parameters.search
     proposals = model.instance_detector.find(image, count + len(taken) + parameters.spare, zoom)
     free = [p for p in proposals if not any(same_animal(model, p.place, each) for each in taken)]
-    free = [each for each in free if each.probability >= least_probability]
+    if only_likely or model.count_varies:
+        free = [each for each in free if each.probability >= parameters.least_probability]
     if model.count_varies:
-        likely = [each for each in free if each.probability > parameters.least_probability]
-        return distinct(model, _best_headings(model, image, likely), taken)
+        return distinct(model, _best_headings(model, image, free), taken)
     found = distinct(model, _best_headings(model, image, free[:count]), taken)
     for proposal in free[count:]:
         if sum(not is_poor(model, each) for each in found) >= count:

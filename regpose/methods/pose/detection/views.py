@@ -90,7 +90,7 @@ class View:
         self, image: PreprocessedFrame, points: Points | None = None, *, colour: bool = False
     ) -> Image:
         """Like `cut`, in the frame's own 0..255 and number type."""
-        level = max(0, int(math.log2(abs(self.step) * 1.3)))
+        level = pyramid_level(abs(self.step))
         source, border = image.level(level, colour=colour), cv2.BORDER_REPLICATE
         if points is None:
             matrix = self.matrix() / 2**level
@@ -153,6 +153,11 @@ def frame_body(
     centre_x, centre_y = ((low + high) / 2).tolist()
     width, height = (whole_blocks(side * scale) for side in extent)
     return Framing(scale, width, height, centre_x, centre_y)
+
+
+def pyramid_level(step: float) -> int:
+    """Return the level to sample for a view whose pixels lie this many frame pixels apart."""
+    return max(0, int(math.log2(step * 1.3)))
 
 
 def whole_blocks(pixels: float) -> int:

@@ -183,8 +183,8 @@ class NetworkFit:
         model = replace(tested[-1], keypoint_detector=detector, channel_weights=shares)
         if model.settings.warm_start and not self.crowd:
             update = model.parameters.update
-            count = max(1, int(update.stored_share * update.effort * len(dataset)))
-            model = replace(model, examples=dataset.stored(count))
+            examples = dataset.stored(update.stored_count(update.effort * len(dataset)))
+            model = replace(model, examples=examples)
         return model, dataset
 
     def semi_supervised(

@@ -9,18 +9,14 @@ from regpose.core.geometry import Indices
 from regpose.core.labels import placed_positions, reference_animals
 from regpose.errors import RegposeError
 from regpose.interface.segments import runs_in_time
+from regpose.methods.pose.identity.appearance import appearance_features
 from regpose.methods.pose.identity.assigner import Tracklets
-from regpose.methods.pose.identity.embedding import (
-    IdentityEmbedding,
-    Samples,
-    appearance_features,
-    learn_embedding,
-)
+from regpose.methods.pose.identity.embedding import IdentityEmbedding, Samples, learn_embedding
 from regpose.methods.pose.identity.slots import name_by_labels
 from regpose.methods.pose.model import GroupModel
 from regpose.methods.pose.references import Labelled
 from regpose.methods.pose.tracking.context import RecordingContext
-from regpose.methods.pose.tracking.video import track_video
+from regpose.methods.pose.tracking.video import track_with_appearances
 from regpose.postprocessing.assignment import assign_names
 
 _MOST_FRAMES, _MOST_CLIPS = 120, 12
@@ -65,7 +61,7 @@ def _labelled_samples(context: RecordingContext, number: int, rng: np.random.Gen
     names = np.flatnonzero(reference_animals(labels)[0]).repeat(_COPIES)
     poses, image = placed_positions(labels)[0, names], context.colour_images[number]
     poses = poses + rng.normal(0, _JITTER * body.size * context.zoom, poses.shape)
-    features = np.array([appearance_features(image, body, pose, context.zoom) for pose in poses])
+    features = appearance_features(image, body, poses, context.zoom)
     centres = body.places(poses, zoom=context.zoom).translation / (body.size * context.zoom)
     samples = Samples(features, names, np.full(len(names), number), centres, np.ones(len(names)))
     return samples, _individuals(context)[names]
@@ -79,9 +75,9 @@ def _clip_samples(context: RecordingContext, number: int, reach: int) -> Iterato
     start = max(0, number - reach)
     with suppress(RegposeError):  # Tracking will report it.
         clip = start + np.flatnonzero(~context.ignored[start : number + reach + 1])
-        tracks = track_video(context, clip.tolist())
+        tracks, appearances = track_with_appearances(context, clip.tolist(), clip.tolist())
         name_by_labels(context, tracks)
-        tracklets = Tracklets(context, tracks)
+        tracklets = Tracklets(context, tracks, [appearances])
         names = tracklets.sure_names(assign_names(tracklets.exchanges, tracklets.label_scores()))
         individuals = np.where(names >= 0, _individuals(context)[context.expected][names], -1)
         yield tracklets.samples, individuals

@@ -160,5 +160,5 @@ def _train_selector(
     assert isinstance(detector.selector, Selector)
     # The head as it was keeps what self-training taught it, and is heard beside the new one.
     new = replace(new, supervised=detector.selector if detector.supervised else None)
-    examples = dataset.stored(int(limits.stored_share * total))
+    examples = dataset.stored(limits.stored_count(total))
     return replace(model, keypoint_detector=new, examples=examples)

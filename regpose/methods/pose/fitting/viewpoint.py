@@ -59,7 +59,7 @@ def measure_body(
 
 def exchanged_sides(body: Body, poses: Floats) -> Flags:
     """Return (poses, keypoints): the points of left-right pairs that lie the wrong way round."""
-    points, shape = as_complex(body.aligned(poses)), as_complex(body.shape)
+    points, shape = as_complex(body.aligned(poses)), body.points
     wrong = np.zeros(points.shape, bool)
     midline = np.flatnonzero(body.mirror == np.arange(len(body.mirror)))
     if len(midline) < 2 or not body.turns:
@@ -221,7 +221,7 @@ def _lying_along_x(
     body: Body, poses: Floats, twins: Indices, parameters: ViewpointParameters
 ) -> Body:
     """Rotate the body onto its axis of symmetry, or else onto its longest axis."""
-    points, weights = as_complex(body.shape), body.rigidity_weights
+    points, weights = body.points, body.rigidity_weights
     shape = rotate(body.shape, -np.angle((weights * points * points[twins]).sum()) / 2)
     mismatch = length(shape - shape[twins] * (1, -1))
     # Names alone are not enough: a side view has a left and a right paw, but no symmetry.

@@ -1,33 +1,24 @@
 """Naming all the tracklets of a recording at once, from motion, appearance and labels."""
 
-from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain
 
 import numpy as np
 
-from regpose.core.geometry import Floats, Indices
+from regpose.core.geometry import Flags, Floats, Indices, as_complex
 from regpose.core.identities import Exchanges, Identities, Naming
 from regpose.core.tracks import Tracks
 from regpose.errors import warn
-from regpose.interface.device import usable_cores
 from regpose.methods.pose.identity import slots
-from regpose.methods.pose.identity.embedding import (
-    Samples,
-    appearance_features,
-    feature_count,
-    learn_embedding,
-    name_scores,
-)
+from regpose.methods.pose.identity.appearance import Appearances, read_appearances
+from regpose.methods.pose.identity.embedding import Samples, learn_embedding, name_scores
 from regpose.methods.pose.identity.exchanges import Bodies, find_exchanges
 from regpose.methods.pose.tracking.context import RecordingContext
 from regpose.postprocessing.assignment import CONTRADICTS_LABEL, assign_names, log_evidence
 
 _TRUST = (1.0, 0.4, 0.0)  # how much of the model's opinion may hold in a new recording
 _FOLDS = 5
-_SAMPLES_PER_THREAD, _MOST_THREADS = 100, 4
 _FORCED_LOG_ODDS = 4.0
 _CLEAR_FRAMES = 45  # from a tracklet's end, within which a clear view of its animal is chosen
 
@@ -38,13 +29,14 @@ class TrackletAssigner:
 
     context: RecordingContext
     seams: Sequence[int]
+    appearances: Iterable[Appearances]
 
     def assign(self, tracks: Tracks) -> Identities:
         """Reorder the animals in place, lower their confidence, and return the evidence."""
         context = self.context
         slots.join_slots(context, tracks, self.seams)
         slots.name_by_labels(context, tracks)
-        tracklets = Tracklets(context, tracks)
+        tracklets = Tracklets(context, tracks, self.appearances)
         exchanges, fixed = tracklets.exchanges, tracklets.label_scores()
         appearance = self._model_scores(tracklets, fixed)
         naming = assign_names(exchanges, fixed + appearance)
@@ -120,7 +112,8 @@ def name_stills(context: RecordingContext, tracks: Tracks) -> None:
     assert embedding is not None
     for row in range(len(tracks.frames)):
         still = tracks.take(slice(row, row + 1))
-        tracklets = Tracklets(context, still)
+        appearances = [read_appearances(context, still)] if embedding.separates else []
+        tracklets = Tracklets(context, still, appearances)
         exchanges, scores = tracklets.exchanges, tracklets.label_scores()
         if embedding.separates:
             logits = context.for_slots(embedding.logits(tracklets.samples.features))
@@ -136,6 +129,7 @@ class Tracklets:
 
     context: RecordingContext
     tracks: Tracks
+    appearances: Iterable[Appearances]  # of the tracks' animals, in whichever slots those were
 
     @cached_property
     def bodies(self) -> Bodies:
@@ -159,29 +153,8 @@ class Tracklets:
     @cached_property
     def samples(self) -> Samples:
         """The appearance of each tracklet in some of its frames, however long the recording is."""
-        context, tracks = self.context, self.tracks
-        parameters = context.model.parameters.identity
-        most = max(2, parameters.most_samples // len(self.exchanges.slots))
-        chosen = []
-        for slot, rows in self._members:
-            # Frames that all the animals share are decoded once.
-            stride = parameters.stride * -(-len(rows) // (parameters.stride * most))
-            even = rows[rows % stride == 0] if rows.size else rows
-            chosen += [(row, slot) for row in (even if even.size else rows[len(rows) // 2 :][:1])]
-        rows, columns = np.reshape(sorted(chosen), (-1, 2)).astype(int).T
-        # Decoding takes most of the time, and threads can share it.
-        count = max(1, min(len(rows) // _SAMPLES_PER_THREAD, usable_cores(), _MOST_THREADS))
-        parts = np.array_split(rows, count), np.array_split(columns, count)
-        with ThreadPoolExecutor(count) as threads:
-            features = list(chain.from_iterable(threads.map(self._features, *parts)))
-        width = feature_count(context.model.body)
-        return Samples(
-            np.reshape(features, (-1, width)),
-            self.ids[rows, columns],
-            tracks.frames[rows],
-            self.bodies.centres[rows, columns],
-            self.clarity[rows, columns],
-        )
+        wanted = self._wanted_samples()
+        return Samples.joined([self._samples_from(each, wanted) for each in self.appearances])
 
     def scores(self, logits: Floats) -> Floats:
         """Return (tracklets, names) log likelihoods from the samples' (samples, names) logits."""
@@ -215,16 +188,23 @@ class Tracklets:
         individuals = tuple(self.tracks.individuals[slot] for slot in self.context.expected)
         return Identities(individuals, self.exchanges, scores, naming, self._clear_frames())
 
-    def _features(self, rows: Indices, slots: Indices) -> list[Floats]:
-        """Return the appearance of the animals at these rising rows of the tracks."""
-        context, tracks, features, wanted = self.context, self.tracks, [], np.unique(rows)
-        images = context.colour_images.read(tracks.frames[wanted].tolist())
-        for row, image in zip(wanted, images, strict=True):
-            for slot in slots[slice(*np.searchsorted(rows, [row, row + 1]))]:
-                at = row, context.expected[slot]
-                pose = np.where(tracks.visible[at][:, None], tracks.positions[at], np.nan)
-                features.append(appearance_features(image, context.model.body, pose, context.zoom))
-        return features
+    def _wanted_samples(self) -> Flags:
+        """Return (frames, slots): where a sample is used, if there is one."""
+        parameters, frames = self.context.model.parameters.identity, self.tracks.frames
+        most = max(2, parameters.most_samples // len(self.exchanges.slots))
+        wanted = np.zeros_like(self.bodies.seen)
+        for slot, rows in self._members:
+            every = max(1, -(-len(rows) // (parameters.stride * most)))
+            wanted[rows, slot] = frames[rows] // parameters.stride % every == 0
+        return wanted
+
+    def _samples_from(self, found: Appearances, wanted: Flags) -> Samples:
+        rows = np.searchsorted(self.tracks.frames, found.frames)
+        centres = as_complex(self.tracks.positions[rows][:, self.context.expected]).mean(2)
+        columns = np.nan_to_num(np.abs(centres - found.centres[:, None]), nan=np.inf).argmin(1)
+        at = rows, columns
+        parts = self.ids[at], found.frames, self.bodies.centres[at], self.clarity[at]
+        return Samples(found.features, *parts).take(wanted[at])
 
     def _clear_frames(self) -> Indices:
         frames = np.full((len(self.exchanges.slots), 2), -1)

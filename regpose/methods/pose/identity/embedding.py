@@ -9,24 +9,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
-import cv2
 import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import log_softmax
 
-from regpose.core.geometry import Complexes, Flags, Floats, Indices, as_complex, as_points
-from regpose.imaging.preprocessing import PreprocessedFrame
-from regpose.methods.pose.body import Body
-from regpose.methods.pose.detection.views import View
+from regpose.core.geometry import Complexes, Flags, Floats, Indices, as_points
 from regpose.methods.pose.parameters import IdentityParameters
-
-_BODY_PX = 48  # the animal's length in the crop
-_WIDTH, _HEIGHT = 36, 12  # of the crop, which holds the trunk and little background
-_GRID = 10, 4
-_QUANTILES = np.array([0.02, 0.15, 0.5, 0.85, 0.98])
-_AROUND_KEYPOINT = np.array([0, 1, -1, 1j, -1j]) * 0.7  # in crop pixels
-_BLUR_PX = 8  # in crop pixels: further than the pyramid blurs
-_DARKEST = 10  # grey levels, added before the logarithm so that noise in black stays small
 
 
 class Samples(NamedTuple):
@@ -72,44 +60,6 @@ class IdentityEmbedding:
         """Return the embedding with its log likelihoods multiplied by this factor."""
         root = np.sqrt(factor)
         return IdentityEmbedding(root * self.projection, root * self.centres, self.known)
-
-
-def feature_count(body: Body) -> int:
-    """Return the length of this body's `appearance_features`."""
-    return 3 * _GRID[0] * _GRID[1] + 3 * 4 * len(_QUANTILES) + 4 * len(body.shape)
-
-
-def appearance_features(image: PreprocessedFrame, body: Body, pose: Floats, zoom: float) -> Floats:
-    """Describe the animal with this (keypoints, 2) pose, in which hidden points are NaN.
-
-    The features are the colours of a crop that is aligned by the pose, their quantiles in three
-    parts of the trunk, the colour at each keypoint, and each keypoint's distance from the centre.
-    """
-    place = body.place(pose, zoom)
-    step = place.rotation * zoom * body.size / _BODY_PX
-    view = View(place.translation, step, _WIDTH, _HEIGHT, place.flipped)
-    points = view.from_image(as_complex(pose[body.order(place.flipped)])) - view.middle
-    points = np.where(np.isnan(points), as_complex(body.shape) * _BODY_PX / body.size, points)
-    middle = complex(_WIDTH - 1, _HEIGHT - 1) / 2
-    reach = abs(step) * (max(np.abs(points).max(), abs(middle)) + _BLUR_PX)
-    part, corner = image.around(place.translation.real, place.translation.imag, reach)
-
-    def colours(offsets: np.ndarray) -> Floats:
-        # In logarithms, brighter light shifts the first channel and leaves the other two.
-        pixels = view.cut_raw(part, view.to_image(view.middle + offsets) - corner, colour=True)
-        red, green, blue = np.moveaxis(np.log(pixels.astype(np.float32) + _DARKEST), -1, 0)
-        return np.stack([(red + green + blue) / 3, red - green, blue - green], -1)
-
-    crop = colours(view.pixels() - middle)
-    texture = np.log(np.abs(cv2.Laplacian(crop[..., 0], -1)) + 0.01) / 4
-    thirds = np.dstack([crop, texture])[1:-1].transpose(1, 0, 2).reshape(3, -1, 4)
-    parts = (
-        cv2.resize(crop[1:-1, 2:-2], _GRID, interpolation=cv2.INTER_AREA),
-        np.sort(thirds, 1)[:, (_QUANTILES * thirds.shape[1]).astype(int)],
-        colours(points[:, None] + _AROUND_KEYPOINT).mean(1),
-        3 * np.abs(points) / _BODY_PX,
-    )
-    return np.concatenate([np.ravel(each) for each in parts]).astype(np.float32)
 
 
 def learn_embedding(

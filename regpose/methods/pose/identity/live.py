@@ -7,7 +7,8 @@ import numpy as np
 from regpose.core.identities import LEAST_PROBABILITY
 from regpose.core.tracks import Tracks, array_names
 from regpose.imaging.preprocessing import PreprocessedFrame
-from regpose.methods.pose.identity.embedding import appearance_features, name_scores
+from regpose.methods.pose.identity.appearance import appearance_features
+from regpose.methods.pose.identity.embedding import name_scores
 from regpose.methods.pose.identity.exchanges import Bodies, exchange_odds
 from regpose.methods.pose.tracking.context import RecordingContext
 from regpose.postprocessing.assignment import Beliefs
@@ -76,14 +77,10 @@ class LiveNamer:
             bodies.seen[0],
         )
         poses = np.where(tracks.visible[..., None], tracks.positions, np.nan)[0, context.expected]
-        features = [
-            appearance_features(image, context.model.body, x, context.zoom) for x in poses[seen]
-        ]
+        features = appearance_features(image, context.model.body, poses[seen], context.zoom)
         assert self._embedding is not None
         scores = np.zeros((len(seen), len(seen)))
-        scores[seen] = name_scores(
-            context.for_slots(self._embedding.logits(np.array(features))), parameters
-        )
+        scores[seen] = name_scores(context.for_slots(self._embedding.logits(features)), parameters)
         # The first look at a tracklet tells the most.
         share = np.where(self._looks < 1, 0.25, 1 / parameters.alike_frames)
         weights = bodies.clarity(parameters)[0] * share * (1 - self._looks / parameters.most_looks)

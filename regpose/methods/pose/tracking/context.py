@@ -128,9 +128,9 @@ class RecordingContext:
         }
         return Frame(number, image, given)
 
-    def stream(self, numbers: Sequence[int]) -> Iterator[Frame]:
-        """Yield these frames, while a thread decodes the next few."""
-        return map(self.frame, numbers, self.images.ahead(numbers))
+    def stream(self, numbers: Sequence[int], colour_every: int = 0) -> Iterator[Frame]:
+        """Yield these rising frames, with their labels, as `FramePreprocessor.ahead` reads them."""
+        return map(self.frame, numbers, self.images.ahead(numbers, colour_every))
 
     @cached_property
     def zoom(self) -> float:

@@ -119,9 +119,8 @@ class KeyFrameLinker:
     def _frames_to_hold(self, frame: Frame) -> int:
         if not self._looks_ahead:
             return 0
-        size = frame.image.pixels.nbytes + (
-            0 if frame.image.rgb is None else frame.image.rgb.nbytes
-        )
+        is_colour = self._model.colour and frame.image.rgb is not None
+        size = frame.image.pixels.nbytes * (4 if is_colour else 1)
         return max(8, min(self._parameters.buffer_frames, self._parameters.buffer_bytes // size))
 
     def _release(self) -> list[Sighting]:

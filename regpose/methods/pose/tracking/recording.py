@@ -11,8 +11,10 @@ from regpose.core.identities import IdentifiedTracks
 from regpose.core.labels import named_after, with_labels
 from regpose.core.tracks import Source, Tracks
 from regpose.errors import warn
+from regpose.interface.checkpoint import SampledTracks, samples_of, without_state
 from regpose.interface.segments import Segment, runs_in_time
 from regpose.methods.pose.identity import slots
+from regpose.methods.pose.identity.appearance import Appearances, read_appearances
 from regpose.methods.pose.identity.assigner import TrackletAssigner
 from regpose.methods.pose.model import PoseModel
 from regpose.methods.pose.segments import MARGIN, plan_segments
@@ -21,7 +23,7 @@ from regpose.methods.pose.tracking.context import RecordingContext
 from regpose.methods.pose.tracking.familiarity import warn_if_unfamiliar
 from regpose.methods.pose.tracking.from_anchors import register_stills, register_video
 from regpose.methods.pose.tracking.stills import track_stills
-from regpose.methods.pose.tracking.video import track_video
+from regpose.methods.pose.tracking.video import track_video, track_with_appearances
 from regpose.progress import Progress, no_progress
 
 
@@ -43,25 +45,31 @@ def track_segment(
     if finished == len(path):
         return
     if model.parts[0].keypoint_detector is None:
-        chunks = _register(contexts, segment, path, done)
-    else:
-        chunks = _detect(contexts, segment, path, done)
-    yield from (merge_groups(model, each) for each in chunks)
-
-
-def _detect(
-    contexts: list[RecordingContext], segment: Segment, path: list[int], done: Tracks | None
-) -> Iterator[Sequence[Tracks]]:
-    """Yield each group's tracks of the frames in `path` that are not `done`."""
-    waiting = path if done is None else np.setdiff1d(path, done.frames).tolist()
-    if not runs_in_time(contexts[0].recording, contexts[0].model.settings):
-        yield from zip(*(track_stills(context, waiting) for context in contexts), strict=True)
+        yield from (merge_groups(model, each) for each in _register(contexts, segment, path, done))
         return
-    # Paths are chosen over a whole segment, so a resumed run has to repeat an unfinished one.
-    yield [
-        track_video(context, _with_margins(context, segment)).on_frames(waiting)
-        for context in contexts
-    ]
+    waiting = path if done is None else np.setdiff1d(path, done.frames).tolist()
+    if runs_in_time(recording, model.settings):
+        # Paths are chosen over a whole segment, so a resumed run has to repeat an unfinished one.
+        yield _follow(model, contexts, segment, waiting)
+    else:
+        chunks = zip(*(track_stills(context, waiting) for context in contexts), strict=True)
+        yield from (merge_groups(model, each) for each in chunks)
+
+
+def _follow(
+    model: PoseModel, contexts: list[RecordingContext], segment: Segment, wanted: list[int]
+) -> Tracks:
+    """Return the `wanted` frames of a video's segment, with the appearances that naming needs."""
+    parts, appearances = [], None
+    for context in contexts:
+        numbers = _with_margins(context, segment)
+        if context.judges_names:
+            part, appearances = track_with_appearances(context, numbers, wanted)
+        else:
+            part = track_video(context, numbers).on_frames(wanted)
+        parts.append(part)
+    tracks = merge_groups(model, parts)
+    return SampledTracks(**vars(tracks), samples=appearances._asdict()) if appearances else tracks
 
 
 def _with_margins(context: RecordingContext, segment: Segment) -> list[int]:
@@ -73,7 +81,7 @@ def _with_margins(context: RecordingContext, segment: Segment) -> list[int]:
 def _register(
     contexts: list[RecordingContext], segment: Segment, path: list[int], done: Tracks | None
 ) -> Iterator[Sequence[Tracks]]:
-    """Like `_detect`, for a model that has no selector."""
+    """Yield each group's tracks of the `path` frames that are not `done`, with no selector."""
     if not runs_in_time(contexts[0].recording, contexts[0].model.settings):
         if len(contexts) == 1:
             yield from ([chunk] for chunk in register_stills(contexts[0], path, done))
@@ -94,7 +102,7 @@ def _register(
 
 def finalize(model: PoseModel, recording: Recording, chunks: Sequence[Tracks]) -> Tracks:
     """Join the segments' chunks, settle which animal is which, and overlay the labels."""
-    tracks, parts, identities = Tracks.joined(chunks), list[Tracks](), None
+    tracks, parts, identities = without_state(Tracks.joined(chunks)), list[Tracks](), None
     seams = [segment.start for segment in plan_segments(recording, model.settings)]
     # If one group holds every point, a long recording's tracks need not be copied.
     group = model.parts[0].group
@@ -107,10 +115,12 @@ def finalize(model: PoseModel, recording: Recording, chunks: Sequence[Tracks]) -
         part = tracks if in_place else context.group.part_of(tracks)
         several = len(context.group.individuals) > 1
         if several and runs_in_time(recording, model.settings):
-            kind = TrackletAssigner if context.judges_names else slots.SlotAssigner
             # A run over a part of the video may have cut it at the anchors too.
-            assigner: IdentityAssigner = kind(context, seams + context.anchors)
-            part = part.with_identity_confidence() if context.judges_names else part
+            cuts = seams + context.anchors
+            assigner: IdentityAssigner = slots.SlotAssigner(context, cuts)
+            if context.judges_names:
+                assigner = TrackletAssigner(context, cuts, _appearances(context, chunks))
+                part = part.with_identity_confidence()
             identities = assigner.assign(part)
         if several:
             _warn_of_names(context)
@@ -126,6 +136,16 @@ def finalize(model: PoseModel, recording: Recording, chunks: Sequence[Tracks]) -
     result = result if identities else _without_spares(model, result)
     result = with_labels(result, _labelled_as(model, recording, result))
     return IdentifiedTracks(**vars(result), identities=identities) if identities else result
+
+
+def _appearances(context: RecordingContext, chunks: Sequence[Tracks]) -> Iterator[Appearances]:
+    """Yield those of each chunk. A chunk that its caller has joined to others has none with it."""
+    for chunk in chunks:
+        if samples := samples_of(chunk):
+            yield Appearances(**samples)
+        else:
+            sampled = chunk.frames % context.model.parameters.identity.stride == 0
+            yield read_appearances(context, context.group.part_of(chunk.take(sampled)))
 
 
 def _warn_of_names(context: RecordingContext) -> None:

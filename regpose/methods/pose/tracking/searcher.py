@@ -120,7 +120,7 @@ class Searcher:
         limits, taken = model.parameters.search, self._followed.good_places()
         zoom = self._hints[-1].zoom if self._hints and time % 2 else self._followed.zoom
         wanted = max(1, self._expected - len(taken))
-        found = search.search(model, image, wanted, zoom, taken, limits.least_probability)
+        found = search.search(model, image, wanted, zoom, taken, only_likely=True)
         found = [each for each in found if search.presence(model, each) >= limits.present]
         found += self._where_lost(image, self._hints)  # The instance detector may miss those.
         least = 0 if model.body.fixed else limits.found * model.usual_match
