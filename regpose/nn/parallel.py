@@ -3,9 +3,10 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from typing import TypeVar
 
-import torch
+from regpose.interface.device import usable_cores
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -17,14 +18,34 @@ def map_on_cores(
     function: Callable[[Item], Result], items: Iterable[Item], *, on_cpu: bool
 ) -> Iterator[Result]:
     """Yield `function` of each item, in order. On a CPU, a few calls share torch's threads."""
+    import torch
+
     threads = torch.get_num_threads()
-    if (count := min(threads, _MOST_AT_ONCE)) == 1 or not on_cpu:
+    count = min(threads, _MOST_AT_ONCE) if on_cpu else 1
+    # The number of threads is each thread's own, but also the default of those that start later.
+    try:
+        yield from _map(function, items, count, partial(torch.set_num_threads, threads // count))
+    finally:
+        torch.set_num_threads(threads)
+
+
+def map_without_torch(
+    function: Callable[[Item], Result], items: Iterable[Item]
+) -> Iterator[Result]:
+    """Like `map_on_cores`, for networks that run on one thread of a CPU, and need no torch."""
+    return _map(function, items, min(usable_cores(), _MOST_AT_ONCE))
+
+
+def _map(
+    function: Callable[[Item], Result],
+    items: Iterable[Item],
+    count: int,
+    prepare_thread: Callable[[], None] | None = None,
+) -> Iterator[Result]:
+    if count == 1:
         yield from map(function, items)
         return
-    # The number of threads is each thread's own, but also the default of those that start later.
-    pool = ThreadPoolExecutor(
-        count, initializer=torch.set_num_threads, initargs=(threads // count,)
-    )
+    pool = ThreadPoolExecutor(count, initializer=prepare_thread)
     running: deque[Future[Result]] = deque()
     try:
         for item in items:
@@ -35,4 +56,3 @@ def map_on_cores(
             yield running.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
-        torch.set_num_threads(threads)

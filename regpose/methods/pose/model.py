@@ -83,6 +83,12 @@ class GroupModel:
         swapped = replace(self, keypoint_detector=self.student, usual_match=self.student_match)
         return replace(swapped, student=None)
 
+    @property
+    def for_stills(self) -> "GroupModel":
+        """This model; or for a crowd, whose labels teach the students as well, with those alone."""
+        is_crowd = self.keypoint_detector is not None and self.keypoint_detector.is_small
+        return self.for_quick_search if is_crowd else self
+
     @cached_property
     def for_quick_search(self) -> "GroupModel":
         """This model with the instance student as its instance detector, if it has one."""

@@ -358,6 +358,10 @@ class Parameters:
         widths=(24, 48, 64), labelled_examples=800, labelled_share=0.85, good_enough=0
     )
     instance_student: InstanceStudentParameters = InstanceStudentParameters()
+    # There it searches stills too, with no selector to find what it misses.
+    instance_student_in_crowd: InstanceStudentParameters = InstanceStudentParameters(
+        body_px=40, examples_per_animal=3, labelled=1000, steps=700
+    )
     update: UpdateParameters = UpdateParameters()
     detection: DetectionParameters = DetectionParameters()
     search: SearchParameters = SearchParameters()

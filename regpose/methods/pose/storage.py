@@ -34,7 +34,8 @@ _CLASSES: dict[str, type] = {
 }
 _NAMES = {kind: name for name, kind in _CLASSES.items()}
 _STUDENT = "Student"
-_SELECTORS = ("keypoint_detector", "instance_detector")  # They need torch, and a student may not.
+# These detectors need torch, so each is built only when it is used in place of its student.
+_STUDENTS = {"keypoint_detector": "student", "instance_detector": "instance_student"}
 
 _NOT_STORED = ("parameters", "seen")
 
@@ -128,7 +129,7 @@ class _Builder:
                     self._networks[key] = self._network(name, shape, weights)
                 return self._networks[key]
             case {"kind": kind, "fields": parts}:
-                later = [key for key in _SELECTORS if parts.get("student") and parts.get(key)]
+                later = [key for key, student in _STUDENTS.items() if parts.get(student)]
                 own = {key: Deferred(partial(self.build, parts[key])) for key in later}
                 own |= {key: self.build(part) for key, part in parts.items() if key not in later}
                 return _CLASSES[kind](**own)

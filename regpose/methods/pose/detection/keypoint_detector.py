@@ -18,6 +18,7 @@ from regpose.core.frames import Image
 from regpose.core.geometry import Floats, Indices
 from regpose.imaging.preprocessing import PreprocessedFrame
 from regpose.methods.pose.body import Body, Place
+from regpose.methods.pose.detection.averaging import mean_of_views
 from regpose.methods.pose.detection.backbones import Backbones
 from regpose.methods.pose.detection.fused_student import FusedStudent
 from regpose.methods.pose.detection.peaks import find_peaks
@@ -131,8 +132,6 @@ class HeatmapKeypointDetector:
         self, first: Heatmaps, second: Heatmaps, parameters: DetectionParameters
     ) -> Candidates:
         """Return the candidates in the mean heatmaps of two views of one animal, by all heads."""
-        from regpose.methods.pose.detection.averaging import mean_of_views
-
         other = second.logits[:, second.order]
         mean, least = mean_of_views(first.view, first.logits, second.view, other)
         p_visible = np.mean([_p_visible(each) for each in (first, second)], 0).clip(1e-6, 1 - 1e-6)

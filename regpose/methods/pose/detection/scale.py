@@ -68,7 +68,7 @@ def search_at_any_zoom(
     if not any(_is_clear(model, each) for each in found):
         others = (search.search(model, image, count, z) for z in _likely_zooms(model, image, zoom))
         found = _better(model, found, max(others, key=lambda each: _best(model, each), default=[]))
-    ratios = [size_ratio(model, each) for each in found if not search.is_lost(model, each)]
+    ratios = size_ratios(model, [each for each in found if not search.is_lost(model, each)])
     if not np.isfinite(ratios).any():
         return found
     ratio, (low, high) = float(np.nanmedian(ratios)), model.body.size_range
@@ -80,9 +80,16 @@ def search_at_any_zoom(
 
 def size_ratio(model: GroupModel, instance: Instance) -> float:
     """Return the instance's size over the size that its zoom implies; NaN if too little shows."""
-    pose = instance.pose
-    weights = (pose.p_correct * pose.p_visible) ** 2 + 1e-9
-    return float(model.body.size_ratios(pose.positions[None], weights)[0] / instance.place.zoom)
+    return float(size_ratios(model, [instance])[0])
+
+
+def size_ratios(model: GroupModel, found: Sequence[Instance]) -> Floats:
+    """Return the `size_ratio` of each."""
+    if not found:
+        return np.empty(0)
+    positions = np.array([each.pose.positions for each in found])
+    weights = np.array([each.pose.p_correct * each.pose.p_visible for each in found]) ** 2 + 1e-9
+    return model.body.size_ratios(positions, weights) / [each.place.zoom for each in found]
 
 
 def with_adapted_zoom(model: GroupModel, instance: Instance, usual: float) -> Instance:

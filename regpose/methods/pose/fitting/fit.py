@@ -221,12 +221,12 @@ class NetworkFit:
         distiller: distillation.Distiller | None,
         advance: Advance,
     ) -> tuple[GroupModel, list[PseudoLabel]]:
-        """Label about `count` animals. For video, their frames also teach an instance student."""
+        """Label about `count` animals. With a distiller, they teach an instance student too."""
         frames = len({id(each.image) for each in self.references})
         frames, most = -(-count * frames // len(self.references)), round(1.2 * count)
         images = unlabelled_frames(self.recordings, model.settings, frames, colour=model.colour)
-        searches_video = distiller and model.instance_detector and not self.crowd
-        searcher = InstanceDistiller(trainer) if searches_video else None
+        has_student = distiller and model.instance_detector
+        searcher = InstanceDistiller(trainer, crowd=self.crowd) if has_student else None
         labels: list[PseudoLabel] = []
         end, cut_patch = 0.85 if searcher else 1.0, distiller.cut_patch if distiller else None
         with closing(self_training.pseudo_label(model, images, cut_patch)) as searched:

@@ -9,6 +9,7 @@ from regpose.core.frames import Image
 from regpose.core.geometry import Floats
 from regpose.imaging.preprocessing import PreprocessedFrame
 from regpose.methods.pose.detection.backbones import Backbones
+from regpose.methods.pose.detection.fused_student import FusedStudent
 from regpose.methods.pose.detection.instance_detector import HEADINGS, HeatmapInstanceDetector
 from regpose.methods.pose.detection.network import as_batch
 from regpose.methods.pose.detection.student import Student
@@ -22,8 +23,9 @@ from regpose.methods.pose.references import Reference
 class InstanceDistiller:
     """Cuts examples from the frames that the teacher has searched, and then trains on them."""
 
-    def __init__(self, trainer: DetectorTrainer) -> None:
-        self._trainer, self._parameters = trainer, trainer.parameters.instance_student
+    def __init__(self, trainer: DetectorTrainer, *, crowd: bool) -> None:
+        self._trainer, every = trainer, trainer.parameters
+        self._parameters = every.instance_student_in_crowd if crowd else every.instance_student
         self._scale = min(self._parameters.body_px / trainer.body.size, 1.0)
         self._rng = trainer.rng.spawn(1)[0]
         self._examples: list[tuple[Image, Floats]] = []
@@ -42,14 +44,21 @@ class InstanceDistiller:
         effort = trainer.budget.effort / trainer.budget.growth
         for row in trainer.shown(max(parameters.batch, round(effort * parameters.labelled))):
             self._add(near_copy(trainer.references[row], trainer.parameters, self._rng))
-        network = Student(HEADINGS, colour=trainer.backbones.colour, aligned=False, batch_norm=True)
-        network = network.initialise(int(self._rng.integers(2**31))).on(trainer.device)
-        steps = max(3, round(effort * parameters.steps))
-        schedule = Schedule(steps, parameters.learning_rate, weight_decay=0, muon=True)
-        train(network, self._batches(), schedule, advance, instance_loss)
+        network, rate = self._student()
+        schedule = Schedule(max(3, round(effort * parameters.steps)), rate, 0, muon=True)
+        train(network.on(trainer.device), self._batches(), schedule, advance, instance_loss)
         return HeatmapInstanceDetector(
             network.fused(), Backbones(), self._scale, trainer.body.upright, INSTANCE_OFFSET
         )
+
+    def _student(self) -> tuple[Student, float]:
+        """Return a new network, or a copy of the one that is being fine-tuned, and its rate."""
+        trainer, rate = self._trainer, self._parameters.learning_rate
+        if earlier := trainer.start and trainer.start.instance_student:
+            assert isinstance(earlier.selector, FusedStudent)
+            return earlier.selector.new_module(), trainer.rate_share * rate
+        network = Student(HEADINGS, colour=trainer.backbones.colour, aligned=False, batch_norm=True)
+        return network.initialise(int(self._rng.integers(2**31))), rate
 
     def _add(self, reference: Reference, zoom: float = 1.0) -> None:
         trainer, side = self._trainer, self._parameters.side_px

@@ -23,6 +23,7 @@ from regpose.methods.pose.fitting.distillation import Distiller
 from regpose.methods.pose.fitting.fit import learnable
 from regpose.methods.pose.fitting.geometry import fit_body_springs, fit_geometry
 from regpose.methods.pose.fitting.identities import fit_embedding
+from regpose.methods.pose.fitting.instance_student import InstanceDistiller
 from regpose.methods.pose.fitting.supervised import DetectorTrainer, part_of
 from regpose.methods.pose.model import GroupModel, PoseModel
 from regpose.methods.pose.references import Labelled, Reference, poses_of, read_references
@@ -128,6 +129,9 @@ def _train(
         model = replace(model, instance_detector=detector)
     if not crowd:
         model = _train_selector(model, trainer, is_new, part_of(advance, 0.1, 0.4))
+    elif model.instance_student:
+        searcher = InstanceDistiller(trainer, crowd=True).distil(part_of(advance, 0.1, 0.4))
+        model = replace(model, instance_student=searcher)
     if student.is_small:
         every = model.parameters
         parameters = every.distillation_in_crowd if crowd else every.distillation

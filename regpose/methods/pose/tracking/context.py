@@ -38,7 +38,7 @@ class RecordingContext:
         self, model: GroupModel, recording: Recording, surveyed: Sequence[int] | None = None
     ) -> None:
         in_time = runs_in_time(recording, model.settings)
-        model = model.for_video if in_time else model
+        model = model.for_video if in_time else model.for_stills
         self._has_paths = in_time and model.settings.fusion and model.keypoint_detector is not None
         self.model, self.recording, self._surveyed = model, recording, surveyed
         self.images = FramePreprocessor(recording, model.settings, colour=model.colour)

@@ -15,18 +15,24 @@ from regpose.methods.pose.model import GroupModel
 from regpose.methods.pose.poses import Frame, Instance, Pose
 from regpose.methods.pose.tracking.context import RecordingContext
 from regpose.methods.pose.tracking.presence import resolve_shared_bodies
+from regpose.nn.parallel import map_on_cores, map_without_torch
 
 _CHUNK_FRAMES = 8
 
 
 def track_stills(context: RecordingContext, numbers: Sequence[int]) -> Iterator[Tracks]:
     """Yield the tracks of these frames, a few at a time."""
-    from regpose.nn.parallel import map_on_cores  # imports torch, which a video may not need
-
     chunks = [numbers[at : at + _CHUNK_FRAMES] for at in range(0, len(numbers), _CHUNK_FRAMES)]
     frames = chain.from_iterable(map(context.frames, chunks))
-    on_cores = context.model.detector.is_on_cpu and len(numbers) > 1
-    results = map_on_cores(lambda each: (each, _poses(context, each)), frames, on_cpu=on_cores)
+
+    def search_frame(frame: Frame) -> tuple[Frame, dict[int, Pose]]:
+        return frame, _poses(context, frame)
+
+    if context.model.has_student_on_cpu:
+        results = map_without_torch(search_frame, frames)
+    else:
+        on_cores = context.model.detector.is_on_cpu and len(numbers) > 1
+        results = map_on_cores(search_frame, frames, on_cpu=on_cores)
     while done := list(islice(results, _CHUNK_FRAMES)):
         tracks = context.tracks(done)
         resolve_shared_bodies(context.model, tracks, context.zoom)
