@@ -21,7 +21,6 @@ COMMANDS = (
 
 INTERRUPTED = 130  # What shells report for Ctrl-C.
 
-_OBJECTS_BETWEEN_COLLECTIONS = 300_000
 _REMEDIES = {
     errno.ENOSPC: "Free some space, then run the command again.",
     errno.EDQUOT: "Free some space, then run the command again.",
@@ -33,8 +32,7 @@ _REMEDIES = {
 class _Commands(click.Group):
     def main(self, *arguments: Any, **options: Any) -> Any:
         console.tolerate_any_text()
-        # Searching torch's many objects for garbage, while it loads and at exit, takes seconds.
-        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        # Searching torch's many objects for garbage at exit takes a second.
         atexit.register(gc.freeze)
         return super().main(*arguments, **options)
 

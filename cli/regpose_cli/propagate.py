@@ -2,11 +2,13 @@
 
 import re
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
 import click
 
+from regpose_adapters.processes import spare_helper
 from regpose_cli.runs import run, run_options
 
 
@@ -49,6 +51,7 @@ def command(**options: Any) -> None:
     or a folder of them. Further videos may follow any of those but a project.yaml. Only what has
     changed since the last run is done again, and a run that was stopped goes on from where it was.
     """
-    from regpose_adapters.running import propagate_project
+    with nullcontext() if options["workers"] or options["scheduler"] else spare_helper():
+        from regpose_adapters.running import propagate_project
 
-    run(propagate_project, **options)
+        run(propagate_project, **options)

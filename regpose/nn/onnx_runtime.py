@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 
 from regpose.nn import onnx_format
 
+_ALL = slice(None)
+
 
 class OnnxGraph:
     """Layers under construction, from torch's `weights`. Each method returns its output's name."""
@@ -21,9 +23,11 @@ class OnnxGraph:
         self.constants: list[bytes] = []
         self._weights = weights
 
-    def conv(self, x: str, layer: str, stride: int = 1, dilation: int = 1) -> str:
+    def conv(
+        self, x: str, layer: str, stride: int = 1, dilation: int = 1, outputs: slice = _ALL
+    ) -> str:
         """Apply the convolution of this name, padded so that it loses no border."""
-        kernel, bias = self._weights[f"{layer}.weight"], self._weights[f"{layer}.bias"]
+        kernel, bias = (self._weights[f"{layer}.{name}"][outputs] for name in ("weight", "bias"))
         shape = {"strides": [stride] * 2, "dilations": [dilation] * 2}
         pads = [dilation * (kernel.shape[-1] // 2)] * 4
         return self._node("Conv", x, *map(self._constant, (kernel, bias)), pads=pads, **shape)
@@ -40,11 +44,6 @@ class OnnxGraph:
         """Upsample to twice the size, bilinearly."""
         scales = self._constant(np.array([1, 1, 2, 2], np.float32))
         return self._node("Resize", x, "", scales, mode="linear")
-
-    def channels(self, x: str, start: int, stop: int) -> str:
-        """Keep these channels."""
-        bounds = (np.array([each], np.int64) for each in (start, stop, 1))
-        return self._node("Slice", x, *map(self._constant, bounds))
 
     def _node(self, kind: str, *inputs: str, **attributes: Any) -> str:
         name = f"node{len(self.nodes)}"

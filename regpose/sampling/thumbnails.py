@@ -25,7 +25,8 @@ def thumbnails(images: Iterable[Image]) -> Floats:
 
 
 def _thumbnail(image: Image) -> Floats:
-    flat = np.nan_to_num((image.max(0) if image.ndim == 3 else image).astype(np.float32))
+    flat = (image.max(0) if image.ndim == 3 else image).astype(np.float32)
+    flat = np.nan_to_num(flat) if image.dtype.kind == "f" else flat
     small = np.asarray(cv2.resize(flat, (_SIDE, _SIDE), interpolation=cv2.INTER_AREA), np.float32)
     centred = (small - small.mean()).ravel()
     return centred / (np.linalg.norm(centred) + np.float32(1e-12))

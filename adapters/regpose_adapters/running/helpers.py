@@ -4,26 +4,22 @@ Threads would not do, since the student leaves much of the work to Python. multi
 run a user's script again in each process, and Dask takes seconds to start.
 """
 
-import os
 import pickle
-import subprocess
-import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, as_completed
 from contextlib import suppress
-from typing import Any, Self
+from typing import Self
 
 from regpose.errors import warn
 from regpose.interface.device import usable_cores
 from regpose.interface.segments import runs_in_time
+from regpose_adapters.processes import Process, start_helper
 from regpose_adapters.running.trackers import OnFrames, Outcome, StoredModel, track_here
 from regpose_adapters.running.units import Unit
 
 _MOST_PROCESSES = 4  # Each holds about 400 MB.
 _FEWEST_FRAMES = 1000  # Fewer are tracked before a helper has started.
-# Searching for garbage would take a quarter of the time that the imports take.
-_PROGRAM = "import gc; gc.disable(); import regpose_adapters.running.helper_process as p; p.main()"
 
 _Answer = Future[list[str] | None]
 """The warnings that a unit gave in a helper, or None if the helper has failed."""
@@ -41,7 +37,7 @@ class Helpers:
     """The helper processes for one model. `track` is a `Tracker`."""
 
     def __init__(self) -> None:
-        self._processes: list[subprocess.Popen[bytes]] = []
+        self._processes: list[Process] = []
         self._threads: list[threading.Thread] = []
 
     def __enter__(self) -> Self:
@@ -57,14 +53,9 @@ class Helpers:
 
     def start(self, count: int) -> None:
         """Start helpers until there are `count`, so that they are ready when the model is."""
-        environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
-        pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
         with suppress(OSError):  # This process can do all the work.
             while len(self._processes) < count:
-                command = [sys.executable, "-P", "-c", _PROGRAM]
-                self._processes.append(
-                    subprocess.Popen(command, env=environment, stderr=subprocess.DEVNULL, **pipes)
-                )
+                self._processes.append(start_helper())
 
     def track(
         self, stored: StoredModel, units: Iterable[Unit], on_frames: OnFrames
@@ -123,9 +114,7 @@ class Helpers:
         yield from collect(as_completed(list(sent)))
 
 
-def _supply(
-    process: "subprocess.Popen[bytes]", stored: StoredModel, take: Callable[[_Answer], Unit | None]
-) -> None:
+def _supply(process: Process, stored: StoredModel, take: Callable[[_Answer], Unit | None]) -> None:
     """Send one helper the model, and then a unit whenever it is idle."""
 
     def ask(request: object) -> list[str] | None:

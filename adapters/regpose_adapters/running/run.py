@@ -11,6 +11,7 @@ from regpose.errors import warn
 from regpose.interface.segments import runs_in_time
 from regpose.progress import Progress, no_progress
 from regpose_adapters.formats.model_file import check_saved_model
+from regpose_adapters.processes import stop_spare_helper
 from regpose_adapters.project.project import Project
 from regpose_adapters.running import selection
 from regpose_adapters.running.groups import GroupRun, Plan
@@ -132,4 +133,5 @@ def _track(run: GroupRun, plans: dict[Job, Plan], cluster: Cluster | None) -> No
                 if runs_in_time(job.recording, run.settings)
             )
             helpers.start(helpers_for(filter(None, lengths)))
+        stop_spare_helper()
         run.track(plans, run.stored_model() or run.fit(), helpers.track)

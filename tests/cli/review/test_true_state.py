@@ -185,7 +185,7 @@ def test_every_control_fits_a_small_screen_and_no_message_covers_the_timeline(ur
 
 def test_track_all_first_stays_as_it_was_set_and_reaches_the_file(tmp_path, open_tab):
     path = mouse_project(tmp_path, animals=1).path
-    edit_project(path, videos=["mouse.mp4"], settings={"backbone": None, "training_steps": 10})
+    edit_project(path, videos=["mouse.mp4"], settings={"backbone": None, "training_steps": 60})
     stale = perfect_tracks(1)
     stale.positions[:] = 1
     plant_results(project := open_project(path), stale)

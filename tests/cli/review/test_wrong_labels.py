@@ -74,7 +74,7 @@ def test_keys_never_reach_the_frame_behind_a_dialog(project, url, open_tab):
 
 def test_a_proposal_comes_back_when_its_correction_is_taken_back(tmp_path, open_tab):
     path = mouse_project(tmp_path, animals=1).path
-    edit_project(path, videos=["mouse.mp4"], settings={"backbone": None, "training_steps": 10})
+    edit_project(path, videos=["mouse.mp4"], settings={"backbone": None, "training_steps": 60})
     with review_process(project := open_project(path), proposals=True) as (_, url):
         tab = open_tab(url)
         tab.go_to(20)

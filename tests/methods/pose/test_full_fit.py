@@ -20,7 +20,7 @@ from regpose.methods.pose import segments
 from regpose.methods.pose.detection.instance_detector import HeatmapInstanceDetector
 from regpose.methods.pose.tracking.arrivals import ChangeDetector
 from regpose.nn.weights import backbone_available
-from regpose_adapters import open_project, propagate_project, read_labels
+from regpose_adapters import open_project, processes, propagate_project, read_labels
 from regpose_adapters.formats.model_file import content_digest, write_model
 from regpose_adapters.running import helpers, trackers
 from tests.drawn import blobs, draw
@@ -131,7 +131,7 @@ p.main()"""
         track_unit(model, unit, on_frames)
 
     monkeypatch.setattr(trackers, "track_unit", after_the_helper)
-    monkeypatch.setattr(helpers, "_PROGRAM", program)
+    monkeypatch.setattr(processes, "_PROGRAM", program)
     monkeypatch.setattr(helpers, "_FEWEST_FRAMES", 0)
     monkeypatch.setattr(helpers, "usable_cores", lambda: 2)
     with pytest.warns(match="From the helper") if helper == "warns" else nullcontext():

@@ -83,10 +83,13 @@ class FusedStudent:
         for index, dilation in enumerate(CONTEXT_DILATIONS):
             coarse = graph.add(coarse, layer(coarse, f"context.{index}", 1, dilation))
         middle = graph.add(middle, graph.upsample(graph.conv(coarse, "narrow")))
-        both = graph.upsample(graph.conv(layer(middle, "merge_middle"), "hint"))
-        width = self.shape["widths"][0]
-        fine = layer(graph.add(fine, graph.channels(both, 0, width)), "merge_fine")
-        rough = graph.channels(both, width, width + self.shape["outputs"])
+        middle, width = layer(middle, "merge_middle"), self.shape["widths"][0]
+        # Splitting the weights, and not the result, keeps ONNX Runtime in its fast layout.
+        hint, rough = (
+            graph.upsample(graph.conv(middle, "hint", outputs=part))
+            for part in (slice(width), slice(width, None))
+        )
+        fine = layer(graph.add(fine, hint), "merge_fine")
         return OnnxNetwork(graph, inputs, graph.add(graph.conv(fine, "maps"), rough))
 
 

@@ -176,7 +176,7 @@ def _places(model: GroupModel, poses: Pose, views: Places) -> Places:
     points, weights, body = points / (weights + prior), weights + prior, model.body
     if not body.turns:
         return body.places(as_points(points), weights, views.zoom, views.flipped)
-    zoom = views.zoom
+    zoom = views.zoom  # The compiled fit is far quicker, and these points are never NaN.
     rotation, centre = fit_rigidly(
         body.points, points / zoom[:, None], weights * body.rigidity_weights
     )

@@ -91,7 +91,7 @@ class Distiller:
             larger = self._resnet_selector(model, labelled, labels, part_of(advance, 0.5, 1))
             return self._test(model, larger, tested)[1]
         for label in labels:
-            label.views.clear()
+            label.drop_views()
         del sources, answers
         release_freed_memory()
         paths: list[PathLabel] = []

@@ -45,9 +45,13 @@ class PseudoLabel:
     recording: Recording
     frame: int
     place: Place
-    views: list[Heatmaps]  # emptied once no selector will train on them, since they are large
+    views: list[Heatmaps]
     pose: Pose
     patch: Patch | None
+
+    def drop_views(self) -> None:
+        """Free the features, which are large, in every copy. No selector can train on it then."""
+        self.views.clear()
 
 
 def pseudo_label(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import cv2
@@ -93,16 +94,19 @@ def _features(around: Sequence[Surroundings], body: Body, poses: Floats, zoom: f
 
 def _coarse(crops: Floats) -> Floats:
     """Return the mean colours of (count, y, x, 3) crops in the cells of a grid."""
-    down, across = (
-        cv2.resize(np.eye(side, dtype=np.float32), (side, cells), interpolation=cv2.INTER_AREA)
-        for side, cells in zip(crops.shape[1:3], _GRID, strict=True)
-    )
-    return np.einsum("iy,nyxc,jx->nijc", down, crops, across, optimize=True)
+    down, across = map(_cell_weights, crops.shape[1:3], _GRID)
+    return np.moveaxis(down @ np.moveaxis(crops, -1, 1) @ across.T, 1, -1)
+
+
+@cache
+def _cell_weights(pixels: int, cells: int) -> Floats:
+    identity = np.eye(pixels, dtype=np.float32)
+    return np.asarray(cv2.resize(identity, (pixels, cells), interpolation=cv2.INTER_AREA))
 
 
 def _quantiles(crops: Floats) -> Floats:
     """Return the (count, 3, quantiles, 4) colours and texture in each third of the crops."""
-    light = np.pad(crops[..., 0], ((0, 0), (0, 0), (1, 1)), "reflect")
+    light = crops[:, :, [1, *range(crops.shape[2]), -2], 0]  # mirrored at both ends
     beside = light[:, :-2, 1:-1] + light[:, 2:, 1:-1] + light[:, 1:-1, :-2] + light[:, 1:-1, 2:]
     texture = np.log(np.abs(beside - 4 * light[:, 1:-1, 1:-1]) + 0.01) / 4
     values = np.concatenate([crops[:, 1:-1], texture[..., None]], -1).transpose(0, 3, 2, 1)

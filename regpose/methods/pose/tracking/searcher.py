@@ -80,8 +80,8 @@ class Searcher:
         if not self._has_student:
             return
         schedule, is_missing = self._selector_schedule, followed.is_missing_one()
-        schedule.record_animals(time, len(followed.good_places()), self._expected)
-        if self._lacks_one() and schedule.is_due(time, image, held, is_missing=is_missing):
+        schedule.record_animals(time, good := len(followed.good_places()), self._expected)
+        if good < self._expected and schedule.is_due(time, image, held, is_missing=is_missing):
             schedule.record(time, image, found_one=self._search(self._model, time, image))
 
     def seek_in_last_frame(self, time: int, image: PreprocessedFrame) -> None:
