@@ -338,6 +338,10 @@ class UpdateParameters:
     size_change: float = 0.15  # of the body, beyond which the fit starts again
     crowd: int = 60  # references, among which a few may reach beyond the view
     clips: int = 12  # in which the student rehearses, besides those around the labels
+    # For a crowd. With few examples or long steps, it forgets what the teacher showed it.
+    instance_student: InstanceStudentParameters = InstanceStudentParameters(
+        labelled=2000, steps=350, learning_rate=2e-3
+    )
 
     def stored_count(self, examples: float) -> int:
         """Return how many examples a model keeps for an update that trains on this many."""

@@ -53,6 +53,8 @@ def test_naming_from_a_checkpoint_reads_no_frame(pair, tmp_path, monkeypatch):
     named = engine.finalize(model, recording, [chunk])
     np.testing.assert_array_equal(named.positions, from_frames.positions)
     assert np.isfinite(named.identity_confidence).any()
+    part = engine.finalize(model, recording, [chunk.take(slice(10))])
+    assert part.on_frames([4]).visible.any()
 
 
 @pytest.mark.parametrize("centre", [70 + 50j, 3 + 97j, -40 - 40j])

@@ -22,7 +22,7 @@ _BLUR, _AGREEMENT, _NETWORK, _MATCH, _PRIOR = map(
 )
 
 _compiled = njit(cache=True, nogil=True, error_model="numpy")
-_log_odds = _compiled(log_odds)
+_log_odds: Any = _compiled(log_odds)
 
 
 @_compiled

@@ -89,7 +89,8 @@ def size_ratios(model: GroupModel, found: Sequence[Instance]) -> Floats:
         return np.empty(0)
     positions = np.array([each.pose.positions for each in found])
     weights = np.array([each.pose.p_correct * each.pose.p_visible for each in found]) ** 2 + 1e-9
-    return model.body.size_ratios(positions, weights) / [each.place.zoom for each in found]
+    zooms = np.array([each.place.zoom for each in found], float)
+    return model.body.size_ratios(positions, weights) / zooms
 
 
 def with_adapted_zoom(model: GroupModel, instance: Instance, usual: float) -> Instance:

@@ -225,8 +225,9 @@ class NetworkFit:
         frames = len({id(each.image) for each in self.references})
         frames, most = -(-count * frames // len(self.references)), round(1.2 * count)
         images = unlabelled_frames(self.recordings, model.settings, frames, colour=model.colour)
-        has_student = distiller and model.instance_detector
-        searcher = InstanceDistiller(trainer, crowd=self.crowd) if has_student else None
+        every, has_student = model.parameters, distiller and model.instance_detector
+        parameters = every.instance_student_in_crowd if self.crowd else every.instance_student
+        searcher = InstanceDistiller(trainer, parameters) if has_student else None
         labels: list[PseudoLabel] = []
         end, cut_patch = 0.85 if searcher else 1.0, distiller.cut_patch if distiller else None
         with closing(self_training.pseudo_label(model, images, cut_patch)) as searched:

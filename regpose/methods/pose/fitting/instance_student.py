@@ -17,16 +17,17 @@ from regpose.methods.pose.fitting.augmentation import instance_example, near_cop
 from regpose.methods.pose.fitting.dataset import Advance, Batches, shuffle_batches
 from regpose.methods.pose.fitting.supervised import DetectorTrainer
 from regpose.methods.pose.fitting.training import INSTANCE_OFFSET, Schedule, instance_loss, train
+from regpose.methods.pose.parameters import InstanceStudentParameters
 from regpose.methods.pose.references import Reference
 
 
 class InstanceDistiller:
     """Cuts examples from the frames that the teacher has searched, and then trains on them."""
 
-    def __init__(self, trainer: DetectorTrainer, *, crowd: bool) -> None:
-        self._trainer, every = trainer, trainer.parameters
-        self._parameters = every.instance_student_in_crowd if crowd else every.instance_student
-        self._scale = min(self._parameters.body_px / trainer.body.size, 1.0)
+    def __init__(self, trainer: DetectorTrainer, parameters: InstanceStudentParameters) -> None:
+        self._trainer, self._parameters = trainer, parameters
+        self._earlier = earlier = trainer.start.instance_student if trainer.start else None
+        self._scale = earlier.scale if earlier else min(parameters.body_px / trainer.body.size, 1.0)
         self._rng = trainer.rng.spawn(1)[0]
         self._examples: list[tuple[Image, Floats]] = []
 
@@ -54,9 +55,9 @@ class InstanceDistiller:
     def _student(self) -> tuple[Student, float]:
         """Return a new network, or a copy of the one that is being fine-tuned, and its rate."""
         trainer, rate = self._trainer, self._parameters.learning_rate
-        if earlier := trainer.start and trainer.start.instance_student:
-            assert isinstance(earlier.selector, FusedStudent)
-            return earlier.selector.new_module(), trainer.rate_share * rate
+        if self._earlier:
+            assert isinstance(self._earlier.selector, FusedStudent)
+            return self._earlier.selector.new_module(), trainer.rate_share * rate
         network = Student(HEADINGS, colour=trainer.backbones.colour, aligned=False, batch_norm=True)
         return network.initialise(int(self._rng.integers(2**31))), rate
 

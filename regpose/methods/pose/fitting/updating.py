@@ -130,8 +130,8 @@ def _train(
     if not crowd:
         model = _train_selector(model, trainer, is_new, part_of(advance, 0.1, 0.4))
     elif model.instance_student:
-        searcher = InstanceDistiller(trainer, crowd=True).distil(part_of(advance, 0.1, 0.4))
-        model = replace(model, instance_student=searcher)
+        searcher = InstanceDistiller(trainer, limits.instance_student)
+        model = replace(model, instance_student=searcher.distil(part_of(advance, 0.1, 0.4)))
     if student.is_small:
         every = model.parameters
         parameters = every.distillation_in_crowd if crowd else every.distillation

@@ -1,7 +1,7 @@
 """Describing how an animal looks, for the identity embedding."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -71,8 +71,8 @@ def _features(around: Sequence[Surroundings], body: Body, poses: Floats, zoom: f
     each keypoint, and each keypoint's distance from the centre.
     """
     places, unit, count = body.places(poses, zoom=zoom), body.size / _BODY_PX, len(poses)
-    points = np.take_along_axis(places.to_body(as_complex(poses)), body.orders(places.flipped), 1)
-    points = np.where(np.isnan(points), body.points, points) / unit
+    seen = np.take_along_axis(places.to_body(as_complex(poses)), body.orders(places.flipped), 1)
+    points = np.where(np.isnan(seen), body.points, seen) / unit
     near_points = (points[..., None] + _AROUND_KEYPOINT).reshape(count, points.shape[1] * _SPOTS)
     offsets = np.hstack([np.broadcast_to(_CROP.ravel(), (count, _CROP.size)), near_points])
     rgb = np.empty((*offsets.shape, 3), np.float32)
@@ -116,11 +116,11 @@ def _quantiles(crops: Floats) -> Floats:
 
 def read_appearances(context: RecordingContext, tracks: Tracks) -> Appearances:
     """Read the frames of these tracks, and describe every animal that is seen in them."""
-    body, seen, found = context.model.body, tracks.visible.any(2), []
+    body, seen, found = context.model.body, np.asarray(tracks.visible.any(2)), []
     rows = np.flatnonzero(seen.any(1))
     images = context.colour_images.read(tracks.frames[rows].tolist())
-    for row, image in zip(rows, images, strict=True):
-        for who in np.flatnonzero(seen[row]):
+    for row, image in zip(rows.tolist(), images, strict=True):
+        for who in np.flatnonzero(seen[row]).tolist():
             centre = body.place(tracks.positions[row, who], context.zoom).translation
             found.append((row, who, Surroundings.of(image, body, centre, context.zoom)))
     return _described(context, tracks, found)
@@ -147,9 +147,9 @@ class AppearanceCollector:
         """Describe the animals of these tracks, given each individual's trajectories."""
         found = []
         for who, trajectory in animals:
-            kept: Mapping[int, Surroundings] = self._kept.get(trajectory.tracklet, {})
+            kept = self._kept.get(trajectory.tracklet, {})
             seen = np.isin(tracks.frames, trajectory.numbers) & tracks.visible[:, who].any(1)
-            rows = zip(np.flatnonzero(seen), tracks.frames[seen].tolist(), strict=True)
+            rows = zip(np.flatnonzero(seen).tolist(), tracks.frames[seen].tolist(), strict=True)
             found += [(row, who, kept[number]) for row, number in rows if number in kept]
         return _described(self._context, tracks, found)
 

@@ -26,6 +26,8 @@ from regpose.methods.pose.tracking.stills import track_stills
 from regpose.methods.pose.tracking.video import track_video, track_with_appearances
 from regpose.progress import Progress, no_progress
 
+_READ_AT_ONCE = 250  # frames, whose animals are held in memory until they are described
+
 
 def track_segment(
     model: PoseModel, recording: Recording, segment: Segment, done: Tracks | None = None
@@ -142,10 +144,13 @@ def _appearances(context: RecordingContext, chunks: Sequence[Tracks]) -> Iterato
     """Yield those of each chunk. A chunk that its caller has joined to others has none with it."""
     for chunk in chunks:
         if samples := samples_of(chunk):
-            yield Appearances(**samples)
-        else:
-            sampled = chunk.frames % context.model.parameters.identity.stride == 0
-            yield read_appearances(context, context.group.part_of(chunk.take(sampled)))
+            held = np.isin(samples["frames"], chunk.frames)  # The caller may have cut it too.
+            yield Appearances(**{name: values[held] for name, values in samples.items()})
+            continue
+        sampled = chunk.take(chunk.frames % context.model.parameters.identity.stride == 0)
+        for start in range(0, len(sampled.frames) or 1, _READ_AT_ONCE):
+            some = sampled.take(slice(start, start + _READ_AT_ONCE))
+            yield read_appearances(context, context.group.part_of(some))
 
 
 def _warn_of_names(context: RecordingContext) -> None:
