@@ -78,7 +78,7 @@ def _work(
     """Runs on a worker."""
     worker = distributed.get_worker()
     model = _model(path, header.content, settings.model_dump_json())
-    unit = with_known_recording(unit)
+    unit = with_known_recording(unit, run=topic)
     track_unit(model, unit, lambda count: worker.log_event(topic, [number, count]))
 
 

@@ -27,4 +27,4 @@ def main() -> None:
         answers.write(pickle.dumps(messages))
         unit: Unit = pickle.load(sys.stdin.buffer)
         with collected_warnings() as messages:
-            track_unit(model, with_known_recording(unit), lambda _: None)
+            track_unit(model, with_known_recording(unit, run=""), lambda _: None)

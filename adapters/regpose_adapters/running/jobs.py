@@ -63,9 +63,14 @@ class Job:
         """
         key = digest(model.content, engine_digest(), asdict(self.stamp))
         return [
-            Unit(self.recording, segment, wanted, self.checkpoints, key)
-            for segment in segments
-            if (wanted := segment.among(frames))
+            Unit(
+                self.recording,
+                each,
+                wanted,
+                self.checkpoints / f"{key}-{each.start}-{each.stop}.h5",
+            )
+            for each in segments
+            if (wanted := each.among(frames))
         ]
 
     def finish(self, model: Model, units: list[Unit], stored: ModelHeader) -> Header:

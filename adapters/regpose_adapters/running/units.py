@@ -35,13 +35,7 @@ class Unit:
     recording: Recording
     segment: Segment
     wanted: range  # The frames of the segment that this run needs.
-    folder: Path  # of the recording's checkpoints
-    key: str  # a digest of all that the tracks depend on
-
-    @property
-    def checkpoint(self) -> Path:
-        """The file that holds what is done."""
-        return self.folder / f"{self.key}-{self.segment.start}-{self.segment.stop}.h5"
+    checkpoint: Path
 
     def read(self) -> Tracks | None:
         """What is done so far. A damaged checkpoint counts as nothing."""
@@ -88,18 +82,19 @@ class FinishedTracks(Sequence[Tracks]):
         return tracks
 
 
-def with_known_recording(unit: Unit) -> Unit:
+def with_known_recording(unit: Unit, run: str) -> Unit:
     """Return a unit that was sent to this process, with the last one's recording if it is the same.
 
     The engine keeps what it has found out about a recording, such as its scale, by that object.
+    `run` tells apart the runs that one process serves, between which a video may have changed.
     """
-    kept = _recording_slot(unit.folder, unit.key)
+    kept = _recording_slot(run, unit.recording.name)
     kept[:] = kept or [unit.recording]
     return replace(unit, recording=kept[0])
 
 
 @lru_cache(maxsize=1)
-def _recording_slot(folder: Path, key: str) -> list[Recording]:
+def _recording_slot(run: str, name: str) -> list[Recording]:
     return []
 
 

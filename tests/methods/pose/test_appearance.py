@@ -44,7 +44,7 @@ def test_the_looks_from_tracking_equal_those_from_reading_the_frames_again(pair)
 
 def test_naming_from_a_checkpoint_reads_no_frame(pair, tmp_path, monkeypatch):
     recording, model = pair
-    unit = Unit(recording, WHOLE, range(WHOLE.stop), tmp_path, "key")
+    unit = Unit(recording, WHOLE, range(WHOLE.stop), tmp_path / "checkpoint.h5")
     track_unit(model, unit, lambda _: None)
     chunk = unit.read()
     from_frames = engine.finalize(model, recording, [Tracks.joined([chunk])])
